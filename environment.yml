@@ -1,0 +1,14 @@
+name: pyomo-avp
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.10
+  - pip
+  - pyomo>=6.10.1
+  - numpy>=1.26
+  - scipy>=1.13
+  - glpk
+  - swiglpk>=5.0.10
+  - highspy>=1.16
+  - ipopt
+  - cyipopt>=1.5

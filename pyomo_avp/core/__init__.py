@@ -1,0 +1,1 @@
+"""Data and mathematics that need neither Pyomo nor an engine."""

@@ -1,0 +1,91 @@
+"""Array types, and the conversion of what users pass into them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .errors import ProblemError
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # scipy.sparse.csr_array
+Matrix: TypeAlias = Any  # a two-dimensional NumPy array, or a Sparse
+
+
+def _floats(name: str, value: Any) -> Vector:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        if np.ma.is_masked(value):
+            raise TypeError("it has masked entries")
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError) as cause:
+        raise ProblemError(f"{name} must be an array of real numbers: {cause}.") from None
+
+
+def _refuse_entry(name: str, position: Any, value: float) -> ProblemError:
+    where = ", ".join(str(int(index)) for index in position)
+    return ProblemError(f"{name}[{where}] is {value}. Replace it with a finite number.")
+
+
+def as_vector(name: str, value: Any, infinity: float | None = None) -> Vector:
+    """A finite copy with one dimension. A bound may also hold its own `infinity`."""
+    vector = _floats(name, value.toarray() if sp.issparse(value) else value)
+    if vector.ndim > 2 or (vector.ndim == 2 and 1 not in vector.shape):
+        raise ProblemError(f"{name} must be a vector, but has shape {vector.shape}.")
+    vector = vector.ravel()
+    bad = np.flatnonzero(~np.isfinite(vector) & (vector != infinity))
+    if bad.size:
+        raise _refuse_entry(name, bad[:1], vector[bad[0]])
+    return vector
+
+
+def as_matrix(name: str, value: Any) -> Matrix:
+    """A finite copy with two dimensions, dense or sparse as it came."""
+    sparse = sp.issparse(value)
+    matrix = value if sparse else _floats(name, value)
+    if matrix.ndim != 2:
+        raise ProblemError(
+            f"{name} must be a matrix, but has shape {matrix.shape}. Write one row as [[1, 2]]."
+        )
+    if sparse:
+        matrix = sp.csr_array(matrix, copy=True)
+        matrix.data = _floats(name, matrix.data)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data if sparse else matrix).all():
+        entries = sp.coo_array(matrix)
+        bad = np.flatnonzero(~np.isfinite(entries.data))[0]
+        raise _refuse_entry(name, (entries.row[bad], entries.col[bad]), entries.data[bad])
+    return matrix
+
+
+def as_dense(matrix: Matrix) -> Vector:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+def as_sparse(matrix: Matrix) -> Sparse:
+    if sp.issparse(matrix):
+        return matrix.tocsr()
+    # Several times quicker than SciPy's own route through coordinates.
+    present = matrix != 0
+    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
+    return sp.csr_array((matrix[present], present.nonzero()[1], starts), shape=matrix.shape)
+
+
+def entry_rows(matrix: Sparse) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def with_values(matrix: Sparse, values: Vector) -> Sparse:
+    """A matrix with the same stored positions and other values."""
+    return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def stack_rows(matrices: list[Sparse]) -> Sparse:
+    filled = [matrix for matrix in matrices if matrix.shape[0]] or matrices[:1]
+    return filled[0] if len(filled) == 1 else sp.vstack(filled, format="csr")

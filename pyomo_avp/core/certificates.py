@@ -1,0 +1,123 @@
+"""Proofs about an LP or a convex QP, recomputed from its data and an engine's multipliers.
+
+For any multipliers y, with the reduced costs r = c − G'y, every feasible z has
+
+    c'z = y'Gz + r'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
+
+So a bound needs no trust in how y was found. With c = 0, a positive bound proves that no feasible
+z exists (Farkas). Every tolerance here is relative to the terms of the sum that it judges, so
+none depends on the scale of a row or a column.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Sparse, Vector, with_values
+from .linear import LinearProgram, Rows
+
+# A reduced cost is a difference of rounded numbers. Below this share of its terms it counts as
+# zero: the proof is then exact for data that differs from the user's by that share.
+_NOISE = 1e-12
+# The same where the column has no bound on that side, so that no weaker bound can be had instead.
+_NOISE_WITHOUT_BOUND = 1e-10
+# An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
+_DUST = (1e-14, 0.0, 1e-11, 1e-8)
+_DENSE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Proof:
+    bound: float
+    y: Vector
+    reduced: Vector  # zero where it is only noise
+    size: float  # of the terms of the bound, to judge its rounding
+
+
+def _dusted(vector: Vector, share: float) -> Vector:
+    size = np.abs(vector)
+    return np.where(size > share * size.max(initial=0.0), vector, 0.0)
+
+
+class Certifier:
+    """Checks claims about LPs that share their rows."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        matrix = rows.matrix
+        if matrix.nnz > _DENSE_SHARE * np.prod(matrix.shape) or np.prod(matrix.shape) < 20_000:
+            self._matrix: Sparse = matrix.toarray()
+            self._sizes = np.abs(self._matrix)
+        else:
+            self._matrix, self._sizes = matrix, with_values(matrix, np.abs(matrix.data))
+        self._transposed, self._sizes_transposed = self._matrix.T, self._sizes.T
+        self._y_least = np.where(rows.upper < np.inf, -np.inf, 0.0)
+        self._y_most = np.where(rows.lower > -np.inf, np.inf, 0.0)
+        self._lower = np.where(rows.lower > -np.inf, rows.lower, 0.0)
+        self._upper = np.where(rows.upper < np.inf, rows.upper, 0.0)
+
+    def miss(self, lp: LinearProgram, z: Vector) -> float:
+        """The largest violation at z, each relative to one plus the size of its terms."""
+        activity, size = self._matrix @ z, np.abs(z)
+        rows = np.maximum(self._rows.lower - activity, activity - self._rows.upper)
+        bounds = np.maximum(lp.lower - z, z - lp.upper)
+        misses = np.concatenate([rows / (1 + self._sizes @ size), bounds / (1 + size)])
+        return float(misses.max(initial=0.0))
+
+    def bound(self, lp: LinearProgram, y: Vector, z: Vector, wanted: float) -> Proof:
+        """The best bound that y proves; the search ends as soon as one reaches `wanted`."""
+        gradient, size, constant = lp.cost, np.abs(lp.cost), lp.offset
+        if lp.hessian is not None:
+            # A convex function lies above its tangent at z.
+            curved = lp.hessian @ z
+            gradient, constant = gradient + curved, constant - z @ curved / 2
+            size = size + abs(lp.hessian) @ np.abs(z)
+        best = None
+        for share in _DUST:
+            proof = self._prove(lp, gradient, size, constant, _dusted(y, share), z)
+            if best is None or proof.bound > best.bound:
+                best = proof
+            if best.bound >= wanted:
+                break
+        assert best is not None
+        return best
+
+    def proves_infeasible(self, lp: LinearProgram, y: Vector) -> bool:
+        zero = np.zeros(lp.width)
+        nearest = np.minimum(np.maximum(zero, lp.lower), lp.upper)
+        for share in _DUST:
+            proof = self._prove(lp, zero, zero, 0.0, _dusted(y, share), nearest)
+            if proof.bound > 1e-13 * proof.size:
+                return True
+        return False
+
+    def improving_ray(self, lp: LinearProgram, ray: Vector) -> Vector | None:
+        """The ray, cleaned, if every bound and row allows it and the objective falls along it."""
+        ray = np.where(np.where(ray > 0, lp.upper == np.inf, lp.lower == -np.inf), ray, 0.0)
+        for share in _DUST:
+            step = _dusted(ray, share)
+            size, change = np.abs(step), self._matrix @ step
+            blocked = np.where(change > 0, self._rows.upper < np.inf, self._rows.lower > -np.inf)
+            if (blocked & (np.abs(change) > _NOISE * (self._sizes @ size))).any():
+                continue
+            hessian = lp.hessian
+            if hessian is not None and (abs(hessian @ step) > _NOISE * (abs(hessian) @ size)).any():
+                continue
+            if lp.cost @ step < -_NOISE * (np.abs(lp.cost) @ size):
+                return step
+        return None
+
+    def _prove(
+        self, lp: LinearProgram, cost: Vector, size: Vector, constant: float, y: Vector, z: Vector
+    ) -> Proof:
+        y = np.minimum(np.maximum(y, self._y_least), self._y_most)
+        reduced = cost - self._transposed @ y
+        size = size + self._sizes_transposed @ np.abs(y)
+        worst = np.where(reduced > 0, lp.lower, lp.upper)
+        noise = np.abs(reduced) <= size * np.where(np.isinf(worst), _NOISE_WITHOUT_BOUND, _NOISE)
+        worst = np.where(noise, z, worst)
+        sides = np.where(y > 0, self._lower, self._upper)
+        bound = float(y @ sides + reduced @ worst + constant)
+        total = float(np.abs(y) @ np.abs(sides) + np.where(noise, 0.0, size) @ np.abs(worst))
+        valid = bound < np.inf and total < np.inf  # false after an overflow, too
+        return Proof(bound if valid else -np.inf, y, np.where(noise, 0.0, reduced), total)

@@ -1,0 +1,114 @@
+"""Which terms must be exact, and whether a quadratic is convex.
+
+A term may be replaced by any value above it as long as nothing gains from that: the model only
+pushes it down, which is a convex use. A term that something pushes up must be kept exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from .arrays import Indices, Mask, Sparse, Vector, entry_rows
+from .program import Program
+
+# An eigenvalue this far below zero, with the diagonal scaled to one, is put down to rounding.
+_CURVATURE_TOL = 1e-11
+_LARGEST_DENSE_FACTOR = 2000
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One entry for each term."""
+
+    pushed_up: Mask
+    sign: Vector  # +1 or -1 where the bounds settle the sign of an abs term's argument, else 0
+
+    @property
+    def nonconvex(self) -> Mask:
+        return self.pushed_up & (self.sign == 0)
+
+
+def _entry_range(values: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+    rising = values > 0
+    return values * np.where(rising, low, high), values * np.where(rising, high, low)
+
+
+def _ranges(program: Program) -> tuple[Vector, Vector, Vector]:
+    """Intervals of w from the bounds of x alone, and the signs that they settle."""
+    blank = np.zeros(program.terms.count)
+    low, high = np.concatenate([program.lower, blank]), np.concatenate([program.upper, blank])
+    sign = np.zeros(low.size)
+    for level in program.terms.levels:
+        parts = _entry_range(level.entry_value, low[level.entry_column], high[level.entry_column])
+        least, most = (
+            np.maximum.reduceat(level.total(part) + level.constant, level.first) for part in parts
+        )
+        low[level.columns] = np.where(level.is_abs, np.maximum(least, -most).clip(0), least)
+        high[level.columns] = np.where(level.is_abs, np.maximum(-least, most), most)
+        sign[level.columns] = level.is_abs * np.where(least >= 0, 1.0, -1.0 * (most <= 0))
+    return low, high, sign
+
+
+@np.errstate(all="ignore")
+def analyse(program: Program) -> Analysis:
+    """Follow the pushes from the objective and the rows down through the nesting."""
+    low, high, sign = _ranges(program)
+    down, up = program.cost > 0, program.cost < 0
+    down[program.pinned] = up[program.pinned] = True
+
+    def push(columns: Indices, values: Vector, row_down: Mask, row_up: Mask) -> None:
+        rising = values > 0
+        down[columns[np.where(rising, row_down, row_up)]] = True
+        up[columns[np.where(rising, row_up, row_down)]] = True
+
+    matrix = program.matrix
+    counts = np.diff(matrix.indptr)
+    capped, floored = program.row_upper < np.inf, program.row_lower > -np.inf
+    push(matrix.indices, matrix.data, capped.repeat(counts), floored.repeat(counts))
+
+    # Complementarity pushes a side down to zero, and up to zero unless it is there already.
+    sides, rows = program.sides.matrix, entry_rows(program.sides.matrix)
+    least = _entry_range(sides.data, low[sides.indices], high[sides.indices])[0]
+    floored = ~(np.bincount(rows, least, sides.shape[0]) + program.sides.constant >= 0)
+    push(sides.indices, sides.data, np.ones(rows.size, dtype=bool), floored[rows])
+
+    if program.hessian is not None:
+        # The square of a nonnegative term grows with it. Any other product can go either way.
+        rows, columns = entry_rows(program.hessian), program.hessian.indices
+        down[rows] = True
+        up[rows[(rows != columns) | ~(low[rows] >= 0)]] = True
+
+    for level in reversed(program.terms.levels):
+        lowered, raised, slope = down[level.columns], up[level.columns], sign[level.columns]
+        either_way = level.is_abs & (slope == 0) & (lowered | raised)
+        owner = np.searchsorted(level.first, level.entry_argument, side="right") - 1
+        push(
+            level.entry_column,
+            np.where(slope[owner] < 0, -level.entry_value, level.entry_value),
+            (lowered | either_way)[owner],
+            (raised | either_way)[owner],
+        )
+    return Analysis(up[program.n :], sign[program.n :])
+
+
+@np.errstate(all="ignore")
+def is_positive_semidefinite(hessian: Sparse) -> bool:
+    """Whether a symmetric matrix has a Cholesky factor, once rounding is allowed for."""
+    used = np.flatnonzero(np.diff(hessian.indptr))
+    block = hessian[used][:, used]
+    diagonal = block.diagonal()
+    if (diagonal <= 0).any():
+        return False
+    scale = sp.diags_array(diagonal**-0.5)
+    block = scale @ block @ scale + _CURVATURE_TOL * sp.eye_array(used.size)
+    try:
+        if used.size <= _LARGEST_DENSE_FACTOR:
+            return bool(np.isfinite(np.linalg.cholesky(block.toarray())).all())
+        factor = splu(
+            block.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except (np.linalg.LinAlgError, RuntimeError):
+        return False
+    return bool((factor.U.diagonal() > 0).all() and (factor.perm_r == factor.perm_c).all())

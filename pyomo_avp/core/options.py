@@ -1,0 +1,99 @@
+"""The options, declared and validated once for Pyomo, arrays and the command line."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .errors import OptionError, suggestion
+
+Parser = Callable[[Any], Any]
+
+
+def _choice(*words: str) -> Parser:
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or value not in words:
+            raise ValueError(f"is not known. {suggestion(str(value), words)}")
+        return value
+
+    return parse
+
+
+def _real(value: Any) -> float:
+    """The value as a float, NaN if it is none. Command lines pass numbers as strings."""
+    if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+        with suppress(ValueError, OverflowError):
+            return float(value)
+    return math.nan
+
+
+def _nonnegative(value: Any) -> float:
+    if not 0 <= _real(value) < math.inf:
+        raise ValueError("must be a finite number, zero or more.")
+    return _real(value)
+
+
+def _positive(value: Any) -> float:
+    if not 0 < _real(value) < math.inf:
+        raise ValueError("must be a finite number above zero.")
+    return _real(value)
+
+
+def _count(value: Any) -> int:
+    if not (_real(value) >= 0 and _real(value).is_integer()):
+        raise ValueError("must be a whole number, zero or more.")
+    return int(value) if isinstance(value, numbers.Integral) else int(_real(value))
+
+
+def _limit(parse: Parser) -> Parser:
+    return lambda value: None if _real(value) == math.inf else parse(value)
+
+
+def _option(default: Any, parse: Parser, meaning: str) -> Any:
+    return field(default=default, metadata={"parse": parse, "meaning": meaning})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Validated options. Build them with `parse_options`."""
+
+    method: str = _option(
+        "global",
+        _choice("global", "local", "primal_dual", "smooth"),
+        "global, local, primal_dual or smooth",
+    )
+    lp_solver: str = _option("auto", _choice("auto", "glpk", "highs"), "auto, glpk or highs")
+    time_limit: float | None = _option(None, _limit(_nonnegative), "wall-clock seconds")
+    node_limit: int | None = _option(None, _limit(_count), "most nodes of the tree")
+    rel_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, relative")
+    abs_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, absolute")
+    feasibility_tol: float = _option(1e-6, _positive, "largest violation of a row")
+    seed: int = _option(0, _count, "seed of every random choice")
+    restarts: int = _option(50, _count, "local: restarts in a row without a better point")
+    epsilon: float = _option(1e-3, _positive, "primal_dual: weight of the concave term")
+    max_iterations: int | None = _option(
+        None, _limit(_count), "primal_dual: most LPs (100); smooth: most values of nu (20)"
+    )
+    nu: float = _option(1.0, _positive, "smooth: the first value of nu")
+    smoothing: str = _option(
+        "elastic", _choice("elastic", "plain"), "smooth: elastic, or plain as in the paper"
+    )
+
+
+OPTION_FIELDS = {option.name: option for option in fields(Options)}
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    """Validate options by name. `None` stands for the default."""
+    values = {}
+    for name, value in given.items():
+        if name not in OPTION_FIELDS:
+            raise OptionError(f"Unknown option {name!r}. {suggestion(str(name), OPTION_FIELDS)}")
+        if value is not None:
+            try:
+                values[name] = OPTION_FIELDS[name].metadata["parse"](value)
+            except ValueError as cause:
+                raise OptionError(f"Option {name}={value!r} {cause}") from None
+    return Options(**values)

@@ -1,0 +1,66 @@
+"""The one form that every method sees: an LP and a list of pairs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Indices, Mask, Vector
+from .linear import LinearProgram
+from .program import Affine, Program
+
+
+@dataclass(frozen=True)
+class PairedProgram:
+    """An LP in z, in which at most one column of each pair is positive.
+
+    Its first rows are the program's own. No column belongs to two pairs.
+    """
+
+    lp: LinearProgram
+    integer: Mask
+    splits: Indices  # (count, 2): the columns e⁺ and e⁻ of every term and complementarity
+    pairs: Indices  # the splits that are not convex, and so need enforcing
+    pair_origin: Indices  # each pair's term; complementarities are numbered after the terms
+    program: Program
+    to_x: Affine  # x in the unscaled columns
+    from_w: Affine  # the unscaled columns in w, before clipping to their bounds
+    row_scale: Vector  # a row of the LP is the program's row times this
+    column_scale: Vector  # an unscaled column is z times this
+
+    def point(self, z: Vector) -> Vector:
+        """The user's x, within its bounds and with integers rounded."""
+        program = self.program
+        x = self.to_x.matrix @ (z * self.column_scale) + self.to_x.constant
+        x = np.where(program.integer, np.round(x), x)
+        return np.minimum(np.maximum(x, program.lower), program.upper) + 0.0  # no -0.0
+
+    def direction(self, ray: Vector) -> Vector:
+        return self.to_x.matrix @ (ray * self.column_scale)
+
+    def columns(self, x: Vector) -> Vector:
+        """The complementary z that stands for x."""
+        w = self.program.extend(x)[0]
+        z = (self.from_w.matrix @ w + self.from_w.constant) / self.column_scale
+        return np.minimum(np.maximum(z, self.lp.lower), self.lp.upper)
+
+    def overlap(self, z: Vector) -> Vector:
+        """min(e⁺, e⁻) of each pair: zero where the pair holds."""
+        return np.minimum(z[self.pairs[:, 0]], z[self.pairs[:, 1]])
+
+    def smaller_sides(self, z: Vector) -> Indices:
+        """The column of each pair that the sign pattern nearest to z sets to zero."""
+        plus, minus = self.pairs.T
+        return np.where(z[plus] < z[minus], plus, minus)
+
+    def pattern_bounds(self, z: Vector) -> tuple[Vector, Vector]:
+        """Bounds that fix the sign pattern and the integers nearest to z."""
+        lower, upper = self.lp.lower.copy(), self.lp.upper.copy()
+        upper[self.smaller_sides(z)] = 0.0
+        whole = self.integer
+        lower[whole] = upper[whole] = np.clip(np.round(z[whole]), lower[whole], upper[whole])
+        return lower, upper
+
+    def multipliers(self, y: Vector) -> Vector:
+        """The multipliers of the program's own rows, from those of the LP."""
+        count = self.program.row_lower.size
+        return y[:count] * self.row_scale[:count] + 0.0

@@ -1,0 +1,1 @@
+"""The standard form as a `.dat` file."""

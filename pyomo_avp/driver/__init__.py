@@ -1,0 +1,1 @@
+"""Picks the steps for a method, and owns the limits, the log and the final check."""

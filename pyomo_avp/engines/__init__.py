@@ -1,0 +1,1 @@
+"""Adapters for GLPK, HiGHS and Ipopt, and the checks on what they return."""

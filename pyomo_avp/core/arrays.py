@@ -81,6 +81,14 @@ def entry_rows(matrix: Sparse) -> Indices:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def entry_ranges(
+    values: Vector, columns: Indices, lower: Vector, upper: Vector
+) -> tuple[Vector, Vector]:
+    """The least and the most that each nonzero entry adds to its row, within the bounds."""
+    rising, low, high = values > 0, lower[columns], upper[columns]
+    return values * np.where(rising, low, high), values * np.where(rising, high, low)
+
+
 def with_values(matrix: Sparse, values: Vector) -> Sparse:
     """A matrix with the same stored positions and other values."""
     return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)

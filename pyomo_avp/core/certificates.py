@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Sparse, Vector, with_values
+from .arrays import Sparse, Vector, entry_ranges, entry_rows, with_values
 from .linear import LinearProgram, Rows
 
 # A reduced cost is a difference of rounded numbers. Below this share of its terms it counts as
@@ -91,6 +91,19 @@ class Certifier:
                 return True
         return False
 
+    def impossible_row(self, lp: LinearProgram) -> Vector:
+        """Multipliers that pick out the row which the bounds alone miss by most."""
+        rows, y = self._rows, np.zeros(self._rows.count)
+        least, most = (
+            np.bincount(entry_rows(rows.matrix), part, rows.count)
+            for part in entry_ranges(rows.matrix.data, rows.matrix.indices, lp.lower, lp.upper)
+        )
+        if rows.count:
+            short, over = rows.lower - most, least - rows.upper
+            row = np.nan_to_num(np.fmax(short, over), nan=-np.inf).argmax()
+            y[row] = 1.0 if short[row] > 0 else -1.0
+        return y
+
     def improving_ray(self, lp: LinearProgram, ray: Vector) -> Vector | None:
         """The ray, cleaned, if every bound and row allows it and the objective falls along it."""
         ray = np.where(np.where(ray > 0, lp.upper == np.inf, lp.lower == -np.inf), ray, 0.0)
@@ -119,5 +132,7 @@ class Certifier:
         sides = np.where(y > 0, self._lower, self._upper)
         bound = float(y @ sides + reduced @ worst + constant)
         total = float(np.abs(y) @ np.abs(sides) + np.where(noise, 0.0, size) @ np.abs(worst))
+        # Terms that cancel leave a sum that cannot be believed in its last places.
+        bound -= max(0.0, 2e-16 * total - 1e-6 * max(1.0, abs(bound)))
         valid = bound < np.inf and total < np.inf  # false after an overflow, too
         return Proof(bound if valid else -np.inf, y, np.where(noise, 0.0, reduced), total)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .arrays import Indices, Mask, Sparse, Vector, entry_rows
+from .arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows
 from .program import Program
 
 # An eigenvalue this far below zero, with the diagonal scaled to one, is put down to rounding.
@@ -30,18 +30,13 @@ class Analysis:
         return self.pushed_up & (self.sign == 0)
 
 
-def _entry_range(values: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-    rising = values > 0
-    return values * np.where(rising, low, high), values * np.where(rising, high, low)
-
-
 def _ranges(program: Program) -> tuple[Vector, Vector, Vector]:
     """Intervals of w from the bounds of x alone, and the signs that they settle."""
     blank = np.zeros(program.terms.count)
     low, high = np.concatenate([program.lower, blank]), np.concatenate([program.upper, blank])
     sign = np.zeros(low.size)
     for level in program.terms.levels:
-        parts = _entry_range(level.entry_value, low[level.entry_column], high[level.entry_column])
+        parts = entry_ranges(level.entry_value, level.entry_column, low, high)
         least, most = (
             np.maximum.reduceat(level.total(part) + level.constant, level.first) for part in parts
         )
@@ -70,7 +65,7 @@ def analyse(program: Program) -> Analysis:
 
     # Complementarity pushes a side down to zero, and up to zero unless it is there already.
     sides, rows = program.sides.matrix, entry_rows(program.sides.matrix)
-    least = _entry_range(sides.data, low[sides.indices], high[sides.indices])[0]
+    least = entry_ranges(sides.data, sides.indices, low, high)[0]
     floored = ~(np.bincount(rows, least, sides.shape[0]) + program.sides.constant >= 0)
     push(sides.indices, sides.data, np.ones(rows.size, dtype=bool), floored[rows])
 

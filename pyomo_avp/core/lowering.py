@@ -182,9 +182,6 @@ class _Lowering:
         fits[fits] = self.lower[column[fits]] <= 0
         position, column = position[fits], column[fits]
         chosen = _first_of_each(column)
-        # A variable with a wider bound of its own gets a row, so that the multiplier of this
-        # condition is not mistaken for its reduced cost. A free variable has no such bound.
-        chosen = chosen[np.isin(self.lower[column[chosen]], (0, -np.inf))]
         columns = np.full(sides.size, -1)
         columns[position[chosen]] = column[chosen]
         self.lower[column[chosen]] = 0

@@ -1,0 +1,33 @@
+"""The time limit and the request to stop, as engines and methods see them."""
+
+import math
+import time
+from collections.abc import Callable
+
+from .status import Reason, Stopped
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._start = time.perf_counter()
+        self._limit = math.inf if time_limit is None else time_limit
+        self.interrupted = False
+        self.on_tick: Callable[[], None] | None = None  # lets the log keep its pace
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._limit - self.elapsed)
+
+    def should_stop(self) -> bool:
+        """For an engine's callback, which must not raise."""
+        if self.on_tick is not None:
+            self.on_tick()
+        return self.interrupted or self.elapsed >= self._limit
+
+    def check(self) -> None:
+        if self.should_stop():
+            raise Stopped(Reason.INTERRUPTED if self.interrupted else Reason.TIME_LIMIT)

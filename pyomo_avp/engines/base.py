@@ -1,0 +1,93 @@
+"""The warm-startable LP interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Indices, Vector
+from ..core.clock import Clock
+from ..core.linear import LinearProgram
+
+
+class Outcome(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()  # from an engine: no dual feasible basis, so perhaps infeasible instead
+    CUTOFF = auto()  # the optimum is no lower than the cutoff
+    UNFINISHED = auto()  # the limit on pivots was reached
+    FAILED = auto()
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What an engine says, unchecked. When infeasible, y is a Farkas ray of either sign."""
+
+    outcome: Outcome
+    value: float = -np.inf  # without the offset
+    z: Vector | None = None
+    y: Vector | None = None  # the reduced costs are cost − G'y
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    primal: float = 1e-7
+    dual: float = 1e-9
+
+
+class Engine(ABC):
+    """One LP, held in an engine. A change of costs or bounds keeps the last basis."""
+
+    def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
+        self._clock, self._tolerances = clock, tolerances
+        self._height, self._width = lp.rows.matrix.shape
+        self._cost, self._lower, self._upper = lp.cost.copy(), lp.lower.copy(), lp.upper.copy()
+        # Far more than any run needs. Reaching it means that the engine cycles.
+        self._pivot_cap = 10_000 + 100 * (self._height + self._width)
+        self.pivots = 0
+
+    def set_cost(self, cost: Vector) -> None:
+        changed = (cost != self._cost).nonzero()[0]
+        if changed.size:
+            self._cost = cost.copy()
+            self._cost_changed(changed)
+
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
+        """The bounds must not cross."""
+        changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0]
+        if changed.size:
+            self._lower, self._upper = lower.copy(), upper.copy()
+            self._bounds_changed(changed)
+
+    @abstractmethod
+    def _cost_changed(self, columns: Indices) -> None: ...
+
+    @abstractmethod
+    def _bounds_changed(self, columns: Indices) -> None: ...
+
+    @abstractmethod
+    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+        """Solve from the last basis. Raises `Stopped` when the clock says so."""
+
+    @abstractmethod
+    def save(self) -> Any:
+        """The current basis, in a form that only `restore` reads."""
+
+    @abstractmethod
+    def restore(self, basis: Any) -> None: ...
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Drop whatever state may have caused a failure."""
+
+    def start_near(self, z: Vector) -> None:  # noqa: B027
+        """A hint for the first solve, which an engine may ignore."""
+
+    def first_pivot_gains(self, columns: Indices, targets: Vector) -> Vector | None:
+        """How far one dual pivot lifts the objective if each column is forced to its target."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Free the engine's memory now."""

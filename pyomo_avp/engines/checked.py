@@ -1,0 +1,241 @@
+"""An LP whose answers are proved. Methods use this, never an engine.
+
+An engine's claim is passed on only with a certificate that holds for the LP's own data. Otherwise
+the solve is repeated: from a fresh basis, with tighter tolerances, then on the other engines.
+"""
+
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Indices, Vector, with_values
+from ..core.certificates import Certifier
+from ..core.clock import Clock
+from ..core.linear import LinearProgram, Rows
+from ..core.scaling import typical_unit
+from .base import Claim, Engine, Outcome, Tolerances
+from .choice import engine_order, open_engine
+
+_TIGHT = Tolerances(primal=1e-10, dual=1e-12)
+_LARGEST_MISS = 1e-6  # of a point that is worth passing on; the original problem has the last word
+_AGREEMENT = 1e-9  # between a point's value and its bound, relative
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What is proved about an LP. `bound` is valid whatever the outcome."""
+
+    outcome: Outcome  # FAILED may still come with a point and a weaker bound
+    bound: float = -np.inf
+    z: Vector | None = None
+    y: Vector | None = None
+    reduced: Vector | None = None
+    ray: Vector | None = None
+
+
+@dataclass
+class Tally:
+    """Work done, shared by all the LPs of a run."""
+
+    solves: int = 0
+    retries: int = 0
+
+
+class CheckedLp:
+    def __init__(
+        self,
+        lp: LinearProgram,
+        clock: Clock,
+        lp_solver: str,
+        tally: Tally,
+        *,
+        primal_tol: float = Tolerances.primal,
+        many_solves: bool = False,
+    ) -> None:
+        self.lp = lp
+        self._clock, self._lp_solver, self._tally = clock, lp_solver, tally
+        self._tolerances = Tolerances(primal=primal_tol)
+        self._many_solves = many_solves
+        self._order = engine_order(lp, lp_solver, many_solves)
+        self._certifier = Certifier(lp.rows)
+        sizes = lp.cost if lp.hessian is None else np.append(lp.cost, lp.hessian.diagonal())
+        self._unit = typical_unit(sizes)  # engines see the objective divided by this
+        self._engine = self._open(self._order[0], self._tolerances)
+        self._cone: CheckedLp | None = None
+        self._feasibility: CheckedLp | None = None
+
+    @property
+    def engine_name(self) -> str:
+        return self._order[0]
+
+    @property
+    def pivots(self) -> int:
+        return self._engine.pivots
+
+    def _open(self, name: str, tolerances: Tolerances) -> Engine:
+        lp, unit = self.lp, self._unit
+        hessian = None if lp.hessian is None else with_values(lp.hessian, lp.hessian.data / unit)
+        upper = np.maximum(lp.lower, lp.upper)
+        lp = LinearProgram(lp.cost / unit, lp.rows, lp.lower, upper, hessian)
+        return open_engine(name, lp, self._clock, tolerances)
+
+    def _helper(self, lp: LinearProgram) -> "CheckedLp":
+        return CheckedLp(
+            lp,
+            self._clock,
+            self._lp_solver,
+            self._tally,
+            primal_tol=self._tolerances.primal,
+            many_solves=self._many_solves,
+        )
+
+    def set_cost(self, cost: Vector) -> None:
+        lp = self.lp
+        self.lp = LinearProgram(cost, lp.rows, lp.lower, lp.upper, lp.hessian, lp.offset)
+        if lp.hessian is None:
+            self._unit = typical_unit(cost)
+        self._engine.set_cost(cost / self._unit)
+
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
+        """The arrays are kept, so the caller must not change them afterwards."""
+        lp = self.lp
+        self.lp = LinearProgram(lp.cost, lp.rows, lower, upper, lp.hessian, lp.offset)
+        self._engine.set_bounds(lower, np.maximum(lower, upper))
+
+    def save(self) -> Any:
+        return self._engine.save()
+
+    def restore(self, basis: Any) -> None:
+        self._engine.restore(basis)
+
+    def start_near(self, z: Vector) -> None:
+        self._engine.start_near(z)
+
+    def close(self) -> None:
+        for part in (self._engine, self._cone, self._feasibility):
+            if part is not None:
+                part.close()
+
+    def first_pivot_gains(self, columns: Indices, targets: Vector) -> Vector | None:
+        """Unchecked, and so only for guidance. None if the engine cannot tell."""
+        gains = self._engine.first_pivot_gains(columns, targets)
+        return None if gains is None else gains * self._unit
+
+    def estimate(self, cutoff: float, pivot_limit: int) -> float:
+        """The objective after a few dual pivots. Unchecked, and so only for guidance."""
+        if (self.lp.lower > self.lp.upper).any():
+            return np.inf
+        claim = self._engine.solve((cutoff - self.lp.offset) / self._unit, pivot_limit)
+        if claim.outcome in (Outcome.INFEASIBLE, Outcome.CUTOFF):
+            return np.inf
+        return claim.value * self._unit + self.lp.offset
+
+    def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
+        """Solve, or stop as soon as the optimum is proved to be at least `cutoff`.
+
+        `careful` skips to the tight tolerances, for a point that the original problem refused.
+        """
+        lp = self.lp
+        if (lp.lower > lp.upper).any():
+            return Verdict(Outcome.INFEASIBLE, np.inf)
+        self._clock.check()
+        self._tally.solves += 1
+        if not lp.width:
+            return self._without_columns()
+        best = Verdict(Outcome.FAILED)
+        # A little past the cutoff, so that the recomputed bound still reaches it.
+        stop = (cutoff + _AGREEMENT * (1 + abs(cutoff)) - lp.offset) / self._unit
+        with closing(self._attempts(careful)) as engines:
+            for engine in engines:
+                verdict = self._judge(engine.solve(stop), cutoff)
+                if verdict.outcome is not Outcome.FAILED:
+                    return verdict
+                if verdict.bound > best.bound or (best.z is None and verdict.bound == best.bound):
+                    best = verdict if verdict.z is not None else replace(verdict, z=best.z)
+                self._tally.retries += 1
+                stop = np.inf
+        return best
+
+    def _attempts(self, careful: bool) -> Generator[Engine, None, None]:
+        if not careful:
+            yield self._engine
+            self._engine.reset()
+            yield self._engine
+        fresh = [(name, _TIGHT) for name in self._order if name != "tableau"]
+        if not careful:
+            fresh += [(name, self._tolerances) for name in self._order[1:]]
+        for name, tolerances in fresh:
+            with closing(self._open(name, tolerances)) as engine:
+                yield engine
+
+    def _without_columns(self) -> Verdict:
+        rows, nothing = self.lp.rows, np.zeros(0)
+        if self._certifier.miss(self.lp, nothing) > self._tolerances.primal:
+            return Verdict(Outcome.INFEASIBLE, np.inf)
+        return Verdict(Outcome.OPTIMAL, self.lp.offset, nothing, np.zeros(rows.count), nothing)
+
+    def _judge(self, claim: Claim, cutoff: float) -> Verdict:
+        if claim.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            return self._judge_no_optimum(claim)
+        lp, z = self.lp, claim.z
+        if z is None or claim.y is None or z.size != lp.width or claim.y.size != lp.rows.count:
+            return Verdict(Outcome.FAILED)
+        value = lp.value(z)
+        if not np.isfinite(value):
+            return Verdict(Outcome.FAILED)
+        wanted = min(cutoff, value - _AGREEMENT * (min(1.0, self._unit) + abs(value)))
+        proof = self._certifier.bound(lp, claim.y * self._unit, z, wanted)
+        if proof.bound >= cutoff:
+            return Verdict(Outcome.CUTOFF, proof.bound)
+        if claim.outcome is Outcome.CUTOFF or not self._certifier.miss(lp, z) <= _LARGEST_MISS:
+            return Verdict(Outcome.FAILED, proof.bound)
+        agree = proof.bound > -np.inf and proof.bound >= wanted - 1e-14 * proof.size
+        outcome = Outcome.OPTIMAL if agree else Outcome.FAILED
+        return Verdict(outcome, proof.bound, z, proof.y, proof.reduced)
+
+    def _proves_infeasible(self, ray: Vector | None) -> bool:
+        # An engine that finds an impossible row before its first pivot gives no ray.
+        rays = [self._certifier.impossible_row(self.lp)] if ray is None else [ray, -ray]
+        return any(self._certifier.proves_infeasible(self.lp, ray) for ray in rays)
+
+    def _judge_no_optimum(self, claim: Claim) -> Verdict:
+        """Infeasible needs a Farkas ray. Unbounded needs a point and an improving ray."""
+        lp = self.lp
+        if claim.outcome is Outcome.INFEASIBLE and self._proves_infeasible(claim.y):
+            return Verdict(Outcome.INFEASIBLE, np.inf)
+        if lp.hessian is None and not lp.cost.any():
+            return Verdict(Outcome.FAILED)
+        # With no objective, the dual simplex method ends on a point or on a Farkas ray.
+        if self._feasibility is None:
+            self._feasibility = self._helper(lp.with_cost(np.zeros(lp.width)))
+        self._feasibility.set_bounds(lp.lower, lp.upper)
+        found = self._feasibility.solve()
+        if found.outcome is Outcome.INFEASIBLE:
+            return found
+        ray = self._improving_ray() if found.z is not None else None
+        return Verdict(Outcome.FAILED if ray is None else Outcome.UNBOUNDED, z=found.z, ray=ray)
+
+    def _improving_ray(self) -> Vector | None:
+        """The steepest direction in a unit box that no row or bound ever blocks."""
+        lp = self.lp
+        lower, upper = -1.0 * (lp.lower == -np.inf), 1.0 * (lp.upper == np.inf)
+        if np.isfinite(lp.lower).all() and np.isfinite(lp.upper).all():
+            return None
+        if self._cone is None:
+            ends = (np.where(np.isinf(end), end, 0.0) for end in (lp.rows.lower, lp.rows.upper))
+            rows = Rows(lp.rows.matrix, *ends)
+            if lp.hessian is not None:
+                flat = lp.hessian[np.flatnonzero(np.diff(lp.hessian.indptr))]
+                flat = (flat / abs(flat).max(axis=1).toarray().reshape(-1, 1)).tocsr()
+                rows = rows.joined(Rows(flat, np.zeros(flat.shape[0]), np.zeros(flat.shape[0])))
+            self._cone = self._helper(LinearProgram(lp.cost, rows, lower, upper))
+        self._cone.set_cost(lp.cost)
+        self._cone.set_bounds(lower, upper)
+        for careful in (False, True):
+            step = self._cone.solve(careful=careful).z
+            if step is not None and (ray := self._certifier.improving_ray(lp, step)) is not None:
+                return ray
+        return None

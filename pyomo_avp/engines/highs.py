@@ -1,0 +1,142 @@
+"""HiGHS's simplex method, and the set-up that its QP and MILP solvers share."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..core.arrays import Indices, Mask, Vector
+from ..core.clock import Clock
+from ..core.linear import LinearProgram
+from .base import Claim, Engine, Outcome, Tolerances
+
+ModelStatus = highspy.HighsModelStatus
+_Callback = highspy.cb.HighsCallbackType
+# A smaller LP is over before anyone could press a key, and a call for each pivot would slow it.
+_INTERRUPTIBLE_SIZE = 20_000
+_NO_LIMIT = 2**31 - 1
+_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+# HiGHS reads anything larger as infinite, which a cost or the wrong side of a bound must not be.
+_INFINITY = 1e20
+
+
+def load(lp: LinearProgram, clock: Clock, integer: Mask | None = None, **options: Any) -> Any:
+    """A silent HiGHS that holds the LP and obeys the clock, or None if it refuses the numbers."""
+    matrix = lp.rows.matrix
+    if not (fits(lp.cost, lp.lower, lp.upper) and fits(matrix.data, lp.rows.lower, lp.rows.upper)):
+        return None
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
+        highs.setOptionValue(name, value)
+    whole = np.zeros(lp.width) if integer is None else integer
+    status = highs.passModel(
+        lp.width, lp.rows.count, matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+        lp.cost, lp.lower, lp.upper, lp.rows.lower, lp.rows.upper,
+        matrix.indptr, matrix.indices, matrix.data, whole.astype(np.int32),
+    )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        return None
+
+    def interrupt(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
+        reply.user_interrupt = clock.should_stop()
+
+    highs.setCallback(interrupt, None)
+    if integer is not None:
+        highs.startCallback(_Callback.kCallbackMipInterrupt)
+    elif lp.hessian is not None:
+        highs.startCallback(_Callback.kHighsCallbackQpInterrupt)
+    if integer is None and matrix.nnz + 10 * lp.rows.count > _INTERRUPTIBLE_SIZE:
+        highs.startCallback(_Callback.kCallbackSimplexInterrupt)
+    return highs
+
+
+def fits(numbers: Vector, lower: Vector, upper: Vector) -> bool:
+    finite = (np.abs(numbers) < _INFINITY).all()
+    return bool(finite and (lower < _INFINITY).all() and (upper > -_INFINITY).all())
+
+
+def run(highs: Any, clock: Clock) -> Any:
+    """Run within the time that is left. HiGHS counts its limit over all of its runs."""
+    clock.check()
+    highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining + 1e-3)
+    highs.run()
+    return highs.getModelStatus()
+
+
+def release_threads() -> None:
+    """Stop this thread's HiGHS workers, which a forked process would wait for in vain."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+class HighsEngine(Engine):
+    def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
+        super().__init__(lp, clock, tolerances)
+        self._highs = load(
+            lp,
+            clock,
+            solver="simplex",
+            primal_feasibility_tolerance=max(1e-10, tolerances.primal),
+            dual_feasibility_tolerance=max(1e-10, tolerances.dual),
+            allow_unbounded_or_infeasible=True,
+            # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
+            presolve="on" if self._height > 1000 else "off",
+        )
+        self._primal_feasible = False
+
+    def _check(self, status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            self._highs = None
+
+    def _cost_changed(self, columns: Indices) -> None:
+        if self._highs is not None:
+            self._check(self._highs.changeColsCost(columns.size, columns, self._cost[columns]))
+
+    def _bounds_changed(self, columns: Indices) -> None:
+        if self._highs is not None:
+            ends = self._lower[columns], self._upper[columns]
+            self._check(self._highs.changeColsBounds(columns.size, columns, *ends))
+        self._primal_feasible = False
+
+    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+        highs = self._highs
+        if highs is None or not fits(self._cost, self._lower, self._upper):
+            return Claim(Outcome.FAILED)
+        strategy = _PRIMAL_SIMPLEX if self._primal_feasible else _DUAL_SIMPLEX
+        highs.setOptionValue("simplex_strategy", strategy)
+        highs.setOptionValue("objective_bound", float(cutoff))
+        highs.setOptionValue("simplex_iteration_limit", min(pivot_limit or self._pivot_cap, _NO_LIMIT))
+        status = run(highs, self._clock)
+        highs.setOptionValue("presolve", "off")
+        self.pivots += max(0, highs.getInfoValue("simplex_iteration_count")[1])
+        self._primal_feasible = status == ModelStatus.kOptimal
+        if status in (ModelStatus.kOptimal, ModelStatus.kObjectiveBound):
+            solution = highs.getSolution()
+            outcome = Outcome.OPTIMAL if self._primal_feasible else Outcome.CUTOFF
+            z, y = np.array(solution.col_value), np.array(solution.row_dual)
+            return Claim(outcome, highs.getObjectiveValue(), z, y)
+        if status == ModelStatus.kInfeasible:
+            known = highs.getDualRayExist()[1]
+            return Claim(Outcome.INFEASIBLE, y=highs.getDualRay()[2] if known else None)
+        if status in (ModelStatus.kUnbounded, ModelStatus.kUnboundedOrInfeasible):
+            return Claim(Outcome.UNBOUNDED)
+        self._clock.check()
+        if status == ModelStatus.kIterationLimit and pivot_limit is not None:
+            return Claim(Outcome.UNFINISHED, highs.getObjectiveValue())
+        return Claim(Outcome.FAILED)
+
+    def save(self) -> Any:
+        return None if self._highs is None else self._highs.getBasis()
+
+    def restore(self, basis: Any) -> None:
+        if self._highs is not None and basis is not None and basis.valid:
+            self._highs.setBasis(basis)
+        self._primal_feasible = False
+
+    def reset(self) -> None:
+        if self._highs is not None:
+            self._highs.clearSolver()
+        self._primal_feasible = False
+
+    def close(self) -> None:
+        self._highs = None

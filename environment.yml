@@ -10,5 +10,6 @@ dependencies:
   - glpk
   - swiglpk>=5.0.10
   - highspy>=1.16
+  - threadpoolctl>=3.1
   - ipopt
   - cyipopt>=1.5

@@ -28,11 +28,14 @@ class PairedProgram:
     column_scale: Vector  # an unscaled column is z times this
 
     def point(self, z: Vector) -> Vector:
-        """The user's x, within its bounds and with integers rounded."""
+        """The user's x at z."""
+        return self.tidy(self.to_x.matrix @ (z * self.column_scale) + self.to_x.constant)
+
+    def tidy(self, x: Vector) -> Vector:
+        """x within its bounds, with integers rounded and no negative zero."""
         program = self.program
-        x = self.to_x.matrix @ (z * self.column_scale) + self.to_x.constant
-        x = np.where(program.integer, np.round(x), x)
-        return np.minimum(np.maximum(x, program.lower), program.upper) + 0.0  # no -0.0
+        x = np.minimum(np.maximum(x, program.lower), program.upper)
+        return np.where(program.integer, np.round(x), x) + 0.0
 
     def direction(self, ray: Vector) -> Vector:
         return self.to_x.matrix @ (ray * self.column_scale)

@@ -1,0 +1,74 @@
+"""Absolute value programming for Pyomo.
+
+Importing the package registers its solvers and transformations. Every `pyomo` command imports it,
+so SciPy and the engines load only when a name that needs them is first used. The names in
+`__all__` are the public interface; submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .core.errors import (
+    AvpError,
+    DatError,
+    MissingDependencyError,
+    ModelError,
+    OptionError,
+    ProblemError,
+)
+from .core.status import Reason, Status
+from .modeling import registration as _registration  # noqa: F401
+from .modeling.expressions import maximum, minimum
+from .modeling.standard import standard_model
+
+if TYPE_CHECKING:
+    from .core.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
+    from .core.dual import Dual, primal_dual_equation
+    from .core.planted import zero_gap_problem
+    from .core.problem import Problem
+    from .core.result import Result
+    from .dat.reader import read_dat
+    from .dat.writer import write_dat
+    from .driver.arrays import solve
+    from .driver.equations import solve_ave, solve_lcp
+    from .driver.many import solve_many
+    from .modeling.transform.linearize import linearization_report
+    from .modeling.transform.record import map_back, undo
+    from .modeling.transform.sla import update_sla
+
+_LOADED_ON_USE = {
+    "core.conversions": ("ave_to_lcp", "knapsack_to_lcp", "lcp_to_ave"),
+    "core.dual": ("Dual", "primal_dual_equation"),
+    "core.planted": ("zero_gap_problem",),
+    "core.problem": ("Problem",),
+    "core.result": ("Result",),
+    "dat.reader": ("read_dat",),
+    "dat.writer": ("write_dat",),
+    "driver.arrays": ("solve",),
+    "driver.equations": ("solve_ave", "solve_lcp"),
+    "driver.many": ("solve_many",),
+    "modeling.transform.linearize": ("linearization_report",),
+    "modeling.transform.record": ("map_back", "undo"),
+    "modeling.transform.sla": ("update_sla",),
+}
+
+__all__ = [
+    "AvpError", "DatError", "Dual", "MissingDependencyError", "ModelError", "OptionError",
+    "Problem", "ProblemError", "Reason", "Result", "Status", "__version__", "ave_to_lcp",
+    "knapsack_to_lcp", "lcp_to_ave", "linearization_report", "map_back", "maximum", "minimum",
+    "primal_dual_equation", "read_dat", "solve", "solve_ave", "solve_lcp", "solve_many",
+    "standard_model", "undo", "update_sla", "write_dat", "zero_gap_problem",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LOADED_ON_USE.items():
+        if name in names:
+            globals()[name] = value = getattr(import_module(f".{module}", __name__), name)
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

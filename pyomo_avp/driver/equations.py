@@ -1,0 +1,101 @@
+"""Absolute value equations and LCPs: generalized Newton first, then SLA, then the tree."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..core.arrays import Matrix, Vector, as_sparse
+from ..core.clock import Clock
+from ..core.conversions import as_lcp_data
+from ..core.options import Options, parse_options
+from ..core.problem import Problem, as_point, check_point
+from ..core.program import Affine, program_of
+from ..core.residual import Check
+from ..core.result import Result
+from ..core.status import Reason, Status, Stopped
+from ..methods.newton import Newton
+from .arrays import solve_problem
+from .interrupts import stop_on_interrupt
+from .log import Log, streams_of
+from .run import message_for, run
+
+# A restart costs a few linear solves, and the LPs that come next cost hundreds.
+_NEWTON_RESTARTS = 20
+
+
+def solve_ave(
+    A: Any, B: Any, b: Any, *, start: Any = None, tee: Any = False, **options: Any
+) -> Result:
+    """Solve Ax + B|x| = b, of any shape. A solution is `optimal`; none is `infeasible`."""
+    settings, log = parse_options(options), Log(streams_of(tee))
+    clock = Clock(settings.time_limit)
+    problem = Problem(A=A, B=B, b=b)
+    start = None if start is None else as_point(start, problem.n, "start")
+    if problem.m == problem.n:
+        equation, check = (problem.A, problem.B, problem.b), partial(check_point, problem)
+        if found := _by_newton(equation, lambda x: x, check, start, settings, clock, log):
+            return replace(found, u=np.zeros(problem.m), v=np.zeros(0))
+    return solve_problem(problem, settings, clock, log, start)
+
+
+def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options: Any) -> Result:
+    """Solve 0 <= z ⊥ Mz + q >= 0. `result.x` is z. A solution is `optimal`; none is `infeasible`."""
+    settings, log = parse_options(options), Log(streams_of(tee))
+    clock = Clock(settings.time_limit)
+    M, q = as_lcp_data(M, q)
+    n = q.size
+    start = None if start is None else as_point(start, n, "start")
+    sides = sp.vstack([sp.eye_array(n, format="csr"), as_sparse(M)], format="csr")
+    in_pairs = np.arange(2 * n).reshape(2, n).T.ravel()
+    program = replace(
+        program_of(Problem(lower=np.zeros(n))),
+        sides=Affine(sides[in_pairs], np.concatenate([np.zeros(n), q])[in_pairs]),
+    )
+    # With z = x⁺ and Mz + q = x⁻, the LCP is an equation in x that needs no inverse.
+    identity = sp.eye_array(n, format="csr") if sp.issparse(M) else np.eye(n)
+    equation = (M + identity) / 2, (M - identity) / 2, -q
+    first = -q if start is None else start - (M @ start + q)
+    found = _by_newton(equation, lambda x: x.clip(0), program.check, first, settings, clock, log)
+    return found or run(program, settings, clock, log, start=start).result
+
+
+def _by_newton(
+    equation: tuple[Matrix, Matrix, Vector],
+    to_answer: Callable[[Vector], Vector],
+    check: Callable[[Vector], Check],
+    start: Vector | None,
+    options: Options,
+    clock: Clock,
+    log: Log,
+) -> Result | None:
+    """A checked solution, or None. A limit that is hit here stops the next stage at once."""
+    size = equation[2].size
+    if options.method not in ("global", "local") or not size:
+        return None
+    newton = Newton(*equation, clock)
+    start = np.zeros(size) if start is None else start
+    with np.errstate(all="ignore"), stop_on_interrupt(clock), suppress(Stopped):
+        for x in newton.candidates(start, min(options.restarts, _NEWTON_RESTARTS), options.seed):
+            answer = to_answer(x) + 0.0
+            measured = check(answer)
+            # A nearly singular matrix gives a huge x, whose residual hides in the rounding.
+            if measured.violation <= options.feasibility_tol:
+                result = Result(
+                    status=Status.OPTIMAL,
+                    reason=Reason.PROVED,
+                    x=answer,
+                    objective=0.0,
+                    bound=0.0,
+                    violation=measured.violation,
+                    iterations=newton.steps,
+                    seconds=clock.elapsed,
+                    message=message_for(Status.OPTIMAL, Reason.PROVED),
+                )
+                log.end(result)
+                return result
+    return None

@@ -1,0 +1,88 @@
+"""The solver log."""
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any, TextIO
+
+from .._version import __version__
+from ..core.errors import OptionError
+from ..core.result import Result
+from ..methods.search import Search
+
+_PACE, _PACE_ON_NEWS = 1.0, 0.2  # seconds between lines, and when the incumbent has changed
+_COLUMNS = "{:>9} {:>9} {:>16} {:>16} {:>9}"
+
+
+def streams_of(tee: Any) -> list[TextIO]:
+    if hasattr(tee, "write"):
+        return [tee]
+    if tee not in (None, False, True):
+        raise OptionError(f"tee={tee!r} must be True, False or a text stream.")
+    return [sys.stdout] if tee else []
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+class Log:
+    """Writes to any number of streams. `sense` is -1 to show a maximisation in its own sign."""
+
+    def __init__(self, streams: Sequence[TextIO], sense: float = 1.0) -> None:
+        self._streams, self._sense = streams, sense
+        self._last_time, self._last_objective = 0.0, math.inf
+
+    def __bool__(self) -> bool:
+        return bool(self._streams)
+
+    def _write(self, line: str) -> None:
+        for stream in self._streams:
+            stream.write(line + "\n")
+            stream.flush()
+
+    def _number(self, value: float | None) -> str:
+        known = value is not None and math.isfinite(value)
+        return f"{self._sense * (value or 0.0) + 0.0:.9g}" if known else "-"
+
+    def begin(self, search: Search) -> None:
+        form, program = search.form, search.form.program
+        self._write(f"pyomo-avp {__version__}, method {search.options.method}")
+        self._write(
+            f"Size: {_count(program.n, 'variable')} ({program.integer.sum()} integer), "
+            f"{_count(program.row_lower.size, 'row')}, {_count(program.matrix.nnz, 'nonzero')}, "
+            f"{_count(program.terms.count, 'term')}, "
+            f"{_count(program.sides.constant.size // 2, 'complementarity pair')}"
+            + ("" if program.hessian is None else ", a quadratic objective")
+        )
+        pairs = len(form.pairs)
+        shape = f"nonconvex, with {_count(pairs, 'pair')} to enforce" if pairs else "all convex"
+        self._write(f"Convexity: {shape}")
+        self._write(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap"))
+
+    def tick(self, search: Search) -> None:
+        pace = _PACE if search.objective == self._last_objective else _PACE_ON_NEWS
+        if search.clock.elapsed - self._last_time >= pace:
+            self.line(search)
+
+    def line(self, search: Search) -> None:
+        self._last_time, self._last_objective = search.clock.elapsed, search.objective
+        objective, bound = search.objective, min(search.bound, search.objective)
+        gap = (objective - bound) / max(abs(objective), 1e-9)
+        self._write(
+            _COLUMNS.format(
+                f"{self._last_time:.2f}s",
+                search.nodes,
+                self._number(objective),
+                self._number(bound),
+                f"{gap:.2%}" if gap < 100 else "-",
+            )
+        )
+
+    def end(self, result: Result) -> None:
+        self._write(f"Status: {result.status}. {result.message}")
+        self._write(
+            f"Objective {self._number(result.objective)}, bound {self._number(result.bound)}, "
+            f"{_count(result.iterations, 'iteration')}, {_count(result.nodes, 'node')}, "
+            f"{result.seconds:.2f}s"
+        )

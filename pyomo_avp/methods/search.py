@@ -1,0 +1,110 @@
+"""What a run knows so far. Methods write to it as they go, so a stopped run loses nothing."""
+
+from collections.abc import Callable
+from weakref import WeakSet
+
+import numpy as np
+
+from ..core.arrays import Vector
+from ..core.clock import Clock
+from ..core.linear import LinearProgram
+from ..core.options import Options
+from ..core.paired import PairedProgram
+from ..core.residual import Check
+from ..engines.checked import CheckedLp, Tally
+
+# A pair or an integer this close to holding, in scaled units, is worth a residual check.
+SETTLED = 1e-9
+# Two values this close, relative, differ by rounding alone. It lets a gap of zero close.
+_ROUNDING = 1e-12
+
+
+def allowed_gap(options: Options, objective: float) -> float:
+    size = abs(objective)
+    return max(options.abs_gap, options.rel_gap * size, _ROUNDING * max(1.0, size))
+
+
+class Search:
+    def __init__(
+        self, form: PairedProgram, check: Callable[[Vector], Check], options: Options, clock: Clock
+    ) -> None:
+        self.form, self.options, self.clock = form, options, clock
+        self._check = check
+        self.random = np.random.default_rng(options.seed)
+        self.tally = Tally()
+        self._open: WeakSet[CheckedLp] = WeakSet()
+
+        self.x: Vector | None = None  # the incumbent, which has passed the residual check
+        self.z: Vector | None = None  # its columns
+        self.objective = np.inf
+        self.bound = -np.inf  # +inf once infeasibility is proved
+        self.ray: Vector | None = None  # set once unboundedness is proved
+        self.dual_bound = -np.inf  # the part of the bound that needed no cuts and no branching
+        self.dual: Vector | None = None  # the multipliers that prove it
+        self.nodes = 0
+        self.iterations: int | None = None  # for a method that counts steps of its own
+        self.note = ""  # a method's remark on why it has no proof
+
+    @property
+    def cutoff(self) -> float:
+        """A region whose bound reaches this holds nothing that would reopen the gap."""
+        if self.x is None:
+            return np.inf
+        return self.objective - 0.9 * allowed_gap(self.options, self.objective)
+
+    def closes_gap(self, bound: float) -> bool:
+        gap = allowed_gap(self.options, self.objective)
+        return self.x is not None and self.objective - bound <= gap
+
+    @property
+    def proved(self) -> bool:
+        return self.ray is not None or self.bound == np.inf or self.closes_gap(self.bound)
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, min(bound, self.objective))
+
+    def offer_dual(self, bound: float, y: Vector | None) -> None:
+        """A bound proved on the plain relaxation."""
+        self.raise_bound(bound)
+        if y is not None and bound > self.dual_bound:
+            self.dual_bound, self.dual = bound, y
+
+    def offer_point(self, x: Vector, z: Vector | None = None) -> bool:
+        """Keep x if it is feasible and the best so far. Returns whether it is feasible."""
+        check = self._check(x)
+        if not check.passes(self.options.feasibility_tol):
+            return False
+        if check.objective < self.objective:
+            self.z = self.form.columns(x) if z is None else z
+            self.x, self.objective = x, check.objective
+        return True
+
+    def offer(self, z: Vector) -> bool:
+        return self.offer_point(self.form.point(z), z)
+
+    def offer_ray(self, z: Vector, ray: Vector) -> bool:
+        """Record unboundedness, given a feasible z and a checked ray that share a sign pattern."""
+        x = self.form.point(z)
+        check = self._check(x)
+        if not check.passes(self.options.feasibility_tol):
+            return False
+        direction = self.form.direction(ray)
+        self.x, self.z, self.objective, self.bound = x, z, check.objective, -np.inf
+        self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
+        return True
+
+    def open(self, lp: LinearProgram, *, many_solves: bool = False) -> CheckedLp:
+        checked = CheckedLp(
+            lp,
+            self.clock,
+            self.options.lp_solver,
+            self.tally,
+            primal_tol=float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7)),
+            many_solves=many_solves,
+        )
+        self._open.add(checked)
+        return checked
+
+    def close(self) -> None:
+        for checked in list(self._open):
+            checked.close()

@@ -1,0 +1,127 @@
+"""Smoothing: |x| becomes √(x² + ν), Ipopt solves the NLP, and ν shrinks tenfold each round.
+
+The paper's plain version fails when the smoothed rows have no solution, or outnumber the variables.
+So the rows are elastic here, and after each ν one LP solves the sign pattern that Ipopt reached.
+The relaxation gives the bound and nothing else: every point comes from the smoothed path.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..core.arrays import Indices, Vector, as_sparse
+from ..core.problem import Problem
+from ..core.standard_view import StandardView
+from ..core.status import Reason, Stopped
+from ..engines.ipopt import NlpPoint, load_cyipopt, solve_nlp
+from .relaxation import bound_by_relaxation
+from .search import Search
+
+_ROUNDS = 20
+_PAPER_GAP = 1e-3  # the plain version stops within this of the bound
+_SETTLED = 1e-7  # a point that moves less than this, relative, has settled
+_PENALTY_MARGIN = 3.0  # over the largest multiplier of the relaxation
+_IPOPT_ITERATIONS = 300
+
+
+class SmoothedNlp:
+    """(P) with |x| smoothed, over (x, slacks). Each slack eases one side of a row, at a price."""
+
+    def __init__(self, problem: Problem, penalty: float | None) -> None:
+        n, m, k = problem.n, problem.m, problem.k
+        self.nu, self.penalty, self._n = 1.0, penalty or 0.0, n
+        self._c, self._d = problem.c, problem.d
+        linear = sp.vstack([as_sparse(problem.A), as_sparse(problem.H)], format="csr")
+        self._absolute = sp.vstack([as_sparse(problem.B), as_sparse(problem.K)], format="csr")
+        if penalty is not None:
+            eased = sp.eye_array(m + k, format="csc")
+            linear = sp.hstack([linear, eased, -eased[:, :m]], format="csr")
+        self._linear, slacks = linear, linear.shape[1] - n
+        self.lower = np.concatenate([problem.lower, np.zeros(slacks)])
+        self.upper = np.concatenate([problem.upper, np.full(slacks, np.inf)])
+        self.row_lower = np.concatenate([problem.b, problem.p])
+        self.row_upper = np.concatenate([problem.b, np.full(k, np.inf)])
+        # One complex matrix holds both sets of coefficients on their joint pattern.
+        widened = self._absolute.copy()
+        widened.resize(linear.shape)
+        self._entries = (linear + 1j * widened).tocoo()
+
+    def _smooth(self, x: Vector) -> Vector:
+        return np.sqrt(x[: self._n] ** 2 + self.nu)
+
+    def objective(self, x: Vector) -> float:
+        n = self._n
+        return self._c @ x[:n] + self._d @ self._smooth(x) + self.penalty * x[n:].sum()
+
+    def gradient(self, x: Vector) -> Vector:
+        slope = self._c + self._d * x[: self._n] / self._smooth(x)
+        return np.concatenate([slope, np.full(x.size - self._n, self.penalty)])
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._linear @ x + self._absolute @ self._smooth(x)
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
+        return self._entries.row, self._entries.col
+
+    def jacobian(self, x: Vector) -> Vector:
+        entries = self._entries
+        return entries.data.real + entries.data.imag * (x / np.sqrt(x**2 + self.nu))[entries.col]
+
+    def hessianstructure(self) -> tuple[Indices, Indices]:
+        return np.arange(self._n), np.arange(self._n)
+
+    def hessian(self, x: Vector, multipliers: Vector, factor: float) -> Vector:
+        """The diagonal (d + B'λ + K'μ) ν / (x² + ν)^1.5."""
+        return (factor * self._d + multipliers @ self._absolute) * self.nu / self._smooth(x) ** 3
+
+    def start(self, x: Vector) -> Vector:
+        """x, with the slacks that make every row hold."""
+        point = np.concatenate([x, np.zeros(self.lower.size - self._n)])
+        short = self.row_lower - self.constraints(point)
+        point[self._n :] = np.concatenate([short, -short]).clip(0)[: point.size - self._n]
+        return point
+
+
+def solve_smooth(search: Search, start: Vector) -> None:
+    load_cyipopt()
+    form, options = search.form, search.options
+    search.iterations = 0
+    _, relaxed = bound_by_relaxation(search)
+    if search.proved or not form.lp.width:
+        search.offer(np.zeros(form.lp.width))
+        return
+    view, plain = StandardView(form), options.smoothing == "plain"
+    prices = np.abs(form.lp.cost if relaxed.y is None or not relaxed.y.any() else relaxed.y)
+    penalty = _PENALTY_MARGIN * (prices.max(initial=0.0) or 1.0)
+    nlp, n = SmoothedNlp(view.problem, None if plain else penalty), view.problem.n
+    pattern = search.open(form.lp)
+    nlp.nu = options.nu
+    x = view.variables(form.columns(start))
+    point = NlpPoint(nlp.start(x))
+
+    for _ in range(_ROUNDS if options.max_iterations is None else options.max_iterations):
+        point = solve_nlp(nlp, point, search.clock, max_iter=_IPOPT_ITERATIONS)
+        search.iterations += 1
+        diverged = not np.abs(point.x).max() < 1e12 * (1 + np.abs(x).max())
+        previous, x = x, np.nan_to_num(point.x[:n])
+        z = view.columns(x)
+        feasible = search.offer(z)
+        if not plain:
+            pattern.set_bounds(*form.pattern_bounds(z))
+            verdict = pattern.solve()
+            if verdict.z is not None:
+                ray = verdict.ray
+                feasible = search.offer(verdict.z) if ray is None else search.offer_ray(verdict.z, ray)
+        search.clock.check()
+        if search.proved or (plain and search.objective - search.bound < _PAPER_GAP):
+            return
+        if diverged:  # the slacks were too cheap, or the problem is unbounded
+            nlp.penalty *= 10
+            x, point = previous, NlpPoint(nlp.start(previous))
+        elif np.abs(x - previous).max() <= _SETTLED * (1 + np.abs(x).max()) and search.iterations > 1:
+            if feasible:
+                return
+            if not plain:  # settled outside the rows: raise their price, and leave any kink
+                nlp.penalty, nlp.nu = 10 * nlp.penalty, 10 * options.nu
+                point = NlpPoint(nlp.start(x + search.random.normal(size=n) * (0.1 + np.abs(x))))
+        nlp.nu /= 10
+    raise Stopped(Reason.ITERATION_LIMIT)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .errors import ProblemError
 
-Vector: TypeAlias = NDArray[np.float64]
+Vector: TypeAlias = NDArray[Any]  # of floats
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array

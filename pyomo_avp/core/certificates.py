@@ -71,7 +71,8 @@ class Certifier:
             # A convex function lies above its tangent at z.
             curved = lp.hessian @ z
             gradient, constant = gradient + curved, constant - z @ curved / 2
-            size = size + abs(lp.hessian) @ np.abs(z)
+            # Cancellation within Qz earns rounding only, or a far point would excuse any slope.
+            size = size + np.abs(curved) + 1e-3 * (abs(lp.hessian) @ np.abs(z))
         best = None
         for share in _DUST:
             proof = self._prove(lp, gradient, size, constant, _dusted(y, share), z)

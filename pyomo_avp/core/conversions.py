@@ -55,7 +55,9 @@ def lcp_to_ave(M: Any, q: Any) -> Ave:
         M, q = factor * M, factor * q
     inverse = np.linalg.inv(identity - M)
     G = (identity + M) @ inverse
-    return Ave(G, -identity, -(G + identity) @ q, lambda x: inverse @ (as_point(x, q.size, "x") + q))
+    return Ave(
+        G, -identity, -(G + identity) @ q, lambda x: inverse @ (as_point(x, q.size, "x") + q)
+    )
 
 
 def ave_to_lcp(A: Any, B: Any, b: Any) -> Lcp:

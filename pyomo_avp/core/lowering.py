@@ -194,7 +194,9 @@ class _Lowering:
     def linear_program(self, substitution: Sparse) -> LinearProgram:
         program, shift = self.program, self.shift
         moved = program.matrix @ shift
-        rows = Rows(program.matrix @ substitution, program.row_lower - moved, program.row_upper - moved)
+        rows = Rows(
+            program.matrix @ substitution, program.row_lower - moved, program.row_upper - moved
+        )
         if self.height:
             defined = np.concatenate(self.defined)
             sources = self.sources.matrix[defined]

@@ -65,7 +65,7 @@ class Problem:
         values = (c, d, lower, upper, integer, b, p, A, B, H, K, Q)
         given = {name: value for name, value in zip(AXES, values, strict=True) if value is not None}
         arrays = {name: _convert(name, value) for name, value in given.items()}
-        uniform = {
+        uniform: dict[str, float] = {
             name: arrays.pop(name)[0]
             for name in ("lower", "upper", "integer")
             if name in given and np.ndim(given[name]) == 0

@@ -126,7 +126,7 @@ class Program:
     def check(self, x: Vector) -> Check:
         """The residual check, with every term at its true value."""
         w, size = self.extend(x)
-        objective = self.cost @ w + self.offset
+        objective = float(self.cost @ w + self.offset)
         if self.hessian is not None:
             objective += w @ (self.hessian @ w) / 2
         activity = self.matrix @ w
@@ -155,7 +155,9 @@ def program_of(problem: Problem) -> Program:
             return sp.hstack([as_sparse(plain), as_sparse(absolute)[:, inside]], format="csr")
         return as_sparse(np.hstack([plain, absolute[:, inside]]))
 
-    blocks = [rows(*pair) for pair in ((problem.A, problem.B), (problem.H, problem.K)) if pair[0].shape[0]]
+    blocks = [
+        rows(*pair) for pair in ((problem.A, problem.B), (problem.H, problem.K)) if pair[0].shape[0]
+    ]
     hessian = as_sparse(problem.Q)
     if hessian.nnz:
         hessian = (hessian / 2 + hessian.T / 2).tocsr()

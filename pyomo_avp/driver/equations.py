@@ -44,7 +44,7 @@ def solve_ave(
 
 
 def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options: Any) -> Result:
-    """Solve 0 <= z ⊥ Mz + q >= 0. `result.x` is z. A solution is `optimal`; none is `infeasible`."""
+    """Solve 0 <= z ⊥ Mz + q >= 0, with the statuses of `solve_ave`. `result.x` is z."""
     settings, log = parse_options(options), Log(streams_of(tee))
     clock = Clock(settings.time_limit)
     M, q = as_lcp_data(M, q)

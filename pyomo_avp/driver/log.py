@@ -1,5 +1,6 @@
 """The solver log."""
 
+import io
 import math
 import sys
 from collections.abc import Sequence
@@ -14,12 +15,33 @@ _PACE, _PACE_ON_NEWS = 1.0, 0.2  # seconds between lines, and when the incumbent
 _COLUMNS = "{:>9} {:>9} {:>16} {:>16} {:>9}"
 
 
-def streams_of(tee: Any) -> list[TextIO]:
+def streams_of(tee: Any) -> list[Any]:
     if hasattr(tee, "write"):
         return [tee]
     if tee not in (None, False, True):
         raise OptionError(f"tee={tee!r} must be True, False or a text stream.")
     return [sys.stdout] if tee else []
+
+
+class LogFile(io.TextIOBase):
+    """Opens on the first write, so that a refused model or option leaves an old log as it was."""
+
+    def __init__(self, path: Any) -> None:
+        self._path = path
+        self._file: TextIO | None = None
+
+    def write(self, text: str) -> int:
+        try:
+            self._file = self._file or open(self._path, "w", 1, "utf-8")  # noqa: SIM115
+        except OSError as cause:
+            raise OptionError(
+                f"logfile {self._path} cannot be written: {cause.strerror}."
+            ) from None
+        return self._file.write(text)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
 
 
 def _count(number: int, noun: str) -> str:

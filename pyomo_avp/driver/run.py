@@ -68,7 +68,9 @@ def run(
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
     with np.errstate(all="ignore"), stop_on_interrupt(clock):
         form = lower(program)
-        search = Search(form if options.method in _PAPER_METHODS else scale(form), check, options, clock)
+        search = Search(
+            form if options.method in _PAPER_METHODS else scale(form), check, options, clock
+        )
         if log:
             log.begin(search)
             clock.on_tick = lambda: log.tick(search)

@@ -21,6 +21,7 @@ from .choice import engine_order, open_engine
 
 _TIGHT = Tolerances(primal=1e-10, dual=1e-12)
 _LARGEST_MISS = 1e-6  # of a point that is worth passing on; the original problem has the last word
+_FAR = 1e4
 _AGREEMENT = 1e-9  # between a point's value and its bound, relative
 
 
@@ -186,6 +187,11 @@ class CheckedLp:
         value = lp.value(z)
         if not np.isfinite(value):
             return Verdict(Outcome.FAILED)
+        if lp.hessian is not None and np.abs(z).max() > _FAR:
+            # A regularised QP solver stops far out along a ray and calls that optimal.
+            other = self._judge_no_optimum(Claim(Outcome.UNBOUNDED))
+            if other.outcome is not Outcome.FAILED:
+                return other
         wanted = min(cutoff, value - _AGREEMENT * (min(1.0, self._unit) + abs(value)))
         proof = self._certifier.bound(lp, claim.y * self._unit, z, wanted)
         if proof.bound >= cutoff:

@@ -82,7 +82,9 @@ class GlpkEngine(Engine):
         deque(self._each(call, indices, kinds, *ends), maxlen=0)
 
     def _bounds_changed(self, columns: Indices) -> None:
-        self._send_bounds(glpk.glp_set_col_bnds, columns, self._lower[columns], self._upper[columns])
+        self._send_bounds(
+            glpk.glp_set_col_bnds, columns, self._lower[columns], self._upper[columns]
+        )
         self._primal_feasible = False
 
     def _cost_changed(self, columns: Indices) -> None:

@@ -105,7 +105,9 @@ class HighsEngine(Engine):
         strategy = _PRIMAL_SIMPLEX if self._primal_feasible else _DUAL_SIMPLEX
         highs.setOptionValue("simplex_strategy", strategy)
         highs.setOptionValue("objective_bound", float(cutoff))
-        highs.setOptionValue("simplex_iteration_limit", min(pivot_limit or self._pivot_cap, _NO_LIMIT))
+        highs.setOptionValue(
+            "simplex_iteration_limit", min(pivot_limit or self._pivot_cap, _NO_LIMIT)
+        )
         status = run(highs, self._clock)
         highs.setOptionValue("presolve", "off")
         self.pivots += max(0, highs.getInfoValue("simplex_iteration_count")[1])

@@ -87,7 +87,9 @@ def limit_pairs(lp: CheckedLp, pairs: Indices, upper: Vector, wanted: Vector) ->
     upper = upper.copy()
     while True:
         unbounded = np.isinf(upper[pairs]).sum()
-        for column, partner in zip(pairs.ravel(), pairs[:, ::-1].ravel(), strict=True):
+        for column, partner in (
+            np.concatenate([pairs, pairs[:, ::-1]], axis=1).reshape(-1, 2).tolist()
+        ):
             if upper[column] > wanted[column]:
                 lp.set_bounds(lp.lp.lower, upper.copy())
                 limit = max(0.0, largest_value(lp, column, partner))

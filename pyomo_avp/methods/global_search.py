@@ -14,7 +14,7 @@ from .tree import Tree
 
 
 def strengthened(search: Search) -> LinearProgram:
-    """The relaxation with the integer bounds, settled pairs and hull rows that the model implies."""
+    """The relaxation, with the integer bounds, settled pairs and hull rows that it implies."""
     form = search.form
     lp = without_bound_rows(form.lp, form.integer)
     lower, upper = propagate(lp, form.pairs, form.integer)

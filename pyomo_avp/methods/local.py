@@ -130,7 +130,9 @@ class LocalSearch:
         return None
 
     def _solve_pattern(self, lower: Vector, upper: Vector) -> Verdict:
-        self._lp.set_bounds(np.maximum(lower, self._base.lower), np.minimum(upper, self._base.upper))
+        self._lp.set_bounds(
+            np.maximum(lower, self._base.lower), np.minimum(upper, self._base.upper)
+        )
         verdict = self._lp.solve()
         if verdict.z is not None and verdict.ray is not None:
             self._search.offer_ray(verdict.z, verdict.ray)

@@ -46,7 +46,9 @@ class MixedInteger:
             Rows(links, np.full(2 * count, -np.inf), (limits * [0, 1]).ravel())
         )
         self._integer = np.concatenate([form.integer, np.ones(count, dtype=bool)])
-        numbers = np.abs(np.concatenate([matrix.data, base.lower, base.upper, rows.lower, rows.upper]))
+        numbers = np.abs(
+            np.concatenate([matrix.data, base.lower, base.upper, rows.lower, rows.upper])
+        )
         self._doubtful = (numbers[np.isfinite(numbers)] > _DOUBTFUL_SIZE).any()
 
     def solve(self, lower: Vector, upper: Vector, *, any_point: bool = False) -> MilpClaim:

@@ -45,7 +45,9 @@ def _sla(search: Search, A: Sparse, B: Sparse, b: Vector, x: Vector) -> Iterator
     lp, previous = search.open(_concave_program(A, B, b)), None
     search.iterations = 0
     for _ in range(_ITERATIONS if options.max_iterations is None else options.max_iterations):
-        cost = np.concatenate([-options.epsilon * np.sign(x), np.full(n, options.epsilon), np.ones(m)])
+        cost = np.concatenate(
+            [-options.epsilon * np.sign(x), np.full(n, options.epsilon), np.ones(m)]
+        )
         lp.set_cost(cost)
         z = lp.solve().z
         if z is None:

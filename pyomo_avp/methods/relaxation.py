@@ -56,7 +56,9 @@ def _optimal_face(lp: LinearProgram, verdict: Verdict) -> LinearProgram:
 
     def held(multipliers: Vector | None, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         assert multipliers is not None
-        return np.where(multipliers < -zero, upper, lower), np.where(multipliers > zero, lower, upper)
+        return np.where(multipliers < -zero, upper, lower), np.where(
+            multipliers > zero, lower, upper
+        )
 
     lower, upper = held(verdict.reduced, lp.lower, lp.upper)
     rows = Rows(lp.rows.matrix, *held(verdict.y, lp.rows.lower, lp.rows.upper))

@@ -110,14 +110,18 @@ def solve_smooth(search: Search, start: Vector) -> None:
             verdict = pattern.solve()
             if verdict.z is not None:
                 ray = verdict.ray
-                feasible = search.offer(verdict.z) if ray is None else search.offer_ray(verdict.z, ray)
+                feasible = (
+                    search.offer(verdict.z) if ray is None else search.offer_ray(verdict.z, ray)
+                )
         search.clock.check()
         if search.proved or (plain and search.objective - search.bound < _PAPER_GAP):
             return
         if diverged:  # the slacks were too cheap, or the problem is unbounded
             nlp.penalty *= 10
             x, point = previous, NlpPoint(nlp.start(previous))
-        elif np.abs(x - previous).max() <= _SETTLED * (1 + np.abs(x).max()) and search.iterations > 1:
+        elif (
+            np.abs(x - previous).max() <= _SETTLED * (1 + np.abs(x).max()) and search.iterations > 1
+        ):
             if feasible:
                 return
             if not plain:  # settled outside the rows: raise their price, and leave any kink

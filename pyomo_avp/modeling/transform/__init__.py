@@ -1,0 +1,1 @@
+"""The transformations `avp.sla`, `avp.smooth` and `avp.linearize`."""

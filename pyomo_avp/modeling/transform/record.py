@@ -1,0 +1,144 @@
+"""What every transformation shares: its targets, its block, and the way back.
+
+A transformation builds a block off the model, and attaches it only when all has gone well. The
+user's components are deactivated, never edited. The record lives on the block, so it survives
+`clone` and `create_using`.
+"""
+
+import inspect
+import math
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.mpec import Complementarity
+
+from ...core.errors import ModelError, OptionError, suggestion
+from ..reader import RELATIONS, active_relations, refusal, require_concrete
+
+
+@dataclass
+class Record:
+    kind: str
+    replaced: list[tuple[Any, Any]] = field(default_factory=list)  # original, and its copy if any
+    state: Any = None
+
+
+def apply_checked(module: Any, model: Any, options: dict[str, Any]) -> Any:
+    require_concrete(model)
+    known = list(inspect.signature(module.apply).parameters)[1:]
+    for name in options:
+        if name not in known:
+            raise OptionError(f"Unknown option {name!r}. {suggestion(name, known)}")
+    return module.apply(model, **options)
+
+
+def require_positive(name: str, value: Any) -> None:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise OptionError(f"Option {name}={value!r} must be a finite number above zero.")
+
+
+def split_targets(model: Any, targets: Any) -> tuple[list[Any], list[Any]]:
+    """The model's active components: those within the targets, and the others."""
+    everything = active_relations(model)
+    if targets is None:
+        return everything, []
+    chosen = ComponentSet()
+    for target in [targets] if isinstance(targets, ComponentBase | str) else targets:
+        if not isinstance(target, ComponentBase) or target.ctype not in (*RELATIONS, pyo.Block):
+            raise ModelError(
+                f"Target {target} must be a Block, Constraint, Objective or Complementarity."
+            )
+        owner = target
+        while owner is not None and owner is not model:
+            owner = owner.parent_block()
+        if owner is None:
+            raise ModelError(f"Target '{target.name}' is not part of the model being transformed.")
+        for data in target.values() if target.is_indexed() else [target]:
+            chosen.update(active_relations(data) if data.ctype is pyo.Block else [data])
+    return [c for c in everything if c in chosen], [c for c in everything if c not in chosen]
+
+
+def refuse_complementarity(components: list[Any], transformation: str) -> None:
+    for component in components:
+        if component.ctype is Complementarity:
+            cause = (
+                f"{transformation} does not rewrite it. Use avp.linearize, or solve with avp_sla"
+            )
+            raise refusal(component, cause)
+
+
+def new_block(kind: str) -> Any:
+    block = pyo.Block(concrete=True)
+    block.rows = pyo.ConstraintList()  # the rewritten constraints
+    block.definitions = pyo.ConstraintList()  # what ties the new variables to the user's
+    block._avp_record = Record(kind)
+    return block
+
+
+def body_of(component: Any) -> Any:
+    return component.expr if component.ctype is pyo.Objective else component.body
+
+
+def replace(block: Any, component: Any, body: Any) -> None:
+    """Give the block a copy of an objective or a constraint, with another body."""
+    if component.ctype is pyo.Objective:
+        copy = pyo.Objective(expr=body, sense=component.sense)
+        block.add_component(unique_component_name(block, "objective"), copy)
+    else:
+        lower, _, upper = component.to_bounded_expression()
+        copy = block.rows.add((body, upper) if component.equality else (lower, body, upper))
+    block._avp_record.replaced.append((component, copy))
+
+
+def attach(model: Any, block: Any) -> Any:
+    record = block._avp_record
+    model.add_component(unique_component_name(model, f"avp_{record.kind}"), block)
+    for original, _ in record.replaced:
+        original.deactivate()
+    return block
+
+
+def blocks_of(model: Any, kind: str | None = None) -> list[Any]:
+    """The blocks that transformations have added, oldest first."""
+    require_concrete(model)
+    blocks = [
+        block
+        for block in model.block_data_objects()
+        if hasattr(block, "_avp_record") and kind in (None, block._avp_record.kind)
+    ]
+    if not blocks:
+        name = "an avp transformation" if kind is None else f"avp.{kind}"
+        raise ModelError(f"Model '{model.name}' has not been through {name}. Apply it first.")
+    return blocks
+
+
+def map_back(model: Any) -> None:
+    """Copy imported suffixes, such as `dual`, from rewritten components to the user's own.
+
+    Values need no mapping: a transformed model keeps the user's variables.
+    """
+    for block in reversed(blocks_of(model)):
+        for _, suffix in active_import_suffix_generator(model):
+            for original, copy in block._avp_record.replaced:
+                if copy is not None and copy in suffix:
+                    suffix[original] = suffix[copy]
+
+
+def undo(model: Any, block: Any = None) -> None:
+    """Undo the latest avp transformation, keeping the values and duals of the last solve."""
+    latest = blocks_of(model)[-1]
+    if block is not None and block is not latest:
+        raise ModelError("Only this model's latest transformation can be undone. Undo in reverse.")
+    map_back(model)
+    for _, suffix in active_import_suffix_generator(model):
+        for component in latest.component_data_objects(descend_into=True):
+            suffix.pop(component, None)
+    for original, _ in latest._avp_record.replaced:
+        original.activate()
+    latest.parent_block().del_component(latest)

@@ -1,0 +1,189 @@
+"""`avp.sla`: SLA's concave minimisation in its linearised form, as an LP for any solver.
+
+A variable t stands for each |e|, with −t <= e <= t. Where the model pushes it up, the cost gains
+ρ(t − σe). A maximum has t above each operand, and the penalty ρ(t − Σ σᵢaᵢ), where σ picks one.
+A model with no objective gets (CMP): its rows with terms turn elastic, and ρ is ε.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import AbsExpression
+
+from ...core.errors import ModelError
+from ...driver.inspection import relaxation_is_unbounded
+from ..reader import Reader, active_relations, brief, refusal
+from ..walker import Term
+from .record import (
+    attach,
+    blocks_of,
+    new_block,
+    refuse_complementarity,
+    replace,
+    require_positive,
+    split_targets,
+)
+from .substitution import Substitution
+
+_FIRST_PENALTY, _LARGEST_PENALTY = 1e-3, 1e6  # as shares of the largest cost
+_GROWTH = 4.0
+_STALLS_BEFORE_FLIP = 4
+
+
+@dataclass(frozen=True)
+class SlaStep:
+    """What `update_sla` found."""
+
+    done: bool  # solving again would change nothing
+    feasible: bool  # the current point satisfies the model as the user wrote it
+    residual: float  # Σ (t − |e|), plus the slacks of elastic rows
+
+
+@dataclass
+class _Penalised:
+    top: Any
+    operands: list[Any]
+    signs: list[Any]  # one parameter for abs, one for each operand of a maximum
+    chosen: int | None = None  # the operand that the signs pick
+
+    def choose(self, chosen: int) -> None:
+        self.chosen = chosen
+        for number, sign in enumerate(self.signs):
+            sign.value = 1 - 2 * chosen if len(self.signs) == 1 else int(number == chosen)
+
+
+@dataclass
+class _State:
+    scale: float  # of the costs; zero without an objective, when the penalty stays at ε
+    terms: list[_Penalised] = field(default_factory=list)
+    seen: set[tuple[Any, ...]] = field(default_factory=set)
+    residual: float = np.inf
+    stalls: int = 0
+
+
+def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
+    require_positive("epsilon", epsilon)
+    components, others = split_targets(model, targets)
+    refuse_complementarity(components, "avp.sla")
+    substitution = Substitution(components, others)
+    objective = next((c for c in components + others if c.ctype is pyo.Objective), None)
+    scale = (
+        0.0 if objective is None else float(np.abs(substitution.program.cost).max(initial=0)) or 1.0
+    )
+    block, state, penalties = new_block("sla"), _State(scale), []
+    block._avp_record.state = state
+    block.term, block.slack = pyo.VarList(), pyo.VarList(domain=pyo.NonNegativeReals)
+    block.sign = pyo.Param(pyo.PositiveIntegers, mutable=True, within=pyo.Reals)
+    block.penalty = pyo.Param(initialize=epsilon if objective is None else 0.0, mutable=True)
+
+    def new_sign(value: float) -> Any:
+        number = len(block.sign) + 1
+        block.sign[number] = value
+        return block.sign[number]
+
+    def define(term: Term, node: Any, operands: list[Any], _owner: Any) -> Any:
+        top = block.term.add()
+        for operand in operands:
+            block.definitions.add(top >= operand)
+        if substitution.analysis.pushed_up[term.index]:
+            starts = (
+                [0.0] if isinstance(node, AbsExpression) else [1 / len(operands)] * len(operands)
+            )
+            signs = [new_sign(start) for start in starts]
+            penalties.append(top - sum(s * a for s, a in zip(signs, operands, strict=False)))
+            state.terms.append(_Penalised(top, operands, signs))
+        return top
+
+    substitution.define_terms(define)
+    for node, owner in substitution.left_alone:
+        raise refusal(owner, f"the argument of {brief(node)} is not linear. Use avp.smooth")
+    cost = None if objective is None else objective.expr
+    for component, body in substitution.changed_bodies():
+        if component is objective:
+            cost = body
+        elif objective is None:
+            ends = ((1, component.has_lb()), (-1, component.has_ub()))
+            replace(block, component, body + sum(way * block.slack.add() for way, on in ends if on))
+        else:
+            replace(block, component, body)
+    penalty = block.penalty * sum(penalties)
+    if objective is None:
+        block.objective = pyo.Objective(expr=penalty + sum(block.slack.values()))
+    else:
+        replace(block, objective, cost + int(objective.sense) * penalty)
+    attach(model, block)
+    while state.terms and scale and _is_unbounded(model) and _raise_penalty(block):
+        pass
+    return block
+
+
+def _is_unbounded(model: Any) -> bool:
+    reader = Reader(symbolic=True)
+    reader.read(active_relations(model))
+    return reader.is_linear and relaxation_is_unbounded(reader.finish().program)
+
+
+def _raise_penalty(block: Any) -> bool:
+    """Returns False when the penalty can grow no more."""
+    state = block._avp_record.state
+    if block.penalty.value >= _LARGEST_PENALTY * state.scale:
+        return False
+    block.penalty.value = max(_GROWTH * block.penalty.value, _FIRST_PENALTY * state.scale)
+    state.seen.clear()
+    return True
+
+
+def update_sla(model: Any, *, unbounded: bool = False, tolerance: float = 1e-6) -> SlaStep:
+    """Set the signs and the penalty of `avp.sla` from the current point, and say when to stop.
+
+    Call it after each solve. If the LP was unbounded, pass `unbounded=True` to raise the penalty.
+    """
+    steps = [
+        SlaStep(not _raise_penalty(block), False, np.inf)
+        if unbounded
+        else _update(block, tolerance)
+        for block in blocks_of(model, "sla")
+    ]
+    return SlaStep(
+        all(step.done for step in steps),
+        all(step.feasible for step in steps),
+        sum(step.residual for step in steps),
+    )
+
+
+def _update(block: Any, tolerance: float) -> SlaStep:
+    state = block._avp_record.state
+    if any(variable.value is None for variable in block.term.values()):
+        raise ModelError("update_sla found no current point. Solve the transformed model first.")
+    values = [np.array([pyo.value(a) for a in term.operands]) for term in state.terms]
+    gaps = [term.top.value - value.max() for term, value in zip(state.terms, values, strict=True)]
+    slacks = [slack.value for slack in block.slack.values()]
+    residual = float(np.clip([*gaps, *slacks], 0, None).sum())
+    feasible = bool(residual <= tolerance)
+    if feasible and not (
+        state.scale and block.penalty.value
+    ):  # a solution, or the LP's own optimum
+        return SlaStep(True, True, residual)
+
+    stalled = not feasible and residual > 0.9 * state.residual
+    state.residual, state.stalls = (
+        np.inf if feasible else residual,
+        state.stalls + 1 if stalled else 0,
+    )
+    stuck = (
+        stalled and state.stalls % _STALLS_BEFORE_FLIP == 0 and block.penalty.value > state.scale
+    )
+    for term, value, gap in zip(state.terms, values, gaps, strict=True):
+        # At a kink σ = 0 would hold the point there, so the tied operands take turns.
+        tied = np.flatnonzero(value >= value.max() - 1e-9)
+        turn = np.arange(value.size) if stuck and gap > tolerance else tied
+        later = turn[turn > (-1 if term.chosen is None else term.chosen)]
+        term.choose(int((later if later.size else turn)[0]))
+    pattern = tuple(term.chosen for term in state.terms)
+    repeated = pattern in state.seen
+    state.seen.add(pattern)
+    if state.scale and not feasible and (stalled or repeated or not block.penalty.value):
+        return SlaStep(not _raise_penalty(block), False, residual)
+    return SlaStep(repeated, feasible, residual)

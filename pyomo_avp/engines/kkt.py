@@ -74,7 +74,7 @@ class Kkt:
                 if (np.abs(residual) <= 1e-15 * size).all():
                     break
                 unknowns[moving] += solve(residual)
-            dust = 1e-15 * min(1.0, np.abs(unknowns).max(initial=0.0))
+            dust = 1e-15 * min(1.0, np.abs(unknowns).max(initial=1e-3))
             unknowns[moving & (np.abs(unknowns) < dust)] = 0.0
             values, multipliers = values_and_multipliers()
             below, above = ~active & (values < low - 1e-10), ~active & (values > high + 1e-10)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numvalue import is_fixed
+from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import (
     EqualityExpression,
     InequalityExpression,
@@ -34,7 +34,7 @@ class _Side:
 
 def _slack(low: Any, high: Any) -> Any:
     for end, absent in ((low, -math.inf), (high, math.inf)):
-        if is_fixed(end) and pyo.value(end) == absent:
+        if not is_potentially_variable(end) and pyo.value(end) == absent:
             return None
     return high - low
 

@@ -1,0 +1,96 @@
+"""One timed solve by pyomo-avp or by SCIP.
+
+SCIP gets SOS1 pairs, the same gap and its default settings, and only `optimize` is timed. Our time
+is the whole call, which for a Pyomo model includes reading it and loading the values.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse as sp
+
+import pyomo_avp
+
+from .families import row_sums
+
+GAP = 1e-6
+
+
+@dataclass
+class Run:
+    seconds: float
+    proved: bool
+    value: float | None
+    nodes: int = 0
+
+
+def timed(call, *arguments, **keywords):
+    start = time.perf_counter()
+    result = call(*arguments, **keywords)
+    return time.perf_counter() - start, result
+
+
+def geometric_mean(values, shift=0.0):
+    return float(np.exp(np.log(np.asarray(values) + shift).mean()) - shift)
+
+
+def ours_on_arrays(problem, **options):
+    seconds, result = timed(pyomo_avp.solve, problem, **options)
+    if (x := result.x) is None:
+        return Run(seconds, False, None, result.nodes)
+    assert (abs(problem.A @ x + problem.B @ abs(x) - problem.b) <= 1e-6).all()
+    assert (problem.H @ x + problem.K @ abs(x) >= problem.p - 1e-6).all()
+    value = problem.c @ x + problem.d @ abs(x)
+    return Run(seconds, result.status == "optimal", value, result.nodes)
+
+
+def ours_on_lpcc(instance, **options):
+    model = instance.model()
+    seconds, results = timed(pyo.SolverFactory("avp_sla").solve, model, options=options)
+    z = [variable.value for variable in model.z.values()]
+    value = None if z[0] is None else instance.verified_value(np.array(z))
+    nodes = results.solver.statistics.branch_and_bound.number_of_created_subproblems
+    return Run(seconds, pyo.check_optimal_termination(results), value, nodes)
+
+
+def _scip(cost, upper, equalities, b, inequalities, p, pairs, time_limit):
+    from pyscipopt import Model, quicksum
+
+    model = Model()
+    model.hideOutput()
+    model.setParams({"limits/gap": GAP, "limits/absgap": GAP, "limits/time": time_limit or 1e20})
+    z = [model.addVar(obj=c, ub=u if u < np.inf else None) for c, u in zip(cost, upper)]
+    for row, side in zip(row_sums(equalities, z, quicksum), b):
+        model.addCons(row == side)
+    for row, side in zip(row_sums(inequalities, z, quicksum), p):
+        model.addCons(row >= side)
+    for first, second in pairs:
+        model.addConsSOS1([z[first], z[second]])
+    seconds, _ = timed(model.optimize)
+    value = model.getObjVal() if model.getNSols() else None
+    return Run(seconds, model.getStatus() in ("optimal", "gaplimit"), value, model.getNNodes())
+
+
+def scip_on_arrays(problem, time_limit=None):
+    """For dense problems whose bounds include zero."""
+    A, B, H, K, n = problem.A, problem.B, problem.H, problem.K, problem.n
+    return _scip(
+        np.r_[problem.d + problem.c, problem.d - problem.c],
+        np.r_[problem.upper, -problem.lower],
+        np.hstack([B + A, B - A]), problem.b, np.hstack([K + H, K - H]), problem.p,
+        [(j, n + j) for j in range(n)],
+        time_limit,
+    )  # fmt: skip
+
+
+def scip_on_lpcc(instance, time_limit=None):
+    size, count = instance.cost.size, instance.q.size
+    return _scip(
+        np.r_[instance.cost, np.zeros(count)],
+        np.full(size + count, np.inf),
+        sp.hstack([instance.sides, -sp.eye_array(count)]), -instance.q, instance.rows, instance.f,
+        [(size - count + i, size + i) for i in range(count)],
+        time_limit,
+    )  # fmt: skip

@@ -1,0 +1,144 @@
+"""Checks and random cases that several test files share."""
+
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import scipy.sparse as sp
+
+ROOT = Path(__file__).parents[1]
+SHAPES = [(50, 0, 100), (100, 0, 50), (100, 100, 30), (100, 20, 50), (20, 100, 50), (30, 30, 100)]
+ENGINES = ["glpk", "highs", "auto"]
+
+
+def seeds(usual):
+    """The seeds of a property test. AVP_CASES sets their number for a long run."""
+    return range(int(os.environ.get("AVP_CASES", usual)))
+
+
+def dense(matrix):
+    return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix)
+
+
+def run_python(*arguments, **keywords):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=300, **keywords
+    )
+
+
+def status_of(answer):
+    return {math.inf: "infeasible", -math.inf: "unbounded"}.get(answer, "optimal")
+
+
+def objective_at(problem, x):
+    return problem.c @ x + problem.d @ abs(x) + x @ (problem.Q @ x) / 2
+
+
+def assert_feasible(problem, x):
+    room = 1e-6 + 1e-12 * abs(x).max(initial=0)
+    assert (abs(problem.A @ x + problem.B @ abs(x) - problem.b) <= room).all()
+    assert (problem.H @ x + problem.K @ abs(x) >= problem.p - room).all()
+    assert (problem.lower - 1e-9 <= x).all() and (x <= problem.upper + 1e-9).all()
+    assert (x[problem.integer] % 1 == 0).all()
+
+
+def assert_proves(problem, result, answer, label=None):
+    assert result.status == status_of(answer), (label, answer, result)
+    if answer < math.inf:
+        assert_feasible(problem, result.x)
+    if answer == -math.inf:
+        far = result.x + 1000 * result.ray * (720720 if problem.integer.any() else 1)
+        assert problem.violation(far) <= 1e-6 * abs(far).max() or problem.integer.any(), label
+        assert objective_at(problem, far) < result.objective, label
+    elif answer < math.inf:
+        close = pytest.approx(answer, rel=2e-6, abs=2e-6)
+        assert (result.objective, result.bound, objective_at(problem, result.x)) == (close,) * 3, label
+        assert result.bound <= answer + 1e-8 * (1 + abs(answer)), label
+
+
+def assert_honest(problem, result, answer, label=None):
+    """For a run that may stop short: whatever it does claim is true."""
+    if result.status in ("optimal", "infeasible", "unbounded"):
+        assert_proves(problem, result, answer, label)
+        return
+    assert result.bound <= float(answer) + 1e-7 * (1 + min(abs(answer), 1e12)), label
+    assert (result.x is not None) == (result.status == "feasible"), label
+    if result.x is not None:
+        assert_feasible(problem, result.x)
+
+
+def small_problem(seed, *, integers=False, quadratic=False):
+    """Keywords for a `Problem` with small whole numbers: degenerate, often with no optimum."""
+    random = np.random.default_rng(seed)
+    n = random.integers(1, 4 if quadratic else 5)
+    m, k = random.integers(0, 3), random.integers(0, 4)
+
+    def draw(*shape):
+        return (random.integers(-2, 3, shape) * (random.random(shape) < 0.8)).astype(float)
+
+    data = {"c": draw(n), "d": draw(n), "A": draw(m, n), "B": draw(m, n), "b": draw(m)}
+    data |= {"H": draw(k, n), "K": draw(k, n), "p": draw(k)}
+    bounded = random.choice([0.0, 0.5, 1.0])
+    integer = random.random(n) < 0.5 * integers
+    data["lower"] = np.where(integer | (random.random(n) < bounded), random.integers(-3, 2, n), -np.inf)
+    data["upper"] = np.where(integer | (random.random(n) < bounded), random.integers(0, 4, n), np.inf)
+    if integers:
+        data["integer"] = integer
+        data["p"] = data["p"] / 2
+    if quadratic:
+        factor = draw(random.integers(1, n + 1), n)
+        data["Q"] = factor.T @ factor
+    return data
+
+
+def boxed_problem(k, m, n, seed):
+    """Keywords for a bounded, feasible `Problem` with a positive gap."""
+    random = np.random.default_rng(seed)
+    c, d, x = random.uniform(-1, 1, (3, n))
+    (A, B), (H, K) = random.uniform(-1, 1, (2, m, n)), random.uniform(-1, 1, (2, k, n))
+    return {
+        "c": c, "d": d, "A": A, "B": B, "b": A @ x + B @ abs(x), "H": H, "K": K,
+        "p": H @ x + K @ abs(x) - random.random(k), "lower": -np.ones(n), "upper": np.ones(n),
+    }  # fmt: skip
+
+
+def as_model(problem):
+    """A `Problem` written out as a Pyomo model with plain abs()."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(problem.n),
+        bounds=lambda _, j: (float(problem.lower[j]), float(problem.upper[j])),
+        domain=lambda _, j: pyo.Integers if problem.integer[j] else pyo.Reals,
+    )
+    x = list(model.x.values())
+    sizes = [abs(variable) for variable in x]
+
+    def row(linear, absolute):
+        plain = sum(a * v for a, v in zip(linear.tolist(), x))
+        return plain + sum(a * v for a, v in zip(absolute.tolist(), sizes) if a)
+
+    Q = dense(problem.Q)
+    squares = sum(float(Q[i, j]) / 2 * x[i] * x[j] for i, j in zip(*Q.nonzero()))
+    model.cost = pyo.Objective(expr=row(problem.c, problem.d) + squares)
+    model.rows = pyo.ConstraintList()
+    for a, b, side in zip(dense(problem.A), dense(problem.B), problem.b.tolist()):
+        model.rows.add((row(a, b), side))
+    for h, k, side in zip(dense(problem.H), dense(problem.K), problem.p.tolist()):
+        model.rows.add((side, row(h, k), None))
+    return model
+
+
+def solve_model(model, **options):
+    """Solve with avp_sla, and return the termination condition as text."""
+    return str(pyo.SolverFactory("avp_sla").solve(model, **options).solver.termination_condition)
+
+
+def largest_violation(model):
+    """Of the model's active constraints, by Pyomo's own evaluation."""
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return max((-min(row.lslack(), row.uslack()) for row in rows), default=0.0)

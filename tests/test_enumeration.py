@@ -1,0 +1,98 @@
+"""Status and value against enumeration, on every engine."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from nested import NestedCase
+from oracle import by_sign_patterns
+from support import (
+    ENGINES,
+    assert_honest,
+    assert_proves,
+    boxed_problem,
+    largest_violation,
+    seeds,
+    small_problem,
+    solve_model,
+    status_of,
+)
+
+from pyomo_avp import Problem, solve
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [{}, {"integers": True}, {"quadratic": True}, {"integers": True, "quadratic": True}],
+    ids=["linear", "integer", "quadratic", "integer-quadratic"],
+)
+def test_small_problems(kind):
+    met = Counter()
+    for seed in seeds(200 if kind else 400):
+        data = small_problem(seed, **kind)
+        problem, answer = Problem(**data), by_sign_patterns(data)
+        met[status_of(answer)] += 1
+        for engine in ENGINES:
+            assert_proves(problem, solve(problem, lp_solver=engine), answer, (seed, engine))
+        assert_honest(problem, solve(problem, method="local", restarts=2), answer, seed)
+    assert len(met) == 3 and min(met.values()) >= 5
+
+
+def test_nested_models():
+    met = Counter()
+    for seed in seeds(250):
+        case = NestedCase(seed)
+        answer = case.answer()
+        met[status_of(answer)] += 1
+        for engine in ENGINES:
+            assert solve_model(case.model, lp_solver=engine) == status_of(answer), (seed, engine)
+            if math.isfinite(answer):
+                value = case.sense * pyo.value(case.model.cost)
+                assert value == pytest.approx(answer, abs=2e-6, rel=2e-6), (seed, engine)
+                assert largest_violation(case.model) <= 1e-6
+    assert len(met) == 3 and min(met.values()) >= 5
+
+
+def test_scaled_rows_and_columns_give_the_same_answer():
+    for seed in seeds(300):
+        data, random = small_problem(seed), np.random.default_rng([seed, 1])
+        answer = by_sign_patterns(data)
+        columns = 10 ** random.uniform(-4, 4, len(data["c"]))
+        for names, side in ((("A", "B"), "b"), (("H", "K"), "p")):
+            rows = 10 ** random.uniform(-4, 4, len(data[side]))
+            data[side] = data[side] * rows
+            data |= {name: data[name] * rows[:, None] * columns for name in names}
+        data |= {name: data[name] * columns for name in ("c", "d")}
+        data |= {name: data[name] / columns for name in ("lower", "upper")}
+        problem = Problem(**data)
+        for engine in ENGINES:
+            assert_proves(problem, solve(problem, lp_solver=engine), answer, (seed, engine))
+
+
+def test_bounds_of_a_billion():
+    for seed in seeds(300):
+        data = small_problem(seed)
+        data |= {name: data[name].clip(-1e9, 1e9) for name in ("lower", "upper")}
+        problem, answer = Problem(**data), by_sign_patterns(data)
+        for engine in ENGINES:
+            assert_proves(problem, solve(problem, lp_solver=engine), answer, (seed, engine))
+
+
+def test_the_papers_methods_never_overclaim():
+    for seed in seeds(60):
+        data = small_problem(seed)
+        problem, answer = Problem(**data), by_sign_patterns(data)
+        for method in ("primal_dual", "smooth"):
+            assert_honest(problem, solve(problem, method=method), answer, (seed, method))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_boxed_problems_with_a_gap(seed):
+    data = boxed_problem(3, 1, 6, seed)
+    problem, answer = Problem(**data), by_sign_patterns(data)
+    for engine in ENGINES:
+        assert_proves(problem, solve(problem, lp_solver=engine), answer, engine)
+        for limit in range(4):
+            assert_honest(problem, solve(problem, lp_solver=engine, node_limit=limit), answer)

@@ -23,6 +23,8 @@ class Analysis:
     """One entry for each term."""
 
     pushed_up: Mask
+    low: Vector  # the interval that the bounds of x give the term
+    high: Vector
     sign: Vector  # +1 or -1 where the bounds settle the sign of an abs term's argument, else 0
 
     @property
@@ -85,7 +87,7 @@ def analyse(program: Program) -> Analysis:
             (lowered | either_way)[owner],
             (raised | either_way)[owner],
         )
-    return Analysis(up[program.n :], sign[program.n :])
+    return Analysis(*(part[program.n :] for part in (up, low, high, sign)))
 
 
 @np.errstate(all="ignore")

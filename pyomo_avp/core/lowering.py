@@ -2,7 +2,7 @@
 
     |e|               e = e⁺ − e⁻ and |e| = e⁺ + e⁻, with the pair (e⁺, e⁻)
     |a x + b|         the same, but e⁺ and e⁻ replace the column of x, which saves a row
-    max(a, b)         a column t = a + s₁ = b + s₂, with the pair (s₁, s₂)
+    max(a, b)         a column t = a + s₁, with s₁ − s₂ = b − a and the pair (s₁, s₂)
     convex maximum    a column t >= each argument
     a ⊥ b             a = s₁ and b = s₂, with the pair (s₁, s₂); a plain variable is its own s
 
@@ -76,8 +76,8 @@ class _Lowering:
         self.own_column = np.full(self.w_size, -1)  # where an entry of w is one column as it is
         self.lower, self.upper, self.width = np.zeros(0), np.zeros(0), 0
         self.column_meaning = _Entries()  # each column as a combination of sources
-        self.defined: list[Indices] = [np.zeros(0, dtype=np.intp)]  # the source of each new row
-        self.defining = _Entries()
+        self.row_sources = _Entries()  # each new row as a combination of sources, and of columns
+        self.row_columns = _Entries()
         self.slack_allowed: list[Indices] = [np.zeros(0, dtype=np.intp)]
         self.height = 0
         self.splits: list[Indices] = [np.zeros((0, 3), dtype=np.intp)]  # e⁺, e⁻, origin
@@ -96,9 +96,9 @@ class _Lowering:
         """The rows `source + Σ coefficient * column = 0`."""
         rows = np.arange(self.height, self.height + sources.size)
         self.height += sources.size
-        self.defined.append(sources)
+        self.row_sources.add(rows, sources, 1)
         for columns, coefficient in parts:
-            self.defining.add(rows, columns, coefficient)
+            self.row_columns.add(rows, columns, coefficient)
         return rows
 
     def keep(self, entries: Indices, lower: Vector | float, upper: Vector | float) -> Indices:
@@ -156,7 +156,14 @@ class _Lowering:
         self.add_rows(self.first_argument[terms], (plus, -1), (minus, 1))
 
     def lower_maxima(self, terms: Indices) -> None:
-        self.keep(self.n + terms, -np.inf, np.inf)
+        # An exact maximum gets its interval, widened so that it never holds a multiplier.
+        pushed_up = self.analysis.pushed_up[terms]
+        low, high = self.analysis.low[terms], self.analysis.high[terms]
+        self.keep(
+            self.n + terms,
+            np.where(pushed_up & np.isfinite(low), low - 1e-4 * (1 + np.abs(low)), -np.inf),
+            np.where(pushed_up & np.isfinite(high), high + 1e-4 * (1 + np.abs(high)), np.inf),
+        )
         owner = np.repeat(np.arange(self.terms.count), np.diff(self.terms.start))
         convex = np.flatnonzero(~self.terms.is_abs[owner] & ~self.analysis.pushed_up[owner])
         sources, tops = self.w_size + convex, self.own_column[self.n + owner[convex]]
@@ -164,14 +171,14 @@ class _Lowering:
         np.maximum.at(self.lower, tops[number], self.sources.constant[sources[number]])
         self.slack_allowed.append(self.add_rows(sources[~number], (tops[~number], -1)))
 
-        exact = terms[self.analysis.pushed_up[terms]]
+        exact = terms[pushed_up]
         assert (np.diff(self.terms.start)[exact] == 2).all()
-        slacks = []
-        for sources in (self.first_argument[exact], self.first_argument[exact] + 1):
-            slack = self.add_columns(sources, -1, 0, np.inf)
+        first, second = self.first_argument[exact], self.first_argument[exact] + 1
+        slacks = [self.add_columns(sources, -1, 0, np.inf) for sources in (first, second)]
+        for slack in slacks:
             self.column_meaning.add(slack, self.n + exact, 1)
-            self.add_rows(sources, (self.own_column[self.n + exact], -1), (slack, 1))
-            slacks.append(slack)
+        self.add_rows(first, (self.own_column[self.n + exact], -1), (slacks[0], 1))
+        self.row_sources.add(self.add_rows(first, (slacks[0], 1), (slacks[1], -1)), second, -1)
         self.splits.append(np.column_stack([*slacks, exact]))
 
     def lower_complementarities(self) -> None:
@@ -198,12 +205,12 @@ class _Lowering:
             program.matrix @ substitution, program.row_lower - moved, program.row_upper - moved
         )
         if self.height:
-            defined = np.concatenate(self.defined)
-            sources = self.sources.matrix[defined]
-            upper = -self.sources.constant[defined] - sources @ shift
+            picked = self.row_sources.matrix(self.height, self.sources.constant.size)
+            sources = picked @ self.sources.matrix
+            upper = -(picked @ self.sources.constant) - sources @ shift
             lower = upper.copy()
             lower[np.concatenate(self.slack_allowed)] = -np.inf
-            matrix = sources @ substitution + self.defining.matrix(self.height, self.width)
+            matrix = sources @ substitution + self.row_columns.matrix(self.height, self.width)
             rows = rows.joined(Rows(matrix, lower, upper))
         gradient, offset, hessian = program.cost, program.offset + program.cost @ shift, None
         if program.hessian is not None:

@@ -33,6 +33,7 @@ class Use:
     term: Term | None
     factor: float
     parametric: bool = False  # it holds a mutable parameter or a fixed variable
+    added: Linear | None = None  # to the above
 
 
 class _Recorder:
@@ -103,19 +104,45 @@ class Walker(QuadraticRepnVisitor):
             result.nonlinear = node
             return ExprType.GENERAL, result
         parametric = self._symbolic and self._is_parametric(node)
-        use = self._absolute if isinstance(node, AbsExpression) else self._extremum
-        self.uses[id(node)] = Use(node, *use(node, repns, parametric), parametric)
-        return self._result(self.uses[id(node)])
+        arguments = [finite(repn) for repn in repns]
+        if isinstance(node, AbsExpression):
+            use = Use(node, *self._absolute(node, arguments[0], parametric), parametric)
+        else:
+            use = self._as_absolute(node, arguments) or Use(
+                node, *self._extremum(node, arguments, parametric), parametric
+            )
+        self.uses[id(node)] = use
+        return self._result(use)
 
     def _result(self, use: Use) -> Any:
         if use.term is None:
             return ExprType.CONSTANT, use.factor
         result = self.Result()
+        if use.added is not None:
+            result.linear, result.constant = dict(use.added[0]), use.added[1]
         result.linear[use.term.key] = use.factor
         return ExprType.LINEAR, result
 
-    def _absolute(self, node: Any, repns: list[Any], parametric: bool) -> tuple[Term | None, float]:
-        linear, constant = finite(repns[0])
+    def _as_absolute(self, node: Any, arguments: list[Linear]) -> Use | None:
+        """max(e, 0) = (e + |e|) / 2, so that max(e, 0), min(e, 0) and abs(e) share one pair.
+
+        Only for a plain e against a modest number: nested terms would lose their convexity, and a
+        large number would cost digits.
+        """
+        if self._symbolic or len(arguments) != 2:
+            return None
+        (other, number), (linear, constant) = sorted(arguments, key=lambda part: len(part[0]))
+        if other or not linear or any(key in self.terms for key in linear):
+            return None
+        if abs(number - constant) > 1e4 * min(1.0, max(map(abs, linear.values()))):
+            return None
+        stand_in = AbsExpression((node.args[0] - node.args[1],))
+        term, factor = self._absolute(stand_in, (linear, constant - number), False)
+        half = {key: value / 2 for key, value in linear.items()}, (constant + number) / 2
+        return Use(node, term, factor / (2 if isinstance(node, MaxExpression) else -2), added=half)
+
+    def _absolute(self, node: Any, argument: Linear, parametric: bool) -> tuple[Term | None, float]:
+        linear, constant = argument
         if parametric:
             return self._term(node, [(linear, constant)], id(node), 1.0)
         if not linear:
@@ -124,15 +151,15 @@ class Walker(QuadraticRepnVisitor):
         lead = linear[min(linear, key=self.var_recorder.var_order.__getitem__)]
         scaled = [(key, value / lead) for key, value in linear.items()] + [(0, constant / lead)]
         lost = any(not 1e-150 < abs(value) < 1e150 for value in (*linear.values(), constant or 1))
-        signature = id(node) if lost else tuple(sorted(scaled))
+        signature = id(node) if lost else tuple(sorted(scaled))  # a ratio may over- or underflow
         return self._term(node, [(linear, constant)], signature, abs(lead))
 
-    def _extremum(self, node: Any, repns: list[Any], parametric: bool) -> tuple[Term | None, float]:
+    def _extremum(self, node: Any, given: list[Linear], parametric: bool) -> tuple[Term | None, float]:
         """min(a, b) is −max(−a, −b)."""
         sign = 1.0 if isinstance(node, MaxExpression) else -1.0
         arguments = [
             ({key: sign * value for key, value in linear.items()}, sign * constant)
-            for linear, constant in map(finite, repns)
+            for linear, constant in given
         ]
         if not parametric and not any(linear for linear, _ in arguments):
             return None, sign * max(constant for _, constant in arguments)

@@ -1,0 +1,55 @@
+"""Draw the gallery's pictures: `python models/plots.py FOLDER`. Needs the `plot` extra."""
+
+import sys
+from pathlib import Path
+
+import battery
+import facilities
+import pyomo.environ as pyo
+import total_variation
+from matplotlib.figure import Figure
+
+
+def values(variable):
+    return [entry.value for entry in variable.values()]
+
+
+def draw_battery(figure, m):
+    top, bottom = figure.subplots(2, sharex=True)
+    top.step(list(m.hours), battery.PRICE, where="mid", color="black")
+    top.axhline(0, color="grey", linewidth=0.5)
+    top.set(ylabel="price per MWh")
+    bottom.bar(list(m.hours), values(m.flow), label="flow in (MW)")
+    bottom.plot(list(m.hours), values(m.stored), color="tab:orange", label="stored (MWh)")
+    bottom.set(xlabel="hour")
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def draw_facilities(figure, m):
+    axes, r = figure.subplots(), m.clearance()
+    for x, y in zip(values(m.x), values(m.y)):
+        axes.fill([x - r, x, x + r, x], [y, y + r, y, y - r], alpha=0.15, color="tab:blue")
+    axes.scatter(*zip(*facilities.TOWNS), color="black", marker="s", label="town")
+    axes.scatter(values(m.x), values(m.y), label="depot and its clearance", clip_on=False)
+    axes.set(xlim=(0, facilities.WIDTH), ylim=(0, facilities.HEIGHT), aspect="equal")
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def draw_total_variation(figure, m):
+    axes = figure.subplots()
+    axes.plot(total_variation.SIGNAL, ".", color="silver", label="signal")
+    axes.plot(values(m.x), label="denoised")
+    axes.legend()
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
+    for script, draw in (
+        (battery, draw_battery),
+        (facilities, draw_facilities),
+        (total_variation, draw_total_variation),
+    ):
+        model, figure = script.build(), Figure((7, 4), layout="constrained")
+        pyo.assert_optimal_termination(pyo.SolverFactory("avp_sla").solve(model))
+        draw(figure, model)
+        figure.savefig(folder / f"{script.__name__}.png", dpi=90)

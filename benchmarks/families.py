@@ -93,9 +93,13 @@ class Lpcc:
         rows, sides = (row_sums(matrix, z, sum) for matrix in (self.rows, self.sides))
         model.cost = pyo.Objective(expr=sum(c * z[j] for j, c in enumerate(self.cost.tolist())))
         model.rows = pyo.Constraint(range(len(rows)), rule=lambda _, i: (self.f[i], rows[i], None))
+        # Mutable, so that a side with no variable stays an expression.
+        model.q = pyo.Param(
+            range(len(sides)), initialize=dict(enumerate(self.q.tolist())), mutable=True
+        )
         model.pairs = Complementarity(
             range(len(sides)),
-            rule=lambda _, i: complements(z[first + i] >= 0, sides[i] + float(self.q[i]) >= 0),
+            rule=lambda _, i: complements(z[first + i] >= 0, sides[i] + model.q[i] >= 0),
         )
         return model
 

@@ -18,7 +18,9 @@ GAPS = {
 def build():
     m = pyo.ConcreteModel()
     m.start = start = pyo.Var(list(EXAMS), domain=pyo.Integers, bounds=(1, DAYS))
-    m.apart = pyo.Constraint(list(GAPS), rule=lambda m, i, j: abs(start[i] - start[j]) >= GAPS[i, j])
+    m.apart = pyo.Constraint(
+        list(GAPS), rule=lambda m, i, j: abs(start[i] - start[j]) >= GAPS[i, j]
+    )
     m.upset = pyo.Objective(
         expr=sum(students * abs(start[exam] - day) for exam, (day, students) in EXAMS.items())
     )

@@ -27,7 +27,11 @@ def dense(matrix):
 
 def run_python(*arguments, **keywords):
     return subprocess.run(
-        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=300, **keywords
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        **keywords,
     )
 
 
@@ -57,7 +61,9 @@ def assert_proves(problem, result, answer, label=None):
         assert objective_at(problem, far) < result.objective, label
     elif answer < math.inf:
         close = pytest.approx(answer, rel=2e-6, abs=2e-6)
-        assert (result.objective, result.bound, objective_at(problem, result.x)) == (close,) * 3, label
+        assert (result.objective, result.bound, objective_at(problem, result.x)) == (close,) * 3, (
+            label
+        )
         assert result.bound <= answer + 1e-8 * (1 + abs(answer)), label
 
 
@@ -85,8 +91,12 @@ def small_problem(seed, *, integers=False, quadratic=False):
     data |= {"H": draw(k, n), "K": draw(k, n), "p": draw(k)}
     bounded = random.choice([0.0, 0.5, 1.0])
     integer = random.random(n) < 0.5 * integers
-    data["lower"] = np.where(integer | (random.random(n) < bounded), random.integers(-3, 2, n), -np.inf)
-    data["upper"] = np.where(integer | (random.random(n) < bounded), random.integers(0, 4, n), np.inf)
+    data["lower"] = np.where(
+        integer | (random.random(n) < bounded), random.integers(-3, 2, n), -np.inf
+    )
+    data["upper"] = np.where(
+        integer | (random.random(n) < bounded), random.integers(0, 4, n), np.inf
+    )
     if integers:
         data["integer"] = integer
         data["p"] = data["p"] / 2

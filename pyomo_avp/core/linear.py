@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Sparse, Vector, stack_rows
+from .arrays import Mask, Sparse, Vector, stack_rows
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Rows:
     @property
     def count(self) -> int:
         return self.lower.size
+
+    def selected(self, kept: Mask) -> "Rows":
+        return Rows(self.matrix[kept], self.lower[kept], self.upper[kept])
 
     def joined(self, other: "Rows") -> "Rows":
         return Rows(

@@ -76,7 +76,8 @@ def run(
             clock.on_tick = lambda: log.tick(search)
         reason = Reason.NUMERICAL if options.method == "global" else Reason.NO_CERTIFICATE
         try:
-            _take_steps(search, start, warm)
+            with single_threaded_blas():
+                _take_steps(search, start, warm)
         except Stopped as stop:
             reason = stop.reason
         finally:
@@ -123,8 +124,7 @@ def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
         return
     relaxed = solve_relaxation(search)
     if not search.proved:
-        with single_threaded_blas():
-            (search_globally if method == "global" else search_locally)(search, relaxed.z)
+        (search_globally if method == "global" else search_locally)(search, relaxed.z)
 
 
 def _conclude(search: Search, check: Callable[[Vector], Check], reason: Reason) -> Finished:

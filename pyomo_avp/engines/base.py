@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Indices, Vector
+from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
 from ..core.linear import LinearProgram
 
@@ -81,6 +81,10 @@ class Engine(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Drop whatever state may have caused a failure."""
+
+    def basic_variables(self) -> Mask | None:
+        """Which columns, then which rows, are in the basis. None if there is no basis."""
+        return None
 
     def start_near(self, z: Vector) -> None:  # noqa: B027
         """A hint for the first solve, which an engine may ignore."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Indices, Vector, with_values
+from ..core.arrays import Indices, Mask, Vector, with_values
 from ..core.certificates import Certifier
 from ..core.clock import Clock
 from ..core.linear import LinearProgram, Rows
@@ -114,6 +114,9 @@ class CheckedLp:
 
     def start_near(self, z: Vector) -> None:
         self._engine.start_near(z)
+
+    def basic_variables(self) -> Mask | None:
+        return self._engine.basic_variables()
 
     def close(self) -> None:
         for part in (self._engine, self._cone, self._feasibility):

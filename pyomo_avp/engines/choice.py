@@ -15,11 +15,10 @@ _CLASSES = {
 }
 
 # Where the engines cross over, from `python -m benchmarks engines`.
-_GLPK_ROWS = 300
-_GLPK_ENTRIES = 60_000
-_TABLEAU_CELLS = 600_000
-_TABLEAU_DENSITY = 0.01
-_TABLEAU_SMALL_CELLS = 100_000  # below this, density does not matter
+_GLPK_ROWS, _GLPK_ENTRIES = 250, 30_000
+_TABLEAU_CELLS = 2_000_000
+_DENSE = 0.2  # a dense LP beyond GLPK's size is quicker in the tableau from the first solve
+_RESOLVED_CELLS, _RESOLVED_DENSITY = 100_000, 0.01  # re-solves need only be this small, or dense
 
 
 def open_engine(name: str, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> Engine:
@@ -36,7 +35,10 @@ def engine_order(lp: LinearProgram, lp_solver: str, many_solves: bool) -> list[s
     first_glpk = lp_solver == "glpk" or (lp_solver == "auto" and small)
     order = ["glpk", "highs"] if first_glpk else ["highs", "glpk"]
     cells = height * lp.width
-    dense = cells <= _TABLEAU_SMALL_CELLS or entries >= _TABLEAU_DENSITY * cells
-    if lp_solver == "auto" and many_solves and 0 < cells <= _TABLEAU_CELLS and dense:
+    if many_solves:
+        suits = cells <= _RESOLVED_CELLS or entries >= _RESOLVED_DENSITY * cells
+    else:
+        suits = not small and entries >= _DENSE * cells
+    if lp_solver == "auto" and suits and 0 < cells <= _TABLEAU_CELLS:
         return ["tableau", *order]
     return order

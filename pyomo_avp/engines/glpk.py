@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import swiglpk as glpk
 
-from ..core.arrays import Indices, Vector, entry_rows
+from ..core.arrays import Indices, Mask, Vector, entry_rows
 from ..core.clock import Clock
 from ..core.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
@@ -67,7 +67,9 @@ class GlpkEngine(Engine):
         glpk.glp_init_smcp(settings)
         settings.msg_lev = glpk.GLP_MSG_OFF
         settings.tol_bnd, settings.tol_dj = tolerances.primal, tolerances.dual
-        self._primal_feasible = False
+        # From a cold start the primal method is quicker on a wide LP, unless the dual one can
+        # skip its first phase.
+        self._use_primal = lp.width >= 2 * self._height and bool((lp.cost < 0).any())
 
     def _each(self, call: Callable[..., Any], indices: Indices, *values: Any) -> Iterable[Any]:
         lists = (array.tolist() for array in (indices + 1, *values))
@@ -85,7 +87,7 @@ class GlpkEngine(Engine):
         self._send_bounds(
             glpk.glp_set_col_bnds, columns, self._lower[columns], self._upper[columns]
         )
-        self._primal_feasible = False
+        self._use_primal = False
 
     def _cost_changed(self, columns: Indices) -> None:
         deque(self._each(glpk.glp_set_obj_coef, columns, self._cost[columns]), maxlen=0)
@@ -95,7 +97,7 @@ class GlpkEngine(Engine):
         if not (self._usable and costs_fit and _in_range(self._lower, self._upper)):
             return Claim(Outcome.FAILED)
         handle, settings = self._handle, self._settings
-        settings.meth = glpk.GLP_PRIMAL if self._primal_feasible else glpk.GLP_DUALP
+        settings.meth = glpk.GLP_PRIMAL if self._use_primal else glpk.GLP_DUALP
         settings.obj_ul = min(cutoff, np.finfo(float).max)
         left = pivot_limit or self._pivot_cap
         code = glpk.GLP_EITLIM
@@ -108,7 +110,7 @@ class GlpkEngine(Engine):
             made = glpk.glp_get_it_cnt(handle)
             self.pivots += made
             left -= max(1, made)
-        self._primal_feasible = glpk.glp_get_prim_stat(handle) == glpk.GLP_FEAS
+        self._use_primal = glpk.glp_get_prim_stat(handle) == glpk.GLP_FEAS
         return self._claim(code, limited=pivot_limit is not None)
 
     def _claim(self, code: int, limited: bool) -> Claim:
@@ -162,11 +164,14 @@ class GlpkEngine(Engine):
         for call, wanted, current in zip(calls, basis, self.save(), strict=True):
             changed = np.flatnonzero(wanted != current)
             deque(self._each(call, changed, wanted[changed]), maxlen=0)
-        self._primal_feasible = False
+        self._use_primal = False
+
+    def basic_variables(self) -> Mask | None:
+        return np.concatenate(self.save()[::-1]) == glpk.GLP_BS
 
     def reset(self) -> None:
         glpk.glp_std_basis(self._handle)
-        self._primal_feasible = False
+        self._use_primal = False
 
     def close(self) -> None:
         handle, self._handle = self._handle, None

@@ -135,6 +135,13 @@ class HighsEngine(Engine):
             self._highs.setBasis(basis)
         self._primal_feasible = False
 
+    def basic_variables(self) -> Mask | None:
+        basis = self.save()
+        if basis is None or not basis.valid:
+            return None
+        statuses = np.fromiter(map(int, basis.col_status + basis.row_status), np.int8)
+        return statuses == int(highspy.HighsBasisStatus.kBasic)
+
     def reset(self) -> None:
         if self._highs is not None:
             self._highs.clearSolver()

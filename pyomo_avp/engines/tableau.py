@@ -275,6 +275,9 @@ class TableauEngine(Engine):
         speed = (slopes / (np.abs(self._table[-1]) + 1e-12)).max(axis=1)
         return np.where(rows >= 0, np.abs(distance) / np.maximum(speed, 1e-30), 0.0)
 
+    def basic_variables(self) -> Mask | None:
+        return np.isin(np.arange(self._low.size), self._basic)
+
     def start_near(self, z: Vector) -> None:
         point = np.concatenate([z, np.zeros(self._height)])
         point[self._own] = self._start @ z[self._rest] + self._start_constant

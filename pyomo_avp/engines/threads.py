@@ -1,4 +1,4 @@
-"""Keeps BLAS on one thread while a tree runs.
+"""Keeps BLAS on one thread while a method runs.
 
 A pivot takes microseconds, so more threads only add waiting, and far more when other processes use
 the same cores. The setting is global to the process: the last solve to finish puts it back.

@@ -140,7 +140,7 @@ def without_bound_rows(lp: LinearProgram, integer: Mask) -> LinearProgram:
         return lp
     return replace(
         lp,
-        rows=Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept]),
+        rows=rows.selected(kept),
         lower=np.where(doubtful, lp.lower, lower),
         upper=np.where(doubtful, lp.upper, upper),
     )

@@ -7,10 +7,17 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.linear import LinearProgram
 from .bounds import hull_rows, propagate, without_bound_rows
+from .cuts import with_cuts
 from .local import LocalSearch
 from .mixed_integer import MixedInteger
 from .search import Search
 from .tree import Tree
+
+# An easy problem is over before cuts or restarts could repay their cost, so the tree goes first.
+_NODES_BEFORE_CUTS = 30
+_NODES_BEFORE_RESTARTS = 300
+_PATIENCE = 3
+_LARGE = 2000  # rows, from which a few nodes cost more than a round of cuts
 
 
 def strengthened(search: Search) -> LinearProgram:
@@ -29,10 +36,8 @@ def strengthened(search: Search) -> LinearProgram:
 
 
 def search_locally(search: Search, start: Vector | None) -> None:
-    local = LocalSearch(search, strengthened(search), start)
-    if search.z is not None:
-        local.improve(search.z)
-    local.run(search.options.restarts)
+    if local := _first_descent(search, strengthened(search), start):
+        local.run(search.options.restarts)
 
 
 def search_globally(search: Search, start: Vector | None) -> None:
@@ -40,11 +45,27 @@ def search_globally(search: Search, start: Vector | None) -> None:
     if form.integer.any() and base.hessian is None:
         Tree(search, base, start, None, MixedInteger(search, base)).run()
         return
-    local = None
-    if len(form.pairs) or form.integer.any():
-        local = LocalSearch(search, base, start)
-        if search.z is not None:
-            local.improve(search.z)
-        local.attempt(randomise=False)
-    if not search.proved:
-        Tree(search, base, start, local, None).run()
+    local = _first_descent(search, base, start)
+    if search.proved:
+        return
+    tree = Tree(search, base, start, local, None)
+    if tree.run(0 if base.rows.count > _LARGE else _NODES_BEFORE_CUTS):
+        return
+    if base.hessian is None and (tighter := with_cuts(search, base, start)) is not None:
+        local = _first_descent(search, *tighter)
+        tree = Tree(search, *tighter, local, None)
+    if tree.run(_NODES_BEFORE_RESTARTS):
+        return
+    if local is not None:
+        local.run(_PATIENCE)
+    tree.run()
+
+
+def _first_descent(search: Search, base: LinearProgram, start: Vector | None) -> LocalSearch | None:
+    if search.proved or not (len(search.form.pairs) or search.form.integer.any()):
+        return None
+    local = LocalSearch(search, base, start)
+    if search.z is not None:
+        local.improve(search.z)
+    local.attempt(randomise=False)
+    return local

@@ -1,8 +1,9 @@
 """Penalty SLA with restarts and repair: good points, and no proof of its own.
 
-SLA adds ρ Σ min(e⁺, e⁻) to the objective, linearises it at the current point and solves again. ρ
-starts small and grows fastest on the pairs that stay violated. A dive repairs what is left, and
-flipping pairs improves the point that comes out.
+SLA adds Σ min(ρ⁺e⁺, ρ⁻e⁻) to the objective, linearises it at the current point and solves again.
+Each ρ starts small, and grows while it presses on a column that stays positive; when that column
+will not give way, the minimum passes to its partner. A dive repairs what is left, and flipping
+pairs improves the point that comes out.
 """
 
 import numpy as np
@@ -15,9 +16,9 @@ from .disjunctions import Disjunctions, within
 from .relaxation import linearised_overlap
 from .search import SETTLED, Search
 
-_SLA_ITERATIONS = 40
+_SLA_ITERATIONS = 150
 _FIRST_PENALTY = 0.01  # as a share of what a unit of a column costs
-_GROWTH, _GROWTH_IF_VIOLATED = 1.1, 1.6
+_GROWTH, _MOST_GROWTH = 3.0, 1e12
 _BACKTRACKS = 20
 _FLIP_ROUNDS = 20
 
@@ -49,7 +50,6 @@ class LocalSearch:
     def run(self, patience: int) -> None:
         """Restart until `patience` attempts in a row have found nothing better."""
         search, failures = self._search, 0
-        self.attempt(randomise=False)
         while failures < patience and not search.proved:
             before = search.cutoff
             self.attempt(randomise=True)
@@ -76,11 +76,13 @@ class LocalSearch:
         penalty = _FIRST_PENALTY * self._price / self._unit
         if randomise:
             penalty = penalty * np.exp(random.normal(size=z.size) + random.normal())
-        for iteration in range(_SLA_ITERATIONS):
-            measured = z / self._unit
+        ceiling = _MOST_GROWTH * penalty.max()
+        for iteration in range(min(_SLA_ITERATIONS, 15 + len(form.pairs))):
+            measured = z * penalty
             if randomise and iteration == 0:
-                measured = (measured + 0.1) * np.exp(random.normal(size=z.size))
-            lp.set_cost(self._base.cost + penalty * linearised_overlap(form, measured))
+                measured = (z + 0.1 * self._unit) * penalty
+            pressed = linearised_overlap(form, measured)
+            lp.set_cost(self._base.cost + penalty * pressed)
             verdict = lp.solve()
             if verdict.z is None:
                 break
@@ -93,8 +95,9 @@ class LocalSearch:
             violated = form.pairs[form.overlap(z) > SETTLED]
             if not violated.size:
                 break
-            penalty = penalty * _GROWTH
-            penalty[violated] *= _GROWTH_IF_VIOLATED
+            penalty[violated] *= np.where(pressed[violated] > 0, _GROWTH, 1.0)
+            if penalty.max() > ceiling:
+                break
         return z
 
     def _dive(self, z: Vector, lower: Vector, upper: Vector, randomise: bool) -> Vector | None:

@@ -64,12 +64,12 @@ class Tree:
     def _cutoff(self) -> float:
         return np.inf if self._guided else self._search.cutoff
 
-    def run(self, most_pivots: float = np.inf) -> bool:
-        """Search on. Returns False if it was `most_pivots` that ended the search."""
+    def run(self, most_nodes: float = np.inf) -> bool:
+        """Search on. Returns False if it was `most_nodes` that ended the search."""
         search, limit = self._search, self._search.options.node_limit
         try:
             while (self._current is not None or self._frontier) and not search.proved:
-                if self._lp.pivots > most_pivots:
+                if search.nodes >= most_nodes:
                     return False
                 node = self._current = self._current or self._frontier.pop()
                 if node.bound >= self._cutoff:

@@ -154,7 +154,9 @@ class Walker(QuadraticRepnVisitor):
         signature = id(node) if lost else tuple(sorted(scaled))  # a ratio may over- or underflow
         return self._term(node, [(linear, constant)], signature, abs(lead))
 
-    def _extremum(self, node: Any, given: list[Linear], parametric: bool) -> tuple[Term | None, float]:
+    def _extremum(
+        self, node: Any, given: list[Linear], parametric: bool
+    ) -> tuple[Term | None, float]:
         """min(a, b) is −max(−a, −b)."""
         sign = 1.0 if isinstance(node, MaxExpression) else -1.0
         arguments = [

@@ -27,7 +27,7 @@ _PIVOT_TOL = 1e-9
 _REFACTOR_AFTER = 1000  # pivots, before rounding builds up
 _STORED_BYTES = 128 * 2**20  # for saved tableaux; an older basis is factorised again
 _STALL = 50  # pivots without progress, after which the choice of pivot is randomised
-_PRICED_ROWS = 24
+_PRICED_ROWS = 48
 
 
 def slack_columns(rows: Rows) -> tuple[Indices, Indices]:

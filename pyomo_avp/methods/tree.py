@@ -23,7 +23,7 @@ from .mixed_integer import MixedInteger
 from .search import Search
 
 _MOST_FAILURES = 200  # nodes without a usable answer that are split before the tree gives them up
-_PLUNGE = 0.5  # a dive ends when its bound has used this share of the gap
+_PLUNGE = 0.25  # a dive ends when its bound has used this share of the gap
 _HEURISTIC_SHARE = 0.1  # of the tree's pivots, for SLA inside the tree
 
 

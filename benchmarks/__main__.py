@@ -1,0 +1,76 @@
+"""Run the suite, or some of it, and print one table."""
+
+import argparse
+import os
+import platform
+import sys
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+# One thread for everyone. BLAS reads these when it loads, so they come before the imports.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+from . import experiment, families, large, proofs, services
+from .contenders import ours_on_arrays
+
+SUITES = {
+    "paper": proofs.paper, "boxed": proofs.boxed, "hu2008": proofs.hu2008, "yu2018": proofs.yu2018,
+    "local": proofs.local, "sparse": large.sparse, "equations": services.equations,
+    "files": services.files, "batch": services.batch, "engines": services.engines,
+    "experiment": experiment.run,
+}  # fmt: skip
+NEED_DATA = {"hu2008", "yu2018", "local"}
+
+
+@dataclass
+class Settings:
+    quick: bool
+    seed: int
+    data: Path | None
+    plots: Path | None
+    races: dict = field(default_factory=dict)  # by family: (our run, SCIP's run)
+
+    def seeds(self, count):
+        return range(self.seed, self.seed + (max(1, count // 10) if self.quick else count))
+
+    def progress(self, text):
+        print(text, file=sys.stderr, flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of: {', '.join(SUITES)} (default: all)")
+    parser.add_argument("--quick", action="store_true", help="few instances and short limits")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--data", type=Path, help="the folder of the public instances")
+    parser.add_argument("--plots", type=Path, default=Path("build"), help="where plots go")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"unknown suite {unknown.pop()}; choose from {', '.join(SUITES)}")
+    if arguments.data is None and NEED_DATA & set(arguments.suites):
+        parser.error(families.WHERE_TO_GET)
+    settings = Settings(arguments.quick, arguments.seed, arguments.data, arguments.plots)
+    settings.plots.mkdir(parents=True, exist_ok=True)
+    for engine in ("auto", "highs"):  # imports are not timed
+        ours_on_arrays(families.boxed_problem(3, 1, 8, 0), lp_solver=engine)
+
+    rows = []
+    for name in arguments.suites or SUITES:
+        if name in NEED_DATA and settings.data is None:
+            rows.append((name, "-", "not run: it needs --data"))
+        else:
+            rows += SUITES[name](settings)
+    print("\n| Work | Against | Result |\n|---|---|---|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "numpy", "highspy"))
+    print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
+    if settings.data is None and not arguments.suites:
+        print(families.WHERE_TO_GET)
+    if settings.races:
+        proofs.draw_profile(settings.races, settings.plots / "profile.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""Large sparse models. Each run is a process of its own, so that its peak memory is its own."""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+
+import pyomo.environ as pyo
+
+from .families import noisy_steps, total_variation, total_variation_by_hand
+
+
+def _peak_megabytes():
+    # Linux hands ru_maxrss down from the parent process, so its own record is read where it exists.
+    try:
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if "VmHWM" in line) / 1024
+    except OSError:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _solve(way, signal):
+    if way == "avp":
+        model, solver = total_variation(signal), pyo.SolverFactory("avp_sla")
+    else:
+        model, solver = total_variation_by_hand(signal, way == "split"), pyo.SolverFactory("highs")
+    pyo.assert_optimal_termination(solver.solve(model))
+    return model
+
+
+def _read_and_load(model):
+    """A solve that stops at once on a feasible start: reading, lowering, the check and loading."""
+    for variable in model.x.values():
+        variable.value = 0.0
+    results = pyo.SolverFactory("avp_sla").solve(model, warmstart=True, timelimit=0)
+    assert results.problem.upper_bound < float("inf")
+    return model
+
+
+def _measure(way, n):
+    signal = noisy_steps(n)
+    _solve("avp" if way == "read" else way, signal[:500])  # imports are not timed
+    given = total_variation(signal) if way == "read" else None
+    before, start = _peak_megabytes(), time.perf_counter()
+    model = _read_and_load(given) if way == "read" else _solve(way, signal)
+    seconds, peak = time.perf_counter() - start, _peak_megabytes()
+    return {"seconds": seconds, "peak": peak, "added": peak - before, "value": model.cost()}
+
+
+def _in_process(settings, way, n):
+    command = [sys.executable, "-m", __name__, way, str(n)]
+    runs = [json.loads(subprocess.check_output(command)) for _ in range(1 if settings.quick else 3)]
+    settings.progress(f"{way}, n = {n}: {runs}")
+    return min(runs, key=lambda run: run["seconds"])
+
+
+def sparse(settings):
+    n = 2000 if settings.quick else 20_000
+    ours, *by_hand = (_in_process(settings, way, n) for way in ("avp", "split", "two rows"))
+    peer = min(by_hand, key=lambda run: run["seconds"])
+    assert abs(ours["value"] - peer["value"]) <= 1e-6 * peer["value"]
+    yield (
+        f"Total variation, n = {n:,}, from building to loaded values",
+        "the LP by hand on Pyomo's `highs`",
+        f"{peer['seconds'] / ours['seconds']:.1f}× ({ours['seconds']:.2f} s against "
+        f"{peer['seconds']:.2f} s); {ours['peak'] / peer['peak']:.2f}× its peak memory",
+    )
+    usual, large = (_in_process(settings, "read", size) for size in (n, 10 * n))
+    yield (
+        f"Reading and loading it at n = {10 * n:,}",
+        f"n = {n:,}",
+        f"{large['seconds'] / usual['seconds']:.1f}× the time; "
+        f"{large['added'] / max(usual['added'], 1):.1f}× the added memory",
+    )
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(sys.argv[1], int(sys.argv[2]))))

@@ -65,12 +65,16 @@ def run(settings):
                     runs[name, shape, case].append(
                         (solved(planted, r.x), seconds, r.iterations, elsewhere)
                     )
-                runs[PATTERN, shape, case].append([solved(planted, pattern_lp(planted.problem, start))])
+                runs[PATTERN, shape, case].append(
+                    [solved(planted, pattern_lp(planted.problem, start))]
+                )
     totals = {key: np.sum(rows, axis=0) for key, rows in runs.items()}
     for case in range(3):
         _print_table(totals, case, problems)
     counts = {
-        name: [sum(int(totals[name, shape, case][0]) for case in range(3)) for shape in PAPER_SHAPES]
+        name: [
+            sum(int(totals[name, shape, case][0]) for case in range(3)) for shape in PAPER_SHAPES
+        ]
         for name in (*METHODS, PATTERN)
     }
     if settings.plots:
@@ -83,7 +87,9 @@ def run(settings):
 
 
 def _print_table(totals, case, problems):
-    print(f"\nStart {case + 1}, {problems} problems a shape; the paper's figures, of 10, in brackets\n")
+    print(
+        f"\nStart {case + 1}, {problems} problems a shape; the paper's figures, of 10, in brackets\n"
+    )
     print("| (k, m, n) | SLA seconds | Iterations | dif | SLA fails | Plain fails | Smooth fails |")
     print("|---|---|---|---|---|---|---|")
     for shape, (seconds, iterations, elsewhere, fails) in PUBLISHED.items():

@@ -18,7 +18,9 @@ def _race(settings, family, name, ours, peer, optimum=None, tolerance=1e-5):
             allowed = tolerance + 2e-6 * abs(reference)
             assert abs(run.value - reference) <= allowed, f"{name}: {run.value} is not {reference}"
     settings.races.setdefault(family, []).append((ours, peer))
-    outcomes = (f"{r.seconds:.3f}s, {r.nodes} nodes{'' if r.proved else ', open'}" for r in (ours, peer))
+    outcomes = (
+        f"{r.seconds:.3f}s, {r.nodes} nodes{'' if r.proved else ', open'}" for r in (ours, peer)
+    )
     settings.progress("{} {}: ours {}; SCIP {}".format(family, name, *outcomes))
 
 
@@ -99,7 +101,9 @@ def draw_profile(races, path):
         ratios = seconds / np.fmin(*seconds.T)[:, None]
         for name, column in zip(("pyomo-avp", "SCIP"), ratios.T):
             axes.plot(factors, (column[:, None] <= factors).mean(axis=0), label=name)
-        axes.set(title=f"{family} ({len(runs)})", xlabel="times the quicker one", ylim=(-0.02, 1.02))
+        axes.set(
+            title=f"{family} ({len(runs)})", xlabel="times the quicker one", ylim=(-0.02, 1.02)
+        )
         axes.set_xscale("log", base=2)
     panels[0].set_ylabel("share proved")
     panels[0].legend(loc="lower right")

@@ -25,7 +25,10 @@ def equations(settings):
     for seed in settings.seeds(20):
         A, B, b = families.random_equation(1000, seed)
         peer = min(timed(np.linalg.solve, A, b)[0] for _ in range(3))
-        seconds, x = min(((t, r.x) for t, r in (timed(pyomo_avp.solve_ave, A, B, b) for _ in range(3))), key=lambda run: run[0])
+        seconds, x = min(
+            ((t, r.x) for t, r in (timed(pyomo_avp.solve_ave, A, B, b) for _ in range(3))),
+            key=lambda run: run[0],
+        )
         assert abs(A @ x - abs(x) - b).max() <= 1e-6
         ratios.append(seconds / peer)
     result = f"{geometric_mean(ratios):.1f}× its time; at worst {max(ratios):.1f}×"
@@ -50,7 +53,9 @@ def batch(settings):
     settings.progress(f"{len(problems)} problems in a loop, then in a pool")
     peer, expected = timed(lambda: [pyomo_avp.solve(problem) for problem in problems])
     ours, results = timed(pyomo_avp.solve_many, problems)
-    assert all(a.status == "optimal" and a.objective == b.objective for a, b in zip(results, expected))
+    assert all(
+        a.status == "optimal" and a.objective == b.objective for a, b in zip(results, expected)
+    )
     result = f"{peer / ours:.2f}× ({ours:.1f} s against {peer:.1f} s)"
     yield f"`solve_many`, {len(problems)} problems, on all cores", "a loop", result
 
@@ -72,4 +77,8 @@ def engines(settings):
             min(timed(call, given, lp_solver=engine)[0] for _ in range(3))
             for engine in ("auto", "glpk", "highs")
         )
-        yield name, "`auto` / `glpk` / `highs`", " / ".join(f"{1000 * t:.0f}" for t in times) + " ms"
+        yield (
+            name,
+            "`auto` / `glpk` / `highs`",
+            " / ".join(f"{1000 * t:.0f}" for t in times) + " ms",
+        )

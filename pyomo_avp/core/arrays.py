@@ -31,7 +31,7 @@ def _refuse_entry(name: str, position: Any, value: float) -> ProblemError:
     return ProblemError(f"{name}[{where}] is {value}. Replace it with a finite number.")
 
 
-def as_vector(name: str, value: Any, infinity: float | None = None) -> Vector:
+def as_vector(name: str, value: Any, infinity: float = 0.0) -> Vector:
     """A finite copy with one dimension. A bound may also hold its own `infinity`."""
     vector = _floats(name, value.toarray() if sp.issparse(value) else value)
     if vector.ndim > 2 or (vector.ndim == 2 and 1 not in vector.shape):

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from .arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows
-from .program import Program
+from .program import Affine, Program
 
 # An eigenvalue this far below zero, with the diagonal scaled to one, is put down to rounding.
 _CURVATURE_TOL = 1e-11
@@ -46,6 +46,26 @@ def _ranges(program: Program) -> tuple[Vector, Vector, Vector]:
         high[level.columns] = np.where(level.is_abs, np.maximum(-least, most), most)
         sign[level.columns] = level.is_abs * np.where(least >= 0, 1.0, -1.0 * (most <= 0))
     return low, high, sign
+
+
+@np.errstate(all="ignore")
+def interval_limits(program: Program) -> Vector:
+    """How large the two sides of each term, then of each complementarity, can truly be."""
+    low, high, _ = _ranges(program)
+
+    def ends(source: Affine) -> list[Vector]:
+        matrix = source.matrix
+        parts = entry_ranges(matrix.data, matrix.indices, low, high)
+        return [
+            np.bincount(entry_rows(matrix), p, matrix.shape[0]) + source.constant for p in parts
+        ]
+
+    terms, (least, most) = program.terms, ends(program.terms.arguments)
+    a, b = terms.start[:-1], terms.start[1:] - 1
+    of_terms = np.where(
+        terms.is_abs, [most[a], -least[a]], [most[b] - least[a], most[a] - least[b]]
+    )
+    return np.vstack([of_terms.T, ends(program.sides)[1].reshape(-1, 2)])
 
 
 @np.errstate(all="ignore")

@@ -29,6 +29,7 @@ class PairedProgram:
 
     def point(self, z: Vector) -> Vector:
         """The user's x at z."""
+        z = np.where(np.abs(z) > 1e-14, z, 0.0)  # an engine's dust
         return self.tidy(self.to_x.matrix @ (z * self.column_scale) + self.to_x.constant)
 
     def tidy(self, x: Vector) -> Vector:

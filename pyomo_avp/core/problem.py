@@ -122,7 +122,7 @@ def _convert(name: str, value: Any) -> Matrix:
         return as_matrix(name, value)
     if name in NO_BOUND and isinstance(value, list | tuple):
         value = [NO_BOUND[name] if bound is None else bound for bound in value]
-    return as_vector(name, value, NO_BOUND.get(name))
+    return as_vector(name, value, NO_BOUND.get(name, 0.0))
 
 
 def _agreed_sizes(arrays: dict[str, Matrix]) -> dict[str, int]:

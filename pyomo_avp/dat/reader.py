@@ -101,7 +101,7 @@ def _checked_values(name: str, joined: _Joined) -> Vector:
     values = joined.values
     allowed = "a finite number" + {"lower": " or -Infinity", "upper": " or Infinity"}.get(name, "")
     joined.refuse(
-        np.isinf(values) & (values != NO_BOUND.get(name)), lambda _: f"{name} needs {allowed}"
+        np.isinf(values) & (values != NO_BOUND.get(name, 0)), lambda _: f"{name} needs {allowed}"
     )
     if name == "integer":
         joined.refuse(~np.isin(values, (0, 1)) & ~np.isnan(values), lambda _: "integer is 0 or 1")
@@ -114,7 +114,12 @@ def _checked_indices(
     """Indices from zero, of the entries that have a value."""
     for axis, (size, index) in enumerate(zip(AXES[name], joined.indices, strict=True)):
         joined.refuse(
-            ~((index >= 1) & (index % 1 == 0) & ((index <= sizes[size]) | ~given)),
+            ~(
+                (index >= 1)
+                & (index == np.floor(index))
+                & (index < np.inf)
+                & ((index <= sizes[size]) | ~given)
+            ),
             lambda _, size=size: (  # type: ignore[misc]
                 f"this index of {name} is out of range: it must be a whole number from 1 to "
                 f"{size} = {sizes[size]}. If it is meant as a value, a row before it is short"

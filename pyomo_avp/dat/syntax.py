@@ -1,6 +1,7 @@
 """The statements of a `.dat` file, as arrays of entries. Tokens convert a whole run at a time."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,13 +9,11 @@ import numpy as np
 from ..core.arrays import Indices, Vector
 from ..core.errors import suggestion
 from ..core.problem import AXES
-from .text import Statement
+from .text import MARKS, Statement
 
 DIMENSIONS = {"n": 0, "m": 0, "k": 0} | {name: len(axes) for name, axes in AXES.items()}
-_MARKS = frozenset((":", ":=", "[", "]", "(", ")", "*"))
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.ASCII | re.IGNORECASE)
-_PLAIN = str.maketrans("", "", "0123456789.eE+-")
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,11 @@ def _number(statement: Statement, position: int) -> float:
 
 def _numbers(statement: Statement, start: int, stop: int) -> Vector:
     tokens = statement.tokens[start:stop]
-    if not "".join(tokens).translate(_PLAIN):  # Python also reads 1_0, nan and other digits
-        try:
-            values = np.array(
-                ["nan" if t == "." else t for t in tokens] if "." in tokens else tokens, float
-            )
-            if not np.isinf(values).any():
+    if statement.is_plain:
+        with suppress(ValueError):
+            values = np.fromiter(map(float, tokens), float, len(tokens))
+            if np.isfinite(values).all():
                 return values
-        except ValueError:
-            pass
     return np.array([_number(statement, position) for position in range(start, stop)])
 
 
@@ -71,9 +66,9 @@ class StatementParser:
     def __init__(self, statement: Statement, parameters: dict[str, Parameter]) -> None:
         self._statement, self._tokens, self._parameters = statement, statement.tokens, parameters
         self._at = 1
-        self._marks = iter([i for i, token in enumerate(self._tokens) if token in _MARKS])
+        self._marks = iter(statement.marks)
         self._next_mark = -1
-        self._line_ends: Indices | None = None
+        self._line_ends = np.array(statement.line_ends)
 
     def _peek(self) -> str:
         return self._tokens[self._at] if self._at < len(self._tokens) else ";"
@@ -152,7 +147,7 @@ class StatementParser:
                     raise self._statement.error(self._at - 1, "this index has no value")
             elif self._accept(":"):
                 self._table(names, template, transposed)
-            elif token in _MARKS:
+            elif token in MARKS:
                 self._expect(":=")
             elif transposed:
                 raise self._statement.error(self._at, "(tr) must be followed by a table")
@@ -163,7 +158,7 @@ class StatementParser:
         opening, closing = self._at, "]" if self._peek() == "[" else ")"
         self._at += 1
         template: list[int | None] = []
-        while self._peek() == "*" or self._peek() not in (*_MARKS, ";"):
+        while self._peek() == "*" or self._peek() not in (*MARKS, ";"):
             template.append(None if self._peek() == "*" else self._at)
             self._at += 1
         self._expect(closing)
@@ -190,8 +185,6 @@ class StatementParser:
         Rows may wrap freely, so the layout counts only when the total is wrong, or when each line
         clearly is one row: it starts with a new index and has about the right length.
         """
-        if self._line_ends is None:
-            self._line_ends = np.unique(np.cumsum(self._statement.tokens_per_line()))
         first, last = np.searchsorted(self._line_ends, [start + 1, stop])
         starts = np.concatenate([[start], self._line_ends[first:last]])
         counts = np.diff(starts, append=stop)

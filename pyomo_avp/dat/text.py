@@ -3,7 +3,6 @@
 import codecs
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -22,7 +21,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
 )
 _COMMENT = re.compile(r"#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_PUNCTUATION = re.compile(r":=|[:\[\]()*]")
+MARKS = frozenset((":", ":=", "[", "]", "(", ")", "*"))
 _TOKEN = re.compile(r":=|[:\[\]()*]|[^\s,:\[\]()*]+")
 _TUPLE = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _DECIMAL_COMMA = re.compile(r",\d")
@@ -59,9 +58,14 @@ class Source:
             raise DatError(f"{path}: cannot be read: {reason}.") from None
         if size > MAX_FILE_BYTES:
             raise DatError(f"{path}: its {size:,} bytes are past the limit of {MAX_FILE_BYTES:,}.")
-        text = re.sub(r"\r+\n|\r", "\n", _decode(data, self.name)).rstrip("\x1a")  # DOS's end mark
+        text = _decode(data, self.name).rstrip("\x1a")  # DOS's end mark
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         self.text = text if text.isascii() else text.translate(_LOOKALIKES)
-        self.text = _COMMENT.sub(self._blank, self.text)
+        # A pattern is slow over megabytes of numbers, so it stops at the last possible comment.
+        last = max(self.text.rfind("#"), self.text.rfind("/"))
+        end = self.text.find("\n", last + 1) + 1 or len(self.text)
+        self.text = _COMMENT.sub(self._blank, self.text[:end]) + self.text[end:]
 
     def _blank(self, comment: re.Match[str]) -> str:
         if comment[0][0] == "/" and not comment[0][2:].endswith("*/"):
@@ -90,19 +94,25 @@ class Source:
             start = len(self.text) if end < 0 else end + 1
 
 
-@dataclass
 class Statement:
-    source: Source
-    start: int
-    text: str
+    """The text up to a semicolon, as tokens."""
 
-    @cached_property
-    def tokens(self) -> list[str]:
-        text = self.text
+    def __init__(self, source: Source, start: int, text: str) -> None:
+        self.source, self.start, self.text = source, start, text
         if "," in text:
             self._refuse_decimal_comma()
-            text = text.replace(",", " ")
-        return _PUNCTUATION.sub(r" \g<0> ", text).split()
+        # Python would also read 1_0, and the digits of other scripts, as numbers.
+        self.is_plain = text.isascii() and "_" not in text
+        self.tokens: list[str] = []
+        self.marks: list[int] = []  # the numbers of the tokens that are punctuation
+        self.line_ends: list[int] = []  # the count of tokens at the end of each line that has any
+        for line in text.replace(",", " ").split("\n"):
+            marked = any(map(line.__contains__, ":[]()*"))
+            if words := _TOKEN.findall(line) if marked else line.split():
+                if marked:
+                    self.marks += [i for i, w in enumerate(words, len(self.tokens)) if w in MARKS]
+                self.tokens += words
+                self.line_ends.append(len(self.tokens))
 
     @cached_property
     def offsets(self) -> list[int]:
@@ -112,14 +122,6 @@ class Statement:
     def error(self, index: int, cause: str) -> DatError:
         index = min(index, len(self.tokens) - 1)
         return self.source.error(self.offsets[index], self.tokens[index], cause)
-
-    def tokens_per_line(self) -> list[int]:
-        return list(
-            map(
-                len,
-                map(str.split, _PUNCTUATION.sub(" : ", self.text).replace(",", " ").split("\n")),
-            )
-        )
 
     def _refuse_decimal_comma(self) -> None:
         text = _TUPLE.sub(lambda found: " " * len(found[0]), self.text)

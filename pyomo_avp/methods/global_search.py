@@ -24,7 +24,7 @@ def strengthened(search: Search) -> LinearProgram:
     """The relaxation, with the integer bounds, settled pairs and hull rows that it implies."""
     form = search.form
     lp = without_bound_rows(form.lp, form.integer)
-    lower, upper = propagate(lp, form.pairs, form.integer)
+    lower, upper = propagate(lp, form.splits, form.integer)
     kept = form.integer.copy()
     kept[form.pairs] |= upper[form.pairs] == 0
     return replace(

@@ -24,7 +24,7 @@ _DOUBTFUL_SIZE = 1e6  # a bound or an entry beyond this earns a second solve
 class MixedInteger:
     def __init__(self, search: Search, base: LinearProgram) -> None:
         self._search, form = search, search.form
-        upper = propagate(base, form.pairs, form.integer)[1]
+        upper = propagate(base, form.splits, form.integer)[1]
         if (upper[form.pairs] > _SAFE_LIMIT).any():
             lp = search.open(base.with_cost(np.zeros(base.width)), many_solves=True)
             upper = limit_pairs(lp, form.pairs, upper, np.full(base.width, _SAFE_LIMIT))

@@ -12,23 +12,28 @@ from ..core.arrays import Indices, Vector, as_sparse
 from ..core.problem import Problem
 from ..core.standard_view import StandardView
 from ..core.status import Reason, Stopped
+from ..engines.checked import CheckedLp
 from ..engines.ipopt import NlpPoint, load_cyipopt, solve_nlp
 from .relaxation import bound_by_relaxation
 from .search import Search
 
 _ROUNDS = 20
 _PAPER_GAP = 1e-3  # the plain version stops within this of the bound
-_SETTLED = 1e-7  # a point that moves less than this, relative, has settled
-_PENALTY_MARGIN = 3.0  # over the largest multiplier of the relaxation
+_STILL = 1e-7  # a point that moves less than this has settled
+_SETTLED = 1e-3  # and so has one that moves by this share, when an LP supplies the last digits
+_DIVERGED = 1e12
+# The price of a slack, as a share of the relaxation's largest multiplier. A higher one makes the
+# rows stiff, and traps the path in a local minimum; it is raised when it proves too low.
+_FIRST_PENALTY, _PENALTY_GROWTH = 0.8, 3.0
 _IPOPT_ITERATIONS = 300
 
 
 class SmoothedNlp:
     """(P) with |x| smoothed, over (x, slacks). Each slack eases one side of a row, at a price."""
 
-    def __init__(self, problem: Problem, penalty: float | None) -> None:
+    def __init__(self, problem: Problem, nu: float, penalty: float | None) -> None:
         n, m, k = problem.n, problem.m, problem.k
-        self.nu, self.penalty, self._n = 1.0, penalty or 0.0, n
+        self.nu, self.penalty, self._n = nu, penalty or 0.0, n
         self._c, self._d = problem.c, problem.d
         linear = sp.vstack([as_sparse(problem.A), as_sparse(problem.H)], format="csr")
         self._absolute = sp.vstack([as_sparse(problem.B), as_sparse(problem.K)], format="csr")
@@ -86,46 +91,50 @@ def solve_smooth(search: Search, start: Vector) -> None:
     form, options = search.form, search.options
     search.iterations = 0
     _, relaxed = bound_by_relaxation(search)
+    if not form.lp.width:
+        search.offer(np.zeros(0))
     if search.proved or not form.lp.width:
-        search.offer(np.zeros(form.lp.width))
         return
     view, plain = StandardView(form), options.smoothing == "plain"
     prices = np.abs(form.lp.cost if relaxed.y is None or not relaxed.y.any() else relaxed.y)
-    penalty = _PENALTY_MARGIN * (prices.max(initial=0.0) or 1.0)
-    nlp, n = SmoothedNlp(view.problem, None if plain else penalty), view.problem.n
-    pattern = search.open(form.lp)
-    nlp.nu = options.nu
+    penalty = _FIRST_PENALTY * (prices.max(initial=0.0) or 1.0)
+    nlp = SmoothedNlp(view.problem, options.nu, None if plain else penalty)
+    pattern = None if plain else search.open(form.lp)
     x = view.variables(form.columns(start))
     point = NlpPoint(nlp.start(x))
 
     for _ in range(_ROUNDS if options.max_iterations is None else options.max_iterations):
         point = solve_nlp(nlp, point, search.clock, max_iter=_IPOPT_ITERATIONS)
         search.iterations += 1
-        diverged = not np.abs(point.x).max() < 1e12 * (1 + np.abs(x).max())
-        previous, x = x, np.nan_to_num(point.x[:n])
-        z = view.columns(x)
-        feasible = search.offer(z)
-        if not plain:
-            pattern.set_bounds(*form.pattern_bounds(z))
-            verdict = pattern.solve()
-            if verdict.z is not None:
-                ray = verdict.ray
-                feasible = (
-                    search.offer(verdict.z) if ray is None else search.offer_ray(verdict.z, ray)
-                )
+        previous, x = x, np.nan_to_num(point.x[: x.size])
+        feasible = _offer(search, view.columns(x), pattern)
         search.clock.check()
         if search.proved or (plain and search.objective - search.bound < _PAPER_GAP):
             return
-        if diverged:  # the slacks were too cheap, or the problem is unbounded
-            nlp.penalty *= 10
-            x, point = previous, NlpPoint(nlp.start(previous))
-        elif (
-            np.abs(x - previous).max() <= _SETTLED * (1 + np.abs(x).max()) and search.iterations > 1
-        ):
-            if feasible:
-                return
-            if not plain:  # settled outside the rows: raise their price, and leave any kink
-                nlp.penalty, nlp.nu = 10 * nlp.penalty, 10 * options.nu
-                point = NlpPoint(nlp.start(x + search.random.normal(size=n) * (0.1 + np.abs(x))))
+        size, moved = np.abs(x).max(), np.abs(x - previous).max()
+        settled = search.iterations > 1 and moved <= _STILL + (0 if plain else _SETTLED) * size
+        if settled and feasible:
+            return
         nlp.nu /= 10
+        if not size < _DIVERGED * (1 + np.abs(previous).max()):
+            # The slacks were too cheap, or the problem is unbounded.
+            nlp.penalty *= _PENALTY_GROWTH
+            x, point = previous, NlpPoint(nlp.start(previous))
+        elif settled and not plain:
+            # Settled outside the rows: raise their price, and start again away from any kink.
+            nlp.penalty, nlp.nu = _PENALTY_GROWTH * nlp.penalty, options.nu
+            point = NlpPoint(nlp.start(x + search.random.normal(size=x.size) * (0.1 + np.abs(x))))
     raise Stopped(Reason.ITERATION_LIMIT)
+
+
+def _offer(search: Search, z: Vector, pattern: CheckedLp | None) -> bool:
+    """Offer z, and the best point of its sign pattern. Returns whether either is feasible."""
+    feasible = search.offer(z)
+    if pattern is not None:
+        pattern.set_bounds(*search.form.pattern_bounds(z))
+        verdict = pattern.solve()
+        if verdict.z is not None and verdict.ray is not None:
+            feasible |= search.offer_ray(verdict.z, verdict.ray)
+        elif verdict.z is not None:
+            feasible |= search.offer(verdict.z)
+    return feasible

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
@@ -34,11 +35,12 @@ def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suf
         if load and not hasattr(model, "solutions"):
             _load_into_block(answer, declared)
         else:
-            _add_solution(results, answer, wanted)
-            if load:
-                model.solutions.load_from(results)
-                results._smap_id = None
-                results.solution.clear()
+            with PauseGC():  # loading makes a few objects for each variable, and no cycle
+                _add_solution(results, answer, wanted)
+                if load:
+                    model.solutions.load_from(results)
+                    results._smap_id = None
+                    results.solution.clear()
     _describe(results, answer, solver_name, model.name)
     return results
 

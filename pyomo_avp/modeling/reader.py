@@ -204,5 +204,6 @@ def read_model(model: Any) -> ModelProgram:
         remedy = _REMEDIES.get(kind.__name__, "Deactivate it, or transform it into constraints")
         raise refusal(components[0], f"components of this type are not supported. {remedy}")
     reader = Reader(symbolic=False)
-    reader.read(active_relations(model))
-    return reader.finish()
+    with PauseGC():
+        reader.read(active_relations(model))
+        return reader.finish()

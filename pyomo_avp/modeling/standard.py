@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import SumExpression
 
 
 def _row_entries(matrix: Any) -> dict[int, list[tuple[int, float]]]:
@@ -24,7 +25,9 @@ def _build_rows(model: Any) -> None:
     ):
         plain, inside = _row_entries(linear), _row_entries(absolute)
         for i in side:
-            body = sum(a * x[j] for j, a in plain[i]) + sum(a * abs(x[j]) for j, a in inside[i])
+            # An explicit node keeps an empty row a constraint, and not a Python truth value.
+            terms = [a * x[j] for j, a in plain[i]] + [a * abs(x[j]) for j, a in inside[i]]
+            body = SumExpression(terms or [0])
             rows[i] = (side[i], body, side[i] if rows is model.equality else None)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression, PowExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.repn.quadratic import QuadraticRepnVisitor
-from pyomo.repn.util import ExprType
+from pyomo.repn.util import ExprType, InvalidNumber
 
 TERM_NODES = (AbsExpression, MaxExpression, MinExpression)
 
@@ -65,8 +65,9 @@ def finite(repn: Any) -> Linear:
         except (TypeError, ValueError, ArithmeticError):
             usable = False
         if not usable:
+            found = "; ".join(number.causes) if isinstance(number, InvalidNumber) else number
             raise ValueError(
-                f"it holds {number!r} where a finite number is needed. Check its coefficients, "
+                f"a finite number is needed where it has: {found}. Check its coefficients, "
                 "and that its parameters and fixed variables have values"
             )
     return repn.linear, repn.constant

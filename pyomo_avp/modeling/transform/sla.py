@@ -29,7 +29,7 @@ from .substitution import Substitution
 
 _FIRST_PENALTY, _LARGEST_PENALTY = 1e-3, 1e6  # as shares of the largest cost
 _GROWTH = 4.0
-_STALLS_BEFORE_FLIP = 4
+_STALLS_BEFORE_FLIP, _MOST_FLIPS = 2, 5
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class _Penalised:
     top: Any
     operands: list[Any]
     signs: list[Any]  # one parameter for abs, one for each operand of a maximum
-    chosen: int | None = None  # the operand that the signs pick
+    chosen: int = -1  # the operand that the signs pick
 
     def choose(self, chosen: int) -> None:
         self.chosen = chosen
@@ -60,7 +60,10 @@ class _State:
     terms: list[_Penalised] = field(default_factory=list)
     seen: set[tuple[Any, ...]] = field(default_factory=set)
     residual: float = np.inf
-    stalls: int = 0
+    stalls: int = 0  # steps in a row that left the residual as it was
+    flips: int = 0
+    best: float = np.inf
+    idle: int = 0  # feasible steps in a row that did not improve on the best
 
 
 def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
@@ -167,23 +170,32 @@ def _update(block: Any, tolerance: float) -> SlaStep:
     ):  # a solution, or the LP's own optimum
         return SlaStep(True, True, residual)
 
+    if feasible:
+        cost = int(block.objective.sense) * pyo.value(block.objective)
+        state.idle = state.idle + 1 if cost > state.best - tolerance else 0
+        state.best = min(state.best, cost)
     stalled = not feasible and residual > 0.9 * state.residual
-    state.residual, state.stalls = (
-        np.inf if feasible else residual,
-        state.stalls + 1 if stalled else 0,
-    )
-    stuck = (
-        stalled and state.stalls % _STALLS_BEFORE_FLIP == 0 and block.penalty.value > state.scale
-    )
+    state.stalls = state.stalls + 1 if stalled else 0
+    state.residual = np.inf if feasible else residual
+    pressed = not state.scale or block.penalty.value > state.scale
+    stuck = pressed and state.stalls >= _STALLS_BEFORE_FLIP
+    if stuck:
+        state.stalls, state.flips = 0, state.flips + 1
+        state.seen.clear()
     for term, value, gap in zip(state.terms, values, gaps, strict=True):
         # At a kink σ = 0 would hold the point there, so the tied operands take turns.
         tied = np.flatnonzero(value >= value.max() - 1e-9)
-        turn = np.arange(value.size) if stuck and gap > tolerance else tied
-        later = turn[turn > (-1 if term.chosen is None else term.chosen)]
-        term.choose(int((later if later.size else turn)[0]))
+        later = tied[tied > term.chosen]
+        chosen = int((later if later.size else tied)[0])
+        if stuck and gap > tolerance:  # no penalty closes this term, so try another operand
+            chosen = (chosen + 1 + state.flips % (value.size - 1)) % value.size
+        term.choose(chosen)
     pattern = tuple(term.chosen for term in state.terms)
     repeated = pattern in state.seen
     state.seen.add(pattern)
-    if state.scale and not feasible and (stalled or repeated or not block.penalty.value):
-        return SlaStep(not _raise_penalty(block), False, residual)
-    return SlaStep(repeated, feasible, residual)
+    if feasible:
+        return SlaStep(repeated or state.idle >= 2, True, residual)
+    if not state.scale:
+        return SlaStep(state.flips > _MOST_FLIPS, False, residual)
+    raised = not (stalled or repeated or not block.penalty.value) or _raise_penalty(block)
+    return SlaStep(not raised, False, residual)

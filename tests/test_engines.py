@@ -1,0 +1,146 @@
+"""The LP interface on every engine, and the checks that stand between an engine and a method."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from pyomo_avp.core.certificates import Certifier
+from pyomo_avp.core.clock import Clock
+from pyomo_avp.core.linear import LinearProgram, Rows
+from pyomo_avp.core.status import Stopped
+from pyomo_avp.engines.base import Outcome, Tolerances
+from pyomo_avp.engines.checked import CheckedLp, Tally
+from pyomo_avp.engines.choice import engine_order, open_engine
+
+every_engine = pytest.mark.parametrize("name", ["glpk", "highs", "tableau"])
+
+
+def make_lp(cost, matrix, row_lower, row_upper, lower, upper):
+    cost, row_lower, row_upper, lower, upper = (
+        np.array(values, dtype=float) for values in (cost, row_lower, row_upper, lower, upper)
+    )
+    matrix = sp.csr_array(np.array(matrix, dtype=float).reshape(row_lower.size, cost.size))
+    return LinearProgram(cost, Rows(matrix, row_lower, row_upper), lower, upper)
+
+
+def random_lp(seed, height=30, width=50):
+    random = np.random.default_rng(seed)
+    matrix = random.uniform(-1, 1, (height, width)) * (random.random((height, width)) < 0.6)
+    middle, below, above = (
+        matrix @ random.random(width),
+        *random.choice([0, 1, np.inf], (2, height)),
+    )
+    lower, upper = random.choice([0, -1], width), random.choice([1, 2], width)
+    return make_lp(random.normal(size=width), matrix, middle - below, middle + above, lower, upper)
+
+
+def by_scipy(lp):
+    matrix, rows = lp.rows.matrix.toarray(), lp.rows
+    sides = np.r_[rows.upper, -rows.lower]
+    kept, bounds = np.isfinite(sides), np.c_[lp.lower, lp.upper]
+    return linprog(lp.cost, np.r_[matrix, -matrix][kept], sides[kept], bounds=bounds).fun
+
+
+def opened(name, lp, clock=None):
+    return open_engine(name, lp, clock or Clock(), Tolerances())
+
+
+@every_engine
+@pytest.mark.parametrize("seed", range(5))
+def test_changes_are_solved_from_the_last_basis(name, seed):
+    lp = random_lp(seed)
+    engine = opened(name, lp)
+    claim = engine.solve()
+    assert claim.value == pytest.approx(by_scipy(lp))
+    assert Certifier(lp.rows).bound(lp, claim.y, claim.z, np.inf).bound == pytest.approx(
+        claim.value
+    )
+    basis, cold = engine.save(), engine.pivots
+
+    upper, column = lp.upper.copy(), np.minimum(claim.z - lp.lower, lp.upper - claim.z).argmax()
+    upper[column] = claim.z[column] - 0.1
+    engine.set_bounds(lp.lower, upper)
+    assert engine.solve().value == pytest.approx(by_scipy(replace(lp, upper=upper)))
+    cost = lp.cost + 0.05 * np.sin(np.arange(lp.width))
+    engine.set_cost(cost)
+    assert engine.solve().value == pytest.approx(by_scipy(replace(lp, upper=upper, cost=cost)))
+    assert engine.pivots - cold < cold / 2
+
+    engine.set_cost(lp.cost)
+    engine.set_bounds(lp.lower, lp.upper)
+    engine.restore(basis)
+    before = engine.pivots
+    assert engine.solve().value == pytest.approx(claim.value)
+    assert engine.pivots == before
+    assert engine.basic_variables().sum() == lp.rows.count
+
+
+@every_engine
+def test_infeasible_comes_with_a_farkas_ray(name):
+    lp = make_lp([1, 1], [[1, 1], [1, -1], [1, 0]], [2, 2, -np.inf], [9, 9, 1], [0, -9], [9, 9])
+    claim, certifier = opened(name, lp).solve(), Certifier(lp.rows)
+    assert claim.outcome is Outcome.INFEASIBLE
+    assert any(certifier.proves_infeasible(lp, sign * claim.y) for sign in (1, -1))
+
+
+@every_engine
+def test_unbounded_and_no_rows(name):
+    unbounded = make_lp([-1, 0], [[1, -1]], [0], [1], [0, 0], [np.inf, np.inf])
+    assert opened(name, unbounded).solve().outcome is Outcome.UNBOUNDED
+    assert opened(name, make_lp([1, -1], [], [], [], [2, 0], [3, 5])).solve().value == -3
+
+
+@every_engine
+def test_the_clock_stops_a_solve(name):
+    with pytest.raises(Stopped):
+        opened(name, random_lp(0), Clock(0)).solve()
+
+
+@pytest.mark.parametrize("name", ["active_set", "interior"])
+def test_a_qp_is_solved_to_full_precision(name):
+    # The point of x + y + z = 1, x, y, z >= 0 nearest to (1, 0.5, -1) is (0.75, 0.25, 0).
+    lp = make_lp([-1, -0.5, 1], [[1, 1, 1]], [1], [1], [0] * 3, [np.inf] * 3)
+    claim = opened(name, replace(lp, hessian=sp.eye_array(3, format="csr"))).solve()
+    assert claim.z == pytest.approx([0.75, 0.25, 0], abs=1e-14)
+    assert claim.y == pytest.approx([-0.25], abs=1e-14)
+
+
+def test_no_multipliers_prove_more_than_the_optimum():
+    lp, random = random_lp(1), np.random.default_rng(0)
+    optimum, certifier, claim = by_scipy(lp), Certifier(lp.rows), opened("glpk", lp).solve()
+    for noise in 10.0 ** np.arange(-12, 2):
+        y = claim.y + noise * random.normal(size=claim.y.size)
+        assert certifier.bound(lp, y, claim.z, np.inf).bound <= optimum + 1e-9
+        assert not certifier.proves_infeasible(lp, y)
+
+
+def test_false_certificates_are_refused():
+    lp = make_lp([1, -1], [[1, -1]], [0], [np.inf], [0, 0], [np.inf, np.inf])  # the optimum is 0
+    certifier, z = Certifier(lp.rows), np.zeros(2)
+    assert certifier.bound(lp, np.array([1.0]), z, np.inf).bound == 0
+    assert certifier.bound(lp, np.array([1 - 1e-7]), z, np.inf).bound == -np.inf
+    for ray in ([0, 1], [1, 1], [1, 1 + 1e-7]):
+        assert certifier.improving_ray(lp, np.array(ray, dtype=float)) is None
+
+
+def test_an_engine_that_fails_is_replaced_by_the_next():
+    # GLPK is never given an entry this large.
+    lp, tally = make_lp([1], [[1e13]], [2e13], [np.inf], [0], [5]), Tally()
+    verdict = CheckedLp(lp, Clock(), "glpk", tally).solve()
+    assert (verdict.outcome, verdict.bound) == (Outcome.OPTIMAL, pytest.approx(2))
+    assert tally.retries > 0
+
+
+def test_auto_chooses_by_size_and_density():
+    def first(matrix, solver="auto", many=False):
+        rows, columns = (np.zeros(size) for size in matrix.shape)
+        lp = LinearProgram(columns, Rows(sp.csr_array(matrix), rows, rows), columns, columns)
+        return engine_order(lp, solver, many)[0]
+
+    small, sparse = np.ones((50, 100)), sp.eye_array(5000)
+    assert [first(small), first(sparse), first(np.ones((300, 300)))] == ["glpk", "highs", "tableau"]
+    assert [first(small, many=True), first(sparse, many=True)] == ["tableau", "highs"]
+    assert [first(small, "highs", True), first(sparse, "glpk", True)] == ["highs", "glpk"]

@@ -1,0 +1,143 @@
+"""Each script in models/, against an answer found without the package."""
+
+import itertools
+import runpy
+from types import SimpleNamespace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp, minimize
+from support import ROOT, largest_violation, run_python, solve_model
+
+
+@pytest.fixture
+def script(capsys):
+    def run(name):
+        names = SimpleNamespace(**runpy.run_path(ROOT / f"models/{name}.py", run_name="__main__"))
+        assert capsys.readouterr().out.startswith("optimal")
+        assert largest_violation(names.m) <= 1e-6
+        return names
+
+    return run
+
+
+def test_least_absolute_deviations(script):
+    s = script("least_absolute_deviations")
+    t, y = np.array(s.HOURS), np.array(s.LEVEL)
+    # Some best line passes through two of the points.
+    lines = (np.polyfit(t[[i, j]], y[[i, j]], 1) for i, j in itertools.combinations(range(10), 2))
+    assert s.m.error() == pytest.approx(min(abs(np.polyval(line, t) - y).sum() for line in lines))
+
+
+def battery_by_hand(s, price, exclusive):
+    """Over (charge, discharge, mode)."""
+    n, price = len(price), np.array(price)
+    one, none, total = np.eye(n), np.zeros((n, n)), np.tril(np.ones((n, n)))
+    gained = np.c_[s.EFFICIENCY * total, -total / s.EFFICIENCY, none]
+    rows = [LinearConstraint(gained, -s.INITIAL, s.CAPACITY - s.INITIAL)]
+    rows += [LinearConstraint(gained[-1], 0, 0)]
+    if exclusive:
+        rows += [LinearConstraint(np.c_[one, none, -s.POWER * one], ub=0)]
+        rows += [LinearConstraint(np.c_[none, one, s.POWER * one], ub=s.POWER)]
+    return -milp(
+        np.r_[price, -price, np.zeros(n)],
+        constraints=rows,
+        integrality=np.repeat([0, 0, 1], n),
+        bounds=Bounds(0, np.repeat([s.POWER, s.POWER, 1], n)),
+        options={"mip_rel_gap": 1e-9},
+    ).fun
+
+
+def test_battery(script):
+    s = script("battery")
+    assert s.m.profit() == pytest.approx(battery_by_hand(s, s.PRICE, True))
+    assert battery_by_hand(s, s.PRICE, False) > s.m.profit() + 1  # the usual LP cheats
+
+
+def test_a_week_of_the_battery_needs_few_nodes(script):
+    s = script("battery")
+    week = (np.tile(s.PRICE, 7) + np.random.default_rng(0).normal(0, 10, 168)).tolist()
+    s.PRICE[:] = week
+    for engine in ("auto", "glpk", "highs"):
+        m = s.build()
+        assert solve_model(m, node_limit=500, lp_solver=engine) == "optimal"
+        assert m.profit() == pytest.approx(battery_by_hand(s, week, True))
+
+
+def test_portfolio(script):
+    s = script("portfolio")
+    mean, beta, risk, held = np.array(list(s.ASSETS.values())).T
+    best, one = np.inf, np.eye(6)
+
+    def loss(v):
+        variance = (s.MARKET_RISK * beta @ v[:6]) ** 2 + ((risk * v[:6]) ** 2).sum()
+        return s.RISK_AVERSION * variance - mean @ v[:6]
+
+    for signs in itertools.product((1, -1), repeat=6):  # over weights and sizes of trades
+        equal = LinearConstraint(np.c_[[np.ones(6), signs], np.zeros((2, 6))], *[[1, s.GROSS]] * 2)
+        trades = LinearConstraint(
+            np.block([[one, one], [-one, one], [np.zeros(6), -np.ones(6)]]),
+            np.r_[held, -held, -s.TURNOVER],
+        )
+        bounds = [sorted((0, 0.7 * sign)) for sign in signs] + [(0, 2)] * 6
+        if linprog(np.zeros(12), -trades.A, -trades.lb, equal.A, equal.lb, bounds).success:
+            start, rows = np.r_[held, np.zeros(6)], [equal, trades]
+            found = minimize(
+                loss, start, method="SLSQP", bounds=bounds, constraints=rows, tol=1e-13
+            )
+            best = min(best, found.fun)
+    assert s.m.utility() == pytest.approx(-best, abs=1e-6)
+
+
+def test_facilities(script):
+    s = script("facilities")
+    # No three points of a fine grid do better, and three do as well.
+    grid = np.mgrid[0 : s.WIDTH + 0.01 : 0.125, 0 : s.HEIGHT + 0.01 : 0.125].reshape(2, -1).T
+    to_town = abs(grid[:, None] - s.TOWNS).sum(axis=2).min(axis=1)
+
+    def three_fit(clearance):
+        points = grid[to_town >= clearance]
+        apart = 1.0 * (abs(points[:, None] - points).sum(axis=2) >= clearance)
+        return (apart @ apart * apart).any()
+
+    assert three_fit(s.m.clearance() - 1e-6) and not three_fit(s.m.clearance() + 1e-6)
+
+
+def test_bilevel(script):
+    s = script("bilevel")
+
+    def gain(order):
+        line, hours = linprog([1, 5], [[-1, -0.002]], [-order], bounds=[(0, 10), (0, None)]).x
+        return 8 * order - 2 * line - 0.01 * hours
+
+    assert s.m.gain() == pytest.approx(max(map(gain, np.linspace(0, 12, 25)))) == 66
+    guessed = s.build()
+    for variable in (guessed.price, guessed.rent, guessed.hours):
+        variable.setub(1000)
+    pyo.TransformationFactory("avp.linearize").apply_to(guessed)
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(guessed))
+    assert guessed.gain() == pytest.approx(60)
+
+
+def test_total_variation(script):
+    s = script("total_variation")
+    # Some optimum takes only the signal's own values, so dynamic programming finds it.
+    levels = np.array(s.SIGNAL)
+    jump, cost = s.SMOOTHNESS * abs(levels[:, None] - levels), np.zeros(levels.size)
+    for value in s.SIGNAL:
+        cost = (jump + cost).min(axis=1) + abs(levels - value)
+    assert s.m.cost() == pytest.approx(cost.min())
+
+
+def test_timetable(script):
+    s = script("timetable")
+    day = dict(zip(s.EXAMS, 1 + np.indices([s.DAYS] * len(s.EXAMS))))
+    allowed = np.all([abs(day[i] - day[j]) >= gap for (i, j), gap in s.GAPS.items()], axis=0)
+    upset = sum(size * abs(day[exam] - wish) for exam, (wish, size) in s.EXAMS.items())
+    assert s.m.upset() == upset[allowed].min()
+
+
+def test_the_plots_are_drawn(tmp_path):
+    assert run_python(ROOT / "models/plots.py", tmp_path).returncode == 0
+    assert len(list(tmp_path.glob("*.png"))) == 3

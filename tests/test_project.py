@@ -1,0 +1,63 @@
+"""The package's layers and metadata, and the examples and coverage of its docs."""
+
+import ast
+import configparser
+import re
+
+import pytest
+from support import ROOT, run_python
+
+import pyomo_avp
+from pyomo_avp.core.options import OPTION_FIELDS
+
+LAYERS = ["core", "engines", "methods", "driver", "dat", "modeling", "cli"]
+OWNERS = {"pyomo": "modeling", "swiglpk": "engines", "highspy": "engines", "cyipopt": "engines"}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_a_layer_imports_only_from_below():
+    for path in (ROOT / "pyomo_avp").rglob("*.py"):
+        place = path.relative_to(ROOT).with_suffix("").parts
+        if place[1] not in LAYERS:
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                layer = (*place[: -node.level], *node.module.split("."))[1]
+                assert layer in ["_version", *LAYERS[: LAYERS.index(place[1]) + 1]], path
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                package = getattr(node, "module", node.names[0].name).split(".")[0]
+                assert OWNERS.get(package, place[1]) == place[1], path
+
+
+def test_the_conda_environment_is_in_step_with_setup_cfg():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    wanted = setup["options"]["install_requires"] + setup["options.extras_require"]["ipopt"]
+    python = "python" + setup["options"]["python_requires"]
+    listed = re.findall(r"^  - (\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    assert set(listed) == {*wanted.split(), python, "conda-forge", "pip", "glpk", "ipopt"}
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_print_what_their_comments_say(page, tmp_path):
+    code = "\n".join(examples(page))
+    (tmp_path / "example.py").write_text(code, encoding="utf-8")
+    finished = run_python("example.py", cwd=tmp_path)
+    assert finished.returncode == 0, finished.stderr
+    assert finished.stdout.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
+
+
+def test_the_docs_cover_every_option_status_error_and_public_name():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    names = [*OPTION_FIELDS, *pyomo_avp.Status, *pyomo_avp.Reason, *pyomo_avp.__all__]
+    assert [name for name in map(str, names) if not re.search(rf"[`.]{name}[`(]", text)] == []
+
+
+def test_the_docs_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)

@@ -14,6 +14,7 @@ ModelStatus = highspy.HighsModelStatus
 _Callback = highspy.cb.HighsCallbackType
 # A smaller LP is over before anyone could press a key, and a call for each pivot would slow it.
 _INTERRUPTIBLE_SIZE = 20_000
+_DEPENDENT_EQUATIONS = 1 << 10  # a presolve rule that can run for minutes without a callback
 _NO_LIMIT = 2**31 - 1
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 # HiGHS reads anything larger as infinite, which a cost or the wrong side of a bound must not be.
@@ -78,6 +79,7 @@ class HighsEngine(Engine):
             solver="simplex",
             primal_feasibility_tolerance=max(1e-10, tolerances.primal),
             dual_feasibility_tolerance=max(1e-10, tolerances.dual),
+            presolve_rule_off=_DEPENDENT_EQUATIONS,
             allow_unbounded_or_infeasible=True,
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
             presolve="on" if self._height > 1000 else "off",

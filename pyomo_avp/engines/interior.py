@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method for a convex QP: the fallback when HiGHS's answer fails.
+"""Mehrotra's interior-point method for a large convex QP, and the fallback for a small one.
 
 With v = (z, Gz), each finite bound of v that is not an equality has a slack s and a multiplier λ.
 The steps drive s·λ to zero, and eliminating both leaves the KKT matrix plus a diagonal.

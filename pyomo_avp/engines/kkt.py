@@ -13,7 +13,6 @@ from scipy.sparse.linalg import splu
 
 from ..core.arrays import Matrix, Vector
 from ..core.linear import LinearProgram
-from .base import Claim, Outcome
 
 _DENSE_ORDER = 400
 _REGULARISATION = 1e-9
@@ -45,8 +44,11 @@ class Kkt:
         except RuntimeError:
             return lambda right: right * np.nan
 
-    def polish(self, lp: LinearProgram, z: Vector, y: Vector) -> Claim:
-        """The exact optimum near (z, y), correcting the guess of the active set as it goes."""
+    def polish(self, lp: LinearProgram, z: Vector, y: Vector) -> tuple[Vector, Vector, bool]:
+        """The exact optimum near (z, y), correcting the guess of the active set as it goes.
+
+        The flag says whether the corrections came to rest.
+        """
         width, rows = lp.width, lp.rows
         low, high = np.concatenate([lp.lower, rows.lower]), np.concatenate([lp.upper, rows.upper])
         cost = np.concatenate([lp.cost, np.zeros(rows.count)])
@@ -71,6 +73,7 @@ class Kkt:
             for _ in range(_REFINEMENTS):
                 residual = (right - self.matrix @ unknowns)[moving]
                 size = (np.abs(right) + self._sizes @ np.abs(unknowns))[moving]
+                solved = bool((np.abs(residual) <= 1e-12 * np.minimum(1 + size, 1e3)).all())
                 if (np.abs(residual) <= 1e-15 * size).all():
                     break
                 unknowns[moving] += solve(residual)
@@ -84,6 +87,5 @@ class Kkt:
             elif pulling.any():
                 at_low, at_high = at_low & ~pulling, at_high & ~pulling
             else:
-                break
-        z = unknowns[:width]
-        return Claim(Outcome.OPTIMAL, lp.value(z), z, -unknowns[width:])
+                return unknowns[:width], -unknowns[width:], solved
+        return unknowns[:width], -unknowns[width:], False

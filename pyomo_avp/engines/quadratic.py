@@ -1,4 +1,4 @@
-"""What the two QP engines share: each solve starts afresh, and its answer is polished."""
+"""What the two QP engines share: the last active set is tried first, and answers are polished."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -17,6 +17,7 @@ class QuadraticEngine(Engine):
     def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
         super().__init__(lp, clock, tolerances)
         self._lp, self._kkt = lp, Kkt(lp)
+        self._last: tuple[Vector, Vector] | None = None
 
     @abstractmethod
     def _approximate(self, lp: LinearProgram) -> tuple[Vector, Vector] | None:
@@ -24,12 +25,19 @@ class QuadraticEngine(Engine):
 
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         lp = replace(self._lp, cost=self._cost, lower=self._lower, upper=self._upper)
-        near = self._approximate(lp)
         self._clock.check()
-        self.pivots += self._width
-        if near is None:
-            return Claim(Outcome.UNBOUNDED)  # or infeasible: the caller's LPs tell which
-        return self._kkt.polish(lp, *near)
+        self.pivots += 1 + self._width // 10  # about the work, for those who budget by pivots
+        settled = False
+        if self._last is not None:
+            z, y, settled = self._kkt.polish(lp, *self._last)
+        if not settled:
+            near = self._approximate(lp)
+            self._clock.check()
+            if near is None:
+                return Claim(Outcome.UNBOUNDED)  # or infeasible: the caller's LPs tell which
+            z, y, _ = self._kkt.polish(lp, *near)
+        self._last = z, y
+        return Claim(Outcome.OPTIMAL, lp.value(z), z, y)
 
     def _cost_changed(self, columns: Indices) -> None:
         """The next solve reads the costs."""
@@ -38,10 +46,10 @@ class QuadraticEngine(Engine):
         """The next solve reads the bounds."""
 
     def save(self) -> Any:
-        """There is no basis to save."""
+        return self._last
 
     def restore(self, basis: Any) -> None:
-        """There is no basis to restore."""
+        self._last = basis
 
     def reset(self) -> None:
-        """There is no state to drop."""
+        self._last = None

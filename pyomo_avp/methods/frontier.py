@@ -29,8 +29,8 @@ class Frontier:
 
     def __init__(self, lower: Vector, upper: Vector, height: int) -> None:
         self._root = np.concatenate([lower, upper])
-        # A basis takes up to five bytes for each row and column; the rest is Python's overhead.
-        self._capacity = _MEMORY // (2000 + 5 * (lower.size + height))
+        # A basis takes up to eight bytes for each row and column; the rest is Python's overhead.
+        self._capacity = _MEMORY // (2000 + 8 * (lower.size + height))
         self._heap: list[tuple[float, int, tuple[Any, ...]]] = []
         self._stack: list[tuple[float, int, tuple[Any, ...]]] = []
         self._newest_first = count(0, -1)

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.linear import LinearProgram
 from .bounds import hull_rows, propagate, without_bound_rows
+from .curvature import tighter_hessian
 from .cuts import with_cuts
 from .local import LocalSearch
 from .mixed_integer import MixedInteger
@@ -21,7 +22,7 @@ _LARGE = 2000  # rows, from which a few nodes cost more than a round of cuts
 
 
 def strengthened(search: Search) -> LinearProgram:
-    """The relaxation, with the integer bounds, settled pairs and hull rows that it implies."""
+    """The relaxation, with the bounds, hull rows and curvature that the pairs imply."""
     form = search.form
     lp = without_bound_rows(form.lp, form.integer)
     lower, upper = propagate(lp, form.splits, form.integer)
@@ -29,6 +30,7 @@ def strengthened(search: Search) -> LinearProgram:
     kept[form.pairs] |= upper[form.pairs] == 0
     return replace(
         lp,
+        hessian=tighter_hessian(form),
         rows=lp.rows.joined(hull_rows(form.pairs, upper)),
         lower=np.where(form.integer, lower, lp.lower),
         upper=np.where(kept, upper, lp.upper),

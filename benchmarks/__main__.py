@@ -65,9 +65,7 @@ def main():
     for row in rows:
         print(f"| {' | '.join(row)} |")
     packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "numpy", "highspy"))
-    print(
-        f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}"
-    )
+    print(f"\n{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     if settings.data is None and not arguments.suites:
         print(families.WHERE_TO_GET)
     if settings.races:

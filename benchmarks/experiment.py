@@ -87,9 +87,7 @@ def run(settings):
 
 
 def _print_table(totals, case, problems):
-    print(
-        f"\nStart {case + 1}, {problems} problems a shape; the paper's figures, of 10, in brackets\n"
-    )
+    print(f"\nStart {case + 1}, {problems} problems a shape; in brackets, the paper's of 10\n")
     print("| (k, m, n) | SLA seconds | Iterations | dif | SLA fails | Plain fails | Smooth fails |")
     print("|---|---|---|---|---|---|---|")
     for shape, (seconds, iterations, elsewhere, fails) in PUBLISHED.items():

@@ -21,7 +21,8 @@ WHERE_TO_GET = """The public sets need --data FOLDER, with these subfolders:
            https://github.com/mitchjrpi/mitchjrpi.github.io
   yu2018/  input_compact_*.dat, from LPCC60probs/input_files/ in
            https://github.com/mitchjrpi/LPCCbnc
-Each needs an optima.csv with the published optima: columns file and optimum, and for hu2008 index."""
+Each needs an optima.csv of the published optima, with the columns file and optimum
+(and index, for hu2008)."""
 
 
 def boxed_problem(k, m, n, seed):

@@ -27,7 +27,8 @@ def _race(settings, family, name, ours, peer, optimum=None, tolerance=1e-5):
 def _ratio(races, shift=0.0):
     ours, peer = (geometric_mean([race[side].seconds for race in races], shift) for side in (0, 1))
     losses = sum(a.seconds > b.seconds and b.proved for a, b in races)
-    return f"{peer / ours:.1f}× ({ours:.3g} s against {peer:.3g} s), slower on {losses} of {len(races)}"
+    times = f"{ours:.3g} s against {peer:.3g} s"
+    return f"{peer / ours:.1f}× ({times}), slower on {losses} of {len(races)}"
 
 
 def _proved(races):

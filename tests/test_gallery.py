@@ -59,10 +59,11 @@ def test_a_week_of_the_battery_needs_few_nodes(script):
     s = script("battery")
     week = (np.tile(s.PRICE, 7) + np.random.default_rng(0).normal(0, 10, 168)).tolist()
     s.PRICE[:] = week
+    expected = battery_by_hand(s, week, True)
     for engine in ("auto", "glpk", "highs"):
         m = s.build()
         assert solve_model(m, node_limit=500, lp_solver=engine) == "optimal"
-        assert m.profit() == pytest.approx(battery_by_hand(s, week, True))
+        assert m.profit() == pytest.approx(expected)
 
 
 def test_portfolio(script):

@@ -152,6 +152,18 @@ def test_a_users_own_big_m_does_not_leak():
     assert_proves(problem, solve(problem), 101)
 
 
+def test_big_m_rows_against_enumeration():
+    for seed in [*seeds(60), 382, 429, 1639]:  # the last three hold x <= 0.999999999
+        data, random = small_problem(seed), np.random.default_rng([seed, 3])
+        data["integer"] = np.arange(len(data["c"])) < 2
+        data["lower"] = np.where(data["integer"], 0, data["lower"].clip(-5))
+        data["upper"] = np.where(data["integer"], 1, data["upper"].clip(max=5))
+        big = random.choice([1e2, 1e6, 1e9]) * random.choice([-1, 0, 1], len(data["p"]))
+        data["H"][:, 0] += big
+        data["p"] += big.clip(max=0)
+        assert_proves(Problem(**data), solve(Problem(**data)), by_sign_patterns(data), seed)
+
+
 def test_a_slope_of_one_in_a_billion_counts():
     problem = Problem(c=[1, -1 - 1e-9], H=[[1, -1]], p=[0], lower=0, upper=1e9)
     assert_honest(problem, solve(problem), 1e9 * (1 - (1 + 1e-9)))

@@ -119,20 +119,24 @@ def hull_rows(pairs: Indices, upper: Vector) -> Rows:
 
 
 @np.errstate(all="ignore")
-def without_bound_rows(lp: LinearProgram, integer: Mask) -> LinearProgram:
-    """The same LP, with each row of one entry turned into a bound, and free rows dropped."""
+def without_bound_rows(lp: LinearProgram, integer: Mask, leeway: Vector) -> LinearProgram:
+    """The same LP, with each row of one entry turned into a bound, and free rows dropped.
+
+    `leeway` is how far each row may be missed, which decides how an integer's bound rounds.
+    """
     rows, counts = lp.rows, np.diff(lp.rows.matrix.indptr)
     single = np.flatnonzero(counts == 1)
     entries = rows.matrix.indptr[single]
     columns, values = rows.matrix.indices[entries], rows.matrix.data[entries]
     ends = np.sort([rows.lower[single] / values, rows.upper[single] / values], axis=0)
+    slack = np.minimum(leeway[single] / np.abs(values), 1e-6) + 1e-15 * np.abs(ends)
+    whole = np.ceil(ends[0] - slack[0]), np.floor(ends[1] + slack[1])
+    ends = np.where(integer[columns] & np.isfinite(ends), whole, ends)
     lower, upper = lp.lower.copy(), lp.upper.copy()
     np.maximum.at(lower, columns, ends[0])
     np.minimum.at(upper, columns, ends[1])
-    lower = np.where(integer, np.ceil(lower - 1e-9), lower)
-    upper = np.where(integer, np.floor(upper + 1e-9), upper)
     # Bounds cross without any tolerance, so such a column keeps its rows.
-    doubtful = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    doubtful = ((lower > upper) & ~integer) | (lower == np.inf) | (upper == -np.inf)
     doubtful |= (lower > lp.lower) & (lower > 0) & (lower < _POSITIVE)
     kept = (counts != 1) & (np.isfinite(rows.lower) | np.isfinite(rows.upper))
     kept[single[doubtful[columns]]] = True

@@ -18,7 +18,8 @@ from ..engines.base import Outcome
 from .search import Search
 
 _ROUNDS = 40
-_CELLS_PER_ROUND = 4_000_000  # cuts times variables, which are dense while they are built
+_MOST_CUTS = 2000  # in a round
+_CELLS = 2_000_000  # cuts times variables that are built together, as dense arrays
 _LEAST_OVERLAP = 1e-4
 _LEAST_VIOLATION = 1e-5  # of a cut whose largest coefficient is one
 _SMALLEST_COEFFICIENT = 1e-6
@@ -27,61 +28,79 @@ _STALL = 0.03  # rounds end when they close less of the remaining gap than this
 _WORTHWHILE = 0.4  # share of the gap that the cuts must close, to repay a slower LP
 
 
-def _intersection_cuts(lp: LinearProgram, basic: Mask, z: Vector, pairs: Indices) -> Rows | None:
-    matrix, width = lp.rows.matrix, lp.width
-    inside, tight = np.flatnonzero(basic[:width]), np.flatnonzero(~basic[width:])
-    pairs = pairs[basic[pairs].all(axis=1)][: max(1, _CELLS_PER_ROUND // (2 * basic.size))]
-    if not len(pairs) or inside.size != tight.size:
-        return None
-    try:
-        factor = splu(matrix[tight][:, inside].tocsc())
-    except RuntimeError:  # a singular basis
-        return None
-    # y'G z = y'(row activities) holds for any y. These y leave one basic column on the left.
-    picked = np.zeros((inside.size, pairs.size))
-    picked[np.searchsorted(inside, pairs.ravel()), np.arange(pairs.size)] = 1 / z[pairs.ravel()]
-    y = np.zeros((pairs.size, lp.rows.count))
-    y[:, tight] = factor.solve(picked, trans="T").T
-    y[np.abs(y) < 1e-13 * np.abs(y).max(axis=1, keepdims=True)] = 0.0
+class _Separator:
+    """Cuts off one vertex of one LP."""
 
-    values = np.concatenate([z, matrix @ z])
-    low, high = np.concatenate([lp.lower, lp.rows.lower]), np.concatenate([lp.upper, lp.rows.upper])
-    way = np.where(values - low <= high - values, 1.0, -1.0) * (~basic & (low < high))
-    slopes = np.hstack([y @ matrix, -y]) * way
-    weights = np.maximum(slopes[::2], slopes[1::2]) * way
-    cuts = weights[:, :width] + weights[:, width:] @ matrix
+    def __init__(self, lp: LinearProgram, basic: Mask, z: Vector) -> None:
+        self._lp, self._z, self._certifier = lp, z, Certifier(lp.rows)
+        self._inside = np.flatnonzero(basic[: lp.width])
+        self._tight = np.flatnonzero(~basic[lp.width :])
+        self._factor = splu(lp.rows.matrix[self._tight][:, self._inside].tocsc())
+        values = np.concatenate([z, lp.rows.matrix @ z])
+        low = np.concatenate([lp.lower, lp.rows.lower])
+        high = np.concatenate([lp.upper, lp.rows.upper])
+        self._way = np.where(values - low <= high - values, 1.0, -1.0) * (~basic & (low < high))
+        self._bounded_side = np.where(lp.lower > -np.inf, 1.0, -1.0)
 
-    certifier, kept, sides = Certifier(lp.rows), [], []
-    for number, (cut, pair) in enumerate(zip(cuts, pairs, strict=True)):
-        size = np.abs(cut).max()
-        if not size > 0:
-            continue
-        cut /= size
-        cut[np.abs(cut) < 1e-13] = 0.0
-        # A tiny coefficient is raised, or dropped, towards the side on which its column has a bound.
-        tiny = (cut != 0) & (np.abs(cut) < _SMALLEST_COEFFICIENT)
-        pull = np.where(lp.lower > -np.inf, 1.0, -1.0)
-        cut[tiny] = (_SMALLEST_COEFFICIENT * pull * (cut * pull > 0))[tiny]
-        wanted, side = cut @ z + _LEAST_VIOLATION, np.inf
-        for column, row in zip(pair, y[2 * number :], strict=False):
+    def cuts(self, pairs: Indices) -> Rows:
+        matrix, width, columns = self._lp.rows.matrix, self._lp.width, pairs.ravel()
+        # y'G z = y'(row activities) holds for any y. These y leave one basic column on the left.
+        picked = np.zeros((self._inside.size, columns.size))
+        picked[np.searchsorted(self._inside, columns), np.arange(columns.size)] = (
+            1 / self._z[columns]
+        )
+        y = np.zeros((columns.size, matrix.shape[0]))
+        y[:, self._tight] = self._factor.solve(picked, trans="T").T
+        y[np.abs(y) < 1e-13 * np.abs(y).max(axis=1, keepdims=True)] = 0.0
+        slopes = np.hstack([y @ matrix, -y]) * self._way
+        weights = np.maximum(slopes[::2], slopes[1::2]) * self._way
+        cuts = weights[:, :width] + weights[:, width:] @ matrix
+
+        size = np.abs(cuts).max(axis=1, keepdims=True).clip(1e-100)
+        cuts = cuts / size
+        multipliers = (weights[:, None, width:] + y.reshape(len(pairs), 2, -1)) / size[:, None]
+        # A tiny coefficient moves to zero or to the threshold: the way that its bound allows.
+        raised = _SMALLEST_COEFFICIENT * self._bounded_side * (cuts * self._bounded_side > 1e-13)
+        cuts = np.where(np.abs(cuts) < _SMALLEST_COEFFICIENT, raised, cuts)
+        sides = np.array(list(map(self._proved_side, cuts, pairs, multipliers)))
+        kept = (sides >= cuts @ self._z + _LEAST_VIOLATION) & (np.abs(sides) <= _LARGEST_SIDE)
+        sides = sides[kept] - 1e-11 * (1 + np.abs(sides[kept]))
+        return Rows(as_sparse(cuts[kept]), sides, np.full(sides.size, np.inf))
+
+    def _proved_side(self, cut: Vector, pair: Indices, multipliers: Vector) -> float:
+        lp, bounds = self._lp, []
+        for column, y in zip(pair, multipliers, strict=True):
             upper = lp.upper.copy()
             upper[column] = 0.0
             branch = LinearProgram(cut, lp.rows, lp.lower, upper)
-            multipliers = (weights[number, width:] + row) / size
-            side = min(side, certifier.bound(branch, multipliers, z, wanted).bound)
-        if wanted <= side and abs(side) <= _LARGEST_SIDE:
-            kept.append(number)
-            sides.append(side - 1e-11 * (1 + abs(side)))
-    return (
-        Rows(as_sparse(cuts[kept]), np.array(sides), np.full(len(kept), np.inf)) if kept else None
-    )
+            bounds.append(self._certifier.bound(branch, y, self._z, float(cut @ self._z)).bound)
+        return min(bounds)
+
+
+def _with_round(search: Search, lp: LinearProgram, basic: Mask, z: Vector) -> LinearProgram:
+    """The LP with a cut for each pair that z violates."""
+    form, rows = search.form, lp.rows
+    overlap = form.overlap(z) * basic[form.pairs].all(axis=1)
+    count = min(_MOST_CUTS, (overlap > _LEAST_OVERLAP).sum())
+    pairs = form.pairs[np.argsort(-overlap, kind="stable")[:count]]
+    if not count or basic.sum() != rows.count:
+        return lp
+    try:
+        separator = _Separator(lp, basic, z)
+    except RuntimeError:  # a singular basis
+        return lp
+    step = max(1, _CELLS // (2 * basic.size))
+    for first in range(0, count, step):
+        search.clock.check()
+        rows = rows.joined(separator.cuts(pairs[first : first + step]))
+    return replace(lp, rows=rows)
 
 
 def with_cuts(
     search: Search, base: LinearProgram, z: Vector | None
 ) -> tuple[LinearProgram, Vector] | None:
     """The LP with rounds of cuts, and its optimum; None if they are not worth their rows."""
-    form, lp, best = search.form, base, None
+    lp, best = base, None
     bounds: list[float] = []
     for _ in range(_ROUNDS):
         checked = search.open(lp, many_solves=True)
@@ -99,11 +118,9 @@ def with_cuts(
         bounds.append(verdict.bound)
         if search.proved or _stalled(bounds, search.objective):
             break
-        overlap = form.overlap(z)
-        violated = np.argsort(-overlap, kind="stable")[: (overlap > _LEAST_OVERLAP).sum()]
-        if (cuts := _intersection_cuts(lp, basic, z, form.pairs[violated])) is None:
+        lp = _with_round(search, lp, basic, z)
+        if lp.rows.count == best[0].rows.count:
             break
-        lp = replace(lp, rows=lp.rows.joined(cuts))
     if best is None or not bounds[-1] - bounds[0] > _WORTHWHILE * _gap(bounds[0], search.objective):
         return None
     return best

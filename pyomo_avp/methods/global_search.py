@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.linear import LinearProgram
 from .bounds import hull_rows, propagate, without_bound_rows
+from .coefficients import with_tight_coefficients
 from .curvature import tighter_hessian
 from .cuts import with_cuts
 from .local import LocalSearch
@@ -24,14 +25,15 @@ _LARGE = 2000  # rows, from which a few nodes cost more than a round of cuts
 def strengthened(search: Search) -> LinearProgram:
     """The relaxation, with the bounds, hull rows and curvature that the pairs imply."""
     form = search.form
-    lp = without_bound_rows(form.lp, form.integer)
+    lp = without_bound_rows(form.lp, form.integer, form.row_scale * search.options.feasibility_tol)
     lower, upper = propagate(lp, form.splits, form.integer)
+    rows = with_tight_coefficients(lp.rows, lower, upper, form.integer)
     kept = form.integer.copy()
     kept[form.pairs] |= upper[form.pairs] == 0
     return replace(
         lp,
         hessian=tighter_hessian(form),
-        rows=lp.rows.joined(hull_rows(form.pairs, upper)),
+        rows=rows.joined(hull_rows(form.pairs, upper)),
         lower=np.where(form.integer, lower, lp.lower),
         upper=np.where(kept, upper, lp.upper),
     )

@@ -65,21 +65,20 @@ class MixedInteger:
         objective = np.inf if any_point else self._search.objective
         cutoff = objective + 1e-5 * (1 + abs(objective))
         search, limit = self._search, self._search.options.node_limit
-        claim = self._run(lp, cutoff, None if limit is None else limit - search.nodes + 1, True)
+        search, limit = self._search, self._search.options.node_limit
+        left = None if limit is None else limit - search.nodes + 1
+        claim = self._run(lp, cutoff, left, presolve=True)
         search.nodes += max(0, claim.nodes - 1)  # its root is the node that the tree has counted
         if claim.bound > -np.inf and (self._doubtful or claim.z is None):
-            # Without presolve a search over unbounded integers may never end, so it has a limit.
-            # On sound numbers, a second solve that finds no point does not contradict the first.
-            second = self._run(lp, cutoff, 1000 + 10 * claim.nodes, False)
+            # On sound numbers only a point can overturn "infeasible". The search for one has a
+            # limit, because without presolve it may never end over unbounded integers.
+            effort = left if self._doubtful else 1000 + 10 * claim.nodes
+            second = self._run(lp, cutoff, effort, presolve=False)
             if self._doubtful or second.z is not None:
                 points = [z for z in (claim.z, second.z) if z is not None]
                 best = min(points, key=lp.value, default=None)
                 claim = MilpClaim(best, min(claim.bound, second.bound))
-        if claim.z is None:
-            return claim
-        z = claim.z[: base.width].copy()
-        z[np.where(claim.z[base.width :] > 0.5, self._pairs[:, 1], self._pairs[:, 0])] = 0.0
-        return replace(claim, z=z)
+        return claim if claim.z is None else replace(claim, z=claim.z[: base.width])
 
     def _run(
         self, lp: LinearProgram, cutoff: float, node_limit: int | None, presolve: bool

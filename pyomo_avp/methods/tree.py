@@ -23,6 +23,7 @@ from .mixed_integer import MixedInteger
 from .search import Search
 
 _MOST_FAILURES = 200  # nodes without a usable answer that are split before the tree gives them up
+_MOST_LEAKS = 100
 _PLUNGE = 0.25  # a dive ends when its bound has used this share of the gap
 _HEURISTIC_SHARE = 0.1  # of the tree's pivots, for SLA inside the tree
 
@@ -53,7 +54,7 @@ class Tree:
             -np.inf if self._guided else search.bound, base.lower, base.upper
         )
         self._closed_bound = np.inf  # the lowest bound of anything that was closed or given up
-        self._failures = 0
+        self._failures = self._leaks = 0
         self._earlier_pivots = 0 if local is None else local.pivots
 
     @property
@@ -170,31 +171,37 @@ class Tree:
         claim = milp.solve(node.lower, node.upper, any_point=ray is not None)
         if ray is None or claim.bound == np.inf:
             node.bound = max(node.bound, claim.bound)
+        found = z if claim.z is None else within(claim.z, node.lower, node.upper)
         if claim.z is not None:
-            found = within(claim.z, node.lower, node.upper)
-            found = np.where(search.form.integer, np.round(found), found)
-            first = choices.violated(found) if ray is None else choices.crossed_by_ray(found, ray)
-            if first.size:
+            crossed = choices.violated(found) if ray is None else choices.crossed_by_ray(found, ray)
+            if (first := np.intersect1d(crossed, unsafe)).size:
                 return first, found
             self._accept_rounded(node, found, ray)
-        if node.bound < search.cutoff and not search.proved:
-            search.clock.check()
-            self._milp = None  # HiGHS left the node open, so the LP tree takes over from here
+        if node.bound >= search.cutoff or search.proved:
+            return violated, z
+        search.clock.check()
+        # HiGHS left the node open. If its integrality tolerance is why, branch where that leaked.
+        self._leaks += 1
+        leaking = choices.violated(found, tolerance=0.0)
+        if claim.z is not None and leaking.size and self._leaks <= _MOST_LEAKS:
+            return leaking, found
+        self._milp = None  # the LP tree takes over from here
         return violated, z
 
     def _accept_rounded(self, node: Node, z: Vector, ray: Vector | None) -> None:
         """Check HiGHS's point with its integers rounded, and solve for the other columns again."""
         search = self._search
+        lower, upper = search.form.pattern_bounds(z)
         if ray is not None:
-            search.offer_ray(z, ray)
-        elif not search.clock.should_stop():
-            self._lp.set_bounds(*search.form.pattern_bounds(z))
+            search.offer_ray(within(z, lower, upper), ray)
+            return
+        if not search.clock.should_stop():
+            self._lp.set_bounds(lower, upper)
             polished = self._lp.solve().z
             self._lp.set_bounds(node.lower, node.upper)
             if polished is not None and search.offer(polished):
                 return
-        if ray is None:
-            search.offer(z)
+        search.offer(within(z, lower, upper))
 
     def _fix_by_reduced_cost(self, node: Node, verdict: Verdict) -> None:
         """An integer cannot move further from its bound than the gap pays for."""

@@ -36,6 +36,10 @@ class _Entries:
         self._columns.append(columns)
         self._values.append(np.ones(rows.size) * values)
 
+    def times(self, vector: Vector, height: int) -> Vector:
+        products = np.concatenate(self._values) * vector[np.concatenate(self._columns)]
+        return np.bincount(np.concatenate(self._rows), products, height)
+
     def matrix(self, height: int, width: int) -> Sparse:
         if not any(rows.size for rows in self._rows):
             return sp.csr_array((height, width))
@@ -65,7 +69,8 @@ class _Lowering:
         self.w_size = self.n + self.terms.count
         arguments = self.terms.arguments
         # Whatever a row or a column is defined by: w itself, the arguments, the sides.
-        identity = sp.eye_array(self.w_size, format="csr")
+        steps = np.arange(self.w_size + 1)
+        identity = sp.csr_array((np.ones(self.w_size), steps[:-1], steps), (self.w_size,) * 2)
         self.sources = Affine(
             stack_rows([identity, arguments.matrix, program.sides.matrix]),
             np.concatenate([np.zeros(self.w_size), arguments.constant, program.sides.constant]),
@@ -230,7 +235,7 @@ class _Lowering:
         if program.sides.constant.size:
             self.lower_complementarities()
         substitution = self.substitution.matrix(self.w_size, self.width)
-        meaning = self.column_meaning.matrix(self.width, self.sources.constant.size)
+        meaning, sources, width = self.column_meaning, self.sources, self.width
         splits = np.concatenate(self.splits)
         splits = splits[np.argsort(splits[:, 2])]
         conditions = np.ones(program.sides.constant.size // 2, dtype=bool)
@@ -246,7 +251,7 @@ class _Lowering:
             pair_origin=pairs[:, 2],
             program=program,
             to_x=Affine(substitution[: self.n], self.shift[: self.n]),
-            from_w=Affine(meaning @ self.sources.matrix, meaning @ self.sources.constant),
+            from_w=lambda w: meaning.times(sources.matrix @ w + sources.constant, width),
             row_scale=np.ones(lp.rows.count),
             column_scale=np.ones(self.width),
         )

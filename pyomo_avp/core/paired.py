@@ -1,5 +1,6 @@
 """The one form that every method sees: an LP and a list of pairs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ class PairedProgram:
     pair_origin: Indices  # each pair's term; complementarities are numbered after the terms
     program: Program
     to_x: Affine  # x in the unscaled columns
-    from_w: Affine  # the unscaled columns in w, before clipping to their bounds
+    from_w: Callable[[Vector], Vector]  # the unscaled columns at w, before clipping to bounds
     row_scale: Vector  # a row of the LP is the program's row times this
     column_scale: Vector  # an unscaled column is z times this
 
@@ -44,7 +45,7 @@ class PairedProgram:
     def columns(self, x: Vector) -> Vector:
         """The complementary z that stands for x."""
         w = self.program.extend(x)[0]
-        z = (self.from_w.matrix @ w + self.from_w.constant) / self.column_scale
+        z = self.from_w(w) / self.column_scale
         return np.minimum(np.maximum(z, self.lp.lower), self.lp.upper)
 
     def overlap(self, z: Vector) -> Vector:

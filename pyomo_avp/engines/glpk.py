@@ -63,6 +63,7 @@ class GlpkEngine(Engine):
                 _one_based(rows.matrix.data[kept], glpk.doubleArray, np.double),
             )
         self._slice = max(50, _WORK_PER_SLICE // (sizes.size + 10 * self._height + self._width + 1))
+        self._small_and_dense = self._height <= 100 and 2 * sizes.size > self._height * lp.width
         self._settings = settings = glpk.glp_smcp()
         glpk.glp_init_smcp(settings)
         settings.msg_lev = glpk.GLP_MSG_OFF
@@ -91,6 +92,7 @@ class GlpkEngine(Engine):
 
     def _cost_changed(self, columns: Indices) -> None:
         deque(self._each(glpk.glp_set_obj_coef, columns, self._cost[columns]), maxlen=0)
+        self._use_primal = True
 
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         costs_fit = (np.abs(self._cost) <= _LARGEST_BOUND).all()
@@ -98,6 +100,9 @@ class GlpkEngine(Engine):
             return Claim(Outcome.FAILED)
         handle, settings = self._handle, self._settings
         settings.meth = glpk.GLP_PRIMAL if self._use_primal else glpk.GLP_DUALP
+        # Steepest edge saves few primal pivots on a small dense LP, and doubles their cost.
+        textbook = self._use_primal and self._small_and_dense
+        settings.pricing = glpk.GLP_PT_STD if textbook else glpk.GLP_PT_PSE
         settings.obj_ul = min(cutoff, np.finfo(float).max)
         left = pivot_limit or self._pivot_cap
         code = glpk.GLP_EITLIM
@@ -110,7 +115,6 @@ class GlpkEngine(Engine):
             made = glpk.glp_get_it_cnt(handle)
             self.pivots += made
             left -= max(1, made)
-        self._use_primal = glpk.glp_get_prim_stat(handle) == glpk.GLP_FEAS
         return self._claim(code, limited=pivot_limit is not None)
 
     def _claim(self, code: int, limited: bool) -> Claim:

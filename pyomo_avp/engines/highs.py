@@ -84,7 +84,7 @@ class HighsEngine(Engine):
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
             presolve="on" if self._height > 1000 else "off",
         )
-        self._primal_feasible = False
+        self._use_primal = False
 
     def _check(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
@@ -93,18 +93,19 @@ class HighsEngine(Engine):
     def _cost_changed(self, columns: Indices) -> None:
         if self._highs is not None:
             self._check(self._highs.changeColsCost(columns.size, columns, self._cost[columns]))
+        self._use_primal = self._highs is not None and self._highs.getBasis().valid
 
     def _bounds_changed(self, columns: Indices) -> None:
         if self._highs is not None:
             ends = self._lower[columns], self._upper[columns]
             self._check(self._highs.changeColsBounds(columns.size, columns, *ends))
-        self._primal_feasible = False
+        self._use_primal = False
 
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         highs = self._highs
         if highs is None or not fits(self._cost, self._lower, self._upper):
             return Claim(Outcome.FAILED)
-        strategy = _PRIMAL_SIMPLEX if self._primal_feasible else _DUAL_SIMPLEX
+        strategy = _PRIMAL_SIMPLEX if self._use_primal else _DUAL_SIMPLEX
         highs.setOptionValue("simplex_strategy", strategy)
         highs.setOptionValue("objective_bound", float(cutoff))
         highs.setOptionValue(
@@ -113,10 +114,9 @@ class HighsEngine(Engine):
         status = run(highs, self._clock)
         highs.setOptionValue("presolve", "off")
         self.pivots += max(0, highs.getInfoValue("simplex_iteration_count")[1])
-        self._primal_feasible = status == ModelStatus.kOptimal
         if status in (ModelStatus.kOptimal, ModelStatus.kObjectiveBound):
             solution = highs.getSolution()
-            outcome = Outcome.OPTIMAL if self._primal_feasible else Outcome.CUTOFF
+            outcome = Outcome.OPTIMAL if status == ModelStatus.kOptimal else Outcome.CUTOFF
             z, y = np.array(solution.col_value), np.array(solution.row_dual)
             return Claim(outcome, highs.getObjectiveValue(), z, y)
         if status == ModelStatus.kInfeasible:
@@ -135,7 +135,7 @@ class HighsEngine(Engine):
     def restore(self, basis: Any) -> None:
         if self._highs is not None and basis is not None and basis.valid:
             self._highs.setBasis(basis)
-        self._primal_feasible = False
+        self._use_primal = False
 
     def basic_variables(self) -> Mask | None:
         basis = self.save()
@@ -147,7 +147,7 @@ class HighsEngine(Engine):
     def reset(self) -> None:
         if self._highs is not None:
             self._highs.clearSolver()
-        self._primal_feasible = False
+        self._use_primal = False
 
     def close(self) -> None:
         self._highs = None

@@ -43,12 +43,12 @@ def objective_at(problem, x):
     return problem.c @ x + problem.d @ abs(x) + x @ (problem.Q @ x) / 2
 
 
-def assert_feasible(problem, x):
+def assert_feasible(problem, x, whole=True):
     room = 1e-6 + 1e-12 * abs(x).max(initial=0)
     assert (abs(problem.A @ x + problem.B @ abs(x) - problem.b) <= room).all()
     assert (problem.H @ x + problem.K @ abs(x) >= problem.p - room).all()
     assert (problem.lower - 1e-9 <= x).all() and (x <= problem.upper + 1e-9).all()
-    assert (x[problem.integer] % 1 == 0).all()
+    assert not whole or (x[problem.integer] % 1 == 0).all()
 
 
 def assert_proves(problem, result, answer, label=None):
@@ -56,8 +56,8 @@ def assert_proves(problem, result, answer, label=None):
     if answer < math.inf:
         assert_feasible(problem, result.x)
     if answer == -math.inf:
-        far = result.x + 1000 * result.ray * (720720 if problem.integer.any() else 1)
-        assert problem.violation(far) <= 1e-6 * abs(far).max() or problem.integer.any(), label
+        far = result.x + 1000 * result.ray
+        assert_feasible(problem, far, whole=False)
         assert objective_at(problem, far) < result.objective, label
     elif answer < math.inf:
         close = pytest.approx(answer, rel=2e-6, abs=2e-6)

@@ -34,6 +34,15 @@ def test_a_worker_that_dies_loses_only_its_own_problem():
     assert_in_order(solve_many([*BATCH[:3], KillsItsWorker(), *BATCH[4:]]))
 
 
+def test_ctrl_c_keeps_the_finished_results():
+    def interrupt(done, _total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    reasons = [str(result.reason) for result in solve_many(GOOD, progress=interrupt)]
+    assert sorted(reasons) == ["interrupted"] * 4 + ["proved"] * 2
+
+
 def test_a_given_executor_stays_open():
     counts = []
     with ThreadPoolExecutor(2) as pool:

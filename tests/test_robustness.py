@@ -1,5 +1,6 @@
 """Hostile numbers, threads, memory, limits and Ctrl-C."""
 
+import gc
 import json
 import signal
 import subprocess
@@ -19,6 +20,7 @@ from support import (
     seeds,
     solve_model,
 )
+from threadpoolctl import threadpool_info
 
 from pyomo_avp import Problem, solve, write_dat, zero_gap_problem
 
@@ -60,6 +62,22 @@ def test_threads_give_the_answers_of_a_loop():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(both_ways, jobs)) == list(map(both_ways, jobs))
+
+
+def test_threads_leave_the_process_as_it_was():
+    def settings():
+        return gc.isenabled(), [pool["num_threads"] for pool in threadpool_info()]
+
+    models = [as_model(zero_gap_problem(10 * (1 + i % 5), 0, 40).problem) for i in range(40)]
+    solve_model(models[0])
+    before, interval = settings(), sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert set(pool.map(solve_model, models)) == {"optimal"}
+    finally:
+        sys.setswitchinterval(interval)
+    assert settings() == before
 
 
 def test_memory_stays_flat_over_ten_thousand_solves():

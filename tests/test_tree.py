@@ -10,6 +10,7 @@ from oracle import by_sign_patterns
 from scipy.optimize import Bounds, LinearConstraint, milp
 from support import (
     ENGINES,
+    as_model,
     assert_honest,
     assert_proves,
     boxed_problem,
@@ -80,6 +81,18 @@ def test_boxed_integer_problems_match_a_milp():
     for seed in range(4):
         data = boxed_problem(8, 0, 16, seed) | {"integer": np.arange(16) < 6}
         assert_proves(Problem(**data), solve(Problem(**data)), by_binaries(data))
+
+
+@pytest.mark.parametrize("constant", [-1000, 1000])
+def test_a_poor_warm_start_and_a_constant_do_not_hide_the_integer_optimum(constant):
+    data = boxed_problem(8, 0, 16, 0) | {"integer": np.arange(16) < 6}
+    m = as_model(Problem(**data))
+    m.cost.expr += constant
+    m.cost.sense = pyo.maximize
+    assert solve_model(m, abs_gap=1) == "optimal"
+    m.cost.sense = pyo.minimize
+    assert solve_model(m, warmstart=True, rel_gap=0) == "optimal"
+    assert m.cost() - constant == pytest.approx(by_binaries(data))
 
 
 def test_a_stopped_run_has_a_point_and_a_valid_bound():

@@ -2,9 +2,17 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from typing import Any
 
 from ..core.errors import OptionError
@@ -16,6 +24,7 @@ from ..engines.highs import release_threads
 from .arrays import solve
 
 Progress = Callable[[int, int], None]
+_MOST_SUBMITTED = 5000  # to an executor of the user's: enough for any cluster, and cheap to wait on
 
 
 def _failure(error: BaseException) -> Result:
@@ -39,32 +48,41 @@ class _Batch:
         if self._progress is not None:
             self._progress(len(self.results), len(self._problems))
 
-    def run(self, executor: Executor, indices: Iterable[int]) -> dict[int, BaseException]:
-        """Solve these problems. Returns those that were lost because a worker process died."""
-        futures: dict[Future[Result], int] = {}
-        lost: dict[int, BaseException] = {}
+    def run(self, executor: Executor, waiting: deque[int], window: int) -> list[int]:
+        """Solve waiting problems, at most `window` at a time, until none is left or a worker dies.
+
+        Returns those that were running when it died.
+        """
+        running: dict[Future[Result], int] = {}
+        lost: list[int] = []
         try:
-            for index in indices:
-                try:
-                    futures[executor.submit(solve, self._problems[index], **self._options)] = index
-                except BrokenProcessPool as error:
-                    lost[index] = error
-            for future in as_completed(futures):
-                try:
-                    self.record(futures[future], future.result())
-                except BrokenProcessPool as error:
-                    lost[futures[future]] = error
-                except Exception as error:
-                    if future.cancelled() or error is future.exception():
-                        self.record(futures[future], _failure(error))
-                    else:  # the caller's own progress function raised
-                        raise
+            while running or (waiting and not lost):
+                while waiting and not lost and len(running) < window:
+                    index = waiting.popleft()
+                    try:
+                        future = executor.submit(solve, self._problems[index], **self._options)
+                        running[future] = index
+                    except BrokenExecutor:
+                        lost.append(index)
+                    except Exception as error:  # such as a problem that cannot be sent
+                        self.record(index, _failure(error))
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    index = running.pop(future)
+                    cause = CancelledError() if future.cancelled() else future.exception()
+                    if isinstance(cause, BrokenExecutor):
+                        lost.append(index)
+                    else:
+                        self.record(index, future.result() if cause is None else _failure(cause))
         except KeyboardInterrupt:
             self.interrupted = True
         finally:
-            for future in futures:
+            for future in running:
                 future.cancel()
         return lost
+
+    def give_up(self, indices: Iterable[int]) -> None:
+        for index in indices:
+            self.record(index, _failure(BrokenExecutor("a worker died")))
 
 
 def solve_many(
@@ -89,27 +107,28 @@ def solve_many(
     problems = list(problems)
     report = progress if callable(progress) else _print_progress if progress else None
     batch = _Batch(problems, report, options)
-    if executor is not None:
-        for index, error in batch.run(executor, range(len(problems))).items():
-            batch.record(index, _failure(error))
-    elif problems:
-        _run_in_own_pools(batch, list(range(len(problems))))
+    waiting = deque(range(len(problems)))
+    if executor is None:
+        _run_in_own_pools(batch, waiting, min(len(problems), _usable_cores()))
+    elif lost := batch.run(executor, waiting, _MOST_SUBMITTED):
+        batch.give_up([*lost, *waiting])
     stopped = Result(status=Status.UNKNOWN, reason=Reason.INTERRUPTED, message="Not finished.")
     return [batch.results.get(index, stopped) for index in range(len(problems))]
 
 
-def _run_in_own_pools(batch: _Batch, indices: list[int]) -> None:
-    """A worker that dies breaks its whole pool. Halving what was lost isolates the cause."""
+def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
+    """A worker that dies breaks its pool. What was running is tried again alone, to find the cause.
+
+    Nothing is queued ahead of the workers, so that Ctrl-C has no backlog to wait for.
+    """
     release_threads()
-    with ProcessPoolExecutor(min(len(indices), _usable_cores())) as pool:
-        lost = batch.run(pool, indices)
-    if len(indices) == 1:
-        for index, error in lost.items():
-            batch.record(index, _failure(error))
-        return
-    for half in (sorted(lost)[::2], sorted(lost)[1::2]):
-        if half and not batch.interrupted:
-            _run_in_own_pools(batch, half)
+    while waiting and not batch.interrupted:
+        with ProcessPoolExecutor(workers) as pool:
+            lost = batch.run(pool, waiting, workers)
+        if workers == 1:
+            batch.give_up(lost)
+        else:
+            _run_in_own_pools(batch, deque(lost), 1)
 
 
 def _usable_cores() -> int:

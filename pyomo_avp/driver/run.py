@@ -76,7 +76,7 @@ def run(
             clock.on_tick = lambda: log.tick(search)
         reason = Reason.NUMERICAL if options.method == "global" else Reason.NO_CERTIFICATE
         try:
-            with single_threaded_blas():
+            with single_threaded_blas:
                 _take_steps(search, start, warm)
         except Stopped as stop:
             reason = stop.reason
@@ -118,6 +118,10 @@ def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
         raise Stopped(Reason.NUMERICAL)  # finite data overflowed when it was combined
     if start is not None and warm:
         search.offer_point(form.tidy(start))
+    if lp.hessian is None and not lp.cost.any():  # every point has the same value
+        search.offer_dual(lp.offset, np.zeros(lp.rows.count))
+    if search.proved:
+        return
     search.clock.check()
     if method in _PAPER_METHODS:
         _PAPER_METHODS[method](search, np.zeros(program.n) if start is None else start)

@@ -61,7 +61,8 @@ class Search:
         return self.ray is not None or self.bound == np.inf or self.closes_gap(self.bound)
 
     def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, min(bound, self.objective))
+        if self.ray is None:
+            self.bound = max(self.bound, min(bound, self.objective))
 
     def offer_dual(self, bound: float, y: Vector | None) -> None:
         """A bound proved on the plain relaxation."""
@@ -74,7 +75,7 @@ class Search:
         check = self._check(x)
         if not check.passes(self.options.feasibility_tol):
             return False
-        if check.objective < self.objective:
+        if check.objective < self.objective and self.ray is None:  # a ray keeps its own point
             self.z = self.form.columns(x) if z is None else z
             self.x, self.objective = x, check.objective
         return True

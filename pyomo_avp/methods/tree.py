@@ -88,7 +88,7 @@ class Tree:
     def _publish_bound(self) -> None:
         current = np.inf if self._current is None else self._current.bound
         bound = min(self._closed_bound, self._frontier.bound, current)
-        if self._search.ray is None and (bound == np.inf or not self._guided):
+        if bound == np.inf or not self._guided:
             self._search.raise_bound(bound)
 
     def _close(self, node: Node) -> Node | None:

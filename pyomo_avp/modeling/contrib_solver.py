@@ -28,6 +28,7 @@ from ..core.status import Reason, Status
 from .availability import VERSION, missing_packages
 
 if TYPE_CHECKING:
+    from ..core.result import Result
     from .answer import Answer
 
 _TERMINATIONS = {
@@ -84,6 +85,14 @@ class Loader(SolutionLoader):
         except (NoDualsError, NoReducedCostsError):
             if not self._answer.has_solution:
                 raise
+
+
+def require_optimal(result: "Result") -> None:
+    if result.status is not Status.OPTIMAL:
+        raise NoOptimalSolutionError(
+            f"The status is {result.status}. {result.message} Pass "
+            "raise_exception_on_nonoptimal_result=False to get the results."
+        )
 
 
 def _selected(values: Any, wanted: Sequence[Any] | None) -> Any:
@@ -148,11 +157,8 @@ class Sla(SolverBase):
         results.solver_config, results.solver_log = config, log.getvalue()
         for name in ("status", "reason", "message", "violation", "iterations", "nodes"):
             results.extra_info[name] = getattr(result, name)
-        if config.raise_exception_on_nonoptimal_result and result.status is not Status.OPTIMAL:
-            raise NoOptimalSolutionError(
-                f"The status is {result.status}. {result.message} Pass "
-                "raise_exception_on_nonoptimal_result=False to get the results."
-            )
+        if config.raise_exception_on_nonoptimal_result:
+            require_optimal(result)
         if config.load_solutions:
             if not answer.has_solution:
                 raise NoFeasibleSolutionError()

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
@@ -10,6 +9,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from ..core.status import Reason, Status
 from .answer import Answer
+from .garbage import paused_collector
 
 _LIMITS = {
     Reason.TIME_LIMIT: TerminationCondition.maxTimeLimit,
@@ -35,7 +35,7 @@ def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suf
         if load and not hasattr(model, "solutions"):
             _load_into_block(answer, declared)
         else:
-            with PauseGC():  # loading makes a few objects for each variable, and no cycle
+            with paused_collector:
                 _add_solution(results, answer, wanted)
                 if load:
                     model.solutions.load_from(results)

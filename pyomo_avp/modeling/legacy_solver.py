@@ -12,11 +12,13 @@ from pyomo.opt import OptSolver
 
 from ..core.errors import OptionError
 from .availability import VERSION, missing_packages
+from .contrib_solver import require_optimal
 
 # Frameworks pass these to every solver. They concern files and executables, and there are none.
 _WITHOUT_EFFECT = (
     "solver_io", "executable", "validate", "symbolic_solver_labels", "file_determinism",
-    "io_options", "solnfile", "report_timing",
+    "io_options", "solnfile", "report_timing", "skip_trivial_constraints", "save_results",
+    "output_fixed_variable_bounds",
 )  # fmt: skip
 
 
@@ -81,6 +83,7 @@ class LegacySla(OptSolver):
         logfile: Any = None,
         keepfiles: bool = False,
         suffixes: Any = None,
+        raise_exception_on_nonoptimal_result: bool = False,
         **keywords: Any,
     ) -> Any:
         from ..driver.log import LogFile, streams_of
@@ -106,6 +109,8 @@ class LegacySla(OptSolver):
                 streams.append(files.enter_context(closing(LogFile(logfile))))
             answer = Answer(model, options, streams, bool(warmstart))
 
+        if raise_exception_on_nonoptimal_result:
+            require_optimal(answer.result)
         return legacy_results(model, answer, self.name, bool(load_solutions), suffixes)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.mpec import Complementarity
 from pyomo.network import Port
@@ -18,6 +17,7 @@ from ..core.errors import ModelError
 from ..core.program import Program
 from .assembly import Parts, assemble
 from .complementarity import Condition, read_condition
+from .garbage import paused_collector
 from .walker import Linear, Walker, finite
 
 RELATIONS = (pyo.Objective, pyo.Constraint, Complementarity)
@@ -86,7 +86,7 @@ class Reader:
     def read(self, components: Iterable[Any]) -> None:
         readers = self._read_objective, self._read_constraint, self._read_complementarity
         by_type = dict(zip(RELATIONS, readers, strict=True))
-        with PauseGC():
+        with paused_collector:
             for component in components:
                 try:
                     by_type[component.ctype](component)
@@ -177,7 +177,7 @@ class Reader:
     def finish(self) -> ModelProgram:
         met, terms, objective = self.walker.var_map, self.walker.terms, self._objective
         variables = [variable for key, variable in met.items() if key not in terms]
-        with PauseGC():
+        with paused_collector:
             lower, upper, integer = (
                 np.array([self._domain(variable) for variable in variables], dtype=float)
                 .reshape(-1, 3)
@@ -204,6 +204,6 @@ def read_model(model: Any) -> ModelProgram:
         remedy = _REMEDIES.get(kind.__name__, "Deactivate it, or transform it into constraints")
         raise refusal(components[0], f"components of this type are not supported. {remedy}")
     reader = Reader(symbolic=False)
-    with PauseGC():
+    with paused_collector:
         reader.read(active_relations(model))
         return reader.finish()

@@ -40,7 +40,11 @@ class Rewrite:
 
 def linearization_report(model: Any) -> list[Rewrite]:
     """One entry for each distinct term and complementarity that `avp.linearize` met."""
-    return [entry for block in blocks_of(model, "linearize") for entry in block._avp_record.state]
+    return [
+        Rewrite(brief(node), owner.name, *outcome)
+        for block in blocks_of(model, "linearize")
+        for node, owner, *outcome in block._avp_record.state
+    ]
 
 
 class _Linearizer:
@@ -53,22 +57,23 @@ class _Linearizer:
         block.term = pyo.VarList()
         block.side = pyo.VarList(domain=pyo.NonNegativeReals)
         block.choice = pyo.VarList(domain=pyo.Binary)
-        self.report: list[Rewrite] = []
+        # Nodes and components, which are printed only if a report is asked for.
+        self.report: list[tuple[Any, ...]] = []
         block._avp_record.state = self.report
         self._sets: list[list[Any]] = []
         self._used: list[float | None] = []  # the bound of each pair of the current term
 
     def define(self, term: Term, node: Any, operands: list[Any], owner: Any) -> Any:
         block, analysis = self.block, self._substitution.analysis
-        label = brief(node), owner.name
+        label = node, owner
         if not analysis.pushed_up[term.index]:
             top = block.term.add()
             for operand in operands:
                 block.definitions.add(top >= operand)
-            self.report.append(Rewrite(*label, "convex"))
+            self.report.append((*label, "convex"))
             return top
         if analysis.sign[term.index]:
-            self.report.append(Rewrite(*label, "fixed_sign"))
+            self.report.append((*label, "fixed_sign"))
             return operands[int(analysis.sign[term.index] < 0)]
         if isinstance(node, AbsExpression):
             plus, minus = self._pair(term.index, term.arguments, label)
@@ -79,7 +84,7 @@ class _Linearizer:
         self._report_pairs(label)
         return stand_in
 
-    def _exact_maximum(self, term: Term, operands: list[Any], label: tuple[str, str]) -> Any:
+    def _exact_maximum(self, term: Term, operands: list[Any], label: tuple[Any, Any]) -> Any:
         halves = [
             self._exact_maximum(half, operands, label) if isinstance(half, Term) else operands[half]
             for half in term.halves or (0, -1)
@@ -92,11 +97,11 @@ class _Linearizer:
     def rewrite_conditions(self) -> None:
         substitution, block, number = self._substitution, self.block, 0
         for component, condition in substitution.conditions:
-            label = "complementarity", component.name
+            label = "complementarity", component
             block._avp_record.replaced.append((component, None))
             if condition.zero is not None:
                 block.rows.add((substitution.rewritten(condition.zero), 0))
-                self.report.append(Rewrite(*label, "equality"))
+                self.report.append((*label, "equality"))
                 continue
             for pair in condition.pairs:
                 origin = substitution.program.terms.count + number
@@ -106,7 +111,7 @@ class _Linearizer:
                 number += 1
             self._report_pairs(label)
 
-    def _pair(self, origin: int, source: list[Any], label: tuple[str, str]) -> tuple[Any, Any]:
+    def _pair(self, origin: int, source: list[Any], label: tuple[Any, Any]) -> tuple[Any, Any]:
         """Two nonnegative variables, of which at most one is positive."""
         block, limits = self.block, self._limits[origin].tolist()
         sides = block.side.add(), block.side.add()
@@ -131,13 +136,13 @@ class _Linearizer:
                 list(index), var=self.block.side, index=index, sos=1
             )
 
-    def _report_pairs(self, label: tuple[str, str]) -> None:
+    def _report_pairs(self, label: tuple[Any, Any]) -> None:
         bounds = [bound for bound in self._used if bound is not None]
         action = "binary" if len(bounds) == len(self._used) else "sos1"
-        self.report.append(Rewrite(*label, action, len(bounds), max(bounds, default=None)))
+        self.report.append((*label, action, len(bounds), max(bounds, default=None)))
         self._used = []
 
-    def _no_safe_bound(self, limit: float, source: list[Any], label: tuple[str, str]) -> ModelError:
+    def _no_safe_bound(self, limit: float, source: list[Any], label: tuple[Any, Any]) -> ModelError:
         def reach(variable: Any) -> float:
             return max(np.inf if end is None else abs(end) for end in variable.bounds)
 
@@ -157,8 +162,8 @@ class _Linearizer:
             else "Bound its nonlinear part through a variable"
         )
         return ModelError(
-            f"{label[0]} in '{label[1]}' is nonconvex and needs a binary, but {cause}. {remedy}, "
-            "pass sos1=True, or solve with avp_sla, which needs no bound."
+            f"{brief(label[0])} in '{label[1].name}' is nonconvex and needs a binary, but {cause}. "
+            f"{remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
         )
 
 
@@ -175,5 +180,5 @@ def apply(
     linearizer.rewrite_conditions()
     linearizer.add_sets()
     for node, owner in substitution.left_alone:
-        linearizer.report.append(Rewrite(brief(node), owner.name, "left_alone"))
+        linearizer.report.append((node, owner, "left_alone"))
     return attach(model, linearizer.block)

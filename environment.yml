@@ -9,7 +9,8 @@ dependencies:
   - scipy>=1.13
   - glpk
   - swiglpk>=5.0.10
-  - highspy>=1.16
+  - highspy>=1.16.1
+  - typing_extensions
   - threadpoolctl>=3.1
   - ipopt
   - cyipopt>=1.5

@@ -35,7 +35,14 @@ def test_the_conda_environment_is_in_step_with_setup_cfg():
     wanted = setup["options"]["install_requires"] + setup["options.extras_require"]["ipopt"]
     python = "python" + setup["options"]["python_requires"]
     listed = re.findall(r"^  - (\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
-    assert set(listed) == {*wanted.split(), python, "conda-forge", "pip", "glpk", "ipopt"}
+    assert set(listed) == {
+        *re.sub(";.*", "", wanted).split(),
+        python,
+        "conda-forge",
+        "pip",
+        "glpk",
+        "ipopt",
+    }
 
 
 def examples(page):

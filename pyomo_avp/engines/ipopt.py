@@ -75,11 +75,12 @@ def solve_nlp(nlp: Nlp, start: NlpPoint, clock: Clock, **options: Any) -> NlpPoi
         settings |= {"warm_start_init_point": "yes", "mu_init": 1e-3}
     for name, value in settings.items():
         problem.add_option(name, value)
+    multipliers = [part.tolist() for part in start.multipliers or ()]  # cyipopt 1.5 needs lists
     clock.check()
     while not _MUMPS.acquire(timeout=0.05):
         clock.check()
     try:
-        x, info = problem.solve(start.x, *(start.multipliers or ()))
+        x, info = problem.solve(start.x, *multipliers)
     finally:
         problem.close()
         _MUMPS.release()

@@ -20,6 +20,7 @@ from ..core.status import Reason, Stopped
 from .search import Search
 
 _ITERATIONS = 100
+_GLPK_ROWS = 3000  # beyond them GLPK falls far behind HiGHS
 
 
 def _concave_program(A: Sparse, B: Sparse, b: Vector) -> LinearProgram:
@@ -42,7 +43,8 @@ def _concave_program(A: Sparse, B: Sparse, b: Vector) -> LinearProgram:
 def _sla(search: Search, A: Sparse, B: Sparse, b: Vector, x: Vector) -> Iterator[Vector]:
     """The iterates, until the linearised objective no longer falls."""
     (m, n), options = A.shape, search.options
-    lp, previous = search.open(_concave_program(A, B, b)), None
+    usual = "glpk" if 2 * (m + n) <= _GLPK_ROWS else "auto"
+    lp, previous = search.open(_concave_program(A, B, b), usual=usual), None
     search.iterations = 0
     for _ in range(_ITERATIONS if options.max_iterations is None else options.max_iterations):
         cost = np.concatenate(

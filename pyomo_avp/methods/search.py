@@ -94,11 +94,14 @@ class Search:
         self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
         return True
 
-    def open(self, lp: LinearProgram, *, many_solves: bool = False) -> CheckedLp:
+    def open(
+        self, lp: LinearProgram, *, many_solves: bool = False, usual: str = "auto"
+    ) -> CheckedLp:
+        """An LP on the engine that the user named, or else on the `usual` one."""
         checked = CheckedLp(
             lp,
             self.clock,
-            self.options.lp_solver,
+            usual if self.options.lp_solver == "auto" else self.options.lp_solver,
             self.tally,
             primal_tol=float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7)),
             many_solves=many_solves,

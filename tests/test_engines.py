@@ -93,6 +93,12 @@ def test_unbounded_and_no_rows(name):
     assert opened(name, make_lp([1, -1], [], [], [], [2, 0], [3, 5])).solve().value == -3
 
 
+def test_glpk_moves_a_free_column_to_a_vertex():
+    # Every x in [-1, 1] is optimal, and SLA stalls on x = 0.
+    lp = make_lp([0, 1], [[1, 1], [-1, 1]], [0, 0], [np.inf] * 2, [-np.inf, 1], [np.inf] * 2)
+    assert abs(opened("glpk", lp).solve().z[0]) == 1
+
+
 @every_engine
 def test_the_clock_stops_a_solve(name):
     with pytest.raises(Stopped):

@@ -23,11 +23,12 @@ def test_models_reach_the_planted_value(shape, degeneracy):
         assert_feasible(planted.problem, np.array([x.value for x in model.x.values()]))
 
 
+@pytest.mark.parametrize("engine", ["auto", "highs"])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_primal_dual_takes_about_two_iterations(shape):
+def test_primal_dual_takes_about_two_iterations(shape, engine):
     planted = avp.zero_gap_problem(*shape, seed=1)
     for start in (None, planted.x + np.random.default_rng(0).uniform(-10, 10, shape[2])):
-        result = avp.solve(planted.problem, method="primal_dual", start=start)
+        result = avp.solve(planted.problem, method="primal_dual", start=start, lp_solver=engine)
         assert result.status == "optimal" and result.iterations <= 3
         assert result.objective == pytest.approx(planted.objective, abs=1e-6)
         assert avp.Dual(planted.problem).violation(result.u, result.v) <= 1e-8

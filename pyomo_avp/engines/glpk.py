@@ -62,6 +62,7 @@ class GlpkEngine(Engine):
                 _one_based(rows.matrix.indices[kept] + 1, glpk.intArray, np.intc),
                 _one_based(rows.matrix.data[kept], glpk.doubleArray, np.double),
             )
+            self._make_free_columns_basic(lp)
         self._slice = max(50, _WORK_PER_SLICE // (sizes.size + 10 * self._height + self._width + 1))
         self._small_and_dense = self._height <= 100 and 2 * sizes.size > self._height * lp.width
         self._settings = settings = glpk.glp_smcp()
@@ -71,6 +72,23 @@ class GlpkEngine(Engine):
         # From a cold start the primal method is quicker on a wide LP, unless the dual one can
         # skip its first phase.
         self._use_primal = lp.width >= 2 * self._height and bool((lp.cost < 0).any())
+
+    def _make_free_columns_basic(self, lp: LinearProgram) -> None:
+        """GLPK leaves a free column at zero if nothing moves it, and that is no vertex.
+
+        A row with just one free column can hand it its place in the basis, which stays triangular.
+        """
+        matrix, free = lp.rows.matrix, (lp.lower == -np.inf) & (lp.upper == np.inf)
+        if not free.any():
+            return
+        rows, is_free = entry_rows(matrix), free[matrix.indices]
+        alone = is_free & (np.bincount(rows, is_free)[rows] == 1) & (np.abs(matrix.data) > 1e-2)
+        columns, first = np.unique(matrix.indices[alone], return_index=True)
+        for call, indices, status in (
+            (glpk.glp_set_col_stat, columns, glpk.GLP_BS),
+            (glpk.glp_set_row_stat, rows[alone][first], glpk.GLP_NL),
+        ):
+            deque(self._each(call, indices, np.full(indices.size, status)), maxlen=0)
 
     def _each(self, call: Callable[..., Any], indices: Indices, *values: Any) -> Iterable[Any]:
         lists = (array.tolist() for array in (indices + 1, *values))

@@ -17,7 +17,7 @@ from ..core.dual import primal_dual_equation, with_bounds_as_rows
 from ..core.linear import LinearProgram, Rows
 from ..core.standard_view import StandardView
 from ..core.status import Reason, Stopped
-from .search import Search
+from .search import SETTLED, Search
 
 _ITERATIONS = 100
 _GLPK_ROWS = 3000  # beyond them GLPK falls far behind HiGHS
@@ -45,18 +45,18 @@ def _sla(search: Search, A: Sparse, B: Sparse, b: Vector, x: Vector) -> Iterator
     (m, n), options = A.shape, search.options
     usual = "glpk" if 2 * (m + n) <= _GLPK_ROWS else "auto"
     lp, previous = search.open(_concave_program(A, B, b), usual=usual), None
-    search.iterations = 0
+    search.iterations, signs = 0, np.sign(x)
     for _ in range(_ITERATIONS if options.max_iterations is None else options.max_iterations):
-        cost = np.concatenate(
-            [-options.epsilon * np.sign(x), np.full(n, options.epsilon), np.ones(m)]
-        )
+        cost = np.concatenate([-options.epsilon * signs, np.full(n, options.epsilon), np.ones(m)])
         lp.set_cost(cost)
         z = lp.solve().z
         if z is None:
             raise Stopped(Reason.NUMERICAL)
         search.iterations += 1
-        x = z[:n]
+        x, t = z[:n], z[n : 2 * n]
         yield x
+        # x = 0 under t > 0 is no vertex. An engine may still stop there, and sign 0 would stall.
+        signs = np.where((x == 0) & (t > SETTLED), 1.0, np.sign(x))
         if previous is not None and cost @ (z - previous) >= -1e-9 * options.epsilon:
             return
         previous = z

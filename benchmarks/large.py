@@ -52,7 +52,8 @@ def _in_process(settings, way, n):
     command = [sys.executable, "-m", __name__, way, str(n)]
     runs = [json.loads(subprocess.check_output(command)) for _ in range(1 if settings.quick else 3)]
     settings.progress(f"{way}, n = {n}: {runs}")
-    return min(runs, key=lambda run: run["seconds"])
+    # The median: the best of a few favours a short run, which can fit into a quiet moment.
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def sparse(settings):

@@ -152,6 +152,21 @@ def test_every_float_round_trips_through_both_parsers(path):
     assert read_dat(path).c.tobytes() == floats.tobytes()
 
 
+@pytest.mark.parametrize(
+    "odd",
+    ["-0.0", "5e-324", "1e-999", "+1", ".5", "-.5E+3", "5.", "1" * 40, "0.1" + "0" * 30 + "1"],
+)
+def test_a_long_run_of_numbers_is_read_as_python_reads_each(read, odd):
+    floats = np.random.default_rng(0).integers(0, 2**64, 12_000, dtype=np.uint64).view(float)
+    tokens = [odd, *map(repr, floats[np.isfinite(floats)].tolist())]
+    body = "\n".join(f"{j} {token}" for j, token in enumerate(tokens, 1))
+    text = f"param n := {len(tokens)}; param c :=\n{body};"
+    assert read(text).c.tobytes() == np.array([float(token) for token in tokens]).tobytes()
+    for fault in ("1.2.3", "1-2", "1e", "1e999"):
+        with pytest.raises(DatError, match=re.escape(f"line 2, at '{fault}'")):
+            read(text.replace(odd, fault, 1))
+
+
 def test_the_standard_model_is_the_same_problem(path):
     for seed in seeds(40):
         data = small_problem(seed, integers=bool(seed % 2), quadratic=seed % 3 == 0)

@@ -1,7 +1,6 @@
 """The statements of a `.dat` file, as arrays of entries. Tokens convert a whole run at a time."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from ..core.arrays import Indices, Vector
 from ..core.errors import suggestion
 from ..core.problem import AXES
+from .numbers import NUMBER, finite_numbers
 from .text import MARKS, Statement
 
 DIMENSIONS = {"n": 0, "m": 0, "k": 0} | {name: len(axes) for name, axes in AXES.items()}
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.ASCII | re.IGNORECASE)
 
 
@@ -37,9 +36,9 @@ def _number(statement: Statement, position: int) -> float:
     token = statement.tokens[position]
     if token == ".":
         return np.nan
-    if _INFINITY.fullmatch(token) or (_NUMBER.fullmatch(token) and np.isfinite(float(token))):
+    if _INFINITY.fullmatch(token) or (NUMBER.fullmatch(token) and np.isfinite(float(token))):
         return float(token)
-    if _NUMBER.fullmatch(token):
+    if NUMBER.fullmatch(token):
         cause = "this number is too large for a float"
     elif token.lower().lstrip("+-") == "nan":
         cause = "NaN is not allowed. Write a number, or '.' for the default"
@@ -51,12 +50,8 @@ def _number(statement: Statement, position: int) -> float:
 
 
 def _numbers(statement: Statement, start: int, stop: int) -> Vector:
-    tokens = statement.tokens[start:stop]
-    if statement.is_plain:
-        with suppress(ValueError):
-            values = np.fromiter(map(float, tokens), float, len(tokens))
-            if np.isfinite(values).all():
-                return values
+    if (values := finite_numbers(statement.tokens[start:stop])) is not None:
+        return values
     return np.array([_number(statement, position) for position in range(start, stop)])
 
 

@@ -101,8 +101,6 @@ class Statement:
         self.source, self.start, self.text = source, start, text
         if "," in text:
             self._refuse_decimal_comma()
-        # Python would also read 1_0, and the digits of other scripts, as numbers.
-        self.is_plain = text.isascii() and "_" not in text
         self.tokens: list[str] = []
         self.marks: list[int] = []  # the numbers of the tokens that are punctuation
         self.line_ends: list[int] = []  # the count of tokens at the end of each line that has any

@@ -72,7 +72,7 @@ def test_scaled_rows_and_columns_give_the_same_answer():
 
 
 def test_bounds_of_a_billion():
-    for seed in seeds(300):
+    for seed in [*seeds(300), 2913]:  # on the last, GLPK's own point is off by 5e-7
         data = small_problem(seed)
         data |= {name: data[name].clip(-1e9, 1e9) for name in ("lower", "upper")}
         problem, answer = Problem(**data), by_sign_patterns(data)

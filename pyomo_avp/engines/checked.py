@@ -21,7 +21,8 @@ from .choice import engine_order, open_engine
 
 _TIGHT = Tolerances(primal=1e-10, dual=1e-12)
 _LARGEST_MISS = 1e-6  # of a point that is worth passing on; the original problem has the last word
-_FAR = 1e4
+_FAR = 1e4  # an entry of a QP's point that earns a search for a ray
+_UNDERSHOOT = 2e-7
 _AGREEMENT = 1e-9  # between a point's value and its bound, relative
 
 
@@ -202,6 +203,8 @@ class CheckedLp:
         if claim.outcome is Outcome.CUTOFF or not self._certifier.miss(lp, z) <= _LARGEST_MISS:
             return Verdict(Outcome.FAILED, proof.bound)
         agree = proof.bound > -np.inf and proof.bound >= wanted - 1e-14 * proof.size
+        # A point below a proved bound owes that to missed rows, and another solve may do better.
+        agree = agree and value >= proof.bound - _UNDERSHOOT * (1 + abs(value)) - 1e-14 * proof.size
         outcome = Outcome.OPTIMAL if agree else Outcome.FAILED
         return Verdict(outcome, proof.bound, z, proof.y, proof.reduced)
 

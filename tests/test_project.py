@@ -49,7 +49,7 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_print_what_their_comments_say(page, tmp_path):
     code = "\n".join(examples(page))
     (tmp_path / "example.py").write_text(code, encoding="utf-8")

@@ -70,10 +70,6 @@ class CheckedLp:
         self._feasibility: CheckedLp | None = None
 
     @property
-    def engine_name(self) -> str:
-        return self._order[0]
-
-    @property
     def pivots(self) -> int:
         return self._engine.pivots
 

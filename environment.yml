@@ -11,6 +11,7 @@ dependencies:
   - swiglpk>=5.0.10
   - highspy>=1.16.1
   - typing_extensions
+  - clarabel>=0.11
   - threadpoolctl>=3.1
   - ipopt
   - cyipopt>=1.5

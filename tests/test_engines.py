@@ -105,11 +105,11 @@ def test_the_clock_stops_a_solve(name):
         opened(name, random_lp(0), Clock(0)).solve()
 
 
-@pytest.mark.parametrize("name", ["active_set", "interior"])
-def test_a_qp_is_solved_to_full_precision(name):
+def test_a_qp_is_solved_to_full_precision():
     # The point of x + y + z = 1, x, y, z >= 0 nearest to (1, 0.5, -1) is (0.75, 0.25, 0).
     lp = make_lp([-1, -0.5, 1], [[1, 1, 1]], [1], [1], [0] * 3, [np.inf] * 3)
-    claim = opened(name, replace(lp, hessian=sp.eye_array(3, format="csr"))).solve()
+    qp = replace(lp, hessian=sp.eye_array(3, format="csr"))
+    claim = CheckedLp(qp, Clock(), "auto", Tally()).solve()
     assert claim.z == pytest.approx([0.75, 0.25, 0], abs=1e-14)
     assert claim.y == pytest.approx([-0.25], abs=1e-14)
 
@@ -129,7 +129,7 @@ def test_false_certificates_are_refused():
     assert certifier.bound(lp, np.array([1.0]), z, np.inf).bound == 0
     assert certifier.bound(lp, np.array([1 - 1e-7]), z, np.inf).bound == -np.inf
     for ray in ([0, 1], [1, 1], [1, 1 + 1e-7]):
-        assert certifier.improving_ray(lp, np.array(ray, dtype=float)) is None
+        assert certifier.improving_ray(lp, np.array(ray, dtype=float), 0.0) is None
 
 
 def test_an_engine_that_fails_is_replaced_by_the_next():

@@ -11,7 +11,13 @@ import pyomo_avp
 from pyomo_avp.core.options import OPTION_FIELDS
 
 LAYERS = ["core", "engines", "methods", "driver", "dat", "modeling", "cli"]
-OWNERS = {"pyomo": "modeling", "swiglpk": "engines", "highspy": "engines", "cyipopt": "engines"}
+OWNERS = {
+    "pyomo": "modeling",
+    "swiglpk": "engines",
+    "highspy": "engines",
+    "cyipopt": "engines",
+    "clarabel": "engines",
+}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

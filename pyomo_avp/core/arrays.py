@@ -14,6 +14,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array
 Matrix: TypeAlias = Any  # a two-dimensional NumPy array, or a Sparse
 
+CANCELLED = 2e-15  # a sum under this share of its terms is rounding, and counts as zero
+
 
 def _floats(name: str, value: Any) -> Vector:
     try:
@@ -92,6 +94,26 @@ def entry_ranges(
 def with_values(matrix: Sparse, values: Vector) -> Sparse:
     """A matrix with the same stored positions and other values."""
     return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def clean_product(left: Matrix, right: Sparse) -> Matrix:
+    """`left @ right`, with zero where the terms cancel to their own rounding.
+
+    Such dust would pass for a slope, and give a bounded problem a ray.
+    """
+    if not sp.issparse(left):
+        product = left @ right
+        return np.where(np.abs(product) > CANCELLED * (np.abs(left) @ abs(right)), product, 0.0)
+    product = (left @ right).tocsr()
+    values = np.abs(product.data)
+    if values.min(initial=np.inf) < 1e-13 * _largest(left) * _largest(right):
+        product = product.multiply(abs(product) > CANCELLED * (abs(left) @ abs(right))).tocsr()
+        product.eliminate_zeros()
+    return product
+
+
+def _largest(matrix: Sparse) -> float:
+    return np.abs(matrix.data).max(initial=0.0)
 
 
 def stack_rows(matrices: list[Sparse]) -> Sparse:

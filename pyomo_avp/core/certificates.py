@@ -66,16 +66,17 @@ class Certifier:
 
     def bound(self, lp: LinearProgram, y: Vector, z: Vector, wanted: float) -> Proof:
         """The best bound that y proves; the search ends as soon as one reaches `wanted`."""
-        gradient, size, constant = lp.cost, np.abs(lp.cost), lp.offset
+        gradient, size, constant, curvature = lp.cost, np.abs(lp.cost), lp.offset, None
         if lp.hessian is not None:
             # A convex function lies above its tangent at z.
             curved = lp.hessian @ z
+            curvature = lp.hessian.diagonal() * (np.diff(lp.hessian.indptr) == 1)
             gradient, constant = gradient + curved, constant - z @ curved / 2
             # Cancellation within Qz earns rounding only, or a far point would excuse any slope.
             size = size + np.abs(curved) + 1e-3 * (abs(lp.hessian) @ np.abs(z))
         best = None
         for share in _DUST:
-            proof = self._prove(lp, gradient, size, constant, _dusted(y, share), z)
+            proof = self._prove(lp, gradient, size, constant, _dusted(y, share), z, curvature)
             if best is None or proof.bound > best.bound:
                 best = proof
             if best.bound >= wanted:
@@ -105,8 +106,11 @@ class Certifier:
             y[row] = 1.0 if short[row] > 0 else -1.0
         return y
 
-    def improving_ray(self, lp: LinearProgram, ray: Vector) -> Vector | None:
-        """The ray, cleaned, if every bound and row allows it and the objective falls along it."""
+    def improving_ray(self, lp: LinearProgram, ray: Vector, doubt: float) -> Vector | None:
+        """The ray, cleaned, if every bound and row allows it and the objective falls along it.
+
+        `doubt` is the size of the terms whose rounding could pass for a gain.
+        """
         ray = np.where(np.where(ray > 0, lp.upper == np.inf, lp.lower == -np.inf), ray, 0.0)
         for share in _DUST:
             step = _dusted(ray, share)
@@ -117,12 +121,19 @@ class Certifier:
             hessian = lp.hessian
             if hessian is not None and (abs(hessian @ step) > _NOISE * (abs(hessian) @ size)).any():
                 continue
-            if lp.cost @ step < -_NOISE * (np.abs(lp.cost) @ size):
+            if lp.cost @ step < -_NOISE * (np.abs(lp.cost) @ size + 10 * doubt):
                 return step
         return None
 
     def _prove(
-        self, lp: LinearProgram, cost: Vector, size: Vector, constant: float, y: Vector, z: Vector
+        self,
+        lp: LinearProgram,
+        cost: Vector,
+        size: Vector,
+        constant: float,
+        y: Vector,
+        z: Vector,
+        curvature: Vector | None = None,
     ) -> Proof:
         y = np.minimum(np.maximum(y, self._y_least), self._y_most)
         reduced = cost - self._transposed @ y
@@ -130,6 +141,10 @@ class Certifier:
         worst = np.where(reduced > 0, lp.lower, lp.upper)
         noise = np.abs(reduced) <= size * np.where(np.isinf(worst), _NOISE_WITHOUT_BOUND, _NOISE)
         worst = np.where(noise, z, worst)
+        if curvature is not None:  # a column that is squared alone has a least value of its own
+            least = np.clip(z - reduced / np.where(curvature > 0, curvature, 1), lp.lower, lp.upper)
+            worst = np.where(curvature > 0, least, worst)
+            constant += curvature @ np.where(curvature > 0, worst - z, 0.0) ** 2 / 2
         sides = np.where(y > 0, self._lower, self._upper)
         bound = float(y @ sides + reduced @ worst + constant)
         total = float(np.abs(y) @ np.abs(sides) + np.where(noise, 0.0, size) @ np.abs(worst))

@@ -22,11 +22,19 @@ class Clock:
     def remaining(self) -> float:
         return max(0.0, self._limit - self.elapsed)
 
+    @property
+    def limited(self) -> bool:
+        return self._limit < math.inf
+
+    @property
+    def stopped(self) -> bool:
+        return self.interrupted or self.elapsed >= self._limit
+
     def should_stop(self) -> bool:
         """For an engine's callback, which must not raise."""
         if self.on_tick is not None:
             self.on_tick()
-        return self.interrupted or self.elapsed >= self._limit
+        return self.stopped
 
     def check(self) -> None:
         if self.should_stop():

@@ -1,4 +1,4 @@
-"""Which terms must be exact, and whether a quadratic is convex.
+"""Which terms must be exact.
 
 A term may be replaced by any value above it as long as nothing gains from that: the model only
 pushes it down, which is a convex use. A term that something pushes up must be kept exact.
@@ -7,15 +7,9 @@ pushes it down, which is a convex use. A term that something pushes up must be k
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from .arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows
-from .program import Affine, Program
-
-# An eigenvalue this far below zero, with the diagonal scaled to one, is put down to rounding.
-_CURVATURE_TOL = 1e-11
-_LARGEST_DENSE_FACTOR = 2000
+from .arrays import Indices, Mask, Vector, entry_ranges, entry_rows
+from .program import Affine, Kind, Program
 
 
 @dataclass(frozen=True)
@@ -45,6 +39,7 @@ def _ranges(program: Program) -> tuple[Vector, Vector, Vector]:
         low[level.columns] = np.where(level.is_abs, np.maximum(least, -most).clip(0), least)
         high[level.columns] = np.where(level.is_abs, np.maximum(-least, most), most)
         sign[level.columns] = level.is_abs * np.where(least >= 0, 1.0, -1.0 * (most <= 0))
+    sign[program.n :][program.terms.kind == Kind.FACTOR] = 1.0
     return low, high, sign
 
 
@@ -108,24 +103,3 @@ def analyse(program: Program) -> Analysis:
             (raised | either_way)[owner],
         )
     return Analysis(*(part[program.n :] for part in (up, low, high, sign)))
-
-
-@np.errstate(all="ignore")
-def is_positive_semidefinite(hessian: Sparse) -> bool:
-    """Whether a symmetric matrix has a Cholesky factor, once rounding is allowed for."""
-    used = np.flatnonzero(np.diff(hessian.indptr))
-    block = hessian[used][:, used]
-    diagonal = block.diagonal()
-    if (diagonal <= 0).any():
-        return False
-    scale = sp.diags_array(diagonal**-0.5)
-    block = scale @ block @ scale + _CURVATURE_TOL * sp.eye_array(used.size)
-    try:
-        if used.size <= _LARGEST_DENSE_FACTOR:
-            return bool(np.isfinite(np.linalg.cholesky(block.toarray())).all())
-        factor = splu(
-            block.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except (np.linalg.LinAlgError, RuntimeError):
-        return False
-    return bool((factor.U.diagonal() > 0).all() and (factor.perm_r == factor.perm_c).all())

@@ -13,11 +13,11 @@ the model reader turns a longer one into a balanced tree.
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Indices, Sparse, Vector, stack_rows
+from .arrays import Indices, Sparse, Vector, clean_product, stack_rows
 from .convexity import analyse
 from .linear import LinearProgram, Rows
 from .paired import PairedProgram
-from .program import Affine, Program
+from .program import Affine, Kind, Program
 
 # x = shift + e⁺ − e⁻ loses the digits that the shift takes, so a larger shift gets a row instead.
 _LARGEST_SHIFT = 1e4
@@ -170,7 +170,9 @@ class _Lowering:
             np.where(pushed_up & np.isfinite(high), high + 1e-4 * (1 + np.abs(high)), np.inf),
         )
         owner = np.repeat(np.arange(self.terms.count), np.diff(self.terms.start))
-        convex = np.flatnonzero(~self.terms.is_abs[owner] & ~self.analysis.pushed_up[owner])
+        convex = np.flatnonzero(
+            (self.terms.kind[owner] == Kind.MAX) & ~self.analysis.pushed_up[owner]
+        )
         sources, tops = self.w_size + convex, self.own_column[self.n + owner[convex]]
         number = np.diff(self.sources.matrix.indptr)[sources] == 0
         np.maximum.at(self.lower, tops[number], self.sources.constant[sources[number]])
@@ -185,6 +187,10 @@ class _Lowering:
         self.add_rows(first, (self.own_column[self.n + exact], -1), (slacks[0], 1))
         self.row_sources.add(self.add_rows(first, (slacks[0], 1), (slacks[1], -1)), second, -1)
         self.splits.append(np.column_stack([*slacks, exact]))
+
+    def lower_factors(self, terms: Indices) -> None:
+        columns = self.keep(self.n + terms, -np.inf, np.inf)
+        self.add_rows(self.first_argument[terms], (columns, -1))
 
     def lower_complementarities(self) -> None:
         sides = self.first_side + np.arange(self.program.sides.constant.size)
@@ -207,15 +213,19 @@ class _Lowering:
         program, shift = self.program, self.shift
         moved = program.matrix @ shift
         rows = Rows(
-            program.matrix @ substitution, program.row_lower - moved, program.row_upper - moved
+            clean_product(program.matrix, substitution),
+            program.row_lower - moved,
+            program.row_upper - moved,
         )
         if self.height:
             picked = self.row_sources.matrix(self.height, self.sources.constant.size)
-            sources = picked @ self.sources.matrix
+            sources = clean_product(picked, self.sources.matrix)
             upper = -(picked @ self.sources.constant) - sources @ shift
             lower = upper.copy()
             lower[np.concatenate(self.slack_allowed)] = -np.inf
-            matrix = sources @ substitution + self.row_columns.matrix(self.height, self.width)
+            matrix = clean_product(sources, substitution) + self.row_columns.matrix(
+                self.height, self.width
+            )
             rows = rows.joined(Rows(matrix, lower, upper))
         gradient, offset, hessian = program.cost, program.offset + program.cost @ shift, None
         if program.hessian is not None:
@@ -223,15 +233,23 @@ class _Lowering:
             gradient, offset = gradient + curved, offset + shift @ curved / 2
             hessian = (substitution.T @ program.hessian @ substitution).tocsr()
         return LinearProgram(
-            gradient @ substitution, rows, self.lower, self.upper, hessian, float(offset)
+            clean_product(gradient, substitution),
+            rows,
+            self.lower,
+            self.upper,
+            hessian,
+            float(offset),
         )
 
     def build(self) -> PairedProgram:
         program = self.program
         if (remaining := self.lower_variables()).size:
             self.lower_absolute_values(remaining)
-        if (maxima := np.flatnonzero(~self.terms.is_abs)).size:
+        if (maxima := np.flatnonzero(self.terms.kind == Kind.MAX)).size:
             self.lower_maxima(maxima)
+        if program.hessian is not None:
+            squared = np.diff(program.hessian.indptr)[self.n :] > 0
+            self.lower_factors(np.flatnonzero(squared & (self.terms.kind == Kind.FACTOR)))
         if program.sides.constant.size:
             self.lower_complementarities()
         substitution = self.substitution.matrix(self.w_size, self.width)

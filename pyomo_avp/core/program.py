@@ -7,6 +7,7 @@ of lower levels, which is how terms nest.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
 
@@ -16,6 +17,12 @@ import scipy.sparse as sp
 from .arrays import Indices, Mask, Sparse, Vector, as_sparse, entry_rows, stack_rows
 from .problem import Problem
 from .residual import Check, domain_miss, measure
+
+
+class Kind(IntEnum):
+    ABS = 0
+    MAX = 1
+    FACTOR = 2  # its one argument as it is: a factor of a product in the objective
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,7 @@ class Level:
 class Terms:
     """Term j has the arguments `start[j]:start[j + 1]`: one for abs, more for a maximum."""
 
+    kind: Vector
     arguments: Affine
     start: Indices
     level_start: Indices  # terms are sorted by level
@@ -62,7 +70,7 @@ class Terms:
 
     @cached_property
     def is_abs(self) -> Mask:
-        return np.diff(self.start) == 1
+        return self.kind == Kind.ABS
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -174,7 +182,12 @@ def program_of(problem: Problem) -> Program:
         lower=problem.lower,
         upper=problem.upper,
         integer=problem.integer,
-        terms=Terms(Affine(arguments, np.zeros(count)), start, np.unique([0, count])),
+        terms=Terms(
+            np.full(count, Kind.ABS),
+            Affine(arguments, np.zeros(count)),
+            start,
+            np.unique([0, count]),
+        ),
         sides=Affine.empty(width),
         pinned=np.zeros(0, dtype=np.intp),
     )

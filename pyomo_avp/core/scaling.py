@@ -7,14 +7,18 @@ logarithms of their entries average zero (Curtis and Reid, 1972).
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, cg
 
 from .arrays import Indices, Mask, Sparse, Vector, entry_rows, with_values
 from .linear import LinearProgram, Rows
 from .paired import PairedProgram
 
-_PASSES = 6
+_PASSES = 30
+_LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all
 _WELL_SCALED = 5  # log2 of how far a row's or a column's largest entry may be from one
-_NEGLIGIBLE = 40  # log2 of how far below its row's largest an entry is taken for noise
+_NEGLIGIBLE = 24  # log2 of how far below its row's largest an entry is taken for noise
 _LARGEST_EXPONENT = 100  # keeps a scaled number from overflowing or vanishing
 
 
@@ -39,38 +43,78 @@ def _largest(groups: Indices, values: Vector, count: int) -> Vector:
     return largest
 
 
-def _mean(groups: Indices, values: Vector, count: int) -> Vector:
-    return np.bincount(groups, values, count) / np.bincount(groups, minlength=count).clip(1)
+def _well_scaled(matrix: Sparse) -> bool:
+    logs = np.log2(np.abs(matrix.data))
+    groups = zip((entry_rows(matrix), matrix.indices), matrix.shape, strict=True)
+    largest = np.concatenate([_largest(group, logs, count) for group, count in groups])
+    return bool((np.abs(largest[np.isfinite(largest)]) <= _WELL_SCALED).all())
 
 
-def _exponents(matrix: Sparse, unscaled: Mask) -> tuple[Vector, Vector]:
+def _balanced(matrix: Sparse, unscaled: Mask) -> Vector:
+    """The exponents of the columns, then of the rows, that minimise Σ (log|aᵢⱼ| + rᵢ + cⱼ)²."""
     height, width = matrix.shape
-    rows, columns, logs = entry_rows(matrix), matrix.indices, np.log2(np.abs(matrix.data))
-    row_largest = _largest(rows, logs, height)
-    largest = np.concatenate([row_largest, _largest(columns, logs, width)])
-    by_row, by_column = np.zeros(height), np.zeros(width)
-    if (np.abs(largest[np.isfinite(largest)]) <= _WELL_SCALED).all():
-        return by_row, by_column
-    counted = logs > row_largest[rows] - _NEGLIGIBLE
-    rows, columns, logs = rows[counted], columns[counted], logs[counted]
-    for _ in range(_PASSES):
-        by_row = -_mean(rows, logs + by_column[columns], height)
-        by_column = np.where(unscaled, 0, -_mean(columns, logs + by_row[rows], width))
-    return np.round(by_row), np.round(by_column)
+    rows, columns, logs = entry_rows(matrix) + width, matrix.indices, np.log2(np.abs(matrix.data))
+    moving = np.concatenate([~unscaled, np.ones(height, dtype=bool)])
+    exponents = _least_squares(rows, columns, logs, moving)
+    # An entry that stays tiny in the best units is noise, and must not pull the others away.
+    scaled = logs + exponents[rows] + exponents[columns]
+    counted = scaled > _largest(rows, scaled, moving.size)[rows] - _NEGLIGIBLE
+    if counted.all():
+        return exponents
+    return _least_squares(rows[counted], columns[counted], logs[counted], moving)
+
+
+def _least_squares(rows: Indices, columns: Indices, logs: Vector, moving: Mask) -> Vector:
+    def totals(values: Vector) -> Vector:
+        size = moving.size
+        return moving * (np.bincount(rows, values, size) + np.bincount(columns, values, size))
+
+    counts = totals(np.ones(logs.size)).clip(1)
+    normal = LinearOperator((counts.size,) * 2, lambda e: totals(e[rows] + e[columns]), dtype=float)
+    jacobi = LinearOperator(normal.shape, lambda e: e / counts, dtype=float)
+    return cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
+
+
+def _part_units(lp: LinearProgram, integer: Mask, factors: Vector) -> Vector:
+    """A unit for each column and row, which is the same wherever the rows connect them.
+
+    Balancing the matrix leaves that unit open. It is taken from the bounds and sides, or else from
+    the objective.
+    """
+    matrix, size = lp.rows.matrix, factors.size
+    ends = np.hstack([[lp.lower, lp.upper], [lp.rows.lower, lp.rows.upper]]) / factors
+    weights = np.abs(lp.cost) * factors[: lp.width]
+    if lp.hessian is not None:
+        weights = np.maximum(weights, np.sqrt(lp.hessian.diagonal()) * factors[: lp.width])
+    spread = np.abs(np.concatenate([ends.ravel(), weights]))
+    spread = spread[np.isfinite(spread) & (spread > 0)]
+    if not spread.size or spread.max() < 2**20 * spread.min() or size > _LARGEST_IN_PARTS:
+        return np.full(size, 1.0 if integer.any() else typical_unit(ends))
+    links = sp.csr_array(
+        (matrix.data, (entry_rows(matrix) + lp.width, matrix.indices)), (size,) * 2
+    )
+    count, part = connected_components(links, directed=False)
+    units = np.ones(count)
+    for number in np.delete(np.arange(count), part[: lp.width][integer]):
+        own, priced = ends[:, part == number], weights[part[: lp.width] == number]
+        if (np.isfinite(own) & (own != 0)).any():
+            units[number] = typical_unit(own)
+        else:
+            units[number] = 1 / typical_unit(priced)
+    return units[part]
 
 
 @np.errstate(all="ignore")
 def scale(form: PairedProgram) -> PairedProgram:
     """The same problem in better units. Integer columns keep theirs."""
     lp, matrix = form.lp, form.lp.rows.matrix
-    row, column = (
-        2.0 ** exponent.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        for exponent in _exponents(matrix, form.integer)
-    )
-    if not form.integer.any():
-        sides = [lp.rows.lower * row, lp.rows.upper * row, lp.lower / column, lp.upper / column]
-        unit = typical_unit(np.concatenate(sides))
-        row, column = row / unit, column * unit
+    exponents = np.zeros(sum(matrix.shape))
+    if not _well_scaled(matrix):
+        exponents = np.nan_to_num(_balanced(matrix, form.integer))
+    exponents[lp.width :] *= -1  # a row's activity is divided by its factor, as a column is
+    factors = 2.0 ** np.round(exponents).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    factors *= _part_units(lp, form.integer, factors)
+    column, row = factors[: lp.width], 1 / factors[lp.width :]
     if (row == 1).all() and (column == 1).all():
         return form
 

@@ -12,13 +12,14 @@ import scipy.sparse as sp
 from ..core.arrays import Matrix, Vector, as_sparse
 from ..core.clock import Clock
 from ..core.conversions import as_lcp_data
+from ..core.isolation import call_within
 from ..core.options import Options, parse_options
 from ..core.problem import Problem, as_point, check_point
 from ..core.program import Affine, program_of
 from ..core.residual import Check
 from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
-from ..methods.newton import Newton
+from ..methods.newton import first_solution
 from .arrays import solve_problem
 from .interrupts import stop_on_interrupt
 from .log import Log, streams_of
@@ -26,6 +27,7 @@ from .run import message_for, run
 
 # A restart costs a few linear solves, and the LPs that come next cost hundreds.
 _NEWTON_RESTARTS = 20
+_LONG_STEP = 2500  # unknowns, from which one factorisation can take a second
 
 
 def solve_ave(
@@ -38,7 +40,7 @@ def solve_ave(
     start = None if start is None else as_point(start, problem.n, "start")
     if problem.m == problem.n:
         equation, check = (problem.A, problem.B, problem.b), partial(check_point, problem)
-        if found := _by_newton(equation, lambda x: x, check, start, settings, clock, log):
+        if found := _by_newton(equation, np.positive, check, start, settings, clock, log):
             return replace(found, u=np.zeros(problem.m), v=np.zeros(0))
     return solve_problem(problem, settings, clock, log, start)
 
@@ -60,7 +62,9 @@ def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options:
     identity = sp.eye_array(n, format="csr") if sp.issparse(M) else np.eye(n)
     equation = (M + identity) / 2, (M - identity) / 2, -q
     first = -q if start is None else start - (M @ start + q)
-    found = _by_newton(equation, lambda x: x.clip(0), program.check, first, settings, clock, log)
+    found = _by_newton(
+        equation, partial(np.maximum, 0.0), program.check, first, settings, clock, log
+    )
     return found or run(program, settings, clock, log, start=start).result
 
 
@@ -77,25 +81,33 @@ def _by_newton(
     size = equation[2].size
     if options.method not in ("global", "local") or not size:
         return None
-    newton = Newton(*equation, clock)
     start = np.zeros(size) if start is None else start
+    accepts = partial(_is_solution, to_answer, check, options.feasibility_tol)
+    restarts, long = min(options.restarts, _NEWTON_RESTARTS), clock.limited and size > _LONG_STEP
+    x, steps = None, 0
     with np.errstate(all="ignore"), stop_on_interrupt(clock), suppress(Stopped):
-        for x in newton.candidates(start, min(options.restarts, _NEWTON_RESTARTS), options.seed):
-            answer = to_answer(x) + 0.0
-            measured = check(answer)
-            # A nearly singular matrix gives a huge x, whose residual hides in the rounding.
-            if measured.violation <= options.feasibility_tol:
-                result = Result(
-                    status=Status.OPTIMAL,
-                    reason=Reason.PROVED,
-                    x=answer,
-                    objective=0.0,
-                    bound=0.0,
-                    violation=measured.violation,
-                    iterations=newton.steps,
-                    seconds=clock.elapsed,
-                    message=message_for(Status.OPTIMAL, Reason.PROVED),
-                )
-                log.end(result)
-                return result
-    return None
+        arguments = equation, start, accepts, restarts, options.seed, Clock() if long else clock
+        x, steps = call_within(clock, first_solution, *arguments, apart=long)
+    if x is None:
+        return None
+    answer = to_answer(x) + 0.0
+    result = Result(
+        status=Status.OPTIMAL,
+        reason=Reason.PROVED,
+        x=answer,
+        objective=0.0,
+        bound=0.0,
+        violation=check(answer).violation,
+        iterations=steps,
+        seconds=clock.elapsed,
+        message=message_for(Status.OPTIMAL, Reason.PROVED),
+    )
+    log.end(result)
+    return result
+
+
+def _is_solution(
+    to_answer: Callable[[Vector], Vector], check: Callable[[Vector], Check], tol: float, x: Vector
+) -> bool:
+    # A nearly singular matrix gives a huge x, whose residual hides in the rounding.
+    return check(to_answer(x)).violation <= tol

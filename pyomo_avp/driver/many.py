@@ -15,16 +15,18 @@ from concurrent.futures import (
 )
 from typing import Any
 
-from ..core.errors import OptionError
+from ..core.errors import AvpError, OptionError
 from ..core.options import parse_options
 from ..core.problem import Problem
 from ..core.result import Result
 from ..core.status import Reason, Status
-from ..engines.highs import release_threads
 from .arrays import solve
 
 Progress = Callable[[int, int], None]
 _MOST_SUBMITTED = 5000  # to an executor of the user's: enough for any cluster, and cheap to wait on
+_NO_GUARD = (
+    'Each worker imports the main script, so call solve_many under `if __name__ == "__main__":`.'
+)
 
 
 def _failure(error: BaseException) -> Result:
@@ -110,10 +112,25 @@ def solve_many(
     waiting = deque(range(len(problems)))
     if executor is None:
         _run_in_own_pools(batch, waiting, min(len(problems), _usable_cores()))
-    elif lost := batch.run(executor, waiting, _MOST_SUBMITTED):
-        batch.give_up([*lost, *waiting])
+    elif problems:
+        if isinstance(executor, ProcessPoolExecutor):
+            _require_workers(executor)
+        if lost := batch.run(executor, waiting, _MOST_SUBMITTED):
+            batch.give_up([*lost, *waiting])
     stopped = Result(status=Status.UNKNOWN, reason=Reason.INTERRUPTED, message="Not finished.")
     return [batch.results.get(index, stopped) for index in range(len(problems))]
+
+
+def _require_workers(pool: Executor) -> None:
+    """A worker that is spawned imports the main script, and dies if that starts workers again."""
+    try:
+        probe = pool.submit(int)
+    except RuntimeError as error:
+        if "bootstrapping" in str(error):  # this process is such a worker
+            raise AvpError(_NO_GUARD) from None
+        return  # a pool that is closed or broken, which each problem's result will say
+    if isinstance(probe.exception(), BrokenExecutor):
+        raise AvpError(f"The worker processes could not start. {_NO_GUARD}")
 
 
 def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
@@ -121,9 +138,9 @@ def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
 
     Nothing is queued ahead of the workers, so that Ctrl-C has no backlog to wait for.
     """
-    release_threads()
     while waiting and not batch.interrupted:
         with ProcessPoolExecutor(workers) as pool:
+            _require_workers(pool)
             lost = batch.run(pool, waiting, workers)
         if workers == 1:
             batch.give_up(lost)

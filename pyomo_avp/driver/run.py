@@ -1,17 +1,18 @@
 """One run: program → LP with pairs → a method's steps → the final check → a result."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Vector
 from ..core.clock import Clock
-from ..core.convexity import is_positive_semidefinite
-from ..core.errors import OptionError, ProblemError
+from ..core.errors import OptionError
 from ..core.lowering import lower
 from ..core.options import Options
 from ..core.program import Program
+from ..core.quadratic import with_convex_objective
 from ..core.residual import Check
 from ..core.result import Result
 from ..core.scaling import scale
@@ -63,10 +64,13 @@ def run(
     warm: bool = True,
 ) -> Finished:
     """Solve a program. The paper's methods begin at `start`; if `warm`, it is the incumbent too."""
-    _refuse_what_cannot_be_solved(program, options)
     check = check or program.check
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
     with np.errstate(all="ignore"), stop_on_interrupt(clock):
+        # If the clock stops this, it stops the steps too, before they can use the objective.
+        with suppress(Stopped):
+            program = with_convex_objective(program, clock)
+        _refuse_what_cannot_be_solved(program, options)
         form = lower(program)
         search = Search(
             form if options.method in _PAPER_METHODS else scale(form), check, options, clock
@@ -91,11 +95,6 @@ def run(
 
 
 def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:
-    if program.hessian is not None and not is_positive_semidefinite(program.hessian):
-        raise ProblemError(
-            "Q is not positive semidefinite, so the quadratic objective is nonconvex. Only convex "
-            "ones are supported. If Q is a rounded covariance matrix, add a little to its diagonal."
-        )
     if options.method in _PAPER_METHODS and (program.integer.any() or program.hessian is not None):
         feature = "integer variables" if program.integer.any() else "a quadratic objective"
         raise OptionError(

@@ -1,5 +1,6 @@
 """Multipliers and reduced costs at the point that a run ended on."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from ..core.arrays import Vector, entry_rows
 from ..core.clock import Clock
 from ..core.paired import PairedProgram
+from ..core.status import Stopped
 from ..engines.base import Outcome
 from ..engines.checked import CheckedLp, Tally
 from .run import Finished
+
+_OVERTIME = 0.5  # seconds beyond the time limit
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,13 @@ def sensitivity(finished: Finished) -> Sensitivity | None:
         return None
     if finished.multipliers is None or y is None:
         lower, upper = form.pattern_bounds(z)
-        lp = CheckedLp(
-            replace(form.lp, lower=lower, upper=upper), Clock(), search.options.lp_solver, Tally()
-        )
-        verdict = lp.solve()
-        lp.close()
+        clock = Clock(max(search.clock.remaining, _OVERTIME))
+        pattern = replace(form.lp, lower=lower, upper=upper)
+        try:
+            with closing(CheckedLp(pattern, clock, search.options.lp_solver, Tally())) as lp:
+                verdict = lp.solve()
+        except Stopped:
+            return None
         optimal = verdict.outcome is Outcome.OPTIMAL and search.closes_gap(verdict.bound)
         if not optimal or verdict.y is None:
             return None

@@ -18,12 +18,15 @@ from ..core.linear import LinearProgram, Rows
 from ..core.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
 from .choice import engine_order, open_engine
+from .optimality import conditions_near
 
 _TIGHT = Tolerances(primal=1e-10, dual=1e-12)
 _LARGEST_MISS = 1e-6  # of a point that is worth passing on; the original problem has the last word
 _FAR = 1e4  # an entry of a QP's point that earns a search for a ray
+_EXACT_ENTRIES = 10_000  # of a QP whose point is always made exact
 _UNDERSHOOT = 2e-7
 _AGREEMENT = 1e-9  # between a point's value and its bound, relative
+_QP_AGREEMENT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,13 @@ class CheckedLp:
         return self._engine.pivots
 
     def _open(self, name: str, tolerances: Tolerances) -> Engine:
+        return open_engine(name, self._in_units(), self._clock, tolerances)
+
+    def _in_units(self) -> LinearProgram:
         lp, unit = self.lp, self._unit
         hessian = None if lp.hessian is None else with_values(lp.hessian, lp.hessian.data / unit)
         upper = np.maximum(lp.lower, lp.upper)
-        lp = LinearProgram(lp.cost / unit, lp.rows, lp.lower, upper, hessian)
-        return open_engine(name, lp, self._clock, tolerances)
+        return LinearProgram(lp.cost / unit, lp.rows, lp.lower, upper, hessian)
 
     def _helper(self, lp: LinearProgram) -> "CheckedLp":
         return CheckedLp(
@@ -151,7 +156,10 @@ class CheckedLp:
         stop = (cutoff + _AGREEMENT * (1 + abs(cutoff)) - lp.offset) / self._unit
         with closing(self._attempts(careful)) as engines:
             for engine in engines:
-                verdict = self._judge(engine.solve(stop), cutoff)
+                claim = engine.solve(stop)
+                verdict = self._judge(claim, cutoff)
+                if lp.hessian is not None:
+                    verdict = self._made_exact(claim, verdict, cutoff)
                 if verdict.outcome is not Outcome.FAILED:
                     return verdict
                 if verdict.bound > best.bound or (best.z is None and verdict.bound == best.bound):
@@ -163,6 +171,7 @@ class CheckedLp:
     def _attempts(self, careful: bool) -> Generator[Engine, None, None]:
         if not careful:
             yield self._engine
+        if not careful and self.lp.hessian is None:
             self._engine.reset()
             yield self._engine
         fresh = [(name, _TIGHT) for name in self._order if name != "tableau"]
@@ -171,6 +180,24 @@ class CheckedLp:
         for name, tolerances in fresh:
             with closing(self._open(name, tolerances)) as engine:
                 yield engine
+
+    def _made_exact(self, claim: Claim, verdict: Verdict, cutoff: float) -> Verdict:
+        """Move a QP's interior point onto an optimum, if that is cheap or nothing else served."""
+        lp, hessian = self.lp, self.lp.hessian
+        assert hessian is not None
+        small = lp.rows.matrix.nnz + hessian.nnz <= _EXACT_ENTRIES
+        wanted = verdict.outcome is Outcome.FAILED or (small and verdict.outcome is Outcome.OPTIMAL)
+        if not wanted or claim.z is None or claim.y is None:
+            return verdict
+        conditions = conditions_near(self._in_units(), claim.z, claim.y)
+        with closing(CheckedLp(conditions, self._clock, self._lp_solver, Tally())) as helper:
+            found = helper.solve(careful=True).z
+        if found is None:
+            unproved = verdict.outcome is Outcome.FAILED and verdict.z is None
+            other = self._judge_no_optimum(Claim(Outcome.UNBOUNDED)) if unproved else verdict
+            return verdict if other.outcome is Outcome.FAILED else other
+        exact = self._judge(replace(claim, z=found[: lp.width], y=found[lp.width :]), cutoff)
+        return verdict if exact.outcome is Outcome.FAILED else exact
 
     def _without_columns(self) -> Verdict:
         rows, nothing = self.lp.rows, np.zeros(0)
@@ -192,7 +219,8 @@ class CheckedLp:
             other = self._judge_no_optimum(Claim(Outcome.UNBOUNDED))
             if other.outcome is not Outcome.FAILED:
                 return other
-        wanted = min(cutoff, value - _AGREEMENT * (min(1.0, self._unit) + abs(value)))
+        agreement = _AGREEMENT if lp.hessian is None else _QP_AGREEMENT
+        wanted = min(cutoff, value - agreement * (min(1.0, self._unit) + abs(value)))
         proof = self._certifier.bound(lp, claim.y * self._unit, z, wanted)
         if proof.bound >= cutoff:
             return Verdict(Outcome.CUTOFF, proof.bound)
@@ -243,7 +271,11 @@ class CheckedLp:
         self._cone.set_cost(lp.cost)
         self._cone.set_bounds(lower, upper)
         for careful in (False, True):
-            step = self._cone.solve(careful=careful).z
-            if step is not None and (ray := self._certifier.improving_ray(lp, step)) is not None:
+            found = self._cone.solve(careful=careful)
+            if found.z is None or found.y is None:
+                continue
+            # What the gain would change by, if each row were moved by its own rounding.
+            doubt = np.abs(found.y) @ (abs(self._cone.lp.rows.matrix) @ np.abs(found.z))
+            if (ray := self._certifier.improving_ray(lp, found.z, doubt)) is not None:
                 return ray
         return None

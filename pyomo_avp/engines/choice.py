@@ -10,13 +10,11 @@ _CLASSES = {
     "glpk": "GlpkEngine",
     "highs": "HighsEngine",
     "tableau": "TableauEngine",
-    "active_set": "ActiveSetEngine",
-    "interior": "InteriorEngine",
+    "clarabel": "ClarabelEngine",
 }
 
 # Where the engines cross over, from `python -m benchmarks engines`.
 _GLPK_ROWS, _GLPK_ENTRIES = 250, 30_000
-_ACTIVE_SET_SIZE = 700  # columns and rows; an active-set method moves one at a time
 _TABLEAU_CELLS = 2_000_000
 _DENSE = 0.2  # a dense LP beyond GLPK's size is quicker in the tableau from the first solve
 _RESOLVED_CELLS, _RESOLVED_DENSITY = 100_000, 0.01  # re-solves need only be this small, or dense
@@ -30,8 +28,7 @@ def open_engine(name: str, lp: LinearProgram, clock: Clock, tolerances: Toleranc
 def engine_order(lp: LinearProgram, lp_solver: str, many_solves: bool) -> list[str]:
     """The engine for this LP, followed by its fallbacks."""
     if lp.hessian is not None:
-        small = lp.width + lp.rows.count <= _ACTIVE_SET_SIZE
-        return ["active_set", "interior"] if small else ["interior", "active_set"]
+        return ["clarabel"]
     height, entries = lp.rows.count, lp.rows.matrix.nnz
     small = height <= _GLPK_ROWS and entries <= _GLPK_ENTRIES
     first_glpk = lp_solver == "glpk" or (lp_solver == "auto" and small)

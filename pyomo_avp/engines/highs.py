@@ -1,5 +1,6 @@
-"""HiGHS's simplex method, and the set-up that its QP and MILP solvers share."""
+"""HiGHS's simplex method, and the set-up that its MILP solver shares."""
 
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import highspy
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
+from ..core.isolation import begin
 from ..core.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
@@ -15,19 +17,30 @@ _Callback = highspy.cb.HighsCallbackType
 # A smaller LP is over before anyone could press a key, and a call for each pivot would slow it.
 _INTERRUPTIBLE_SIZE = 20_000
 _DEPENDENT_EQUATIONS = 1 << 10  # a presolve rule that can run for minutes without a callback
+_GRACE = 0.4  # seconds that HiGHS may take to notice a stop
 _NO_LIMIT = 2**31 - 1
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 # HiGHS reads anything larger as infinite, which a cost or the wrong side of a bound must not be.
 _INFINITY = 1e20
+_SETTINGS = {"output_flag": False, "small_matrix_value": 1e-12, "threads": 1}
 
 
-def load(lp: LinearProgram, clock: Clock, integer: Mask | None = None, **options: Any) -> Any:
-    """A silent HiGHS that holds the LP and obeys the clock, or None if it refuses the numbers."""
+def load(
+    lp: LinearProgram,
+    clock: Clock,
+    integer: Mask | None = None,
+    points: list[Vector] | None = None,
+    **options: Any,
+) -> Any:
+    """A silent HiGHS that holds the LP and obeys the clock, or None if it refuses the numbers.
+
+    `points` is kept at the best point of a MILP so far.
+    """
     matrix = lp.rows.matrix
     if not (fits(lp.cost, lp.lower, lp.upper) and fits(matrix.data, lp.rows.lower, lp.rows.upper)):
         return None
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
+    for name, value in (_SETTINGS | options).items():
         highs.setOptionValue(name, value)
     whole = np.zeros(lp.width) if integer is None else integer
     status = highs.passModel(
@@ -39,15 +52,17 @@ def load(lp: LinearProgram, clock: Clock, integer: Mask | None = None, **options
     if status == highspy.HighsStatus.kError:
         return None
 
-    def interrupt(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
-        reply.user_interrupt = clock.should_stop()
+    def listen(kind: int, _text: str, output: Any, reply: Any, _data: Any) -> None:
+        if points is not None and kind == int(_Callback.kCallbackMipImprovingSolution):
+            points[:] = [np.array(output.mip_solution)]
+        else:
+            reply.user_interrupt = clock.stopped
 
-    highs.setCallback(interrupt, None)
+    highs.setCallback(listen, None)
     if integer is not None:
         highs.startCallback(_Callback.kCallbackMipInterrupt)
-    elif lp.hessian is not None:
-        highs.startCallback(_Callback.kHighsCallbackQpInterrupt)
-    if integer is None and matrix.nnz + 10 * lp.rows.count > _INTERRUPTIBLE_SIZE:
+        highs.startCallback(_Callback.kCallbackMipImprovingSolution)
+    elif matrix.nnz + 10 * lp.rows.count > _INTERRUPTIBLE_SIZE:
         highs.startCallback(_Callback.kCallbackSimplexInterrupt)
     return highs
 
@@ -57,17 +72,36 @@ def fits(numbers: Vector, lower: Vector, upper: Vector) -> bool:
     return bool(finite and (lower < _INFINITY).all() and (upper > -_INFINITY).all())
 
 
-def run(highs: Any, clock: Clock) -> Any:
-    """Run within the time that is left. HiGHS counts its limit over all of its runs."""
-    clock.check()
-    highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining + 1e-3)
-    highs.run()
-    return highs.getModelStatus()
+class Runner:
+    """Runs HiGHS on a thread that is its own.
 
+    HiGHS keeps a scheduler for each thread that calls it. The first run fixes its number of
+    workers, and those do not survive a fork. So the user's runs and ours must not share one.
+    """
 
-def release_threads() -> None:
-    """Stop this thread's HiGHS workers, which a forked process would wait for in vain."""
-    highspy.Highs.resetGlobalScheduler(True)
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._thread = clock, ThreadPoolExecutor(1, "pyomo-avp HiGHS")
+        self._running: Future[Any] | None = None
+
+    def run(self, highs: Any) -> Any:
+        """The status, within the time that is left. Raises `Stopped` if HiGHS overruns it."""
+        clock = self._clock
+        clock.check()
+        # HiGHS counts its limit over all of its runs.
+        highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining + 1e-3)
+        self._running = running = begin(self._thread, highs.run)
+        try:
+            while not wait([running], timeout=0.05).done:
+                if clock.should_stop() and not wait([running], timeout=_GRACE).done:
+                    clock.check()  # the thread ends by itself, at HiGHS's next look at the clock
+        except KeyboardInterrupt:
+            clock.interrupted = True
+            raise
+        running.result()
+        return highs.getModelStatus()
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=self._running is None or self._running.done())
 
 
 class HighsEngine(Engine):
@@ -84,7 +118,7 @@ class HighsEngine(Engine):
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
             presolve="on" if self._height > 1000 else "off",
         )
-        self._use_primal = False
+        self._runner, self._use_primal = Runner(clock), False
 
     def _check(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
@@ -111,7 +145,7 @@ class HighsEngine(Engine):
         highs.setOptionValue(
             "simplex_iteration_limit", min(pivot_limit or self._pivot_cap, _NO_LIMIT)
         )
-        status = run(highs, self._clock)
+        status = self._runner.run(highs)
         highs.setOptionValue("presolve", "off")
         self.pivots += max(0, highs.getInfoValue("simplex_iteration_count")[1])
         if status in (ModelStatus.kOptimal, ModelStatus.kObjectiveBound):
@@ -151,3 +185,4 @@ class HighsEngine(Engine):
 
     def close(self) -> None:
         self._highs = None
+        self._runner.close()

@@ -7,6 +7,9 @@ from typing import Any, Protocol
 from ..core.arrays import Indices, Vector
 from ..core.clock import Clock
 from ..core.errors import MissingDependencyError
+from ..core.isolation import call_within
+
+_LONG_STEP = 100_000  # entries of a Jacobian, from which one step can take a second
 
 # Ipopt's linear solver keeps global state, so threads take turns.
 _MUMPS = threading.Lock()
@@ -65,6 +68,11 @@ class _Watched:
 
 def solve_nlp(nlp: Nlp, start: NlpPoint, clock: Clock, **options: Any) -> NlpPoint:
     """Ipopt's last iterate, whether or not it converged. The caller judges the point."""
+    long = clock.limited and nlp.jacobianstructure()[0].size > _LONG_STEP
+    return call_within(clock, _solve, nlp, start, Clock() if long else clock, options, apart=long)
+
+
+def _solve(nlp: Nlp, start: NlpPoint, clock: Clock, options: dict[str, Any]) -> NlpPoint:
     watched = _Watched(nlp, clock)
     problem = load_cyipopt().Problem(
         start.x.size, nlp.row_lower.size, watched,

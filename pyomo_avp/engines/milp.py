@@ -1,5 +1,6 @@
 """HiGHS's MILP solver."""
 
+from contextlib import closing
 from dataclasses import dataclass
 
 import highspy
@@ -9,7 +10,8 @@ from ..core.arrays import Mask, Vector
 from ..core.clock import Clock
 from ..core.linear import LinearProgram
 from ..core.scaling import typical_unit
-from .highs import ModelStatus, load, run
+from ..core.status import Stopped
+from .highs import ModelStatus, Runner, load
 
 _INTEGRALITY_TOL = 1e-7
 _STOPPED = (ModelStatus.kTimeLimit, ModelStatus.kInterrupt, ModelStatus.kSolutionLimit)
@@ -38,10 +40,12 @@ def solve_milp(
 ) -> MilpClaim:
     """Solve, or stop at a limit with what is known. Points above `cutoff` are of no interest."""
     unit = typical_unit(lp.cost)
+    points: list[Vector] = []
     highs = load(
         lp.with_cost(lp.cost / unit),
         clock,
         integer,
+        points,
         mip_rel_gap=rel_gap,
         mip_abs_gap=abs_gap / unit,
         mip_feasibility_tolerance=_INTEGRALITY_TOL,
@@ -53,7 +57,11 @@ def solve_milp(
     if highs is None:
         return MilpClaim()
     highs.changeObjectiveOffset(lp.offset / unit)
-    status = run(highs, clock)
+    try:
+        with closing(Runner(clock)) as runner:
+            status = runner.run(highs)
+    except Stopped:
+        return MilpClaim(points[0] if points else None)
     info = highs.getInfo()
     nodes = max(0, info.mip_node_count)
     if status == ModelStatus.kInfeasible:

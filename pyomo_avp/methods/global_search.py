@@ -47,7 +47,9 @@ def search_locally(search: Search, start: Vector | None) -> None:
 def search_globally(search: Search, start: Vector | None) -> None:
     form, base = search.form, strengthened(search)
     if form.integer.any() and base.hessian is None:
-        Tree(search, base, start, None, MixedInteger(search, base)).run()
+        milp = MixedInteger(search, base)
+        if not Tree(search, base, start, None, None).run(milp.checked_nodes):
+            Tree(search, base, start, None, milp).run()
         return
     local = _first_descent(search, base, start)
     if search.proved:

@@ -14,11 +14,13 @@ from ..core.arrays import Vector
 from ..core.linear import LinearProgram, Rows
 from ..engines.milp import MilpClaim, solve_milp
 from .bounds import limit_pairs, propagate, rounded_up
+from .doubt import has_near_ties, is_large
 from .search import Search
 
 # With HiGHS's integrality tolerance at 1e-7, a pair can leak 1e-3 at most, which the check sees.
 _SAFE_LIMIT = 1e4
-_DOUBTFUL_SIZE = 1e6  # a bound or an entry beyond this earns a second solve
+# Nodes that the checked tree gets before HiGHS is believed: on a small model, and on one in doubt.
+_SMALL_SIZE, _NODES_IF_SMALL, _NODES_IF_DOUBTFUL = 100, 50, 2000
 
 
 class MixedInteger:
@@ -46,10 +48,17 @@ class MixedInteger:
             Rows(links, np.full(2 * count, -np.inf), (limits * [0, 1]).ravel())
         )
         self._integer = np.concatenate([form.integer, np.ones(count, dtype=bool)])
-        numbers = np.abs(
-            np.concatenate([matrix.data, base.lower, base.upper, rows.lower, rows.upper])
+        stated = form.program
+        self._doubtful = has_near_ties(rows, form.integer) or is_large(
+            *(matrix.data, base.lower, base.upper, rows.lower, rows.upper),
+            *(stated.matrix.data, stated.lower, stated.upper, stated.row_lower, stated.row_upper),
         )
-        self._doubtful = (numbers[np.isfinite(numbers)] > _DOUBTFUL_SIZE).any()
+
+    @property
+    def checked_nodes(self) -> int:
+        size = self._base.width + self._base.rows.count
+        nodes = _NODES_IF_DOUBTFUL if self._doubtful else _NODES_IF_SMALL * (size <= _SMALL_SIZE)
+        return min(nodes, 1_000_000 // size)
 
     def solve(self, lower: Vector, upper: Vector, *, any_point: bool = False) -> MilpClaim:
         """HiGHS's point and bound for a node. A claim in doubt is the weaker of two solves."""
@@ -64,7 +73,6 @@ class MixedInteger:
         # Just above the incumbent, so that the incumbent's own region is not found empty.
         objective = np.inf if any_point else self._search.objective
         cutoff = objective + 1e-5 * (1 + abs(objective))
-        search, limit = self._search, self._search.options.node_limit
         search, limit = self._search, self._search.options.node_limit
         left = None if limit is None else limit - search.nodes + 1
         claim = self._run(lp, cutoff, left, presolve=True)

@@ -70,6 +70,19 @@ class _Jacobian:
         return solve
 
 
+def first_solution(
+    equation: tuple[Matrix, Matrix, Vector],
+    start: Vector,
+    accepts: Callable[[Vector], bool],
+    restarts: int,
+    seed: int,
+    clock: Clock,
+) -> tuple[Vector | None, int]:
+    """The first candidate that is accepted, and the steps taken."""
+    newton = Newton(*equation, clock)
+    return next(filter(accepts, newton.candidates(start, restarts, seed)), None), newton.steps
+
+
 class Newton:
     def __init__(self, A: Matrix, B: Matrix, b: Vector, clock: Clock) -> None:
         self._A, self._B, self._b, self._clock = A, B, b, clock

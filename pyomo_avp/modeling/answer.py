@@ -9,11 +9,13 @@ from pyomo.common.collections import ComponentMap
 
 from ..core.clock import Clock
 from ..core.options import parse_options
+from ..core.quadratic import NonconvexQuadratic
 from ..core.status import Status
 from ..driver.log import Log
 from ..driver.run import run
 from ..driver.sensitivity import Sensitivity, sensitivity
-from .reader import read_model
+from .reading.model import read_model
+from .reading.refusals import brief, refusal
 
 
 class Answer:
@@ -29,7 +31,15 @@ class Answer:
         values = np.array([variable.value for variable in read.variables], dtype=float)
         start = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
         log = Log(streams, read.sense)
-        self._finished = run(read.program, settings, clock, log, start=start, warm=warm)
+        try:
+            self._finished = run(read.program, settings, clock, log, start=start, warm=warm)
+        except NonconvexQuadratic as error:
+            product = " * ".join(brief(read.origins[column], 40) for column in error.columns)
+            raise refusal(
+                read.objective,
+                f"its quadratic part, which holds {product}, is nonconvex. It must be convex when "
+                "minimised and concave when maximised",
+            ) from None
         self.result = self._finished.result
 
     @property

@@ -9,5 +9,5 @@ VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 
 
 def missing_packages(method: Any) -> list[str]:
-    needed = ["swiglpk", "highspy", *(["cyipopt"] if method == "smooth" else [])]
+    needed = ["swiglpk", "highspy", "clarabel", *(["cyipopt"] if method == "smooth" else [])]
     return [name for name in needed if find_spec(name) is None]

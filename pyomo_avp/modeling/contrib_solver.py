@@ -139,7 +139,7 @@ class Sla(SolverBase):
         from .answer import Answer
 
         results, log, started = Results(), io.StringIO(), time.perf_counter()
-        results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
+        results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
         self._refuse_unknown(keywords)
         options = self._options(self.config, keywords)
         parse_options(options)

@@ -13,8 +13,8 @@ from pyomo.core.expr.numeric_expr import AbsExpression
 
 from ...core.errors import ModelError, OptionError
 from ...driver.inspection import pair_limits
-from ..reader import brief
-from ..walker import Term
+from ..reading.draft import Term
+from ..reading.refusals import brief
 from .record import attach, blocks_of, new_block, require_positive, split_targets
 from .substitution import Substitution
 
@@ -147,7 +147,7 @@ class _Linearizer:
             return max(np.inf if end is None else abs(end) for end in variable.bounds)
 
         variables = self._substitution.variables_of(source)
-        named = [variable for variable in variables if variable.parent_block() is not None]
+        named = [variable for variable in variables if not variable.is_expression_type()]
         wide = [v for v in named if reach(v) > self._max_bound / len(variables)] or named
         names = ", ".join(v.name for v in wide[:10]) + (", ..." if len(wide) > 10 else "")
         cause = (

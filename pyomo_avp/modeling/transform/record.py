@@ -19,7 +19,8 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError, OptionError, suggestion
-from ..reader import RELATIONS, active_relations, refusal, require_concrete
+from ..reading.model import RELATIONS, active_relations, require_concrete
+from ..reading.refusals import refusal
 
 
 @dataclass

@@ -14,8 +14,10 @@ from pyomo.core.expr.numeric_expr import AbsExpression
 
 from ...core.errors import ModelError
 from ...driver.inspection import relaxation_is_unbounded
-from ..reader import Reader, active_relations, brief, refusal
-from ..walker import Term
+from ..reading.draft import Term
+from ..reading.model import active_relations, finish
+from ..reading.refusals import brief, refusal
+from ..reading.table import read_components
 from .record import (
     attach,
     blocks_of,
@@ -26,6 +28,7 @@ from .record import (
     split_targets,
 )
 from .substitution import Substitution
+from .symbolic import SymbolicReader
 
 _FIRST_PENALTY, _LARGEST_PENALTY = 1e-3, 1e6  # as shares of the largest cost
 _GROWTH = 4.0
@@ -123,9 +126,9 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
 
 
 def _is_unbounded(model: Any) -> bool:
-    reader = Reader(symbolic=True)
-    reader.read(active_relations(model))
-    return reader.is_linear and relaxation_is_unbounded(reader.finish().program)
+    reader = SymbolicReader()
+    read_components(reader, active_relations(model))
+    return not reader.opaque and relaxation_is_unbounded(finish(reader, strict=False).program)
 
 
 def _raise_penalty(block: Any) -> bool:

@@ -6,7 +6,6 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
-from ..walker import TERM_NODES
 from .record import (
     attach,
     body_of,
@@ -16,6 +15,7 @@ from .record import (
     require_positive,
     split_targets,
 )
+from .symbolic import TERM_NODES
 
 
 class _Smoother(ExpressionReplacementVisitor):

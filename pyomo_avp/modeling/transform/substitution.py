@@ -6,12 +6,14 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import AbsExpression, MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
-from pyomo.mpec import Complementarity
 
 from ...core.convexity import analyse
-from ..reader import Reader
-from ..walker import Term, squared_argument
+from ..reading.algebra import Sum
+from ..reading.draft import Term
+from ..reading.model import finish
+from ..reading.table import read_components
 from .record import body_of, replace
+from .symbolic import SymbolicReader, squared_argument
 
 # Given a term, its node, its rewritten operands and its component: what stands for the term. The
 # operands of abs(e) are e and −e, so every term is the maximum of its operands.
@@ -20,15 +22,15 @@ Define = Callable[[Term, Any, list[Any], Any], Any]
 
 class Substitution:
     def __init__(self, targets: list[Any], others: list[Any]) -> None:
-        self._reader = reader = Reader(symbolic=True)
+        self._reader = reader = SymbolicReader()
         self._targets = targets
         self._owners: list[Any] = []  # the component in which each node was first met
         for component in targets:
-            reader.read([component])
-            self._owners += [component] * (len(reader.walker.met) - len(self._owners))
+            read_components(reader, [component])
+            self._owners += [component] * (len(reader.met) - len(self._owners))
         self.conditions = list(reader.conditions)
-        reader.read(others)  # for the bounds that they imply
-        self.program = reader.finish().program
+        read_components(reader, others)  # for the bounds that they imply
+        self.program = finish(reader, strict=False).program
         self.analysis = analyse(self.program)
         self.left_alone: list[tuple[Any, Any]] = []  # nodes with a nonlinear argument, and owners
         self._stand_ins: dict[int, Any] = {}
@@ -37,33 +39,35 @@ class Substitution:
     def rewritten(self, expression: Any) -> Any:
         return self._replacer.walk_expression(expression)
 
-    def variables_of(self, rows: list[Any]) -> list[Any]:
+    def variables_of(self, rows: list[Sum]) -> list[Any]:
         """The variables behind some linear parts, through any nesting."""
-        terms, met = self._reader.parts.terms, self._reader.walker.var_map
-        keys = [key for linear, _ in rows for key in linear]
+        terms, met = self._reader.terms, self._reader.origins
+        keys = [key for row in rows for key in row.linear]
         seen = set(keys)
         for key in keys:
-            for linear, _ in terms[key].arguments if key in terms else ():
-                keys += [inner for inner in linear if inner not in seen]
-                seen.update(linear)
+            for argument in terms[key].arguments if key in terms else ():
+                keys += [inner for inner in argument.linear if inner not in seen]
+                seen.update(argument.linear)
         return [met[key] for key in dict.fromkeys(keys) if key not in terms]
 
     def sides_of(self, number: int) -> list[Any]:
-        return self._reader.parts.sides[2 * number : 2 * number + 2]
+        return self._reader.sides[2 * number : 2 * number + 2]
 
     def define_terms(self, define: Define) -> None:
-        uses, defined = self._reader.walker.uses, {}
-        for node, owner in zip(self._reader.walker.met, self._owners, strict=False):
+        reader, defined = self._reader, {}
+        for node, owner in zip(reader.met, self._owners, strict=False):
+            value = reader.known[id(node)][1]
             if (inner := squared_argument(node)) is not None:
                 self._stand_ins[id(node)] = self.rewritten(inner) ** 2
-            elif (use := uses.get(id(node))) is None:
+            elif value.is_constant:
+                self._stand_ins[id(node)] = value.constant
+            elif not reader.opaque.isdisjoint(value.linear):
                 self.left_alone.append((node, owner))
-            elif use.term is None:
-                self._stand_ins[id(node)] = use.factor
             else:
-                if use.term not in defined:
-                    defined[use.term] = define(use.term, node, self._operands(node), owner)
-                self._stand_ins[id(node)] = use.factor * defined[use.term]
+                ((key, factor),) = value.linear.items()
+                if key not in defined:
+                    defined[key] = define(reader.terms[key], node, self._operands(node), owner)
+                self._stand_ins[id(node)] = factor * defined[key]
 
     def _operands(self, node: Any) -> list[Any]:
         operands = [self.rewritten(part) for part in node.args]
@@ -73,7 +77,8 @@ class Substitution:
 
     def changed_bodies(self) -> list[tuple[Any, Any]]:
         """The objectives and constraints among the targets that hold a term, with new bodies."""
-        bodies = [(c, body_of(c)) for c in self._targets if c.ctype is not Complementarity]
+        conditions = {id(component) for component, _ in self.conditions}
+        bodies = [(c, body_of(c)) for c in self._targets if id(c) not in conditions]
         return [(c, self.rewritten(body)) for c, body in bodies if self._holds_term(body)]
 
     def replace_bodies(self, block: Any) -> None:

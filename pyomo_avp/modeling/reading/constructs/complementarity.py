@@ -12,7 +12,9 @@ from pyomo.core.expr.relational_expr import (
     RangedExpression,
 )
 
-from .expressions import maximum
+from ...expressions import maximum
+from ..reader import Reader
+from .relations import linear
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def _side(side: Any) -> _Side:
     return _Side(side)
 
 
-def read_condition(component: Any) -> Condition:
+def _stated(component: Any) -> Condition:
     """Raises ValueError, with the cause, for a condition that is not well formed."""
     given = getattr(component, "_args", None)  # Pyomo has no public way to the two sides
     if given is None:
@@ -88,3 +90,45 @@ def _boxed(box: _Side, free: Any) -> Condition:
     if box.floor is not None:
         return Condition([(box.floor, free)])
     return Condition(zero=free) if box.ceiling is None else Condition([(box.ceiling, -free)])
+
+
+def is_marked(constraint: Any) -> bool:
+    """Whether `mpec.nl` or `mpec.standard_form` left this row in place of a condition."""
+    marks = getattr(constraint, "__dict__", ())
+    return "_complementarity" in marks or "_complementarity_type" in marks
+
+
+def _marked(row: Any) -> Condition:
+    block = row.parent_block()
+    if hasattr(row, "_complementarity_type"):  # standard form: the row against the variable v
+        lower, body, _ = row.to_bounded_expression()
+        if row._complementarity_type == 1:
+            return Condition([(block.v - block.v.lb, body - lower)])
+        return _between_bounds(block.v, body)
+    # mpec.nl names its variable by an address, which a copy of the model loses, and can move that
+    # variable's bounds. The condition as it was stated has neither fault.
+    if hasattr(block, "_args") and not hasattr(row.model(), "component_scaling_factor_map"):
+        return _stated(block)
+    variables = row.model().component_data_objects(pyo.Var)
+    partner = next((variable for variable in variables if id(variable) == row._vid), None)
+    if partner is None:
+        raise ValueError(
+            "it is marked as complementary to a variable that is not in the model. Solve the "
+            "model without mpec.nl"
+        )
+    return _between_bounds(partner, row.body, row._complementarity)
+
+
+def _between_bounds(variable: Any, free: Any, ends: int = 3) -> Condition:
+    """`ends` has the bit 1 if the lower bound takes part, and 2 if the upper one does."""
+    floor = variable - variable.lb if ends & 1 and variable.has_lb() else None
+    ceiling = variable.ub - variable if ends & 2 and variable.has_ub() else None
+    return _boxed(_Side(variable, floor, ceiling), free)
+
+
+def read_complementarity(reader: Reader, component: Any) -> None:
+    condition = _marked(component) if is_marked(component) else _stated(component)
+    reader.conditions.append((component, condition))
+    if condition.zero is not None:
+        reader.add_row(0, linear(reader, condition.zero), 0)
+    reader.sides += [linear(reader, side) for pair in condition.pairs for side in pair]

@@ -1,0 +1,139 @@
+"""Clarabel's interior-point method, for a convex QP.
+
+Its tolerances are relative to the largest number that it sees. So it is given the step from a
+centre, without the bounds that are far from there, and is called again if the step was long.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from ..core.arrays import Mask, Sparse, Vector, stack_rows
+from ..core.clock import Clock
+from ..core.isolation import call_within
+from ..core.linear import LinearProgram
+from .base import Claim, Engine, Outcome, Tolerances
+
+_FAR = 1e5  # a step this long is taken again from its end, and a bound this far off is left out
+_PASSES = 5
+# Rough speeds, to tell whether a step that cannot be interrupted may take a good part of a second.
+_ORDERED_ENTRIES_PER_SECOND = 300_000
+_LONG_FACTOR = 5_000_000  # entries
+
+
+@dataclass(frozen=True)
+class _Conic:
+    """Minimise `x'Px / 2 + q'x`, with `b − Ax` zero in its first rows and nonnegative after."""
+
+    P: Sparse
+    q: Vector
+    A: Sparse
+    b: Vector
+    equalities: int
+    tolerance: float
+
+    def set_up(self) -> Any:
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = self.tolerance
+        cones = [
+            clarabel.ZeroConeT(self.equalities),
+            clarabel.NonnegativeConeT(self.b.size - self.equalities),
+        ]
+        return clarabel.DefaultSolver(self.P, self.q, self.A, self.b, cones, settings)
+
+    def solve(self, solver: Any = None) -> tuple[str, Vector, Vector]:
+        solution = (solver or self.set_up()).solve()
+        return str(solution.status), np.array(solution.x), np.array(solution.z)
+
+    def solve_within(self, clock: Clock) -> tuple[str, Vector, Vector]:
+        seconds = (self.A.nnz + self.P.nnz) / _ORDERED_ENTRIES_PER_SECOND
+        if seconds < 0.5 + clock.remaining / 2:
+            solver = self.set_up()
+            if solver.get_info().linsolver.nnzL < _LONG_FACTOR:
+                solver.set_termination_callback(lambda _info: clock.should_stop())
+                return self.solve(solver)
+            del solver
+        return call_within(clock, self.solve, apart=True)
+
+
+class ClarabelEngine(Engine):
+    def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
+        super().__init__(lp, clock, tolerances)
+        self._lp = lp
+        self._variables = stack_rows([sp.eye_array(lp.width, format="csr"), lp.rows.matrix])
+
+    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+        self.pivots += 1 + self._width // 10  # about the work, for those who budget by pivots
+        rows, variables = self._lp.rows, self._variables
+        low = np.concatenate([self._lower, rows.lower])
+        high = np.concatenate([self._upper, rows.upper])
+        z, reach, found = np.clip(0.0, self._lower, self._upper), _FAR, None
+        for _ in range(_PASSES):
+            self._clock.check()
+            below, above = variables @ z - low, high - variables @ z
+            floored, capped = below < reach, above < reach
+            left_out = (np.isfinite(low) & ~floored) | (np.isfinite(high) & ~capped)
+            status, step, prices = self._step(z, below, above, floored, capped, low == high)
+            moved = variables @ step
+            if "Infeasible" in status or not np.isfinite(step).all():
+                if "Primal" in status or not left_out.any():
+                    break
+                reach = np.inf
+            elif (left_out & ((moved < -below) | (moved > above))).any():
+                reach = np.inf
+            else:
+                found = (z := z + step), prices
+                if np.abs(step).max() < _FAR:
+                    break
+                reach = _FAR
+        self._clock.check()
+        if found is None:
+            return Claim(Outcome.UNBOUNDED)  # or infeasible: the caller's LPs tell which
+        z, prices = found
+        # An interior point never reaches a bound. One whose price outweighs its distance is active.
+        held, lower, upper = prices[: self._width], self._lower, self._upper
+        near = 1000 * self._tolerances.dual
+        z = np.where(z - lower <= np.minimum(held, near), lower, z)
+        z = np.where(upper - z <= np.minimum(-held, near), upper, z)
+        return Claim(Outcome.OPTIMAL, self._lp.value(z), z, prices[self._width :])
+
+    def _step(
+        self, z: Vector, below: Vector, above: Vector, floored: Mask, capped: Mask, equal: Mask
+    ) -> tuple[str, Vector, Vector]:
+        """The status, the step from z, and the multiplier of each column and row."""
+        hessian, width = self._lp.hessian, self._width
+        assert hessian is not None
+        moving, step, prices = ~equal[:width], np.zeros(width), np.zeros(equal.size)
+        if not moving.any():
+            return "Solved", step, prices
+        held = np.flatnonzero(equal[width:]) + width
+        picked = np.concatenate([held, *map(np.flatnonzero, (capped & ~equal, floored & ~equal))])
+        way = np.where(np.arange(picked.size) < picked.size - (floored & ~equal).sum(), 1.0, -1.0)
+        matrix = (sp.diags_array(way) @ self._variables[picked]).tocsc()
+        whole = moving.all()
+        status, step[moving], duals = _Conic(
+            P=sp.triu(hessian if whole else hessian[moving][:, moving], format="csc"),
+            q=(self._cost + hessian @ z)[moving],
+            A=matrix if whole else matrix[:, moving],
+            b=np.where(way > 0, above[picked], below[picked]),
+            equalities=held.size,
+            tolerance=10 * self._tolerances.dual,
+        ).solve_within(self._clock)
+        return status, step, np.bincount(picked, -way * duals, equal.size)
+
+    def _cost_changed(self, columns: Any) -> None:
+        """The next solve reads the costs."""
+
+    def _bounds_changed(self, columns: Any) -> None:
+        """The next solve reads the bounds."""
+
+    def save(self) -> Any:
+        """Every solve starts afresh."""
+
+    def restore(self, basis: Any) -> None: ...
+
+    def reset(self) -> None: ...

@@ -1,0 +1,198 @@
+"""Walks expressions. Sums and multiples are read here; any other node goes to its construct.
+
+Pyomo's own visitors are not used: they expand squares, ignore the strictness of a condition, and
+share tables that a failed walk leaves changed for the rest of the process.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from pyomo.core.expr.numeric_expr import (
+    DivisionExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
+from pyomo.core.expr.numvalue import native_types
+from pyomo.core.expr.visitor import identify_variables
+
+from .algebra import Sum, combined, not_finite
+from .draft import Draft
+from .refusals import not_linear
+
+NodeReader = Callable[[Any, Any], Sum]
+READING_ERRORS = (ValueError, TypeError, ArithmeticError)
+_DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
+
+
+def number(node: Any) -> float:
+    """The value of an expression that holds no free variable."""
+    try:
+        return float(node if node.__class__ in native_types else node())
+    except READING_ERRORS as cause:
+        raise not_finite(f"{node} ({str(cause).strip().splitlines()[0]})") from None
+
+
+def is_number(node: Any) -> bool:
+    return node.__class__ in native_types or not node.is_potentially_variable()
+
+
+def has_parts(node: Any) -> bool:
+    return node.__class__ not in native_types and node.is_expression_type()
+
+
+def inner_first(expression: Any, known: Mapping[int, Any]) -> Iterator[Any]:
+    """Each expression node that is not among the known ids, after all that it holds."""
+    pending, seen = [(expression, False)], set()
+    while pending:
+        node, opened = pending.pop()
+        if opened:
+            yield node
+        elif id(node) not in seen and id(node) not in known and has_parts(node):
+            seen.add(id(node))
+            pending.append((node, True))
+            pending.extend((argument, False) for argument in reversed(node.args))
+
+
+def _as_multiple(node: Any) -> tuple[Any, float] | None:
+    """The parts and their common factor, if the node is a sum or a multiple."""
+    if isinstance(node, NegationExpression):
+        return node.args, -1.0
+    if isinstance(node, SumExpression):
+        return node.args, 1.0
+    if isinstance(node, ProductExpression):
+        for coefficient, other in (node.args, node.args[::-1]):
+            if is_number(coefficient):
+                return (other,), number(coefficient)
+    if isinstance(node, DivisionExpression) and is_number(node.args[1]):
+        return node.args[:1], reciprocal(number(node.args[1]), node)
+    return None
+
+
+def reciprocal(value: float, quotient: Any) -> float:
+    if not value:
+        raise not_finite(f"a division by {quotient.args[1]}, which is zero")
+    return 1 / value
+
+
+class Reader(Draft):
+    takes_products = True
+
+    def __init__(self, nodes: Mapping[type, NodeReader]) -> None:
+        super().__init__()
+        self._nodes = nodes
+        self._readers: dict[type, NodeReader | None] = {}
+        self.known: dict[int, tuple[Any, Sum]] = {}  # by the id of the node, which this keeps alive
+        self._failures: dict[int, Exception] = {}
+        self._depth = 0
+        self._reading_ahead = False
+        self.objective: Any = None
+        self.constraints: dict[Any, int] = {}  # the row of each
+        self.conditions: list[tuple[Any, Any]] = []  # each complementarity, with its component
+
+    def read(self, expression: Any) -> Sum:
+        """The expression as a polynomial of degree two at most."""
+        total = Sum()
+        linear, keys = total.linear, self.keys
+        pending = [(iter((expression,)), 1.0)]
+        while pending:
+            parts, factor = pending[-1]
+            for node in parts:
+                kind, weight = node.__class__, factor
+                if kind is MonomialTermExpression:
+                    coefficient, node = node.args
+                    weight *= coefficient if coefficient.__class__ is float else number(coefficient)
+                elif kind in native_types:
+                    total.constant += factor * number(node)
+                    continue
+                elif kind is LinearExpression or kind is SumExpression:
+                    pending.append((iter(node.args), factor))
+                    break
+                elif not node.is_variable_type():
+                    if not node.is_potentially_variable():
+                        total.constant += factor * number(node)
+                    elif (multiple := _as_multiple(node)) is None:
+                        total.add(self.construct(node), factor)
+                    elif multiple[1] == 0:
+                        self.pass_over(multiple[0][0])
+                    else:
+                        pending.append((iter(multiple[0]), factor * multiple[1]))
+                        break
+                    continue
+                key = keys.get(id(node))
+                if key is None:
+                    if node.fixed:
+                        total.constant += weight and weight * number(node)
+                        continue
+                    key = self.add_variable(node)
+                linear[key] = combined(linear[key], weight) if key in linear else weight
+            else:
+                pending.pop()
+        return total.tidied()
+
+    def pass_over(self, expression: Any) -> None:
+        """For a part with no effect. Its variables still get values, so that it evaluates."""
+        for variable in identify_variables(expression, include_fixed=False):
+            if id(variable) not in self.keys:
+                self.add_variable(variable)
+
+    def construct(self, node: Any) -> Sum:
+        """A node that is no sum, read once however often it is used."""
+        if id(node) in self._failures:
+            raise self._failures[id(node)]
+        if id(node) not in self.known:
+            if self._depth >= _DEEPEST and not self._reading_ahead:
+                self._read_ahead(node)
+            self._depth += 1
+            try:
+                self.known[id(node)] = node, self.read_node(node)
+            finally:
+                self._depth -= 1
+        return self.known[id(node)][1]
+
+    def _read_ahead(self, top: Any) -> None:
+        """Read from the inside out, so that no nesting meets Python's limit on recursion."""
+        self._reading_ahead = True
+        for node in inner_first(top, self.known):
+            if node is top or is_number(node) or not self.reader_of(node):
+                continue
+            try:
+                if _as_multiple(node) is None:
+                    self.construct(node)
+            except READING_ERRORS as error:  # raised again if the node proves to be needed
+                self._failures[id(node)] = error.with_traceback(None)
+        self._reading_ahead = False
+
+    def reader_of(self, node: Any) -> NodeReader | None:
+        kind = node.__class__
+        if kind not in self._readers:
+            found = (self._nodes[base] for base in kind.__mro__ if base in self._nodes)
+            named = node.is_named_expression_type()
+            self._readers[kind] = _read_named if named else next(found, None)
+        return self._readers[kind]
+
+    def read_node(self, node: Any) -> Sum:
+        reader = self.reader_of(node)
+        if reader is not None:
+            return reader(self, node)
+        return Sum(constant=number(node)) if node.is_fixed() else self.nonlinear(node)
+
+    def nonlinear(self, node: Any) -> Sum:
+        """What a construct's reader returns for a node that it cannot express."""
+        raise not_linear(node)
+
+    def is_parametric(self, node: Any) -> bool:
+        """Whether the node must keep a term of its own, because its numbers may change later."""
+        return False
+
+
+def _read_named(reader: Reader, node: Any) -> Sum:
+    if node.expr is None:
+        raise ValueError(f"the expression '{node.name}' has no value")
+    if getattr(node, "ctype", object).__name__ == "Integral":
+        raise ValueError(
+            f"the integral '{node.name}' is not discretised. Discretise the model first"
+        )
+    return reader.read(node.expr)

@@ -11,13 +11,14 @@ from pathlib import Path
 # One thread for everyone. BLAS reads these when it loads, so they come before the imports.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from . import experiment, families, large, proofs, services, structured
+from . import experiment, families, large, limits, proofs, quadratic, services, structured
 from .contenders import ours_on_arrays
 
 SUITES = {
     "paper": proofs.paper, "boxed": proofs.boxed, "hu2008": proofs.hu2008, "yu2018": proofs.yu2018,
     "local": proofs.local, "sparse": large.sparse, "equations": services.equations,
     "files": services.files, "batch": services.batch, "engines": services.engines,
+    "qp": quadratic.convex, "limits": limits.overshoot,
     "gallery": structured.gallery, "experiment": experiment.run,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local"}

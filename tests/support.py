@@ -78,7 +78,7 @@ def assert_honest(problem, result, answer, label=None):
         assert_feasible(problem, result.x)
 
 
-def small_problem(seed, *, integers=False, quadratic=False):
+def small_problem(seed, *, integers=False, quadratic=False, with_root=False):
     """Keywords for a `Problem` with small whole numbers: degenerate, often with no optimum."""
     random = np.random.default_rng(seed)
     n = random.integers(1, 4 if quadratic else 5)
@@ -103,6 +103,7 @@ def small_problem(seed, *, integers=False, quadratic=False):
     if quadratic:
         factor = draw(random.integers(1, n + 1), n)
         data["Q"] = factor.T @ factor
+        data |= {"root": factor} if with_root else {}
     return data
 
 

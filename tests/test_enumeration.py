@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from harsh import Disguised, near_ties
 from nested import NestedCase
 from oracle import by_sign_patterns
 from support import (
@@ -21,6 +22,7 @@ from support import (
 )
 
 from pyomo_avp import Problem, solve
+from pyomo_avp.methods import mixed_integer
 
 
 @pytest.mark.parametrize(
@@ -69,6 +71,31 @@ def test_scaled_rows_and_columns_give_the_same_answer():
         problem = Problem(**data)
         for engine in ENGINES:
             assert_proves(problem, solve(problem, lp_solver=engine), answer, (seed, engine))
+
+
+@pytest.mark.parametrize("disguise", ["rescaled", "singular", "far"])
+def test_harsh_numbers_give_no_false_claim_and_seldom_no_proof(disguise):
+    kinds = [{}, {"quadratic": True}, {"integers": True}, {"quadratic": True, "integers": True}]
+    cases = seeds(200)
+    proved = sum(
+        Disguised(seed, **{disguise: True}, **kinds[seed % 4]).judge(seed) for seed in cases
+    )
+    # Near 1e9 a variable moves in steps of 1e-7, which a gap of 1e-6 cannot always absorb.
+    assert proved >= (0.97 if disguise == "far" else 0.99) * len(cases)
+
+
+@pytest.mark.parametrize("checked_nodes", [True, False], ids=["tree first", "HiGHS alone"])
+def test_rows_that_nearly_tie(checked_nodes, monkeypatch):
+    if not checked_nodes:
+        monkeypatch.setattr(mixed_integer.MixedInteger, "checked_nodes", 0)
+    cases, proved = [*seeds(150), 563, 575, 974], 0  # on the last three, one MILP solve is wrong
+    for seed in cases:
+        data, exact, tolerant = near_ties(seed)
+        result = solve(Problem(**data))
+        assert result.bound <= exact + 1e-6, seed
+        assert result.status != "optimal" or tolerant <= result.objective <= exact, seed
+        proved += result.reason == "proved"
+    assert proved >= 0.99 * len(cases)
 
 
 def test_bounds_of_a_billion():

@@ -23,9 +23,6 @@ from .modeling.expressions import maximum, minimum
 from .modeling.standard import standard_model
 
 if TYPE_CHECKING:
-    from .core.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
-    from .core.dual import Dual, primal_dual_equation
-    from .core.planted import zero_gap_problem
     from .core.problem import Problem
     from .core.result import Result
     from .dat.reader import read_dat
@@ -33,14 +30,17 @@ if TYPE_CHECKING:
     from .driver.arrays import solve
     from .driver.equations import solve_ave, solve_lcp
     from .driver.many import solve_many
+    from .methods.paper.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
+    from .methods.paper.dual import Dual, primal_dual_equation
+    from .methods.paper.planted import zero_gap_problem
     from .modeling.transform.linearize import linearization_report
     from .modeling.transform.record import map_back, undo
     from .modeling.transform.sla import update_sla
 
 _LOADED_ON_USE = {
-    "core.conversions": ("ave_to_lcp", "knapsack_to_lcp", "lcp_to_ave"),
-    "core.dual": ("Dual", "primal_dual_equation"),
-    "core.planted": ("zero_gap_problem",),
+    "methods.paper.conversions": ("ave_to_lcp", "knapsack_to_lcp", "lcp_to_ave"),
+    "methods.paper.dual": ("Dual", "primal_dual_equation"),
+    "methods.paper.planted": ("zero_gap_problem",),
     "core.problem": ("Problem",),
     "core.result": ("Result",),
     "dat.reader": ("read_dat",),

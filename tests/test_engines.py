@@ -7,13 +7,13 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from pyomo_avp.core.certificates import Certifier
 from pyomo_avp.core.clock import Clock
-from pyomo_avp.core.linear import LinearProgram, Rows
 from pyomo_avp.core.status import Stopped
 from pyomo_avp.engines.base import Outcome, Tolerances
+from pyomo_avp.engines.certificates import Certifier
 from pyomo_avp.engines.checked import CheckedLp, Tally
 from pyomo_avp.engines.choice import engine_order, open_engine
+from pyomo_avp.forms.linear import LinearProgram, Rows
 
 every_engine = pytest.mark.parametrize("name", ["glpk", "highs", "tableau"])
 

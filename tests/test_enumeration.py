@@ -22,7 +22,7 @@ from support import (
 )
 
 from pyomo_avp import Problem, solve
-from pyomo_avp.methods import mixed_integer
+from pyomo_avp.methods.tree import mixed_integer
 
 
 @pytest.mark.parametrize(

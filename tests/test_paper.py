@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from support import SHAPES, as_model, assert_feasible, boxed_problem, run_python, solve_model
 
 import pyomo_avp as avp
-from pyomo_avp.methods.smooth import SmoothedNlp
+from pyomo_avp.methods.paper.smooth import SmoothedNlp
 
 
 @pytest.mark.parametrize("degeneracy", [0, 0.5, 1])

@@ -10,7 +10,7 @@ from support import ROOT, run_python
 import pyomo_avp
 from pyomo_avp.core.options import OPTION_FIELDS
 
-LAYERS = ["core", "engines", "methods", "driver", "dat", "modeling", "cli"]
+LAYERS = ["core", "forms", "engines", "kernel", "methods", "driver", "dat", "modeling", "cli"]
 OWNERS = {
     "pyomo": "modeling",
     "swiglpk": "engines",

@@ -21,8 +21,10 @@ from support import (
 )
 
 from pyomo_avp import Problem, solve
-from pyomo_avp.engines import tableau
-from pyomo_avp.methods import cuts, frontier, global_search, tree
+from pyomo_avp.driver import steps
+from pyomo_avp.kernel import tableau
+from pyomo_avp.methods.tighten import cuts
+from pyomo_avp.methods.tree import frontier, tree
 
 
 def by_binaries(data):
@@ -44,8 +46,8 @@ def by_binaries(data):
 @pytest.fixture
 def every_technique(monkeypatch):
     """Cuts, restarts and SLA in the tree, which a small problem would not wait for."""
-    monkeypatch.setattr(global_search, "_NODES_BEFORE_CUTS", 0)
-    monkeypatch.setattr(global_search, "_NODES_BEFORE_RESTARTS", 1)
+    monkeypatch.setattr(steps, "_NODES_BEFORE_CUTS", 0)
+    monkeypatch.setattr(steps, "_NODES_BEFORE_RESTARTS", 1)
     monkeypatch.setattr(cuts, "_WORTHWHILE", -1e9)
     monkeypatch.setattr(tree, "_HEURISTIC_SHARE", 100)
 

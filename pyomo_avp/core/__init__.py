@@ -1,1 +1,1 @@
-"""Data and mathematics that need neither Pyomo nor an engine."""
+"""Problem, result, status, options, errors and the clock."""

@@ -74,13 +74,48 @@ def as_sparse(matrix: Matrix) -> Sparse:
         return matrix.tocsr()
     # Several times quicker than SciPy's own route through coordinates.
     present = matrix != 0
-    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
-    return sp.csr_array((matrix[present], present.nonzero()[1], starts), shape=matrix.shape)
+    start = starts(present.sum(axis=1))
+    return sp.csr_array((matrix[present], present.nonzero()[1], start), shape=matrix.shape)
 
 
 def entry_rows(matrix: Sparse) -> Indices:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return owners(matrix.indptr)
+
+
+def within(values: Vector, lower: Vector, upper: Vector) -> Vector:
+    """As `np.clip`, at a third of its cost on a short vector."""
+    return np.minimum(np.maximum(values, lower), upper)
+
+
+def owners(start: Indices) -> Indices:
+    """The group of each item, where group j has the items `start[j]:start[j + 1]`."""
+    return np.repeat(np.arange(start.size - 1), start[1:] - start[:-1])
+
+
+def starts(counts: Any) -> Indices:
+    """The inverse view: where each group of these sizes starts, and then where the last ends."""
+    result = np.zeros(len(counts) + 1, dtype=np.intp)
+    np.cumsum(counts, out=result[1:])
+    return result
+
+
+def members(start: Indices, groups: Indices) -> Indices:
+    """All the items of these groups."""
+    counts = start[groups + 1] - start[groups]
+    ends = np.cumsum(counts)
+    return np.repeat(start[groups + 1] - ends, counts) + np.arange(counts.sum())
+
+
+def group_largest(groups: Indices, values: Vector, count: int) -> Vector:
+    largest = np.full(count, -np.inf)
+    np.maximum.at(largest, groups, values)
+    return largest
+
+
+def first_of_each(keys: Indices) -> Indices:
+    """The position at which each distinct key first stands, in order of position."""
+    return np.sort(np.unique(keys, return_index=True)[1])
 
 
 def entry_ranges(
@@ -94,6 +129,15 @@ def entry_ranges(
 def with_values(matrix: Sparse, values: Vector) -> Sparse:
     """A matrix with the same stored positions and other values."""
     return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def widened(matrix: Sparse, width: int) -> Sparse:
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
+
+
+def identity(size: int) -> Sparse:
+    steps = np.arange(size + 1)
+    return sp.csr_array((np.ones(size), steps[:-1], steps), (size, size))
 
 
 def clean_product(left: Matrix, right: Sparse) -> Matrix:
@@ -121,8 +165,8 @@ def stack_rows(matrices: list[Sparse]) -> Sparse:
     if len(filled) == 1:
         return filled[0]
     # Half the time of SciPy's vstack on small blocks, where its checks dominate.
-    starts = np.cumsum(np.concatenate([[0], *(np.diff(matrix.indptr) for matrix in filled)]))
+    start = starts(np.concatenate([np.diff(matrix.indptr) for matrix in filled]))
     values, columns = (
         np.concatenate([getattr(m, part) for m in filled]) for part in ("data", "indices")
     )
-    return sp.csr_array((values, columns, starts), shape=(starts.size - 1, filled[0].shape[1]))
+    return sp.csr_array((values, columns, start), shape=(start.size - 1, filled[0].shape[1]))

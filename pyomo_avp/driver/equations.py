@@ -11,15 +11,16 @@ import scipy.sparse as sp
 
 from ..core.arrays import Matrix, Vector, as_sparse
 from ..core.clock import Clock
-from ..core.conversions import as_lcp_data
 from ..core.isolation import call_within
 from ..core.options import Options, parse_options
 from ..core.problem import Problem, as_point, check_point
-from ..core.program import Affine, program_of
 from ..core.residual import Check
 from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
-from ..methods.newton import first_solution
+from ..forms.disjunctions import Disjunctions
+from ..forms.program import Affine, program_of
+from ..methods.paper.conversions import as_lcp_data
+from ..methods.paper.newton import first_solution
 from .arrays import solve_problem
 from .interrupts import stop_on_interrupt
 from .log import Log, streams_of
@@ -53,10 +54,14 @@ def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options:
     n = q.size
     start = None if start is None else as_point(start, n, "start")
     sides = sp.vstack([sp.eye_array(n, format="csr"), as_sparse(M)], format="csr")
-    in_pairs = np.arange(2 * n).reshape(2, n).T.ravel()
+    # Each arm holds one side down to zero, and both arms hold both sides up to it.
+    arms = np.tile(np.arange(2 * n), 2)
+    ways = np.repeat([1, -1], 2 * n)
+    pairs = Disjunctions.of_bounds(np.full(n, 2), arms, arms // 2 + n * (arms % 2), ways, 0)
     program = replace(
         program_of(Problem(lower=np.zeros(n))),
-        sides=Affine(sides[in_pairs], np.concatenate([np.zeros(n), q])[in_pairs]),
+        choices=replace(pairs, default=np.repeat([np.inf, 0.0], 2 * n)),
+        expressions=Affine(sides, np.concatenate([np.zeros(n), q])),
     )
     # With z = x⁺ and Mz + q = x⁻, the LCP is an equation in x that needs no inverse.
     identity = sp.eye_array(n, format="csr") if sp.issparse(M) else np.eye(n)

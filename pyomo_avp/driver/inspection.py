@@ -1,64 +1,89 @@
 """What the transformations ask about a program without solving it."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Vector
+from ..core.arrays import Indices, Vector
 from ..core.clock import Clock
-from ..core.convexity import interval_limits
-from ..core.lowering import lower
-from ..core.paired import PairedProgram
-from ..core.program import Program
-from ..core.scaling import scale
 from ..engines.base import Outcome
 from ..engines.checked import CheckedLp, Tally
-from ..methods.bounds import limit_pairs, propagate, rounded_up
+from ..forms.convexity import ranges_of
+from ..forms.form import Form
+from ..forms.linear import Rows
+from ..forms.lowering.steps import lower
+from ..forms.program import Affine, Program
+from ..forms.propagation import with_implied_bounds
+from ..forms.scaling import scale
+from ..methods.tighten.bounds import largest, limited_by_lps, propagated
 
 
-@np.errstate(all="ignore")
-def pair_limits(program: Program, wanted: float) -> dict[int, Vector]:
-    """Derived upper bounds of the two sides of each pair, by its term or complementarity."""
-    form = scale(lower(program))
-    lp, pairs, unit = form.lp, form.pairs, form.column_scale
-    upper = propagate(lp, form.splits, form.integer)[1]
+class Inspector:
+    """Upper bounds on some expressions in w: by intervals, and by LPs where those are too high."""
 
-    def narrow(program: Program) -> bool:
-        """Apply the intervals. Returns whether a limit is still too large."""
-        upper[pairs] = np.fmin(
-            upper[pairs], interval_limits(program)[form.pair_origin].clip(0) / unit[pairs]
+    def __init__(self, program: Program, expressions: Affine, wanted: float) -> None:
+        self.program, self._expressions, self._wanted = (
+            with_implied_bounds(program),
+            expressions,
+            wanted,
         )
-        return bool((upper * unit > wanted)[pairs].any())
 
-    if narrow(program):
-        checked = CheckedLp(
-            replace(lp.with_cost(np.zeros(lp.width)), upper=upper.copy()), Clock(), "auto", Tally()
+    def _by_intervals(self) -> Vector:
+        ranges = ranges_of(self.program)
+        return np.nan_to_num(
+            self._expressions.ranges(ranges.low, ranges.high)[1], nan=np.inf, posinf=np.inf
         )
-        upper = limit_pairs(checked, pairs, upper, wanted / unit)
-        # A convex term has no ceiling in the LP, so a side that holds one needs the ranges of x.
-        if narrow(program) and program.terms.count:
-            narrow(_with_implied_bounds(form, checked, wanted))
-        checked.close()
-    limits = (upper * unit)[pairs]
-    limits = np.where(np.isfinite(limits), rounded_up(limits), np.inf)
-    return dict(zip(form.pair_origin.tolist(), limits, strict=True))
 
+    @np.errstate(all="ignore")
+    def most(self, zero_with: Indices) -> Vector:
+        """Each may assume that the expression `zero_with` is at most zero, unless that is −1."""
+        most, count = self._by_intervals(), self._expressions.count
+        if not (most > self._wanted).any():
+            return most
+        program, free = self.program, np.full(count, np.inf)
+        rows = program.rows.joined(Rows(self._expressions.matrix, -free, free))
+        # The constants are put back below: a row loses those of the columns that it is lowered to.
+        form = propagated(scale(lower(replace(program, rows=rows), tight=False)))
+        own = form.lp.width + program.rows.count + np.arange(count)
+        x = np.clip(0.0, program.lower, program.upper)
+        w = program.extend(x)[0]
+        lost = (
+            self._expressions.at(w)
+            - (form.lp.extended(form.from_w(w) / form.units[: form.lp.width]) * form.units)[own]
+        )
+        with closing(
+            CheckedLp(form.lp.with_cost(np.zeros(form.lp.width)), Clock(), "auto", Tally())
+        ) as lp:
+            form = limited_by_lps(form, lp, self._wanted / form.units[form.disjunctions.variable])
+            for item in np.flatnonzero(most > self._wanted):
+                floor, ceiling, other = form.known_floor, form.known_ceiling.copy(), zero_with[item]
+                if other >= 0:
+                    ceiling[own[other]] = min(
+                        ceiling[own[other]], -lost[other] / form.units[own[other]]
+                    )
+                row = form.lp.variables[[own[item]]].toarray().ravel() * form.units[own[item]]
+                most[item] = min(most[item], largest(lp, row, floor, ceiling) + lost[item])
+            # A convex term has no ceiling in the LP, so what holds one needs the ranges of x.
+            if (most > self._wanted).any() and program.terms.count:
+                self._narrow_variables(form, lp)
+        return np.minimum(most, self._by_intervals())
 
-def _with_implied_bounds(form: PairedProgram, lp: CheckedLp, wanted: float) -> Program:
-    program, to_x = form.program, form.to_x
-    ends = {1: program.lower.copy(), -1: program.upper.copy()}
-    inside = np.unique(program.terms.arguments.matrix.indices)
-    for way, end in ends.items():
-        for j in inside[inside < program.n]:
-            if abs(end[j]) > wanted / 100:
-                lp.set_cost(way * to_x.matrix[[j]].toarray().ravel() * form.column_scale)
-                end[j] = way * max(way * end[j], lp.solve().bound + way * to_x.constant[j])
-    return replace(program, lower=ends[1], upper=ends[-1])
+    def _narrow_variables(self, form: Form, lp: CheckedLp) -> None:
+        program, to_x = self.program, form.to_x
+        ends = {1: program.upper.copy(), -1: program.lower.copy()}
+        inside = np.unique(program.terms.arguments.matrix.indices)
+        for way, end in ends.items():
+            for j in inside[inside < program.n]:
+                if abs(end[j]) > self._wanted / 100:
+                    row = way * to_x.matrix[[j]].toarray().ravel() * form.units[: form.lp.width]
+                    most = largest(lp, row, form.known_floor, form.known_ceiling)
+                    if most > -np.inf:
+                        end[j] = way * min(way * end[j], most + way * to_x.constant[j])
+        self.program = replace(program, lower=ends[-1], upper=ends[1])
 
 
 @np.errstate(all="ignore")
 def relaxation_is_unbounded(program: Program) -> bool:
-    checked = CheckedLp(scale(lower(program)).lp, Clock(), "auto", Tally())
-    outcome = checked.solve().outcome
-    checked.close()
-    return outcome is Outcome.UNBOUNDED
+    with closing(CheckedLp(scale(lower(program, tight=False)).lp, Clock(), "auto", Tally())) as lp:
+        return lp.solve().outcome is Outcome.UNBOUNDED

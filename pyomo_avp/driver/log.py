@@ -72,13 +72,13 @@ class Log:
         self._write(f"pyomo-avp {__version__}, method {search.options.method}")
         self._write(
             f"Size: {_count(program.n, 'variable')} ({program.integer.sum()} integer), "
-            f"{_count(program.row_lower.size, 'row')}, {_count(program.matrix.nnz, 'nonzero')}, "
+            f"{_count(program.rows.count, 'row')}, {_count(program.rows.matrix.nnz, 'nonzero')}, "
             f"{_count(program.terms.count, 'term')}, "
-            f"{_count(program.sides.constant.size // 2, 'complementarity pair')}"
+            f"{_count(program.choices.count, 'condition')}"
             + ("" if program.hessian is None else ", a quadratic objective")
         )
-        pairs = len(form.pairs)
-        shape = f"nonconvex, with {_count(pairs, 'pair')} to enforce" if pairs else "all convex"
+        count = form.disjunctions.count
+        shape = f"nonconvex, with {_count(count, 'disjunction')}" if count else "all convex"
         self._write(f"Convexity: {shape}")
         self._write(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap"))
 

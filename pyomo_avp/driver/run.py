@@ -1,4 +1,4 @@
-"""One run: program → LP with pairs → a method's steps → the final check → a result."""
+"""One run: program → form → a method's steps → the final check → a result."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,22 +9,23 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.errors import OptionError
-from ..core.lowering import lower
 from ..core.options import Options
-from ..core.program import Program
-from ..core.quadratic import with_convex_objective
 from ..core.residual import Check
 from ..core.result import Result
-from ..core.scaling import scale
 from ..core.status import Reason, Status, Stopped
 from ..engines.threads import single_threaded_blas
-from ..methods.global_search import search_globally, search_locally
-from ..methods.primal_dual import solve_primal_dual
+from ..forms.lowering.steps import lower
+from ..forms.program import Program
+from ..forms.quadratic import with_convex_objective
+from ..forms.scaling import scale
+from ..methods.paper.pairing import in_pairs
+from ..methods.paper.primal_dual import solve_primal_dual
+from ..methods.paper.smooth import solve_smooth
 from ..methods.relaxation import solve_relaxation
 from ..methods.search import Search
-from ..methods.smooth import solve_smooth
 from .interrupts import stop_on_interrupt
 from .log import Log
+from .steps import search_globally, search_locally
 
 _PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
 _PROOFS = {
@@ -71,10 +72,11 @@ def run(
         with suppress(Stopped):
             program = with_convex_objective(program, clock)
         _refuse_what_cannot_be_solved(program, options)
-        form = lower(program)
-        search = Search(
-            form if options.method in _PAPER_METHODS else scale(form), check, options, clock
-        )
+        if options.method in _PAPER_METHODS:
+            form = in_pairs(lower(program, tight=False), options.method)
+        else:
+            form = scale(lower(program))
+        search = Search(form, check, options, clock)
         if log:
             log.begin(search)
             clock.on_tick = lambda: log.tick(search)
@@ -106,13 +108,13 @@ def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:
 def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
     form, method = search.form, search.options.method
     program, lp = form.program, form.lp
-    if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+    if (program.lower > program.upper).any() or (program.rows.lower > program.rows.upper).any():
         search.bound = np.inf
         return
     numbers = [lp.cost, lp.rows.matrix.data, [lp.offset]]
     if lp.hessian is not None:
         numbers.append(lp.hessian.data)
-    ends = np.concatenate([lp.lower, lp.rows.lower, -lp.upper, -lp.rows.upper])
+    ends = np.concatenate([lp.floor, -lp.ceiling])
     if not (np.isfinite(np.concatenate(numbers)).all() and (ends < np.inf).all()):
         raise Stopped(Reason.NUMERICAL)  # finite data overflowed when it was combined
     if start is not None and warm:

@@ -1,1 +1,1 @@
-"""Adapters for GLPK, HiGHS and Ipopt, and the checks on what they return."""
+"""Thin adapters to libraries, and the check of what they return."""

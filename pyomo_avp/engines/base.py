@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
-from ..core.linear import LinearProgram
+from ..forms.linear import LinearProgram
 
 
 class Outcome(Enum):
@@ -43,7 +43,7 @@ class Engine(ABC):
     def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
         self._clock, self._tolerances = clock, tolerances
         self._height, self._width = lp.rows.matrix.shape
-        self._cost, self._lower, self._upper = lp.cost.copy(), lp.lower.copy(), lp.upper.copy()
+        self._cost, self._floor, self._ceiling = lp.cost.copy(), lp.floor, lp.ceiling
         # Far more than any run needs. Reaching it means that the engine cycles.
         self._pivot_cap = 10_000 + 100 * (self._height + self._width)
         self.pivots = 0
@@ -54,18 +54,18 @@ class Engine(ABC):
             self._cost = cost.copy()
             self._cost_changed(changed)
 
-    def set_bounds(self, lower: Vector, upper: Vector) -> None:
-        """The bounds must not cross."""
-        changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0]
+    def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
+        """On the columns, then the rows. The bounds must not cross, nor be changed afterwards."""
+        changed = ((floor != self._floor) | (ceiling != self._ceiling)).nonzero()[0]
         if changed.size:
-            self._lower, self._upper = lower.copy(), upper.copy()
+            self._floor, self._ceiling = floor, ceiling
             self._bounds_changed(changed)
 
     @abstractmethod
     def _cost_changed(self, columns: Indices) -> None: ...
 
     @abstractmethod
-    def _bounds_changed(self, columns: Indices) -> None: ...
+    def _bounds_changed(self, variables: Indices) -> None: ...
 
     @abstractmethod
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
@@ -89,8 +89,8 @@ class Engine(ABC):
     def start_near(self, z: Vector) -> None:  # noqa: B027
         """A hint for the first solve, which an engine may ignore."""
 
-    def first_pivot_gains(self, columns: Indices, targets: Vector) -> Vector | None:
-        """How far one dual pivot lifts the objective if each column is forced to its target."""
+    def first_pivot_gains(self, variables: Indices, targets: Vector) -> Vector | None:
+        """How far one dual pivot lifts the objective if each variable is forced to its target."""
         return None
 
     def close(self) -> None:  # noqa: B027

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, with_values
-from ..core.certificates import Certifier
 from ..core.clock import Clock
-from ..core.linear import LinearProgram, Rows
-from ..core.scaling import typical_unit
+from ..forms.linear import LinearProgram, Rows
+from ..forms.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
-from .choice import engine_order, open_engine
+from .certificates import Certifier
+from .choice import EngineType, engine_order, open_engine
 from .optimality import conditions_near
 
 _TIGHT = Tolerances(primal=1e-10, dual=1e-12)
@@ -40,6 +40,12 @@ class Verdict:
     reduced: Vector | None = None
     ray: Vector | None = None
 
+    @property
+    def prices(self) -> Vector:
+        """The multiplier of each column's bound, then of each row's."""
+        assert self.reduced is not None and self.y is not None
+        return np.concatenate([self.reduced, self.y])
+
 
 @dataclass
 class Tally:
@@ -58,17 +64,17 @@ class CheckedLp:
         tally: Tally,
         *,
         primal_tol: float = Tolerances.primal,
-        many_solves: bool = False,
+        first: EngineType | None = None,
     ) -> None:
-        self.lp = lp
+        """`first` is an engine of the caller's, to be tried before the libraries."""
+        self.lp, self._crossed = lp, bool((lp.floor > lp.ceiling).any())
         self._clock, self._lp_solver, self._tally = clock, lp_solver, tally
         self._tolerances = Tolerances(primal=primal_tol)
-        self._many_solves = many_solves
-        self._order = engine_order(lp, lp_solver, many_solves)
-        self._certifier = Certifier(lp.rows)
+        self._first, self._order = first, engine_order(lp, lp_solver)
+        self._certifier = Certifier(lp.rows.matrix)
         sizes = lp.cost if lp.hessian is None else np.append(lp.cost, lp.hessian.diagonal())
         self._unit = typical_unit(sizes)  # engines see the objective divided by this
-        self._engine = self._open(self._order[0], self._tolerances)
+        self._engine = self._open(first or self._order[0], self._tolerances)
         self._cone: CheckedLp | None = None
         self._feasibility: CheckedLp | None = None
 
@@ -76,14 +82,14 @@ class CheckedLp:
     def pivots(self) -> int:
         return self._engine.pivots
 
-    def _open(self, name: str, tolerances: Tolerances) -> Engine:
+    def _open(self, name: str | EngineType, tolerances: Tolerances) -> Engine:
         return open_engine(name, self._in_units(), self._clock, tolerances)
 
     def _in_units(self) -> LinearProgram:
         lp, unit = self.lp, self._unit
         hessian = None if lp.hessian is None else with_values(lp.hessian, lp.hessian.data / unit)
-        upper = np.maximum(lp.lower, lp.upper)
-        return LinearProgram(lp.cost / unit, lp.rows, lp.lower, upper, hessian)
+        lp = LinearProgram(lp.cost / unit, lp.rows, lp.lower, lp.upper, hessian)
+        return lp.bounded(lp.floor, np.maximum(lp.floor, lp.ceiling))
 
     def _helper(self, lp: LinearProgram) -> "CheckedLp":
         return CheckedLp(
@@ -92,7 +98,7 @@ class CheckedLp:
             self._lp_solver,
             self._tally,
             primal_tol=self._tolerances.primal,
-            many_solves=self._many_solves,
+            first=self._first,
         )
 
     def set_cost(self, cost: Vector) -> None:
@@ -102,11 +108,11 @@ class CheckedLp:
             self._unit = typical_unit(cost)
         self._engine.set_cost(cost / self._unit)
 
-    def set_bounds(self, lower: Vector, upper: Vector) -> None:
-        """The arrays are kept, so the caller must not change them afterwards."""
-        lp = self.lp
-        self.lp = LinearProgram(lp.cost, lp.rows, lower, upper, lp.hessian, lp.offset)
-        self._engine.set_bounds(lower, np.maximum(lower, upper))
+    def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
+        """On the columns, then the rows. The caller must not change the arrays afterwards."""
+        self.lp, self._crossed = self.lp.bounded(floor, ceiling), bool((floor > ceiling).any())
+        if not self._crossed:
+            self._engine.set_bounds(floor, ceiling)
 
     def save(self) -> Any:
         return self._engine.save()
@@ -125,14 +131,14 @@ class CheckedLp:
             if part is not None:
                 part.close()
 
-    def first_pivot_gains(self, columns: Indices, targets: Vector) -> Vector | None:
+    def first_pivot_gains(self, variables: Indices, targets: Vector) -> Vector | None:
         """Unchecked, and so only for guidance. None if the engine cannot tell."""
-        gains = self._engine.first_pivot_gains(columns, targets)
+        gains = self._engine.first_pivot_gains(variables, targets)
         return None if gains is None else gains * self._unit
 
     def estimate(self, cutoff: float, pivot_limit: int) -> float:
         """The objective after a few dual pivots. Unchecked, and so only for guidance."""
-        if (self.lp.lower > self.lp.upper).any():
+        if self._crossed:
             return np.inf
         claim = self._engine.solve((cutoff - self.lp.offset) / self._unit, pivot_limit)
         if claim.outcome in (Outcome.INFEASIBLE, Outcome.CUTOFF):
@@ -145,7 +151,7 @@ class CheckedLp:
         `careful` skips to the tight tolerances, for a point that the original problem refused.
         """
         lp = self.lp
-        if (lp.lower > lp.upper).any():
+        if self._crossed:
             return Verdict(Outcome.INFEASIBLE, np.inf)
         self._clock.check()
         self._tally.solves += 1
@@ -174,9 +180,9 @@ class CheckedLp:
         if not careful and self.lp.hessian is None:
             self._engine.reset()
             yield self._engine
-        fresh = [(name, _TIGHT) for name in self._order if name != "tableau"]
+        fresh = [(name, _TIGHT) for name in self._order]
         if not careful:
-            fresh += [(name, self._tolerances) for name in self._order[1:]]
+            fresh += [(name, self._tolerances) for name in self._order[self._first is None :]]
         for name, tolerances in fresh:
             with closing(self._open(name, tolerances)) as engine:
                 yield engine
@@ -247,7 +253,7 @@ class CheckedLp:
         # With no objective, the dual simplex method ends on a point or on a Farkas ray.
         if self._feasibility is None:
             self._feasibility = self._helper(lp.with_cost(np.zeros(lp.width)))
-        self._feasibility.set_bounds(lp.lower, lp.upper)
+        self._feasibility.set_bounds(lp.floor, lp.ceiling)
         found = self._feasibility.solve()
         if found.outcome is Outcome.INFEASIBLE:
             return found
@@ -261,15 +267,23 @@ class CheckedLp:
         if np.isfinite(lp.lower).all() and np.isfinite(lp.upper).all():
             return None
         if self._cone is None:
-            ends = (np.where(np.isinf(end), end, 0.0) for end in (lp.rows.lower, lp.rows.upper))
-            rows = Rows(lp.rows.matrix, *ends)
+            rows = Rows(
+                lp.rows.matrix, np.full(lp.rows.count, -np.inf), np.full(lp.rows.count, np.inf)
+            )
             if lp.hessian is not None:
                 flat = lp.hessian[np.flatnonzero(np.diff(lp.hessian.indptr))]
                 flat = (flat / abs(flat).max(axis=1).toarray().reshape(-1, 1)).tocsr()
                 rows = rows.joined(Rows(flat, np.zeros(flat.shape[0]), np.zeros(flat.shape[0])))
             self._cone = self._helper(LinearProgram(lp.cost, rows, lower, upper))
         self._cone.set_cost(lp.cost)
-        self._cone.set_bounds(lower, upper)
+        floor, ceiling = self._cone.lp.floor.copy(), self._cone.lp.ceiling.copy()
+        floor[: lp.floor.size] = np.concatenate(
+            [lower, np.where(np.isinf(lp.rows.lower), -np.inf, 0)]
+        )
+        ceiling[: lp.floor.size] = np.concatenate(
+            [upper, np.where(np.isinf(lp.rows.upper), np.inf, 0)]
+        )
+        self._cone.set_bounds(floor, ceiling)
         for careful in (False, True):
             found = self._cone.solve(careful=careful)
             if found.z is None or found.y is None:

@@ -11,10 +11,10 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from ..core.arrays import Mask, Sparse, Vector, stack_rows
+from ..core.arrays import Mask, Sparse, Vector
 from ..core.clock import Clock
 from ..core.isolation import call_within
-from ..core.linear import LinearProgram
+from ..forms.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
 _FAR = 1e5  # a step this long is taken again from its end, and a bound this far off is left out
@@ -64,14 +64,12 @@ class ClarabelEngine(Engine):
     def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
         super().__init__(lp, clock, tolerances)
         self._lp = lp
-        self._variables = stack_rows([sp.eye_array(lp.width, format="csr"), lp.rows.matrix])
 
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         self.pivots += 1 + self._width // 10  # about the work, for those who budget by pivots
-        rows, variables = self._lp.rows, self._variables
-        low = np.concatenate([self._lower, rows.lower])
-        high = np.concatenate([self._upper, rows.upper])
-        z, reach, found = np.clip(0.0, self._lower, self._upper), _FAR, None
+        variables, low, high = self._lp.variables, self._floor, self._ceiling
+        lower, upper = low[: self._width], high[: self._width]
+        z, reach, found = np.clip(0.0, lower, upper), _FAR, None
         for _ in range(_PASSES):
             self._clock.check()
             below, above = variables @ z - low, high - variables @ z
@@ -95,8 +93,7 @@ class ClarabelEngine(Engine):
             return Claim(Outcome.UNBOUNDED)  # or infeasible: the caller's LPs tell which
         z, prices = found
         # An interior point never reaches a bound. One whose price outweighs its distance is active.
-        held, lower, upper = prices[: self._width], self._lower, self._upper
-        near = 1000 * self._tolerances.dual
+        held, near = prices[: self._width], 1000 * self._tolerances.dual
         z = np.where(z - lower <= np.minimum(held, near), lower, z)
         z = np.where(upper - z <= np.minimum(-held, near), upper, z)
         return Claim(Outcome.OPTIMAL, self._lp.value(z), z, prices[self._width :])
@@ -113,7 +110,7 @@ class ClarabelEngine(Engine):
         held = np.flatnonzero(equal[width:]) + width
         picked = np.concatenate([held, *map(np.flatnonzero, (capped & ~equal, floored & ~equal))])
         way = np.where(np.arange(picked.size) < picked.size - (floored & ~equal).sum(), 1.0, -1.0)
-        matrix = (sp.diags_array(way) @ self._variables[picked]).tocsc()
+        matrix = (sp.diags_array(way) @ self._lp.variables[picked]).tocsc()
         whole = moving.all()
         status, step[moving], duals = _Conic(
             P=sp.triu(hessian if whole else hessian[moving][:, moving], format="csc"),
@@ -128,7 +125,7 @@ class ClarabelEngine(Engine):
     def _cost_changed(self, columns: Any) -> None:
         """The next solve reads the costs."""
 
-    def _bounds_changed(self, columns: Any) -> None:
+    def _bounds_changed(self, variables: Any) -> None:
         """The next solve reads the bounds."""
 
     def save(self) -> Any:

@@ -16,7 +16,7 @@ import swiglpk as glpk
 
 from ..core.arrays import Indices, Mask, Vector, entry_rows
 from ..core.clock import Clock
-from ..core.linear import LinearProgram
+from ..forms.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
 # GLPK's own assertions can fail on numbers beyond these. A smaller entry is left out and a larger
@@ -44,14 +44,13 @@ class GlpkEngine(Engine):
     def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
         super().__init__(lp, clock, tolerances)
         rows, sizes = lp.rows, np.abs(lp.rows.matrix.data)
-        self._usable = (sizes <= _LARGEST_ENTRY).all() and _in_range(rows.lower, rows.upper)
+        self._usable = (sizes <= _LARGEST_ENTRY).all()
         self._handle = glpk.glp_create_prob()
         if self._height:
             glpk.glp_add_rows(self._handle, self._height)
         if self._width:
             glpk.glp_add_cols(self._handle, self._width)
-        self._send_bounds(glpk.glp_set_row_bnds, np.arange(self._height), rows.lower, rows.upper)
-        self._bounds_changed(np.arange(self._width))
+        self._bounds_changed(np.arange(self._width + self._height))
         self._cost_changed(np.flatnonzero(lp.cost))
         kept = sizes >= _SMALLEST_ENTRY
         if self._usable and kept.any():
@@ -94,18 +93,19 @@ class GlpkEngine(Engine):
         lists = (array.tolist() for array in (indices + 1, *values))
         return map(call, repeat(self._handle), *lists)
 
-    def _send_bounds(
-        self, call: Callable[..., None], indices: Indices, lower: Vector, upper: Vector
-    ) -> None:
+    def _bounds_changed(self, variables: Indices) -> None:
+        lower, upper, width = self._floor[variables], self._ceiling[variables], self._width
         below, above = np.abs(lower) < _LARGEST_BOUND, np.abs(upper) < _LARGEST_BOUND
         kinds = _BOUND_KINDS[below + 2 * above + (below & (lower == upper))]
-        ends = np.where(below, lower, 0.0), np.where(above, upper, 0.0)
-        deque(self._each(call, indices, kinds, *ends), maxlen=0)
-
-    def _bounds_changed(self, columns: Indices) -> None:
-        self._send_bounds(
-            glpk.glp_set_col_bnds, columns, self._lower[columns], self._upper[columns]
+        data, rows = (
+            (kinds, np.where(below, lower, 0.0), np.where(above, upper, 0.0)),
+            variables >= width,
         )
+        for call, own, first in (
+            (glpk.glp_set_col_bnds, ~rows, 0),
+            (glpk.glp_set_row_bnds, rows, width),
+        ):
+            deque(self._each(call, variables[own] - first, *(part[own] for part in data)), maxlen=0)
         self._use_primal = False
 
     def _cost_changed(self, columns: Indices) -> None:
@@ -114,7 +114,7 @@ class GlpkEngine(Engine):
 
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         costs_fit = (np.abs(self._cost) <= _LARGEST_BOUND).all()
-        if not (self._usable and costs_fit and _in_range(self._lower, self._upper)):
+        if not (self._usable and costs_fit and _in_range(self._floor, self._ceiling)):
             return Claim(Outcome.FAILED)
         handle, settings = self._handle, self._settings
         settings.meth = glpk.GLP_PRIMAL if self._use_primal else glpk.GLP_DUALP

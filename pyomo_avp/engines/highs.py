@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
 from ..core.isolation import begin
-from ..core.linear import LinearProgram
+from ..forms.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
 ModelStatus = highspy.HighsModelStatus
@@ -129,15 +129,20 @@ class HighsEngine(Engine):
             self._check(self._highs.changeColsCost(columns.size, columns, self._cost[columns]))
         self._use_primal = self._highs is not None and self._highs.getBasis().valid
 
-    def _bounds_changed(self, columns: Indices) -> None:
-        if self._highs is not None:
-            ends = self._lower[columns], self._upper[columns]
-            self._check(self._highs.changeColsBounds(columns.size, columns, *ends))
+    def _bounds_changed(self, variables: Indices) -> None:
+        rows = variables >= self._width
+        for name, own, first in (
+            ("changeColsBounds", ~rows, 0),
+            ("changeRowsBounds", rows, self._width),
+        ):
+            if self._highs is not None and (changed := variables[own]).size:
+                ends = self._floor[changed], self._ceiling[changed]
+                self._check(getattr(self._highs, name)(changed.size, changed - first, *ends))
         self._use_primal = False
 
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         highs = self._highs
-        if highs is None or not fits(self._cost, self._lower, self._upper):
+        if highs is None or not fits(self._cost, self._floor, self._ceiling):
             return Claim(Outcome.FAILED)
         strategy = _PRIMAL_SIMPLEX if self._use_primal else _DUAL_SIMPLEX
         highs.setOptionValue("simplex_strategy", strategy)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..core.arrays import Mask, Vector
 from ..core.clock import Clock
-from ..core.linear import LinearProgram
-from ..core.scaling import typical_unit
 from ..core.status import Stopped
+from ..forms.linear import LinearProgram
+from ..forms.scaling import typical_unit
 from .highs import ModelStatus, Runner, load
 
 _INTEGRALITY_TOL = 1e-7

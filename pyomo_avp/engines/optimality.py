@@ -7,16 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.arrays import Vector
-from ..core.linear import LinearProgram, Rows
+from ..forms.linear import LinearProgram, Rows
 
 
 def conditions_near(qp: LinearProgram, z: Vector, y: Vector) -> LinearProgram:
     """Over (z, y): the rows of the QP, then Qz − G'y, which is the reduced costs less the cost."""
     matrix, width = qp.rows.matrix, qp.width
-    low = np.concatenate([qp.lower, qp.rows.lower])
-    high = np.concatenate([qp.upper, qp.rows.upper])
-    values = np.concatenate([z, matrix @ z])
-    prices = np.concatenate([qp.cost + qp.hessian @ z - y @ matrix, y])
+    low, high, values = qp.floor, qp.ceiling, qp.extended(z)
+    prices = np.concatenate([qp.gradient(z) - y @ matrix, y])
     at_low = (values - low < prices) | (low == high)
     at_high = (high - values < -prices) | (low == high)
     low, high = np.where(at_high, high, low), np.where(at_low, low, high)

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..core.arrays import Vector
 from ..core.clock import Clock
-from ..core.linear import LinearProgram
 from ..core.options import Options
-from ..core.paired import PairedProgram
 from ..core.residual import Check
 from ..engines.checked import CheckedLp, Tally
+from ..forms.form import Form
+from ..forms.linear import LinearProgram
+from ..kernel.tableau import TableauEngine, suits
 
-# A pair or an integer this close to holding, in scaled units, is worth a residual check.
+# An arm or an integer this close to holding, in scaled units, is worth a residual check.
 SETTLED = 1e-9
 # Two values this close, relative, differ by rounding alone. It lets a gap of zero close.
 _ROUNDING = 1e-12
@@ -26,7 +27,7 @@ def allowed_gap(options: Options, objective: float) -> float:
 
 class Search:
     def __init__(
-        self, form: PairedProgram, check: Callable[[Vector], Check], options: Options, clock: Clock
+        self, form: Form, check: Callable[[Vector], Check], options: Options, clock: Clock
     ) -> None:
         self.form, self.options, self.clock = form, options, clock
         self._check = check
@@ -35,7 +36,6 @@ class Search:
         self._open: WeakSet[CheckedLp] = WeakSet()
 
         self.x: Vector | None = None  # the incumbent, which has passed the residual check
-        self.z: Vector | None = None  # its columns
         self.objective = np.inf
         self.bound = -np.inf  # +inf once infeasibility is proved
         self.ray: Vector | None = None  # set once unboundedness is proved
@@ -44,6 +44,11 @@ class Search:
         self.nodes = 0
         self.iterations: int | None = None  # for a method that counts steps of its own
         self.note = ""  # a method's remark on why it has no proof
+
+    @property
+    def z(self) -> Vector | None:
+        """The exact point of the incumbent."""
+        return None if self.x is None else self.form.columns(self.x)
 
     @property
     def cutoff(self) -> float:
@@ -67,30 +72,29 @@ class Search:
     def offer_dual(self, bound: float, y: Vector | None) -> None:
         """A bound proved on the plain relaxation."""
         self.raise_bound(bound)
-        if y is not None and bound > self.dual_bound:
+        if y is not None and self.form.has_duals and bound > self.dual_bound:
             self.dual_bound, self.dual = bound, y
 
-    def offer_point(self, x: Vector, z: Vector | None = None) -> bool:
+    def offer_point(self, x: Vector) -> bool:
         """Keep x if it is feasible and the best so far. Returns whether it is feasible."""
         check = self._check(x)
         if not check.passes(self.options.feasibility_tol):
             return False
         if check.objective < self.objective and self.ray is None:  # a ray keeps its own point
-            self.z = self.form.columns(x) if z is None else z
             self.x, self.objective = x, check.objective
         return True
 
     def offer(self, z: Vector) -> bool:
-        return self.offer_point(self.form.point(z), z)
+        return self.offer_point(self.form.point(z))
 
     def offer_ray(self, z: Vector, ray: Vector) -> bool:
-        """Record unboundedness, given a feasible z and a checked ray that share a sign pattern."""
+        """Record unboundedness, given a feasible z and a checked ray that share their arms."""
         x = self.form.point(z)
         check = self._check(x)
         if not check.passes(self.options.feasibility_tol):
             return False
         direction = self.form.direction(ray)
-        self.x, self.z, self.objective, self.bound = x, z, check.objective, -np.inf
+        self.x, self.objective, self.bound = x, check.objective, -np.inf
         self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
         return True
 
@@ -98,13 +102,14 @@ class Search:
         self, lp: LinearProgram, *, many_solves: bool = False, usual: str = "auto"
     ) -> CheckedLp:
         """An LP on the engine that the user named, or else on the `usual` one."""
+        lp_solver = usual if self.options.lp_solver == "auto" else self.options.lp_solver
         checked = CheckedLp(
             lp,
             self.clock,
-            usual if self.options.lp_solver == "auto" else self.options.lp_solver,
+            lp_solver,
             self.tally,
             primal_tol=float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7)),
-            many_solves=many_solves,
+            first=TableauEngine if lp_solver == "auto" and suits(lp, many_solves) else None,
         )
         self._open.add(checked)
         return checked

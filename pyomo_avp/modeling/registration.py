@@ -6,8 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.transformation import Transformation
 
-from .contrib_solver import Sla, Smooth, register
-from .legacy_solver import LegacySla, LegacySmooth
+from .solvers.contrib_solver import Sla, Smooth, register
+from .solvers.legacy_solver import LegacySla, LegacySmooth
 
 register("avp_sla", "Absolute value programming, with a proof", Sla, LegacySla)
 register("avp_smooth", "Absolute value programming by smoothing, on Ipopt", Smooth, LegacySmooth)

@@ -6,97 +6,100 @@ from itertools import chain
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Indices, Mask, Sparse, Vector
-from ...core.convexity import analyse
-from ...core.program import Affine, Kind, Program, Terms
+from ...core.arrays import Indices, Mask, Sparse, Vector, starts
+from ...forms.disjunctions import Disjunctions
+from ...forms.linear import Rows
+from ...forms.program import Affine, Program, Terms
 from .algebra import Sum
 from .draft import Draft, Term
 
 
-def assemble(draft: Draft, keys: list[int], lower: Vector, upper: Vector, integer: Mask) -> Program:
-    """The program over the variables with these keys. Sets each term's index."""
-    program = _arrays(draft, keys, lower, upper, integer)
-    long = [term for term in draft.terms.values() if len(term.arguments) > 2]
-    if long:
-        pushed_up = analyse(program).pushed_up
-        if exact := {term for term in long if pushed_up[term.index]}:
-            ordered: list[Term] = []
-            for term in draft.terms.values():
-                if term in exact:
-                    _split(draft, term, term.arguments, range(len(term.arguments)), ordered)
-                ordered.append(term)
-            draft.terms = {term.key: term for term in ordered}
-            program = _arrays(draft, keys, lower, upper, integer)
-    return program
+def terms_in_use(draft: Draft) -> list[Term]:
+    """Without those that cancelled, or that stand only in a branch that is not taken."""
+    sums = chain([draft.cost], draft.rows, draft.expressions)
+    used = draft.pinned.union(*(part.linear for part in sums), *draft.cost.products or ())
+    for term in reversed(draft.terms.values()):
+        if term.key in used:
+            for argument in term.arguments:
+                used.update(argument.linear)
+    return [term for term in draft.terms.values() if term.key in used]
 
 
-def _split(
-    draft: Draft, term: Term, arguments: list[Sum], numbers: range, ordered: list[Term]
-) -> None:
-    """Make the term the top of a balanced tree of two-way maxima."""
-    term.arguments, term.halves, middle = [], [], len(numbers) // 2
-    for half in (numbers[:middle], numbers[middle:]):
-        if len(half) == 1:
-            term.halves.append(half[0])
-            term.arguments.append(arguments[half[0]])
-        else:
-            inner = Term(len(draft.origins), Kind.MAX, [])
-            draft.origins.append(None)
-            _split(draft, inner, arguments, half, ordered)
-            ordered.append(inner)
-            term.halves.append(inner)
-            term.arguments.append(Sum({inner.key: 1.0}))
-
-
-def _by_level(terms: dict[int, Term]) -> tuple[list[Term], list[int]]:
+def _by_level(terms: list[Term]) -> tuple[list[Term], list[int]]:
     level: dict[int, int] = {}
-    for key, term in terms.items():
+    for term in terms:
         inner = [level[k] for argument in term.arguments for k in argument.linear if k in level]
-        level[key] = 1 + max(inner, default=-1)
-    ordered = sorted(terms.values(), key=lambda term: level[term.key])
+        level[term.key] = 1 + max(inner, default=-1)
+    ordered = sorted(terms, key=lambda term: level[term.key])
     return ordered, [level[term.key] for term in ordered]
 
 
-def _affine(rows: Sequence[Sum], column: Indices) -> Affine:
+def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
     linear = [row.linear for row in rows]
-    starts = np.concatenate([[0], np.cumsum([len(row) for row in linear], dtype=np.intp)])
-    keys = np.fromiter(chain.from_iterable(linear), np.intp, starts[-1])
-    values = np.fromiter(chain.from_iterable(row.values() for row in linear), float, starts[-1])
-    matrix = sp.csr_array((values, column[keys], starts), shape=(len(rows), column.size))
+    start = starts([len(row) for row in linear])
+    keys = np.fromiter(chain.from_iterable(linear), np.intp, start[-1])
+    values = np.fromiter(chain.from_iterable(row.values() for row in linear), float, start[-1])
+    matrix = sp.csr_array((values, column[keys], start), shape=(len(rows), width))
     matrix.eliminate_zeros()
     return Affine(matrix, np.array([row.constant for row in rows], dtype=float))
 
 
-def _hessian(cost: Sum, column: Indices) -> Sparse | None:
+def _hessian(cost: Sum, column: Indices, width: int) -> Sparse | None:
     if not cost.products:
         return None
     rows, columns = column[np.array(list(cost.products)).T]
-    half = sp.csr_array((list(cost.products.values()), (rows, columns)), (column.size,) * 2, float)
+    half = sp.csr_array((list(cost.products.values()), (rows, columns)), (width, width), float)
     return (half + half.T).tocsr()
 
 
-def _arrays(draft: Draft, keys: list[int], lower: Vector, upper: Vector, integer: Mask) -> Program:
-    terms, levels = _by_level(draft.terms)
-    for index, term in enumerate(terms):
-        term.index = index
-    column = np.argsort(np.array([*keys, *(term.key for term in terms)], dtype=np.intp))
-    rows = _affine(draft.rows, column)
-    return Program(
-        cost=_affine([draft.cost], column).matrix.toarray().ravel(),
+def _choices(draft: Draft) -> Disjunctions:
+    owner, expression, way, default = np.array(draft.limits, dtype=float).reshape(-1, 4).T
+    limit, arm, value = np.array(draft.listed, dtype=float).reshape(-1, 3).T
+    arm_start = starts(draft.arm_counts)
+    owner, expression, limit, arm = (
+        part.astype(np.intp) for part in (owner, expression, limit, arm)
+    )
+    return Disjunctions(
+        arm_start, owner, expression, way, default, limit, arm_start[owner[limit]] + arm, value
+    )
+
+
+def assemble(
+    draft: Draft,
+    terms: list[Term],
+    variables: list[int],
+    lower: Vector,
+    upper: Vector,
+    integer: Mask,
+) -> tuple[Program, Indices]:
+    """The program over these terms and the variables with these keys, and each key's column."""
+    terms, levels = _by_level(terms)
+    width, column = len(variables) + len(terms), np.full(len(draft.origins), -1)
+    column[[*variables, *(term.key for term in terms)]] = np.arange(width)
+    rows = affine(draft.rows, column, width)
+    program = Program(
+        cost=affine([draft.cost], column, width).matrix.toarray().ravel(),
         offset=draft.cost.constant,
-        hessian=_hessian(draft.cost, column),
-        matrix=rows.matrix,
-        row_lower=np.array(draft.row_lower, dtype=float) - rows.constant,
-        row_upper=np.array(draft.row_upper, dtype=float) - rows.constant,
+        hessian=_hessian(draft.cost, column, width),
+        rows=Rows(
+            rows.matrix,
+            *(
+                np.array(end, dtype=float) - rows.constant
+                for end in (draft.row_lower, draft.row_upper)
+            ),
+        ),
         lower=lower,
         upper=upper,
         integer=integer,
         terms=Terms(
             np.array([term.kind for term in terms], dtype=np.int8),
-            _affine([argument for term in terms for argument in term.arguments], column),
-            np.cumsum([0, *(len(term.arguments) for term in terms)]),
+            affine([argument for term in terms for argument in term.arguments], column, width),
+            starts([len(term.arguments) for term in terms]),
             np.searchsorted(levels, np.arange(levels[-1] + 2 if levels else 1)),
+            np.array([term.gap for term in terms], dtype=float),
         ),
-        sides=_affine(draft.sides, column),
+        choices=_choices(draft),
+        expressions=affine(draft.expressions, column, width),
         pinned=column[np.array(list(draft.pinned), dtype=np.intp)],
     )
+    return program, column

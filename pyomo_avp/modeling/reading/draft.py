@@ -1,10 +1,11 @@
 """A program while it is being read: what the reader of a construct adds to."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...core.program import Kind
+from ...forms.program import Kind
 from .algebra import Sum
 
 
@@ -13,8 +14,35 @@ class Term:
     key: int
     kind: Kind
     arguments: list[Sum]
-    index: int = -1  # in the program
-    halves: Any = ()
+    gap: float = 0.0
+
+
+class Choice:
+    """A disjunction while it is being written. Its arms are numbered from zero."""
+
+    def __init__(self, draft: "Draft", arms: int) -> None:
+        self._draft, self._number = draft, len(draft.arm_counts)
+        draft.arm_counts.append(arms)
+
+    def require(self, arm: int, lower: float, expression: Sum, upper: float) -> None:
+        """In this one arm."""
+        for way, value in ((-1, -lower), (1, upper)):
+            self._limit(expression, way, math.inf, [arm], value)
+
+    def require_unless(
+        self, arms: Sequence[int], lower: float, expression: Sum, upper: float
+    ) -> None:
+        """In every arm but these."""
+        for way, value in ((-1, -lower), (1, upper)):
+            self._limit(expression, way, value, arms, math.inf)
+
+    def _limit(
+        self, expression: Sum, way: int, usual: float, arms: Sequence[int], own: float
+    ) -> None:
+        draft = self._draft
+        if min(usual, own) < math.inf:
+            draft.listed += [(len(draft.limits), arm, own) for arm in arms]
+            draft.limits.append((self._number, draft.number_of(expression), way, usual))
 
 
 class Draft:
@@ -30,7 +58,12 @@ class Draft:
         self.rows: list[Sum] = []
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
-        self.sides: list[Sum] = []
+        # The choices, in the terms of `Disjunctions`:
+        self.expressions: list[Sum] = []
+        self._numbers: dict[int, int] = {}  # by the id of an expression
+        self.arm_counts: list[int] = []
+        self.limits: list[tuple[int, int, int, float]] = []  # choice, expression, way, default
+        self.listed: list[tuple[int, int, float]] = []  # limit, arm, value
         self.pinned: set[int] = set()
 
     def _new_key(self, origin: Any) -> int:
@@ -58,6 +91,15 @@ class Draft:
             self._shared[kind, signature] = term, size
         term, own_size = self._shared[kind, signature]
         return Sum({term.key: size / own_size})
+
+    def number_of(self, expression: Sum) -> int:
+        if id(expression) not in self._numbers:
+            self._numbers[id(expression)] = len(self.expressions)
+            self.expressions.append(expression)
+        return self._numbers[id(expression)]
+
+    def add_choice(self, arms: int) -> Choice:
+        return Choice(self, arms)
 
     def add_row(self, lower: float, body: Sum, upper: float) -> int:
         self.rows.append(body)

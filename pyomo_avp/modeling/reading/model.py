@@ -11,10 +11,11 @@ from pyomo.mpec import Complementarity
 from pyomo.network import Port
 from pyomo.repn.util import categorize_valid_components
 
+from ...core.arrays import Indices
 from ...core.errors import ModelError
-from ...core.program import Program
+from ...forms.program import Program
 from ..garbage import paused_collector
-from .assembly import assemble
+from .assembly import assemble, terms_in_use
 from .reader import Reader
 from .refusals import refusal
 from .table import COMPONENTS, NODES, read_components
@@ -39,7 +40,11 @@ class ModelProgram:
     constraints: dict[Any, int]  # the row of each
     objective: Any  # None if there is none
     sense: float  # -1 when the model maximises
-    origins: list[Any]  # the variable or the node behind each entry of w
+    origins: list[Any]  # the variable or the node behind each key of the reader
+    column: Indices  # each key's entry of w
+
+    def origin(self, column: int) -> Any:
+        return self.origins[int(np.flatnonzero(self.column == column)[0])]
 
 
 def require_concrete(model: Any) -> None:
@@ -75,18 +80,22 @@ def _domain(variable: Any, strict: bool) -> tuple[float, float, bool]:
     return -math.inf if lower is None else lower, math.inf if upper is None else upper, integer
 
 
-def finish(reader: Reader, *, strict: bool = True) -> ModelProgram:
-    """The program of all that was read. Unless `strict`, any domain counts as an interval."""
+def finish(reader: Reader) -> ModelProgram:
+    """The program of all that was read. For a transformation, any domain counts as an interval."""
+    strict = not reader.symbolic
+    terms = terms_in_use(reader) if strict else list(reader.terms.values())
     keys, objective = list(reader.keys.values()), reader.objective
     variables = [reader.origins[key] for key in keys]
     with paused_collector:
         domains = [_domain(variable, strict) for variable in variables] + [*reader.hidden.values()]
         lower, upper, integer = np.array(domains, dtype=float).reshape(-1, 3).T
-        program = assemble(reader, [*keys, *reader.hidden], lower, upper, integer > 0)
+        program, column = assemble(
+            reader, terms, [*keys, *reader.hidden], lower, upper, integer > 0
+        )
     sense = 1.0 if objective is None else float(objective.sense)
-    terms = sorted(reader.terms.values(), key=lambda term: term.index)
-    origins = [reader.origins[key] for key in (*keys, *reader.hidden, *(t.key for t in terms))]
-    return ModelProgram(program, variables, reader.constraints, objective, sense, origins)
+    return ModelProgram(
+        program, variables, reader.constraints, objective, sense, reader.origins, column
+    )
 
 
 def _refuse_unknown(model: Any) -> None:

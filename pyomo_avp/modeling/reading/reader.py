@@ -78,7 +78,7 @@ def reciprocal(value: float, quotient: Any) -> float:
 
 
 class Reader(Draft):
-    takes_products = True
+    symbolic = False  # whether every node must stay as the user wrote it
 
     def __init__(self, nodes: Mapping[type, NodeReader]) -> None:
         super().__init__()
@@ -90,7 +90,8 @@ class Reader(Draft):
         self._reading_ahead = False
         self.objective: Any = None
         self.constraints: dict[Any, int] = {}  # the row of each
-        self.conditions: list[tuple[Any, Any]] = []  # each complementarity, with its component
+        self.conditions: list[tuple[Any, Any, Any]] = []  # component, condition, its pairs as read
+        self.flattened: set[int] = set()  # the ids of nodes that were read as part of their parent
 
     def read(self, expression: Any) -> Sum:
         """The expression as a polynomial of degree two at most."""

@@ -1,7 +1,8 @@
 """`avp.linearize`: an exact LP or MILP for any solver.
 
-A convex term is a variable above each of its operands. A nonconvex one is t = a + s₁ = b + s₂ with
-one of the slacks zero, which takes a binary and a derived bound on each slack, or an SOS1 set.
+A convex term is a variable above each of its operands. A nonconvex one is t = aᵢ + sᵢ for each
+operand, with one of the slacks zero, which takes binaries and a derived bound on each slack, or
+SOS1 sets. A function of one expression gets the convex hull of its graph instead.
 """
 
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression
 
 from ...core.errors import ModelError, OptionError
-from ...driver.inspection import pair_limits
 from ..reading.draft import Term
 from ..reading.refusals import brief
+from .hulls import Hull, Hulls, secant
+from .limits import Limits
 from .record import attach, blocks_of, new_block, require_positive, split_targets
 from .substitution import Substitution
 
@@ -50,82 +52,105 @@ def linearization_report(model: Any) -> list[Rewrite]:
 class _Linearizer:
     def __init__(self, substitution: Substitution, max_bound: float, sos1: bool) -> None:
         self._substitution, self._max_bound, self._sos1 = substitution, max_bound, sos1
-        program = substitution.program
-        needed = substitution.analysis.nonconvex.any() or program.sides.constant.size
-        self._limits = pair_limits(program, max_bound) if needed else {}
+        self._limits = limits = Limits(substitution, max_bound)
+        for term in substitution.own_terms():
+            if substitution.analysis.nonconvex[substitution.index(term)]:
+                limits.ask_term(term)
+        for *_, pairs in substitution.conditions:
+            for pair in pairs:
+                limits.ask(id(pair), pair, complementary=True)
+        hulls = Hulls(substitution, limits)
+        limits.find()
+        self._hulls = hulls.found(max_bound)
         self.block = block = new_block("linearize")
-        block.term = pyo.VarList()
+        block.term, block.fill = pyo.VarList(), pyo.VarList(bounds=(0, 1))
         block.side = pyo.VarList(domain=pyo.NonNegativeReals)
         block.choice = pyo.VarList(domain=pyo.Binary)
         # Nodes and components, which are printed only if a report is asked for.
         self.report: list[tuple[Any, ...]] = []
         block._avp_record.state = self.report
         self._sets: list[list[Any]] = []
-        self._used: list[float | None] = []  # the bound of each pair of the current term
+        self._used: list[float | None] = []  # the bounds that the current term has needed
+        self._reported = 0  # binaries
 
     def define(self, term: Term, node: Any, operands: list[Any], owner: Any) -> Any:
-        block, analysis = self.block, self._substitution.analysis
-        label = node, owner
-        if not analysis.pushed_up[term.index]:
-            top = block.term.add()
+        block, analysis, label = self.block, self._substitution.analysis, (node, owner)
+        index = self._substitution.index(term)
+        if term in self._hulls:
+            stand_in = self._on_hull(term, self._hulls[term], analysis.nonconvex[index])
+        elif not analysis.up[index]:
+            stand_in = block.term.add()
             for operand in operands:
-                block.definitions.add(top >= operand)
-            self.report.append((*label, "convex"))
-            return top
-        if analysis.sign[term.index]:
-            self.report.append((*label, "fixed_sign"))
-            return operands[int(analysis.sign[term.index] < 0)]
-        if isinstance(node, AbsExpression):
-            plus, minus = self._pair(term.index, term.arguments, label)
+                block.definitions.add(stand_in >= operand)
+        elif not analysis.nonconvex[index]:
+            stand_in = operands[self._substitution.settled_operand(term)]
+        elif isinstance(node, AbsExpression):
+            plus, minus = self._slacks(term, term.arguments, label)
             block.definitions.add(plus - minus == operands[0])
             stand_in = plus + minus
         else:
-            stand_in = self._exact_maximum(term, operands, label)
-        self._report_pairs(label)
+            stand_in = block.term.add()
+            for operand, slack in zip(
+                operands, self._slacks(term, term.arguments, label), strict=True
+            ):
+                block.definitions.add(stand_in - slack == operand)
+            if len(operands) > 2 and (row := secant(stand_in, operands)) is not None:
+                block.definitions.add(row)
+        if analysis.nonconvex[index]:
+            self._report_binaries(label)
+        else:
+            self.report.append((*label, "fixed_sign" if analysis.up[index] else "convex"))
         return stand_in
 
-    def _exact_maximum(self, term: Term, operands: list[Any], label: tuple[Any, Any]) -> Any:
-        halves = [
-            self._exact_maximum(half, operands, label) if isinstance(half, Term) else operands[half]
-            for half in term.halves or (0, -1)
-        ]
-        top = self.block.term.add()
-        for half, slack in zip(halves, self._pair(term.index, term.arguments, label), strict=True):
-            self.block.definitions.add(top - slack == half)
-        return top
+    def _on_hull(self, term: Term, hull: Hull, nonconvex: bool) -> Any:
+        if not hull.values:
+            hull.write(self.block, self._substitution.written(hull.expression))
+        self._used += [hull.bound] * int(nonconvex)
+        return hull.values[term]
 
     def rewrite_conditions(self) -> None:
-        substitution, block, number = self._substitution, self.block, 0
-        for component, condition in substitution.conditions:
+        substitution, block = self._substitution, self.block
+        for component, condition, pairs in substitution.conditions:
             label = "complementarity", component
             block._avp_record.replaced.append((component, None))
             if condition.zero is not None:
                 block.rows.add((substitution.rewritten(condition.zero), 0))
                 self.report.append((*label, "equality"))
                 continue
-            for pair in condition.pairs:
-                origin = substitution.program.terms.count + number
-                slacks = self._pair(origin, substitution.sides_of(number), label)
-                for side, slack in zip(pair, slacks, strict=True):
+            for sides, pair in zip(condition.pairs, pairs, strict=True):
+                for side, slack in zip(sides, self._slacks(id(pair), pair, label), strict=True):
                     block.definitions.add(slack == substitution.rewritten(side))
-                number += 1
-            self._report_pairs(label)
+            self._report_binaries(label)
 
-    def _pair(self, origin: int, source: list[Any], label: tuple[Any, Any]) -> tuple[Any, Any]:
-        """Two nonnegative variables, of which at most one is positive."""
-        block, limits = self.block, self._limits[origin].tolist()
-        sides = block.side.add(), block.side.add()
+    def _slacks(self, name: Any, source: list[Any], label: tuple[Any, Any]) -> list[Any]:
+        """Nonnegative variables, of which at least one is zero."""
+        block, limits = self.block, self._limits.slacks(name)
+        slacks = [block.side.add() for _ in limits]
         if max(limits) <= self._max_bound:
-            choice = block.choice.add()
-            block.definitions.add(sides[0] <= limits[0] * choice)
-            block.definitions.add(sides[1] <= limits[1] * (1 - choice))
+            picks = [block.choice.add() for _ in limits[1:]]
+            if len(picks) > 1:
+                block.definitions.add(sum(picks) <= 1)
+            for slack, limit, loose in zip(
+                slacks, limits, [sum(picks), *(1 - pick for pick in picks)], strict=True
+            ):
+                block.definitions.add(slack <= limit * loose)
             self._used.append(max(limits))
         elif self._sos1:
-            self._sets.append(list(sides))
+            self._add_sets(slacks)
             self._used.append(None)
         else:
             raise self._no_safe_bound(max(limits), source, label)
-        return sides
+        return slacks
+
+    def _add_sets(self, slacks: list[Any]) -> None:
+        """Two slacks are their minimum plus an SOS1 pair. The last minimum is zero."""
+        block, queue = self.block, list(slacks)
+        for place in range(0, 2 * len(slacks) - 4, 2):
+            queue.append(block.side.add())
+            self._sets.append([block.side.add(), block.side.add()])
+            for slack, rest in zip(queue[place : place + 2], self._sets[-1], strict=True):
+                block.definitions.add(slack == queue[-1] + rest)
+        self._sets.append(queue[-2:])
 
     def add_sets(self) -> None:
         if self._sets:
@@ -136,11 +161,11 @@ class _Linearizer:
                 list(index), var=self.block.side, index=index, sos=1
             )
 
-    def _report_pairs(self, label: tuple[Any, Any]) -> None:
-        bounds = [bound for bound in self._used if bound is not None]
+    def _report_binaries(self, label: tuple[Any, Any]) -> None:
+        bounds, count = [bound for bound in self._used if bound is not None], len(self.block.choice)
         action = "binary" if len(bounds) == len(self._used) else "sos1"
-        self.report.append((*label, action, len(bounds), max(bounds, default=None)))
-        self._used = []
+        self.report.append((*label, action, count - self._reported, max(bounds, default=None)))
+        self._used, self._reported = [], count
 
     def _no_safe_bound(self, limit: float, source: list[Any], label: tuple[Any, Any]) -> ModelError:
         def reach(variable: Any) -> float:

@@ -93,7 +93,7 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
         top = block.term.add()
         for operand in operands:
             block.definitions.add(top >= operand)
-        if substitution.analysis.pushed_up[term.index]:
+        if substitution.analysis.up[substitution.index(term)]:
             starts = (
                 [0.0] if isinstance(node, AbsExpression) else [1 / len(operands)] * len(operands)
             )
@@ -128,7 +128,7 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
 def _is_unbounded(model: Any) -> bool:
     reader = SymbolicReader()
     read_components(reader, active_relations(model))
-    return not reader.opaque and relaxation_is_unbounded(finish(reader, strict=False).program)
+    return not reader.opaque and relaxation_is_unbounded(finish(reader).program)
 
 
 def _raise_penalty(block: Any) -> bool:

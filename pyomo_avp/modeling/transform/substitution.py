@@ -1,14 +1,18 @@
 """Puts a stand-in for each term of the targets, by the solver's own analysis of the model."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pyomo.core.expr.numeric_expr import AbsExpression, MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
-from ...core.convexity import analyse
+from ...forms.convexity import analyse
+from ...forms.program import Affine, Kind
 from ..reading.algebra import Sum
+from ..reading.assembly import affine
 from ..reading.draft import Term
 from ..reading.model import finish
 from ..reading.table import read_components
@@ -28,12 +32,14 @@ class Substitution:
         for component in targets:
             read_components(reader, [component])
             self._owners += [component] * (len(reader.met) - len(self._owners))
-        self.conditions = list(reader.conditions)
+        self.conditions, self._terms = list(reader.conditions), list(reader.terms.values())
         read_components(reader, others)  # for the bounds that they imply
-        self.program = finish(reader, strict=False).program
+        read = finish(reader)
+        self.program, self._column = read.program, read.column
         self.analysis = analyse(self.program)
         self.left_alone: list[tuple[Any, Any]] = []  # nodes with a nonlinear argument, and owners
         self._stand_ins: dict[int, Any] = {}
+        self._defined: dict[int, Any] = {}  # by the key of a term
         self._replacer = ExpressionReplacementVisitor(self._stand_ins)
 
     def rewritten(self, expression: Any) -> Any:
@@ -50,11 +56,45 @@ class Substitution:
                 seen.update(argument.linear)
         return [met[key] for key in dict.fromkeys(keys) if key not in terms]
 
-    def sides_of(self, number: int) -> list[Any]:
-        return self._reader.sides[2 * number : 2 * number + 2]
+    def index(self, term: Term) -> int:
+        return int(self._column[term.key]) - self.program.n
+
+    def own_terms(self, *, parametric: bool = True) -> list[Term]:
+        """Those of the targets, if wanted without the ones that hold a parameter."""
+        reader = self._reader
+        return [
+            t for t in self._terms if parametric or not reader.is_parametric(reader.origins[t.key])
+        ]
+
+    def settled_operand(self, term: Term) -> int:
+        """The one operand that the bounds leave a term."""
+        first = self.program.terms.start[self.index(term)]
+        if term.kind is Kind.ABS:
+            return int(not self.analysis.ranges.least[first] >= 0)
+        return int(self.analysis.live[first : first + len(term.arguments)].argmax())
+
+    def argument(self, number: int) -> Sum:
+        terms = self.program.terms
+        key = self._keys[self.program.n + terms.owner[number]]
+        return self._reader.terms[key].arguments[number - terms.start[terms.owner[number]]]
+
+    @cached_property
+    def _keys(self) -> list[int]:
+        return np.argsort(self._column).tolist()
+
+    def affine(self, expressions: list[Sum]) -> Affine:
+        return affine(expressions, self._column, self.program.cost.size)
+
+    def written(self, expression: Sum) -> Any:
+        """As a Pyomo expression. Its terms must have their stand-ins."""
+        parts = (
+            value * self._defined.get(key, self._reader.origins[key])
+            for key, value in expression.linear.items()
+        )
+        return sum(parts, expression.constant)
 
     def define_terms(self, define: Define) -> None:
-        reader, defined = self._reader, {}
+        reader, defined = self._reader, self._defined
         for node, owner in zip(reader.met, self._owners, strict=False):
             value = reader.known[id(node)][1]
             if (inner := squared_argument(node)) is not None:
@@ -77,7 +117,7 @@ class Substitution:
 
     def changed_bodies(self) -> list[tuple[Any, Any]]:
         """The objectives and constraints among the targets that hold a term, with new bodies."""
-        conditions = {id(component) for component, _ in self.conditions}
+        conditions = {id(component) for component, *_ in self.conditions}
         bodies = [(c, body_of(c)) for c in self._targets if id(c) not in conditions]
         return [(c, self.rewritten(body)) for c, body in bodies if self._holds_term(body)]
 

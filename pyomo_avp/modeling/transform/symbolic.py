@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression, PowExpression
 from pyomo.core.expr.numvalue import native_types
 
-from ...core.program import Kind
+from ...forms.program import Kind
 from ..reading.algebra import Sum
 from ..reading.reader import READING_ERRORS, Reader
 from ..reading.table import NODES
@@ -26,7 +26,7 @@ def squared_argument(node: Any) -> Any:
 class SymbolicReader(Reader):
     """A nonlinear part counts as a free variable, and the terms inside it must stay exact."""
 
-    takes_products = False
+    symbolic = True
 
     def __init__(self) -> None:
         super().__init__(NODES)

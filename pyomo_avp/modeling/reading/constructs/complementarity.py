@@ -128,7 +128,12 @@ def _between_bounds(variable: Any, free: Any, ends: int = 3) -> Condition:
 
 def read_complementarity(reader: Reader, component: Any) -> None:
     condition = _marked(component) if is_marked(component) else _stated(component)
-    reader.conditions.append((component, condition))
+    pairs = [[linear(reader, side) for side in pair] for pair in condition.pairs]
+    reader.conditions.append((component, condition, pairs))
     if condition.zero is not None:
         reader.add_row(0, linear(reader, condition.zero), 0)
-    reader.sides += [linear(reader, side) for pair in condition.pairs for side in pair]
+    for pair in pairs:
+        choice = reader.add_choice(2)
+        for arm, side in enumerate(pair):
+            choice.require_unless((), 0, side, math.inf)
+            choice.require(arm, -math.inf, side, 0)

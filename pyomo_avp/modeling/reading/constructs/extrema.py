@@ -1,10 +1,11 @@
 """`abs`, `maximum` and `minimum`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import MaxExpression
 
-from ....core.program import Kind
+from ....forms.program import Kind
 from ..algebra import Sum
 from ..reader import Reader
 
@@ -27,13 +28,6 @@ def largest(reader: Reader, arguments: list[Sum], node: Any) -> Sum:
         return reader.add_term(Kind.MAX, arguments, node, id(node))
     if all(argument.is_constant for argument in arguments):
         return Sum(constant=max(argument.constant for argument in arguments))
-    if reader.takes_products and len(arguments) == 2:
-        number, other = sorted(arguments, key=lambda part: len(part.linear))
-        far = abs(number.constant - other.constant) > 1e4 * min(1, *map(abs, other.linear.values()))
-        if number.is_constant and not far and reader.terms.keys().isdisjoint(other.linear):
-            half = other.plus(number.constant).times(0.5)  # max(e, 0) = (e + |e|) / 2
-            half.add(absolute(reader, other.minus(number), node), 0.5)
-            return half
     signature = frozenset((frozenset(a.linear.items()), a.constant) for a in arguments)
     return reader.add_term(Kind.MAX, arguments, node, signature)
 
@@ -42,9 +36,22 @@ def read_absolute(reader: Reader, node: Any) -> Sum:
     return absolute(reader, reader.read(node.args[0]), node)
 
 
+def _operands(reader: Reader, node: Any) -> Iterator[Any]:
+    """max(max(a, b), c) has three, unless the inner maximum is met elsewhere too."""
+    pending = list(reversed(node.args))
+    while pending:
+        part = pending.pop()
+        met = id(part) in reader.known or id(part) in reader.flattened
+        if part.__class__ is node.__class__ and not (met or reader.symbolic):
+            reader.flattened.add(id(part))
+            pending.extend(reversed(part.args))
+        else:
+            yield part
+
+
 def read_extremum(reader: Reader, node: Any) -> Sum:
     """min(a, b) is −max(−a, −b)."""
-    arguments = [reader.read(argument) for argument in node.args]
+    arguments = [reader.read(argument) for argument in _operands(reader, node)]
     if len(arguments) == 1:
         arguments *= 2
     if isinstance(node, MaxExpression):

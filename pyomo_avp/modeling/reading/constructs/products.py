@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.core.expr.numeric_expr import AbsExpression
 
-from ....core.program import Kind
+from ....forms.program import Kind
 from ..algebra import Sum, multiplied_out
 from ..reader import Reader, number, reciprocal
 
@@ -24,7 +24,7 @@ def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
     for scale, other in ((first, second), (second, first)):
         if scale.is_constant:
             return other.times(scale.constant)
-    if first.products or second.products or not reader.takes_products:
+    if first.products or second.products or reader.symbolic:
         return reader.nonlinear(node)
     if first.constant or second.constant or min(len(first.linear), len(second.linear)) > 1:
         first, second = _factor(reader, first, node), _factor(reader, second, node)

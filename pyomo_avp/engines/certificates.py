@@ -1,0 +1,149 @@
+"""Proofs about an LP or a convex QP, recomputed from its data and an engine's multipliers.
+
+For any multipliers y, with the reduced costs r = c − G'y, every feasible z has
+
+    c'z = y'Gz + r'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
+
+So a bound needs no trust in how y was found. With c = 0, a positive bound proves that no feasible
+z exists (Farkas). Every tolerance here is relative to the terms of the sum that it judges, so
+none depends on the scale of a row or a column.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Sparse, Vector, entry_ranges, entry_rows, with_values, within
+from ..forms.linear import LinearProgram
+
+# A reduced cost is a difference of rounded numbers. Below this share of its terms it counts as
+# zero: the proof is then exact for data that differs from the user's by that share.
+_NOISE = 1e-12
+# The same where the column has no bound on that side, so that no weaker bound can be had instead.
+_NOISE_WITHOUT_BOUND = 1e-10
+# An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
+_DUST = (1e-14, 0.0, 1e-11, 1e-8)
+_DENSE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Proof:
+    bound: float
+    y: Vector
+    reduced: Vector  # zero where it is only noise
+    size: float  # of the terms of the bound, to judge its rounding
+
+
+def _dusted(vector: Vector, share: float) -> Vector:
+    size = np.abs(vector)
+    return np.where(size > share * size.max(initial=0.0), vector, 0.0)
+
+
+class Certifier:
+    """Checks claims about LPs that share their matrix."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        if matrix.nnz > _DENSE_SHARE * np.prod(matrix.shape) or np.prod(matrix.shape) < 20_000:
+            self._matrix: Sparse = matrix.toarray()
+            self._sizes = np.abs(self._matrix)
+        else:
+            self._matrix, self._sizes = matrix, with_values(matrix, np.abs(matrix.data))
+        self._transposed, self._sizes_transposed = self._matrix.T, self._sizes.T
+
+    def miss(self, lp: LinearProgram, z: Vector) -> float:
+        """The largest violation at z, each relative to one plus the size of its terms."""
+        activity, size = self._matrix @ z, np.abs(z)
+        rows = np.maximum(lp.rows.lower - activity, activity - lp.rows.upper)
+        bounds = np.maximum(lp.lower - z, z - lp.upper)
+        misses = np.concatenate([rows / (1 + self._sizes @ size), bounds / (1 + size)])
+        return float(misses.max(initial=0.0))
+
+    def bound(self, lp: LinearProgram, y: Vector, z: Vector, wanted: float) -> Proof:
+        """The best bound that y proves; the search ends as soon as one reaches `wanted`."""
+        gradient, size, constant, curvature = lp.cost, np.abs(lp.cost), lp.offset, None
+        if lp.hessian is not None:
+            # A convex function lies above its tangent at z.
+            curved = lp.hessian @ z
+            curvature = lp.hessian.diagonal() * (np.diff(lp.hessian.indptr) == 1)
+            gradient, constant = gradient + curved, constant - z @ curved / 2
+            # Cancellation within Qz earns rounding only, or a far point would excuse any slope.
+            size = size + np.abs(curved) + 1e-3 * (abs(lp.hessian) @ np.abs(z))
+        best = None
+        for share in _DUST:
+            proof = self._prove(lp, gradient, size, constant, _dusted(y, share), z, curvature)
+            if best is None or proof.bound > best.bound:
+                best = proof
+            if best.bound >= wanted:
+                break
+        assert best is not None
+        return best
+
+    def proves_infeasible(self, lp: LinearProgram, y: Vector) -> bool:
+        zero = np.zeros(lp.width)
+        nearest = within(zero, lp.lower, lp.upper)
+        for share in _DUST:
+            proof = self._prove(lp, zero, zero, 0.0, _dusted(y, share), nearest)
+            if proof.bound > 1e-13 * proof.size:
+                return True
+        return False
+
+    def impossible_row(self, lp: LinearProgram) -> Vector:
+        """Multipliers that pick out the row which the bounds alone miss by most."""
+        rows, y = lp.rows, np.zeros(lp.rows.count)
+        least, most = (
+            np.bincount(entry_rows(rows.matrix), part, rows.count)
+            for part in entry_ranges(rows.matrix.data, rows.matrix.indices, lp.lower, lp.upper)
+        )
+        if rows.count:
+            short, over = rows.lower - most, least - rows.upper
+            row = np.nan_to_num(np.fmax(short, over), nan=-np.inf).argmax()
+            y[row] = 1.0 if short[row] > 0 else -1.0
+        return y
+
+    def improving_ray(self, lp: LinearProgram, ray: Vector, doubt: float) -> Vector | None:
+        """The ray, cleaned, if every bound and row allows it and the objective falls along it.
+
+        `doubt` is the size of the terms whose rounding could pass for a gain.
+        """
+        ray = np.where(np.where(ray > 0, lp.upper == np.inf, lp.lower == -np.inf), ray, 0.0)
+        for share in _DUST:
+            step = _dusted(ray, share)
+            size, change = np.abs(step), self._matrix @ step
+            blocked = np.where(change > 0, lp.rows.upper < np.inf, lp.rows.lower > -np.inf)
+            if (blocked & (np.abs(change) > _NOISE * (self._sizes @ size))).any():
+                continue
+            hessian = lp.hessian
+            if hessian is not None and (abs(hessian @ step) > _NOISE * (abs(hessian) @ size)).any():
+                continue
+            if lp.cost @ step < -_NOISE * (np.abs(lp.cost) @ size + 10 * doubt):
+                return step
+        return None
+
+    def _prove(
+        self,
+        lp: LinearProgram,
+        cost: Vector,
+        size: Vector,
+        constant: float,
+        y: Vector,
+        z: Vector,
+        curvature: Vector | None = None,
+    ) -> Proof:
+        sides = np.where(y > 0, lp.rows.lower, lp.rows.upper)
+        if (absent := np.isinf(sides)).any():
+            y, sides = np.where(absent, 0.0, y), np.where(absent, 0.0, sides)
+        reduced = cost - self._transposed @ y
+        size = size + self._sizes_transposed @ np.abs(y)
+        worst = np.where(reduced > 0, lp.lower, lp.upper)
+        noise = np.abs(reduced) <= size * np.where(np.isinf(worst), _NOISE_WITHOUT_BOUND, _NOISE)
+        worst = np.where(noise, z, worst)
+        if curvature is not None:  # a column that is squared alone has a least value of its own
+            least = np.clip(z - reduced / np.where(curvature > 0, curvature, 1), lp.lower, lp.upper)
+            worst = np.where(curvature > 0, least, worst)
+            constant += curvature @ np.where(curvature > 0, worst - z, 0.0) ** 2 / 2
+        bound = float(y @ sides + reduced @ worst + constant)
+        total = float(np.abs(y) @ np.abs(sides) + np.where(noise, 0.0, size) @ np.abs(worst))
+        # Terms that cancel leave a sum that cannot be believed in its last places.
+        bound -= max(0.0, 2e-16 * total - 1e-6 * max(1.0, abs(bound)))
+        valid = bound < np.inf and total < np.inf  # false after an overflow, too
+        return Proof(bound if valid else -np.inf, y, np.where(noise, 0.0, reduced), total)

@@ -1,0 +1,98 @@
+"""The one form that every method sees: an LP and its disjunctions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Indices, Mask, Vector, within
+from .disjunctions import Disjunctions
+from .linear import LinearProgram, Rows
+from .program import Affine, Program
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of the search: the arms that are still possible, and bounds on all variables."""
+
+    alive: Mask
+    floor: Vector
+    ceiling: Vector
+
+
+@dataclass(frozen=True)
+class Form:
+    """Minimise over the LP's points at which every disjunction holds and integers are whole.
+
+    Each such point stands for a feasible x whose objective is no higher. Each feasible x has an
+    exact point, at which every term has its true value, and no method may cut that one off.
+    """
+
+    lp: LinearProgram
+    integer: Mask
+    disjunctions: Disjunctions
+    known_floor: Vector  # bounds that hold at exact points, whether or not the LP has them
+    known_ceiling: Vector
+    splits: Indices  # (count, 2): columns e⁺ and e⁻, of which an exact point has one at zero
+    program: Program
+    to_x: Affine  # x in the unscaled columns
+    from_w: Callable[[Vector], Vector]  # the unscaled columns at w, before clipping to bounds
+    units: Vector  # an unscaled variable is the LP's times this
+    # Whether the first rows are the program's own, and no derived bound can take their multipliers.
+    has_duals: bool
+
+    @property
+    def root(self) -> Region:
+        return Region(self.disjunctions.every_arm, self.lp.floor, self.lp.ceiling)
+
+    @property
+    def is_convex(self) -> bool:
+        return not (self.disjunctions.count or self.integer.any())
+
+    def point(self, z: Vector) -> Vector:
+        """The user's x at z."""
+        z = np.where(np.abs(z) > 1e-14, z, 0.0)  # an engine's dust
+        return self.tidy(self.to_x.at(z * self.units[: z.size]))
+
+    def tidy(self, x: Vector) -> Vector:
+        """x within its bounds, with integers rounded and no negative zero."""
+        program = self.program
+        x = within(x, program.lower, program.upper)
+        return np.where(program.integer, np.round(x), x) + 0.0
+
+    def direction(self, ray: Vector) -> Vector:
+        return self.to_x.matrix @ (ray * self.units[: ray.size])
+
+    def columns(self, x: Vector) -> Vector:
+        """The exact point of x."""
+        z = self.from_w(self.program.extend(x)[0]) / self.units[: self.lp.width]
+        return within(z, self.lp.lower, self.lp.upper)
+
+    def multipliers(self, y: Vector) -> Vector:
+        """The multipliers of the program's own rows, from those of the LP."""
+        count = self.program.rows.count
+        return y[:count] / self.units[self.lp.width :][:count] + 0.0
+
+    def narrowed(self, region: Region, alive: Mask) -> Region:
+        return Region(alive, *self.disjunctions.imposed(alive, region.floor, region.ceiling))
+
+    def pattern(self, z: Vector, alive: Mask | None = None) -> Region:
+        """The region in which the arms and the integers that are nearest to z are fixed."""
+        disjunctions, lp = self.disjunctions, self.lp
+        alive = disjunctions.every_arm if alive is None else alive
+        arms = disjunctions.nearest(disjunctions.levels(lp.extended(z)), alive)
+        region, whole = self.narrowed(self.root, arms), np.flatnonzero(self.integer)
+        fixed = within(np.round(z[whole]), lp.lower[whole], lp.upper[whole])
+        region.floor[whole] = np.maximum(region.floor[whole], fixed)
+        region.ceiling[whole] = np.minimum(region.ceiling[whole], fixed)
+        return region
+
+    def with_rows(self, rows: Rows) -> "Form":
+        """With more rows, which must hold at every exact point."""
+        return replace(
+            self,
+            lp=replace(self.lp, rows=self.lp.rows.joined(rows)),
+            known_floor=np.concatenate([self.known_floor, rows.lower]),
+            known_ceiling=np.concatenate([self.known_ceiling, rows.upper]),
+            units=np.concatenate([self.units, np.ones(rows.count)]),
+        )

@@ -1,0 +1,1 @@
+"""Piecewise-linear functions of one expression, however they are nested or summed."""

@@ -1,0 +1,106 @@
+"""Finds the terms that depend on the same linear expression alone, and works out their pieces."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, stack_rows, with_values
+from ..directions import directions
+from ..program import Kind, Program
+from .pieces import Pieces, Unsuitable, added, folded, larger, scaled, selected
+
+_MOST_WORK = 40  # pieces for each argument of a family: a long chain of nesting would take more
+
+
+@dataclass(frozen=True)
+class Families:
+    """A family is named by the argument whose linear part is its expression e."""
+
+    of_term: Indices  # −1 for a term of several expressions
+    slope: Vector  # each argument is slope · e + its constant, and its inner terms if it `nests`
+    nests: Mask
+
+
+@dataclass(frozen=True)
+class Family:
+    argument: int
+    functions: dict[int, Pieces]  # by term
+
+
+def _common(groups: Indices, names: Indices, count: int) -> Indices:
+    """The name that all the items of a group have; −1 if they differ, or there are none."""
+    top, bottom = group_largest(groups, names, count), -group_largest(groups, -names, count)
+    return np.where(top == bottom, top, -1).astype(np.intp)
+
+
+def families_of(program: Program) -> Families:
+    terms, n, matrix = program.terms, program.n, program.terms.arguments.matrix
+    count, nested = terms.arguments.count, len(terms.levels) > 1
+    # After the arguments themselves, their parts in x.
+    parts = [with_values(matrix.copy(), matrix.data * (matrix.indices < n))] if nested else []
+    for part in parts:
+        part.eliminate_zeros()
+    name, slope = directions(stack_rows([matrix, *parts]))
+    of_term, nests = np.full(terms.count, -1), np.zeros(count, dtype=bool)
+    for level in terms.levels:
+        own, inner = name[level.arguments], level.entry_column >= n
+        if inner.any():
+            plain = slice(count + level.arguments.start, count + level.arguments.stop)
+            within = of_term[level.entry_column[inner] - n]
+            shared = _common(level.entry_argument[inner], within, own.size)
+            nests[level.arguments] = fits = (shared >= 0) & (
+                (name[plain] < 0) | (name[plain] == shared)
+            )
+            own = np.where(fits, shared, own)
+            slope[level.arguments] = np.where(fits, slope[plain], slope[level.arguments])
+        of_term[level.terms] = _common(level.owner[own >= 0], own[own >= 0], level.first.size)
+    return Families(np.where(terms.kind == Kind.FACTOR, -1, of_term), slope[:count], nests)
+
+
+def worked_out(
+    program: Program, families: Families, wanted: Mask, low: Vector, high: Vector
+) -> Iterator[Family]:
+    """The families of the wanted terms, each over the range from low to high of its name."""
+    terms, arguments = program.terms, program.terms.arguments
+    matrix, rows = arguments.matrix, entry_rows(arguments.matrix)
+    picked = families.nests[rows] & (matrix.indices >= program.n) & wanted[terms.owner[rows]]
+    inner: dict[int, list[tuple[int, float]]] = {}
+    entries = rows[picked], matrix.indices[picked] - program.n, matrix.data[picked]
+    for row, term, value in zip(*(part.tolist() for part in entries), strict=True):
+        inner.setdefault(row, []).append((term, value))
+    by_name: dict[int, list[int]] = {}
+    for term in np.flatnonzero(wanted).tolist():
+        by_name.setdefault(int(families.of_term[term]), []).append(term)
+    start, slope, constant = (
+        terms.start.tolist(),
+        families.slope.tolist(),
+        arguments.constant.tolist(),
+    )
+    kind, gap = terms.kind.tolist(), terms.gap.tolist()
+    least, most = low.tolist(), high.tolist()
+
+    def argument(row: int, name: int, functions: dict[int, Pieces]) -> Pieces:
+        line = [(least[name], most[name], slope[row], constant[row])]
+        parts = [scaled(functions[term], value) for term, value in inner.get(row, ())]
+        return folded(added, [line, *parts])
+
+    for name, members in by_name.items():
+        functions: dict[int, Pieces] = {}
+        work = _MOST_WORK * sum(start[term + 1] - start[term] for term in members)
+        with suppress(Unsuitable):
+            for term in members:
+                given = [argument(row, name, functions) for row in range(*start[term : term + 2])]
+                functions[term] = _term(kind[term], given, gap[term])
+                if (work := work - len(functions[term])) < 0:
+                    raise Unsuitable
+            yield Family(name, functions)
+
+
+def _term(kind: int, arguments: list[Pieces], gap: float) -> Pieces:
+    if kind == Kind.SELECT:
+        return selected(arguments[0], arguments[1], arguments[2], gap)
+    return folded(
+        larger, [arguments[0], scaled(arguments[0], -1)] if kind == Kind.ABS else arguments
+    )

@@ -1,0 +1,91 @@
+"""The joint graph of several functions of one number: its points, and the stretches between."""
+
+import math
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from itertools import pairwise
+
+from .pieces import Pieces, Unsuitable, added, folded, reaches, same_slope, scaled
+
+_FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond it becomes a ray
+
+
+@dataclass(frozen=True)
+class Use:
+    function: Pieces
+    down: bool  # whether the model gains when it is lower
+    up: bool
+
+
+@dataclass(frozen=True)
+class Graph:
+    points: list[float]
+    rays: tuple[float, float]  # how far the domain goes on below the first point and above the last
+    values: list[list[float]]  # of each use, at each point
+    slopes: list[tuple[float, float]]  # of each use, along the two rays
+    # The first and the last point of each stretch on which all uses are convex. The rays count as
+    # the points −1 and len(points).
+    stretches: list[tuple[int, int]]
+
+
+def _nonconvex_kinks(use: Use) -> list[float]:
+    return [
+        after[0]
+        for before, after in pairwise(use.function)
+        if reaches(before[1], after[0])
+        and not same_slope(before[2], after[2])
+        and (use.down if after[2] < before[2] else use.up)
+    ]
+
+
+def _values(function: Pieces, points: list[float]) -> list[float]:
+    values, index = [], 0
+    for point in points:
+        while index + 1 < len(function) and not reaches(function[index][1], point):
+            index += 1
+        _, _, slope, level = function[index]
+        value = slope * point + level
+        values.append(value if abs(value) > 1e-14 * abs(level) else 0.0)
+    return values
+
+
+def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:
+    before = [piece for piece in function if not reaches(piece[0], points[0])] or function
+    after = [piece for piece in function if not reaches(points[-1], piece[1])] or function
+    return before[-1][2], after[0][2]
+
+
+def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
+    """Over the part that the domains of all the uses, and these other domains, have in common."""
+    domain = folded(added, [scaled(use.function, 0) for use in uses] + domains)
+    kinks = sorted({piece[0] for use in uses for piece in use.function[1:]})
+    hard = sorted(kink for use in uses for kink in _nonconvex_kinks(use))
+    if not domain or any(not abs(piece[3]) < 10 * _FAR for use in uses for piece in use.function):
+        raise Unsuitable
+    points: list[float] = []
+    stretches: list[tuple[int, int]] = []
+    for start, end, *_ in domain:
+        first = len(points)
+        for point in (start, *kinks[bisect_right(kinks, start) : bisect_left(kinks, end)], end):
+            if len(points) == first or not reaches(points[-1], point):
+                points.append(point)
+        for index in range(first + 1, len(points) - 1):
+            near = bisect_left(hard, points[index] - 1e-12 * abs(points[index]))
+            if near < len(hard) and hard[near] <= points[index] + 1e-12 * abs(points[index]):
+                stretches.append((first, index))
+                first = index
+        stretches.append((first, len(points) - 1))
+    if len(points) == 2 and points[0] < -_FAR and points[1] > _FAR and len(stretches) == 1:
+        points, stretches = [points[0], 0.0, points[1]], [(0, 2)]
+    below = points[0] < -_FAR and stretches[0][1] > 0
+    above = points[-1] > _FAR and stretches[-1][0] < len(points) - 1
+    ends, points = points, points[below : len(points) - above]
+    if not points or not max(-points[0], points[-1]) <= _FAR or math.isnan(sum(points)):
+        raise Unsuitable
+    return Graph(
+        points,
+        (points[0] - ends[0], ends[-1] - points[-1]),
+        [_values(use.function, points) for use in uses],
+        [_slopes(use.function, points) if below or above else (0.0, 0.0) for use in uses],
+        [(first - below, last - below) for first, last in stretches],
+    )

@@ -1,0 +1,111 @@
+"""The algebra of piecewise-linear functions of one number.
+
+A function is a list of closed pieces, in order. Pieces that touch agree there, and a space between
+two pieces is outside the domain. A piece may be a single point.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+Piece = tuple[float, float, float, float]  # from, to, slope, intercept
+Pieces = list[Piece]
+_ROUNDING = 1e-13
+
+
+class Unsuitable(Exception):
+    """These terms are better lowered one by one."""
+
+
+def reaches(end: float, start: float) -> bool:
+    return start <= end or start - end < _ROUNDING * min(abs(start), abs(end))
+
+
+def _net(first: float, second: float) -> float:
+    total = first + second
+    return 0.0 if abs(total) < 1e-2 * _ROUNDING * abs(first) else total
+
+
+def same_slope(first: float, second: float) -> bool:
+    return not _net(first, -second)
+
+
+def _tidy(pieces: Pieces) -> Pieces:
+    """With each sliver, and each run on one line, joined to the piece that it touches."""
+    result = pieces[:1]
+    for piece in pieces[1:]:
+        start, end, slope, intercept = result[-1]
+        if not reaches(end, piece[0]):
+            result.append(piece)
+        elif reaches(piece[0], piece[1]) or same_slope(slope, piece[2]):
+            result[-1] = start, max(end, piece[1]), slope, intercept
+        elif reaches(start, end):
+            result[-1] = start, *piece[1:]
+        else:
+            result.append((end, *piece[1:]))
+    return result
+
+
+def _overlaps(f: Pieces, g: Pieces) -> Iterator[tuple[float, float, Piece, Piece]]:
+    i = j = 0
+    while i < len(f) and j < len(g):
+        first, second = f[i], g[j]
+        start, end = max(first[0], second[0]), min(first[1], second[1])
+        if reaches(end, start):
+            yield start, max(start, end), first, second
+        i, j = i + (first[1] == end), j + (second[1] == end)
+
+
+def scaled(f: Pieces, factor: float) -> Pieces:
+    return [(start, end, factor * slope, factor * level) for start, end, slope, level in f]
+
+
+def added(f: Pieces, g: Pieces) -> Pieces:
+    return _tidy([(a, b, _net(p[2], q[2]), _net(p[3], q[3])) for a, b, p, q in _overlaps(f, g)])
+
+
+def larger(f: Pieces, g: Pieces) -> Pieces:
+    result: Pieces = []
+    for start, end, flat, steep in _overlaps(f, g):
+        if flat[2] > steep[2]:
+            flat, steep = steep, flat
+        if same_slope(flat[2], steep[2]):
+            crossing = math.inf if flat[3] >= steep[3] else -math.inf
+        else:
+            crossing = (flat[3] - steep[3]) / (steep[2] - flat[2])
+        if crossing > start:
+            result.append((start, min(end, crossing), flat[2], flat[3]))
+        if crossing < end or crossing <= start:
+            result.append((max(start, crossing), end, steep[2], steep[3]))
+    return _tidy(result)
+
+
+def where_between(f: Pieces, lower: float, upper: float) -> Pieces:
+    """The function that is zero where `lower <= f <= upper`, and has no other domain."""
+    sizes = [abs(number) for number in (lower, upper) if abs(number) < math.inf]
+    result: Pieces = []
+    for start, end, slope, level in f:
+        room = 10 * _ROUNDING * (abs(level) + sum(sizes))
+        if not slope:
+            if lower - room <= level <= upper + room:
+                result.append((start, end, 0.0, 0.0))
+            continue
+        least, most = sorted(((lower - level) / slope, (upper - level) / slope))
+        if max(least, start) <= min(most, end) + room / abs(slope):
+            result.append((min(max(least, start), end), max(min(most, end), start), 0.0, 0.0))
+    return _tidy(result)
+
+
+def selected(condition: Pieces, then: Pieces, otherwise: Pieces, gap: float) -> Pieces:
+    """`then` where the condition is at least zero, and `otherwise` where it is at most −gap."""
+    if any(gap < 1e3 * _ROUNDING * abs(level) for *_, level in condition):
+        raise Unsuitable  # the gap would be lost in the rounding
+    holds, fails = where_between(condition, 0, math.inf), where_between(condition, -math.inf, -gap)
+    return sorted(added(then, holds) + added(otherwise, fails))
+
+
+def folded(operation: Callable[[Pieces, Pieces], Pieces], functions: list[Pieces]) -> Pieces:
+    """In a balanced tree, so that k functions cost k log k and no digits pile up."""
+    while len(functions) > 1:
+        odd = functions[-1:] if len(functions) % 2 else []
+        functions = [*map(operation, functions[::2], functions[1::2]), *odd]
+    return functions[0]

@@ -1,0 +1,243 @@
+"""Hands out the columns and rows of a form, and puts them together.
+
+The builder finds w = S z + shift. Its sources are all the expressions in w that the program has:
+the objective, the rows, the terms' arguments, and the expressions of the choices. A new row is one
+source plus some columns. A variable is named by its column, or by ~row.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import (
+    Indices,
+    Mask,
+    Sparse,
+    Vector,
+    as_sparse,
+    clean_product,
+    first_of_each,
+    stack_rows,
+)
+from ..convexity import Analysis
+from ..disjunctions import Disjunctions
+from ..form import Form
+from ..linear import LinearProgram, Rows
+from ..program import Affine, Program
+
+Meaning = Callable[[Vector, Vector], Vector]  # the values of some columns, from w and the sources
+FREE = -np.inf, np.inf
+NO_SOURCE = -1
+# x = shift + columns loses the digits that the shift takes, so a larger shift gets a row instead.
+_LARGEST_SHIFT = 1e4
+# An interior-point method pays for each copy of a column that is longer than this.
+_LONG_COLUMN = 8
+
+
+class _Entries:
+    """Coordinates of a sparse matrix, collected a block at a time."""
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[Indices, Indices, Vector]] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def add(self, rows: Indices, columns: Indices, values: Any) -> None:
+        if rows.size:
+            self._blocks.append((rows, columns, np.ones(rows.size) * values))
+
+    def matrix(self, height: int, width: int) -> Sparse:
+        if not self._blocks:
+            return sp.csr_array((height, width))
+        rows, columns, values = map(np.concatenate, zip(*self._blocks, strict=True))
+        kept = values != 0
+        return sp.csr_array((values[kept], (rows[kept], columns[kept])), shape=(height, width))
+
+
+class Builder:
+    def __init__(self, program: Program, analysis: Analysis, *, tight: bool) -> None:
+        self.program, self.analysis, self.tight = program, analysis, tight
+        self.pending = np.ones(program.terms.count, dtype=bool)  # terms that are not yet lowered
+        self.has_duals = True
+        parts = program.terms.arguments, program.expressions
+        self.first_argument = 1 + program.rows.count
+        self.first_expression = self.first_argument + parts[0].count
+        own = [as_sparse(program.cost[None, :]), program.rows.matrix]
+        nothing = sp.csr_array((1, program.cost.size))
+        self.sources = Affine(
+            stack_rows([*own, *(part.matrix for part in parts), nothing]),
+            np.concatenate(
+                [[program.offset], np.zeros(program.rows.count), *(p.constant for p in parts), [0]]
+            ),
+        )
+        self._substitution, self._shift = _Entries(), np.zeros(program.cost.size)
+        self._direct, self._direct_constant = _Entries(), np.zeros(self.sources.count)
+        self._readout, self._row_columns = _Entries(), _Entries()
+        self._claimed = np.zeros(program.n, dtype=bool)
+        self._meanings: list[tuple[Indices, Meaning]] = []
+        self._column_ends: list[Vector] = [np.zeros((4, 0))]
+        self._row_ends: list[Vector] = []
+        self._row_sources: list[Indices] = []
+        self._width = self._height = 0
+        self.disjunctions: list[Disjunctions] = []
+        self.splits: list[Indices] = [np.zeros((0, 2), dtype=np.intp)]
+        self.add_rows(1 + np.arange(program.rows.count), (program.rows.lower, program.rows.upper))
+
+    def take(self, wanted: Mask) -> Indices:
+        """The wanted terms that are not yet lowered. The caller must lower them."""
+        terms = np.flatnonzero(wanted & self.pending)
+        self.pending[terms] = False
+        return terms
+
+    @staticmethod
+    def _ends(count: int, bounds: Any, known: Any) -> Vector:
+        ends = np.empty((4, count))
+        ends[0], ends[1], ends[2], ends[3] = *bounds, *known
+        return ends
+
+    def add_columns(self, count: int, meaning: Meaning, bounds: Any, known: Any = FREE) -> Indices:
+        """`known` are bounds that hold at exact points, and that the LP does not need."""
+        columns = np.arange(self._width, self._width + count)
+        self._width += count
+        self._column_ends.append(self._ends(count, bounds, known))
+        self._meanings.append((columns, meaning))
+        return columns
+
+    def add_rows(self, sources: Indices, bounds: Any, known: Any = FREE) -> Indices:
+        rows = np.arange(self._height, self._height + sources.size)
+        self._height += sources.size
+        self._row_ends.append(self._ends(sources.size, bounds, known))
+        self._row_sources.append(sources)
+        return rows
+
+    def put(self, rows: Indices, columns: Indices, values: Any) -> None:
+        self._row_columns.add(rows, columns, values)
+
+    def drop_rows(self, rows: Any) -> None:
+        """For rows of the program that the caller enforces in another way."""
+        self._row_ends[0][0, rows], self._row_ends[0][1, rows] = FREE
+
+    def define(self, entries: Indices, columns: Indices, values: Any, constants: Any = 0.0) -> None:
+        """Add `value * column + constant` to each of these entries of w."""
+        self._substitution.add(entries, columns, values)
+        self._shift[entries] += constants
+
+    def own_columns(self, entries: Indices, bounds: Any, known: Any = FREE) -> Indices:
+        columns = self.add_columns(entries.size, lambda w, _: w[entries], bounds, known)
+        self.define(entries, columns, 1)
+        return columns
+
+    def add_to_sources(self, sources: Indices, columns: Indices, values: Vector) -> None:
+        """For terms that are lowered together, and have no definition of their own."""
+        self._direct.add(sources, columns, values)
+
+    def add_constants(self, sources: Indices, constants: Vector) -> None:
+        np.add.at(self._direct_constant, sources, constants)
+
+    def _sole_entry(self, sources: Indices) -> tuple[Indices, Vector]:
+        entries = self.sources.matrix.indptr[sources]
+        return self.sources.matrix.indices[entries].astype(np.intp), self.sources.matrix.data[
+            entries
+        ]
+
+    def claim(self, sources: Indices, constants: Vector) -> Mask:
+        """The sources that are one variable, and whose columns may stand in place of it.
+
+        That saves a row. The caller's columns must keep the source within its range.
+        """
+        start = self.sources.matrix.indptr
+        single = np.flatnonzero(start[sources + 1] - start[sources] == 1)
+        variable, slope = self._sole_entry(sources[single])
+        shift = (constants - self.sources.constant[sources])[single] / slope
+        fits = (variable < self.program.n) & (np.abs(shift) <= _LARGEST_SHIFT)
+        fits[fits] = ~(self.program.integer | self._claimed)[variable[fits]]
+        order = np.flatnonzero(fits)
+        order = order[np.argsort(shift[order] != 0, kind="stable")]  # |x| itself comes first
+        chosen = order[first_of_each(variable[order])]
+        self._claimed[variable[chosen]] = True
+        claimed = np.zeros(sources.size, dtype=bool)
+        claimed[single[chosen]] = True
+        return claimed
+
+    def equate(self, sources: Indices, claimed: Mask, constants: Vector, *entries: Any) -> None:
+        """Make each source equal its constant and its entries: (item, column, value) in arrays."""
+        item, columns, values = entries
+        if not claimed.all():
+            rows, mine = np.cumsum(~claimed) - 1, ~claimed[item]
+            rows += self.add_rows(sources[~claimed], (constants[~claimed],) * 2)[0]
+            self.put(rows[item[mine]], columns[mine], -values[mine])
+        variable, slope = self._sole_entry(sources[claimed])
+        shift = (constants - self.sources.constant[sources])[claimed] / slope
+        mine = claimed[item]
+        item, columns = (np.cumsum(claimed) - 1)[item[mine]], columns[mine]
+        self._readout.add(variable[item], columns, values := values[mine] / slope[item])
+        self._shift[variable] = shift
+        if self.program.hessian is not None:
+            uses = np.bincount(self.sources.matrix.indices, minlength=self._shift.size)[variable]
+            long = (uses > _LONG_COLUMN) & (np.bincount(item, minlength=variable.size) > 1)
+            copies = self.add_columns(long.sum(), lambda w, _: (w[variable] - shift)[long], FREE)
+            self._substitution.add(variable[long], copies, 1)
+            rows = self.add_rows(np.full(copies.size, NO_SOURCE), (0, 0))
+            self.put(rows, copies, -1)
+            mine = long[item]
+            self.put(rows[(np.cumsum(long) - 1)[item[mine]]], columns[mine], values[mine])
+            item, columns, values = item[~mine], columns[~mine], values[~mine]
+        self._substitution.add(variable[item], columns, values)
+
+    def _linear_program(self, substitution: Sparse, ends: Vector) -> tuple[LinearProgram, Vector]:
+        """Also returns the constant that each row has lost."""
+        width, shift, hessian = self._width, self._shift, self.program.hessian
+        lowered = clean_product(self.sources.matrix, substitution)
+        constants = self.sources.at(shift) + self._direct_constant
+        if self._direct:
+            lowered = lowered + self._direct.matrix(self.sources.count, width)
+        sources = np.concatenate(self._row_sources)
+        matrix, moved = lowered[sources], constants[sources]
+        if self._row_columns:
+            matrix = matrix + self._row_columns.matrix(self._height, width)
+        cost, offset, top = np.zeros(width), constants[0], slice(lowered.indptr[1])
+        cost[lowered.indices[top]] = lowered.data[top]
+        if hessian is not None:
+            curved = hessian @ shift
+            cost, offset = cost + curved @ substitution, offset + shift @ curved / 2
+            hessian = clean_product(substitution.T.tocsr(), clean_product(hessian, substitution))
+        rows = Rows(matrix, ends[0, width:] - moved, ends[1, width:] - moved)
+        lp = LinearProgram(cost, rows, ends[0, :width], ends[1, :width], hessian, float(offset))
+        return lp, moved
+
+    def finish(self, stated: Program) -> Form:
+        """`stated` is the program as it was before any bound was derived."""
+        program, rest = self.program, np.flatnonzero(~self._claimed)
+        columns = self.own_columns(rest, (program.lower[rest], program.upper[rest]))
+        self._readout.add(rest, columns, 1)
+        width, sources, meanings = self._width, self.sources, self._meanings
+        ends = np.hstack(self._column_ends + self._row_ends)
+        lp, moved = self._linear_program(self._substitution.matrix(self._shift.size, width), ends)
+        moved = np.concatenate([np.zeros(width), moved])
+        integer = np.zeros(width, dtype=bool)
+        integer[columns] = program.integer[rest]
+        # A negative index counts from the end, so ~row finds its row in the reversed part.
+        order = np.concatenate([np.arange(width), np.arange(moved.size - 1, width - 1, -1)])
+
+        def from_w(w: Vector) -> Vector:
+            z, values = np.zeros(width), sources.at(w)
+            for own, meaning in meanings:
+                z[own] = meaning(w, values)
+            return z
+
+        return Form(
+            lp=lp,
+            integer=integer,
+            disjunctions=Disjunctions.joined(self.disjunctions).on(order, 1.0, moved[order]),
+            known_floor=np.fmax(ends[0], ends[2]) - moved,
+            known_ceiling=np.fmin(ends[1], ends[3]) - moved,
+            splits=np.concatenate(self.splits),
+            program=stated,
+            to_x=Affine(self._readout.matrix(program.n, width), self._shift[: program.n]),
+            from_w=from_w,
+            units=np.ones(moved.size),
+            has_duals=self.has_duals,
+        )

@@ -1,0 +1,136 @@
+"""The constructs that are lowered one by one."""
+
+import numpy as np
+
+from ...core.arrays import Indices, Mask, Vector, group_largest, members, starts
+from ..disjunctions import Disjunctions
+from ..program import Kind
+from ..propagation import adopted
+from .builder import FREE, Builder
+
+
+def _term_columns(builder: Builder, terms: Indices) -> Indices:
+    """A nonconvex term needs its range in the LP, as nothing else there may hold it."""
+    entries, ranges = builder.program.n + terms, builder.analysis.ranges
+    known = ranges.low[entries], ranges.high[entries]
+    held = builder.analysis.nonconvex[terms] & builder.tight
+    builder.has_duals &= not held.any()
+    unbounded = np.full(terms.size, np.inf)
+    lower, upper = (
+        np.where(held, adopted(unbounded, end), np.inf) for end in (-known[0], known[1])
+    )
+    return builder.own_columns(entries, (0.0 - lower, upper), known)
+
+
+def _highest_other(owner: Indices, most: Vector, count: int) -> Vector:
+    """For each item, the largest value among the other items of its group."""
+    top = group_largest(owner, most, count)
+    at_top = most == top[owner]
+    second = group_largest(owner[~at_top], most[~at_top], count)
+    return np.where(at_top & (np.bincount(owner, at_top)[owner] == 1), second[owner], top[owner])
+
+
+def lower_maxima(builder: Builder) -> None:
+    """t >= aᵢ, unless the model only pushes t up. If it does push t up, the arms are t <= aᵢ."""
+    analysis, all_terms = builder.analysis, builder.program.terms
+    if not (terms := builder.take(all_terms.kind == Kind.MAX)).size:
+        return
+    arguments = members(all_terms.start, terms)
+    arguments = arguments[analysis.live[arguments]]
+    owner = np.searchsorted(terms, all_terms.owner[arguments])
+    least, most = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
+    tops, up, down = _term_columns(builder, terms), analysis.up[terms], analysis.down[terms]
+    rows = builder.add_rows(  # aᵢ − t
+        builder.first_argument + arguments,
+        (-np.inf, np.where((up & ~down)[owner], np.inf, 0.0)),
+        known=(np.fmin(least - _highest_other(owner, most, terms.size), 0), 0),
+    )
+    builder.put(rows, tops[owner], -1)
+    counts, exact = np.bincount(owner), up[owner]
+    # The range of each argument is a bound too, which makes half of a long list worth taking.
+    capped = (builder.tight & (counts > 2)[owner] & (most < np.inf))[exact]
+    arms = np.arange(capped.size)
+    builder.disjunctions.append(
+        Disjunctions.of_bounds(
+            counts[up],
+            np.concatenate([arms, arms[capped]]),
+            np.concatenate([~rows[exact], tops[owner[exact]][capped]]),
+            np.repeat([-1, 1], [arms.size, capped.sum()]),
+            np.concatenate([np.zeros(arms.size), most[exact][capped]]),
+        )
+    )
+
+
+def lower_thresholds(builder: Builder, alone: Mask) -> None:
+    """A row max(a₁ … aₖ) >= b, if its term has no other use, needs no column: the arms are aᵢ >= b."""
+    program, analysis, matrix = builder.program, builder.analysis, builder.program.rows.matrix
+    all_terms, rows = program.terms, np.flatnonzero(np.diff(matrix.indptr) == 1)
+    rows = rows[matrix.indices[matrix.indptr[rows]] >= program.n]
+    if not rows.size:
+        return
+    terms, slope = matrix.indices[matrix.indptr[rows]] - program.n, matrix.data[matrix.indptr[rows]]
+    uses = np.bincount(builder.sources.matrix.indices, minlength=program.cost.size)[program.n :]
+    fits = alone & (uses == 1) & analysis.nonconvex & ~analysis.down & (all_terms.kind <= Kind.MAX)
+    rows, slope, terms = (
+        part[fits[terms] & builder.pending[terms]] for part in (rows, slope, terms)
+    )
+    builder.pending[terms] = False
+    builder.drop_rows(rows)
+    least = np.where(slope > 0, program.rows.lower[rows], program.rows.upper[rows]) / slope
+    counts = np.bincount(all_terms.owner[analysis.live], minlength=all_terms.count)[terms]
+    arguments = members(all_terms.start, terms)
+    arguments = arguments[analysis.live[arguments]]
+    known = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
+    arms = builder.add_rows(builder.first_argument + arguments, FREE, known)
+    # An abs has two arms on its one argument.
+    is_abs = all_terms.kind[terms] == Kind.ABS
+    arms, counts = arms.repeat(1 + is_abs.repeat(counts)), counts + is_abs
+    ways = np.full(arms.size, -1)
+    ways[starts(counts)[:-1][is_abs]] = 1
+    builder.disjunctions.append(
+        Disjunctions.of_bounds(counts, np.arange(arms.size), ~arms, ways, -least.repeat(counts))
+    )
+
+
+def lower_selects(builder: Builder) -> None:
+    """The arms are g >= 0 with t = a, and g <= −gap with t = b. A one-sided use gets one side."""
+    analysis, all_terms, ranges = builder.analysis, builder.program.terms, builder.analysis.ranges
+    if not (terms := builder.take(all_terms.kind == Kind.SELECT)).size:
+        return
+    first, tops = all_terms.start[terms], _term_columns(builder, terms)
+    conditions = builder.add_rows(builder.first_argument + first, FREE)
+    bounds = []
+    for arm, way, level in ((0, -1, 0.0), (1, 1, -all_terms.gap[terms])):
+        own, other, arms = first + 1 + arm, first + 2 - arm, 2 * np.arange(terms.size) + arm
+        apart = ranges.least[own] - ranges.most[other], ranges.most[own] - ranges.least[other]
+        known = np.minimum(apart[0], 0), np.maximum(apart[1], 0)
+        rows = builder.add_rows(builder.first_argument + own, FREE, known)  # a − t, or b − t
+        builder.put(rows, tops, -1)
+        bounds.append(np.broadcast_arrays(arms, ~conditions, way, level))
+        for side, needed in ((1, analysis.down[terms]), (-1, analysis.up[terms])):
+            bounds.append(np.broadcast_arrays(arms[needed], ~rows[needed], side, 0.0))
+    columns = map(np.concatenate, zip(*bounds, strict=True))
+    builder.disjunctions.append(Disjunctions.of_bounds(np.full(terms.size, 2), *columns))
+
+
+def lower_factors(builder: Builder) -> None:
+    """A factor of the objective is a column, so that its square is taken of a small number."""
+    program, ranges = builder.program, builder.analysis.ranges
+    terms = builder.take(program.terms.kind == Kind.FACTOR)
+    if program.hessian is None or not terms.size:
+        return
+    terms = terms[np.diff(program.hessian.indptr)[program.n + terms] > 0]
+    entries, sources = program.n + terms, builder.first_argument + program.terms.start[terms]
+    zeros, known = np.zeros(terms.size), np.array([ranges.low[entries], ranges.high[entries]])
+    claimed = builder.claim(sources, zeros)
+    columns = builder.own_columns(entries, np.where(claimed, known, [[-np.inf], [np.inf]]), known)
+    builder.equate(sources, claimed, zeros, np.arange(terms.size), columns, np.ones(terms.size))
+
+
+def lower_choices(builder: Builder) -> None:
+    """Each expression that an arm bounds is a row with no bounds of its own."""
+    program, ranges = builder.program, builder.analysis.ranges
+    if program.choices.count:
+        sources = builder.first_expression + np.arange(program.expressions.count)
+        rows = builder.add_rows(sources, FREE, program.expressions.ranges(ranges.low, ranges.high))
+        builder.disjunctions.append(program.choices.on(~rows))

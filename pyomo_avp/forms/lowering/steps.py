@@ -1,0 +1,70 @@
+"""The order in which the constructs are lowered. Each takes the terms that are still left."""
+
+import numpy as np
+
+from ...core.arrays import Mask
+from ..convexity import Analysis, analyse
+from ..form import Form
+from ..graphs.families import Families, families_of
+from ..program import Kind, Program
+from ..propagation import with_implied_bounds
+from ..simplify import simplified
+from .builder import Builder
+from .constructs import lower_choices, lower_factors, lower_maxima, lower_selects, lower_thresholds
+from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
+from .hulls import lower_hulls
+
+
+def needs_hull(program: Program, analysis: Analysis, families: Families, hinges: Hinges) -> Mask:
+    """The terms of each family that is nonconvex, and has more to it than one kink."""
+    name, size = families.of_term, program.terms.arguments.count + 1  # the last is for "none"
+    simple = np.flatnonzero(hinges.is_hinge & ~families.nests[hinges.argument] & (name >= 0))
+    own_kink = np.ones(name.size)
+    own_kink[np.setdiff1d(np.arange(name.size), simple)] = 2
+    own_kink[simple] = shared_kinks(program, hinges, simple)[0] == np.arange(simple.size)
+    barred = name < 0
+    if program.hessian is not None:  # a product needs its terms one by one
+        barred |= np.diff(program.hessian.indptr)[program.n :] > 0
+    kinks, nonconvex, barred = (
+        np.bincount(name % size, part, size)[name]
+        for part in (own_kink, analysis.nonconvex, barred)
+    )
+    return (kinks > 1) & (nonconvex > 0) & (barred == 0)
+
+
+def _is_standard(program: Program) -> bool:
+    """Whether every term is the abs of a variable of its own, as in the paper."""
+    columns = program.terms.arguments.matrix.indices
+    alone = columns.size == program.terms.count == np.unique(columns[columns < program.n]).size
+    return alone and bool((program.terms.kind == Kind.ABS).all())
+
+
+@np.errstate(all="ignore")
+def lower(program: Program, *, tight: bool = True) -> Form:
+    """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
+    analysis, hinges, stated = analyse(program), hinges_of(program), program
+    tight = tight and bool(analysis.nonconvex.any())
+    related = tight and not _is_standard(program)
+    if related:
+        program = with_implied_bounds(program)
+        if (program.lower == stated.lower).all() and (program.upper == stated.upper).all():
+            program = stated
+        else:
+            analysis = analyse(program)
+    builder = Builder(program, analysis, tight=tight)
+    builder.has_duals = program is stated
+    if related:
+        families = families_of(program)
+        name = families.of_term
+        lower_thresholds(builder, (name < 0) | (np.bincount(name + 1)[name + 1] == 1))
+        lower_hulls(
+            builder, families, builder.pending & needs_hull(program, analysis, families, hinges)
+        )
+    elif tight:
+        lower_thresholds(builder, builder.pending)
+    lower_hinges(builder, hinges)
+    lower_maxima(builder)
+    lower_selects(builder)
+    lower_factors(builder)
+    lower_choices(builder)
+    return simplified(builder.finish(stated), keep_duals=True)

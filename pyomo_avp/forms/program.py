@@ -1,0 +1,235 @@
+"""The problem as the user stated it, whether it came from arrays or from a model.
+
+A program is linear in w = (x, t): the variables x, and one value t for each term. A term's
+arguments are affine in x and in terms of lower levels, which is how terms nest. Beside its rows, a
+program has choices: disjunctions whose arms bound expressions in w.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..core.arrays import (
+    Indices,
+    Mask,
+    Sparse,
+    Vector,
+    as_sparse,
+    entry_ranges,
+    entry_rows,
+    owners,
+    stack_rows,
+)
+from ..core.problem import Problem
+from ..core.residual import Check, domain_miss, measure
+from .disjunctions import Disjunctions
+from .linear import Rows
+
+
+class Kind(IntEnum):
+    ABS = 0
+    MAX = 1
+    FACTOR = 2  # its one argument as it is: a factor of a product
+    SELECT = 3  # of the arguments (g, a, b): a where g >= 0, and b where g <= −gap
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The expressions `matrix @ w + constant`, one for each row."""
+
+    matrix: Sparse
+    constant: Vector
+
+    @classmethod
+    def empty(cls, width: int) -> "Affine":
+        return cls(sp.csr_array((0, width)), np.zeros(0))
+
+    @property
+    def count(self) -> int:
+        return self.constant.size
+
+    def at(self, w: Vector) -> Vector:
+        return self.matrix @ w + self.constant
+
+    def ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        matrix, rows = self.matrix, entry_rows(self.matrix)
+        least, most = (
+            np.bincount(rows, part, self.count) + self.constant
+            for part in entry_ranges(matrix.data, matrix.indices, low, high)
+        )
+        return least, most
+
+
+@dataclass(frozen=True)
+class Level:
+    """Terms that do not depend on each other, with their arguments as coordinates."""
+
+    terms: slice
+    columns: slice  # of the terms, in w
+    arguments: slice
+    kind: Vector
+    first: Indices  # each term's first argument; these four count within the level
+    owner: Indices  # each argument's term
+    selects: Indices
+    entry_argument: Indices
+    entry_column: Indices
+    entry_value: Vector
+    constant: Vector
+
+    def total(self, entries: Vector) -> Vector:
+        """The sum of the entries of each argument."""
+        return np.bincount(self.entry_argument, entries, self.constant.size).astype(float)
+
+    def largest(self, values: Vector) -> Vector:
+        """Over the arguments of each term."""
+        return np.maximum.reduceat(values, self.first)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Term j has the arguments `start[j]:start[j + 1]`."""
+
+    kind: Vector
+    arguments: Affine
+    start: Indices
+    level_start: Indices  # terms are sorted by level
+    gap: Vector  # of a select; zero for the others
+
+    @property
+    def count(self) -> int:
+        return self.kind.size
+
+    @cached_property
+    def owner(self) -> Indices:
+        return owners(self.start)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        rows = entry_rows(self.arguments.matrix)
+        return [self._level(*ends, rows) for ends in pairwise(self.level_start.tolist())]
+
+    def _level(self, begin: int, end: int, rows: Indices) -> Level:
+        matrix = self.arguments.matrix
+        n, arguments = matrix.shape[1] - self.count, slice(self.start[begin], self.start[end])
+        entries = slice(matrix.indptr[arguments.start], matrix.indptr[arguments.stop])
+        return Level(
+            terms=slice(begin, end),
+            columns=slice(n + begin, n + end),
+            arguments=arguments,
+            kind=self.kind[begin:end],
+            first=self.start[begin:end] - arguments.start,
+            owner=self.owner[arguments] - begin,
+            selects=(self.kind[begin:end] == Kind.SELECT).nonzero()[0],
+            entry_argument=rows[entries] - arguments.start,
+            entry_column=matrix.indices[entries],
+            entry_value=matrix.data[entries],
+            constant=self.arguments.constant[arguments],
+        )
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost'w + w'hessian w / 2 + offset` over rows and choices in w, and bounds on x."""
+
+    cost: Vector
+    offset: float
+    hessian: Sparse | None  # symmetric
+    rows: Rows
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    terms: Terms
+    choices: Disjunctions
+    expressions: Affine  # the variables of the choices
+    pinned: Indices  # columns of w that are also used elsewhere, and so must be exact
+
+    @property
+    def n(self) -> int:
+        return self.lower.size
+
+    def extend(self, x: Vector) -> tuple[Vector, Vector]:
+        """w at the point x, and the size of the numbers that went into each entry."""
+        w = np.concatenate([x, np.zeros(self.terms.count)])
+        size = np.abs(w)
+        for level in self.terms.levels:
+            value = level.total(level.entry_value * w[level.entry_column]) + level.constant
+            parts = level.total(np.abs(level.entry_value) * size[level.entry_column])
+            result = level.largest(value)
+            if level.selects.size:
+                condition = level.first[level.selects]
+                fails = value[condition] < -self.terms.gap[level.terms][level.selects] / 2
+                result[level.selects] = value[condition + 1 + fails]
+            w[level.columns] = np.where(level.kind == Kind.ABS, np.abs(result), result)
+            # Only the arguments that a term takes its value from pass their rounding on to it.
+            taken = value == result[level.owner]
+            size[level.columns] = level.largest(np.where(taken, parts + abs(level.constant), 0))
+        return w, size
+
+    def objective(self, w: Vector) -> float:
+        curved = 0.0 if self.hessian is None else w @ (self.hessian @ w) / 2
+        return float(self.cost @ w + self.offset + curved)
+
+    @np.errstate(all="ignore")
+    def check(self, x: Vector) -> Check:
+        """The residual check, with every term at its true value."""
+        w, size = self.extend(x)
+        rows, activity = self.rows, self.rows.matrix @ w
+        groups = [
+            (np.maximum(rows.lower - activity, activity - rows.upper), abs(rows.matrix) @ size),
+            domain_miss(x, self.lower, self.upper, self.integer),
+        ]
+        if (choices := self.choices).count:
+            levels = choices.levels(self.expressions.at(w))
+            miss = levels - choices.values(choices.nearest(levels, choices.every_arm))
+            groups.append((miss, (abs(self.expressions.matrix) @ size)[choices.variable]))
+        if (selects := np.flatnonzero(self.terms.kind == Kind.SELECT)).size:
+            arguments, first = self.terms.arguments, self.terms.start[selects]
+            g = arguments.at(w)[first]
+            miss = np.minimum(-g, g + self.terms.gap[selects])
+            groups.append((miss, (abs(arguments.matrix) @ size)[first]))
+        return measure(self.objective(w), *groups)
+
+
+def program_of(problem: Problem) -> Program:
+    """The standard form as a program: the rows of A, then of H, and a term for each |x| in use."""
+    used = problem.d != 0
+    for matrix in (problem.B, problem.K):
+        used[matrix.indices if sp.issparse(matrix) else matrix.any(axis=0)] = True
+    inside = np.flatnonzero(used)
+    count, width = inside.size, problem.n + inside.size
+
+    def rows(plain: Sparse, absolute: Sparse) -> Sparse:
+        if sp.issparse(plain) or sp.issparse(absolute):
+            return sp.hstack([as_sparse(plain), as_sparse(absolute)[:, inside]], format="csr")
+        return as_sparse(np.hstack([plain, absolute[:, inside]]))
+
+    blocks = [
+        rows(*pair) for pair in ((problem.A, problem.B), (problem.H, problem.K)) if pair[0].shape[0]
+    ]
+    hessian = as_sparse(problem.Q)
+    if hessian.nnz:
+        hessian = (hessian / 2 + hessian.T / 2).tocsr()
+        hessian.resize((width, width))
+    start, zeros = np.arange(count + 1), np.zeros(count)
+    arguments = Affine(sp.csr_array((np.ones(count), inside, start), shape=(count, width)), zeros)
+    return Program(
+        cost=np.concatenate([problem.c, problem.d[inside]]),
+        offset=0.0,
+        hessian=hessian if hessian.nnz else None,
+        rows=Rows(
+            stack_rows(blocks or [sp.csr_array((0, width))]),
+            np.concatenate([problem.b, problem.p]),
+            np.concatenate([problem.b, np.full(problem.k, np.inf)]),
+        ),
+        lower=problem.lower,
+        upper=problem.upper,
+        integer=problem.integer,
+        terms=Terms(np.full(count, Kind.ABS), arguments, start, np.unique([0, count]), zeros),
+        choices=Disjunctions.none(),
+        expressions=Affine.empty(width),
+        pinned=np.zeros(0, dtype=np.intp),
+    )

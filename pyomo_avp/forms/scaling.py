@@ -1,0 +1,131 @@
+"""Scaling by powers of two, so that the engines' absolute tolerances mean the same everywhere.
+
+Powers of two change no digit of the data. Rows and columns are scaled in turn so that the
+logarithms of their entries average zero (Curtis and Reid, 1972).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
+from .form import Form
+
+_PASSES = 30
+_LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all
+_WELL_SCALED = 5  # log2 of how far a row's or a column's largest entry may be from one
+_NEGLIGIBLE = 24  # log2 of how far below its row's largest an entry is taken for noise
+_LARGEST_EXPONENT = 100  # keeps a scaled number from overflowing or vanishing
+
+
+def typical_unit(values: Vector) -> float:
+    """A power of two to divide by, such that the small values are not small for an engine.
+
+    Dividing loosens an absolute tolerance, so it is done only when every value is large.
+    """
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if not sizes.size:
+        return 1.0
+    sizes.sort()
+    sizes = sizes[sizes >= 1e-9 * min(sizes[-1], 1.0)]
+    small = max(sizes[sizes.size // 4], 1e-9 * sizes[sizes.size // 2])
+    unit = small if small < 1 / 32 else max(1.0, sizes[0] / 1024)
+    return float(2.0 ** np.clip(np.round(np.log2(unit)), -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+
+
+def _well_scaled(matrix: Sparse) -> bool:
+    logs = np.log2(np.abs(matrix.data))
+    groups = zip((entry_rows(matrix), matrix.indices), matrix.shape, strict=True)
+    largest = np.concatenate([group_largest(group, logs, count) for group, count in groups])
+    return bool((np.abs(largest[np.isfinite(largest)]) <= _WELL_SCALED).all())
+
+
+def _balanced(matrix: Sparse, unscaled: Mask) -> Vector:
+    """The exponents of the columns, then of the rows, that minimise Σ (log|aᵢⱼ| + rᵢ + cⱼ)²."""
+    height, width = matrix.shape
+    rows, columns, logs = entry_rows(matrix) + width, matrix.indices, np.log2(np.abs(matrix.data))
+    moving = np.concatenate([~unscaled, np.ones(height, dtype=bool)])
+    exponents = _least_squares(rows, columns, logs, moving)
+    # An entry that stays tiny in the best units is noise, and must not pull the others away.
+    scaled = logs + exponents[rows] + exponents[columns]
+    counted = scaled > group_largest(rows, scaled, moving.size)[rows] - _NEGLIGIBLE
+    if counted.all():
+        return exponents
+    return _least_squares(rows[counted], columns[counted], logs[counted], moving)
+
+
+def _least_squares(rows: Indices, columns: Indices, logs: Vector, moving: Mask) -> Vector:
+    def totals(values: Vector) -> Vector:
+        size = moving.size
+        return moving * (np.bincount(rows, values, size) + np.bincount(columns, values, size))
+
+    counts = totals(np.ones(logs.size)).clip(1)
+    normal = LinearOperator((counts.size,) * 2, lambda e: totals(e[rows] + e[columns]), dtype=float)
+    jacobi = LinearOperator(normal.shape, lambda e: e / counts, dtype=float)
+    return cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
+
+
+def _part_units(form: Form, factors: Vector) -> Vector:
+    """A unit for each column and row, which is the same wherever the rows connect them.
+
+    Balancing the matrix leaves that unit open. It is taken from the bounds and sides, or else from
+    the objective.
+    """
+    lp, integer, matrix, size = form.lp, form.integer, form.lp.rows.matrix, factors.size
+    in_arms = np.zeros(size)
+    in_arms[form.disjunctions.variable] = form.disjunctions.tightest
+    ends = np.array([lp.floor, lp.ceiling, in_arms]) / factors
+    weights = np.abs(lp.cost) * factors[: lp.width]
+    if lp.hessian is not None:
+        weights = np.maximum(weights, np.sqrt(lp.hessian.diagonal()) * factors[: lp.width])
+    spread = np.abs(np.concatenate([ends.ravel(), weights]))
+    spread = spread[np.isfinite(spread) & (spread > 0)]
+    if not spread.size or spread.max() < 2**20 * spread.min() or size > _LARGEST_IN_PARTS:
+        return np.full(size, 1.0 if integer.any() else typical_unit(ends))
+    links = sp.csr_array(
+        (matrix.data, (entry_rows(matrix) + lp.width, matrix.indices)), (size,) * 2
+    )
+    count, part = connected_components(links, directed=False)
+    units = np.ones(count)
+    for number in np.delete(np.arange(count), part[: lp.width][integer]):
+        own, priced = ends[:, part == number], weights[part[: lp.width] == number]
+        if (np.isfinite(own) & (own != 0)).any():
+            units[number] = typical_unit(own)
+        else:
+            units[number] = 1 / typical_unit(priced)
+    return units[part]
+
+
+@np.errstate(all="ignore")
+def scale(form: Form) -> Form:
+    """The same problem in better units. Integer columns keep theirs."""
+    lp, matrix = form.lp, form.lp.rows.matrix
+    exponents = np.zeros(sum(matrix.shape))
+    if not _well_scaled(matrix):
+        exponents = np.nan_to_num(_balanced(matrix, form.integer))
+    exponents[lp.width :] *= -1  # a row's activity is divided by its factor, as a column is
+    factors = 2.0 ** np.round(exponents).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    factors *= _part_units(form, factors)
+    if (factors == 1).all():
+        return form
+    column = factors[: lp.width]
+
+    def scaled(entries: Sparse, by_row: Vector) -> Sparse:
+        return with_values(
+            entries, entries.data * by_row[entry_rows(entries)] * column[entries.indices]
+        )
+
+    hessian = None if lp.hessian is None else scaled(lp.hessian, column)
+    rows = replace(lp.rows, matrix=scaled(matrix, 1 / factors[lp.width :]))
+    unbounded = replace(lp, cost=lp.cost * column, rows=rows, hessian=hessian)
+    return replace(
+        form,
+        lp=unbounded.bounded(lp.floor / factors, lp.ceiling / factors),
+        disjunctions=form.disjunctions.on(np.arange(factors.size), factors),
+        known_floor=form.known_floor / factors,
+        known_ceiling=form.known_ceiling / factors,
+        units=form.units * factors,
+    )

@@ -1,0 +1,1 @@
+"""The simplex method for the re-solves of a tree. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The paper's own constructions and methods, on its standard form."""

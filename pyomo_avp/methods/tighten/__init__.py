@@ -1,0 +1,1 @@
+"""Bounds, envelopes and cuts that the model implies."""

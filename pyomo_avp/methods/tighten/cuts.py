@@ -1,0 +1,166 @@
+"""Disjunctive cuts at the root (Balas's intersection cuts).
+
+Let s >= 0 be the distances of the nonbasic variables from their bounds. The rows of the tableau
+turn the bound that each arm of a disjunction misses most into gₖ's >= 1, so every feasible point
+has (maxₖ gₖ)'s >= 1, and the vertex does not. That only proposes the cut's coefficients: its right
+side is the lowest of some proved bounds, one for each arm.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from ...core.arrays import Indices, Mask, Vector, as_sparse
+from ...engines.base import Outcome
+from ...engines.certificates import Certifier
+from ...forms.disjunctions import Disjunctions
+from ...forms.form import Form
+from ...forms.linear import LinearProgram, Rows
+from ..search import Search
+
+_ROUNDS = 40
+_MOST_CUTS = 2000  # in a round
+_CELLS = 2_000_000  # cuts times variables that are built together, as dense arrays
+_LEAST_MISS = 1e-4
+_MOST_ARMS = 4
+_LEAST_VIOLATION = 1e-5  # of a cut whose largest coefficient is one
+_SMALLEST_COEFFICIENT = 1e-6
+_LARGEST_SIDE = 1e6
+_STALL = 0.03  # rounds end when they close less of the remaining gap than this
+_WORTHWHILE = 0.4  # share of the gap that the cuts must close, to repay a slower LP
+
+
+@dataclass(frozen=True)
+class _Missed:
+    """The bound that each arm misses most, for disjunctions of the same number of arms."""
+
+    variable: Indices  # each of these is (disjunctions, arms)
+    way: Vector
+    value: Vector
+
+    def part(self, first: int, end: int) -> "_Missed":
+        return _Missed(self.variable[first:end], self.way[first:end], self.value[first:end])
+
+
+class _Separator:
+    """Cuts off one vertex of one LP."""
+
+    def __init__(self, lp: LinearProgram, basic: Mask, z: Vector) -> None:
+        self._lp, self._z, self._certifier = lp, z, Certifier(lp.rows.matrix)
+        self._inside = np.flatnonzero(basic[: lp.width])
+        self._tight = np.flatnonzero(~basic[lp.width :])
+        self._factor = splu(lp.rows.matrix[self._tight][:, self._inside].tocsc())
+        self._v = v = lp.extended(z)
+        moves = ~basic & (lp.floor < lp.ceiling)
+        self._way = np.where(v - lp.floor <= lp.ceiling - v, 1.0, -1.0) * moves
+        self._bounded_side = np.where(lp.lower > -np.inf, 1.0, -1.0)
+
+    def cuts(self, missed: _Missed) -> Rows:
+        matrix, width, shape = self._lp.rows.matrix, self._lp.width, missed.variable.shape
+        variables, ways = missed.variable.ravel(), missed.way.ravel()
+        rates = ways / (ways * self._v[variables] - missed.value.ravel())
+        # Each arm needs a'z to fall by one. These y leave no basic column in a − y'G.
+        needs = self._lp.variables[variables].toarray() * rates[:, None]
+        y = np.zeros((variables.size, matrix.shape[0]))
+        y[:, self._tight] = self._factor.solve(needs[:, self._inside].T, trans="T").T
+        y[np.abs(y) < 1e-13 * np.abs(y).max(axis=1, keepdims=True)] = 0.0
+        slopes = np.hstack([y @ matrix - needs, -y]) * self._way
+        weights = slopes.reshape(*shape, -1).max(axis=1) * self._way
+        cuts = weights[:, :width] + weights[:, width:] @ matrix
+
+        size = np.abs(cuts).max(axis=1, keepdims=True).clip(1e-100)
+        cuts, on_rows = cuts / size, np.flatnonzero(variables >= width)
+        y[on_rows, variables[on_rows] - width] -= rates[on_rows]
+        multipliers = (weights[:, None, width:] + y.reshape(*shape, -1)) / size[:, None]
+        # A tiny coefficient moves to zero or to the threshold: the way that its bound allows.
+        raised = _SMALLEST_COEFFICIENT * self._bounded_side * (cuts * self._bounded_side > 1e-13)
+        cuts = np.where(np.abs(cuts) < _SMALLEST_COEFFICIENT, raised, cuts)
+        arms = missed.variable, missed.way, missed.value, multipliers
+        sides = np.array(list(map(self._proved_side, cuts, *arms)))
+        kept = (sides >= cuts @ self._z + _LEAST_VIOLATION) & (np.abs(sides) <= _LARGEST_SIDE)
+        sides = sides[kept] - 1e-11 * (1 + np.abs(sides[kept]))
+        return Rows(as_sparse(cuts[kept]), sides, np.full(sides.size, np.inf))
+
+    def _proved_side(self, cut: Vector, *arms: Vector) -> float:
+        lp, bounds = self._lp.with_cost(cut), []
+        for variable, way, value, y in zip(*arms, strict=True):
+            floor, ceiling = self._lp.floor.copy(), self._lp.ceiling.copy()
+            (ceiling if way > 0 else floor)[variable] = way * value
+            arm = lp.bounded(floor, ceiling)
+            bounds.append(self._certifier.bound(arm, y, self._z, float(cut @ self._z)).bound)
+        return min(bounds)
+
+
+def _most_missed(disjunctions: Disjunctions, v: Vector, basic: Mask) -> Iterator[_Missed]:
+    """For the short disjunctions in which every arm misses a bound of a basic variable."""
+    levels, counts = disjunctions.levels(v), np.diff(disjunctions.arm_start)
+    position = np.arange(disjunctions.arm_count) - disjunctions.arm_start[disjunctions.arm_owner]
+    limit, value, miss = np.zeros((3, disjunctions.count, _MOST_ARMS))
+    for arm in range(min(_MOST_ARMS, counts.max())):
+        values = disjunctions.values(position == arm)
+        own = np.where(basic[disjunctions.variable] & np.isfinite(values), levels - values, 0.0)
+        order = np.argsort(own, kind="stable")  # the largest is written last
+        for table, entries in ((limit, order), (value, values[order]), (miss, own[order])):
+            table[disjunctions.owner[order], arm] = entries
+    for count in range(2, _MOST_ARMS + 1):
+        least = miss[:, :count].min(axis=1) * (counts == count)
+        best = np.argsort(-least, kind="stable")[: min(_MOST_CUTS, (least > _LEAST_MISS).sum())]
+        limits = limit[best, :count].astype(np.intp)
+        yield _Missed(disjunctions.variable[limits], disjunctions.way[limits], value[best, :count])
+
+
+def _round(search: Search, form: Form, basic: Mask, z: Vector) -> Form:
+    """The form with a cut for each disjunction that z violates."""
+    lp = form.lp
+    if basic.sum() != lp.rows.count or basic[lp.width :].all():
+        return form
+    try:
+        separator = _Separator(lp, basic, z)
+    except RuntimeError:  # a singular basis
+        return form
+    step = max(1, _CELLS // (_MOST_ARMS * basic.size))
+    for missed in _most_missed(form.disjunctions, lp.extended(z), basic):
+        for first in range(0, len(missed.variable), step):
+            search.clock.check()
+            form = form.with_rows(separator.cuts(missed.part(first, first + step)))
+    return form
+
+
+def with_cuts(search: Search, base: Form, z: Vector | None) -> tuple[Form, Vector] | None:
+    """The form with rounds of cuts, and its optimum; None if they are not worth their rows."""
+    form, best, size = base, None, base.lp.floor.size
+    bounds: list[float] = []
+    for _ in range(_ROUNDS):
+        checked = search.open(form.lp, many_solves=True)
+        if z is not None:
+            checked.start_near(z)
+        verdict = checked.solve()
+        search.raise_bound(verdict.bound)
+        z, basic = verdict.z, checked.basic_variables()
+        if verdict.outcome is not Outcome.OPTIMAL or z is None or basic is None:
+            break
+        needed = ~basic & (np.arange(basic.size) >= size)
+        form = base.with_rows(form.lp.rows.selected(needed[form.lp.width :]))
+        best = form, z
+        bounds.append(verdict.bound)
+        if search.proved or _stalled(bounds, search.objective):
+            break
+        form = _round(search, form, np.concatenate([basic[:size], basic[needed]]), z)
+        if form.lp.rows.count == best[0].lp.rows.count:
+            break
+    if best is None or not bounds[-1] - bounds[0] > _WORTHWHILE * _gap(bounds[0], search.objective):
+        return None
+    return best
+
+
+def _gap(bound: float, objective: float) -> float:
+    """What is left to close. With no incumbent yet, a guess that only steers the effort."""
+    return objective - bound if objective < np.inf else 0.3 * abs(bound)
+
+
+def _stalled(bounds: list[float], objective: float) -> bool:
+    if len(bounds) == 3 and bounds[-1] - bounds[0] <= _WORTHWHILE / 2 * _gap(bounds[0], objective):
+        return True
+    return len(bounds) > 3 and bounds[-1] - bounds[-4] <= 3 * _STALL * _gap(bounds[-1], objective)

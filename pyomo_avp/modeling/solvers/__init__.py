@@ -1,0 +1,1 @@
+"""The solver classes of both of Pyomo's factories, and their results."""

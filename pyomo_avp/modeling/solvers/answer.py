@@ -1,0 +1,77 @@
+"""Solving a model, and the answer in the model's own terms. Both solver classes build on this."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, TextIO
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from ...core.clock import Clock
+from ...core.options import parse_options
+from ...core.status import Status
+from ...driver.log import Log
+from ...driver.run import run
+from ...driver.sensitivity import Sensitivity, sensitivity
+from ...forms.quadratic import NonconvexQuadratic
+from ..reading.model import read_model
+from ..reading.refusals import brief, refusal
+
+
+class Answer:
+    """Solves the model, and leaves it as it was."""
+
+    def __init__(
+        self, model: Any, options: Mapping[str, Any], streams: Sequence[TextIO], warm: bool
+    ) -> None:
+        settings = parse_options(options)
+        clock = Clock(settings.time_limit)
+        self.model = read = read_model(model)
+        # A variable without a usable value starts at zero.
+        values = np.array([variable.value for variable in read.variables], dtype=float)
+        start = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
+        log = Log(streams, read.sense)
+        try:
+            self._finished = run(read.program, settings, clock, log, start=start, warm=warm)
+        except NonconvexQuadratic as error:
+            product = " * ".join(brief(read.origin(column), 40) for column in error.columns)
+            raise refusal(
+                read.objective,
+                f"its quadratic part, which holds {product}, is nonconvex. It must be convex when "
+                "minimised and concave when maximised",
+            ) from None
+        self.result = self._finished.result
+
+    @property
+    def has_solution(self) -> bool:
+        return self.result.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+    @property
+    def objective(self) -> float | None:
+        if self.model.objective is None or self.result.objective is None or not self.has_solution:
+            return None
+        return self.model.sense * self.result.objective + 0.0
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.model.objective is None else self.model.sense * self.result.bound + 0.0
+
+    def values(self) -> Any:
+        assert self.result.x is not None
+        return ComponentMap(zip(self.model.variables, self.result.x.tolist(), strict=True))
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity | None:
+        return sensitivity(self._finished)
+
+    def duals(self) -> dict[Any, float] | None:
+        if self._sensitivity is None:
+            return None
+        rows = (self.model.sense * self._sensitivity.rows + 0.0).tolist()
+        return {constraint: rows[row] for constraint, row in self.model.constraints.items()}
+
+    def reduced_costs(self) -> Any:
+        if self._sensitivity is None:
+            return None
+        costs = (self.model.sense * self._sensitivity.variables + 0.0).tolist()
+        return ComponentMap(zip(self.model.variables, costs, strict=True))

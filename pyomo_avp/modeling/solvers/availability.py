@@ -1,0 +1,13 @@
+"""What both solver classes say about themselves, without loading an engine."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from ..._version import __version__
+
+VERSION = tuple(int(part) for part in __version__.split(".")[:3])
+
+
+def missing_packages(method: Any) -> list[str]:
+    needed = ["swiglpk", "highspy", "clarabel", *(["cyipopt"] if method == "smooth" else [])]
+    return [name for name in needed if find_spec(name) is None]

@@ -1,0 +1,177 @@
+"""The solver for `pyomo.contrib.solver`. That package changes often, so only this file uses it."""
+
+import datetime
+import io
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import Bool, ConfigValue
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+    NoSolutionError,
+)
+from pyomo.core.staleflag import StaleFlagManager
+
+from ...core.errors import OptionError, suggestion
+from ...core.options import OPTION_FIELDS, parse_options
+from ...core.status import Reason, Status
+from .availability import VERSION, missing_packages
+
+if TYPE_CHECKING:
+    from ...core.result import Result
+    from .answer import Answer
+
+_TERMINATIONS = {
+    Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.INFEASIBLE: TerminationCondition.provenInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Reason.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Reason.NODE_LIMIT: TerminationCondition.iterationLimit,
+    Reason.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Reason.INTERRUPTED: TerminationCondition.interrupted,
+    Reason.NO_CERTIFICATE: TerminationCondition.unknown,
+    Reason.NUMERICAL: TerminationCondition.error,
+}
+_SOLUTIONS = {Status.OPTIMAL: SolutionStatus.optimal, Status.FEASIBLE: SolutionStatus.feasible}
+
+
+class Config(SolverConfig):
+    """Pyomo's settings, and one entry for each option. `parse_options` validates those."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.declare("warmstart", ConfigValue(False, Bool, "Start from the variables' values."))
+        for name, option in OPTION_FIELDS.items():
+            if name not in self:
+                self.declare(name, ConfigValue(description=option.metadata["meaning"]))
+
+
+class Loader(SolutionLoader):
+    def __init__(self, model: Any, answer: "Answer") -> None:
+        self._pyomo_model, self._answer = model, answer
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._answer.has_solution)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        if not self._answer.has_solution:
+            raise NoSolutionError()
+        return _selected(self._answer.values(), vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
+        if (duals := self._answer.duals()) is None:
+            raise NoDualsError()
+        return dict(_selected(duals, cons_to_load))
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        if (costs := self._answer.reduced_costs()) is None:
+            raise NoReducedCostsError()
+        return _selected(costs, vars_to_load)
+
+    def load_import_suffixes(self) -> None:
+        """A point without multipliers leaves the suffixes empty, and can still be loaded."""
+        try:
+            super().load_import_suffixes()
+        except (NoDualsError, NoReducedCostsError):
+            if not self._answer.has_solution:
+                raise
+
+
+def require_optimal(result: "Result") -> None:
+    if result.status is not Status.OPTIMAL:
+        raise NoOptimalSolutionError(
+            f"The status is {result.status}. {result.message} Pass "
+            "raise_exception_on_nonoptimal_result=False to get the results."
+        )
+
+
+def _selected(values: Any, wanted: Sequence[Any] | None) -> Any:
+    if wanted is None:
+        return values
+    return ComponentMap(
+        (component, values[component]) for component in wanted if component in values
+    )
+
+
+class Sla(SolverBase):
+    """Absolute value programming. Options go in `config`, `solver_options` or `solve`."""
+
+    CONFIG = Config()
+    DEFAULTS: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, **keywords: Any) -> None:
+        self._refuse_unknown(name for name in keywords if name != "name")
+        super().__init__(**keywords)
+
+    def _refuse_unknown(self, names: Any) -> None:
+        for name in names:
+            if name not in self.CONFIG:
+                raise OptionError(f"Unknown option {name!r}. {suggestion(name, self.CONFIG)}")
+
+    def _options(self, config: Any, keywords: dict[str, Any]) -> dict[str, Any]:
+        """The solver's own options, overridden by those of one call."""
+        options: dict[str, Any] = dict(self.DEFAULTS)
+        for source in (config.value(), keywords):
+            options |= {
+                name: source[name] for name in OPTION_FIELDS if source.get(name) is not None
+            }
+            options |= source.get("solver_options") or {}
+        return options
+
+    def available(self) -> Any:
+        missing = missing_packages(self._options(self.config, {}).get("method"))
+        return Availability.NotFound if missing else Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return VERSION
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        from .answer import Answer
+
+        results, log, started = Results(), io.StringIO(), time.perf_counter()
+        results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
+        self._refuse_unknown(keywords)
+        options = self._options(self.config, keywords)
+        parse_options(options)
+        config = self.config(value=keywords, preserve_implicit=True)
+        answer = Answer(model, options, [log, *config.tee], config.warmstart)
+        StaleFlagManager.mark_all_as_stale()
+
+        result = answer.result
+        ending = result.status if result.reason is Reason.PROVED else result.reason
+        results.termination_condition = _TERMINATIONS[ending]
+        results.solution_status = _SOLUTIONS.get(result.status, SolutionStatus.noSolution)
+        results.incumbent_objective, results.objective_bound = answer.objective, answer.bound
+        results.solution_loader = Loader(model, answer)
+        results.solver_name, results.solver_version = self.name, VERSION
+        results.solver_config, results.solver_log = config, log.getvalue()
+        for name in ("status", "reason", "message", "violation", "iterations", "nodes"):
+            results.extra_info[name] = getattr(result, name)
+        if config.raise_exception_on_nonoptimal_result:
+            require_optimal(result)
+        if config.load_solutions:
+            if not answer.has_solution:
+                raise NoFeasibleSolutionError()
+            results.solution_loader.load_solution()
+        results.timing_info.wall_time = time.perf_counter() - started
+        return results
+
+
+class Smooth(Sla):
+    CONFIG = Config()
+    DEFAULTS: ClassVar[dict[str, str]] = {"method": "smooth"}
+
+
+def register(name: str, doc: str, solver: type, legacy_solver: type) -> None:
+    """Put a solver in both factories. Pyomo's stock legacy wrapper overclaims and leaks options."""
+    SolverFactory.register(name, doc=doc)(solver, legacy_solver)

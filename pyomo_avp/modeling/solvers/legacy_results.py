@@ -1,0 +1,105 @@
+"""An answer as `SolverResults`, by the conventions of `pyomo.environ`."""
+
+from typing import Any
+
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from ...core.status import Reason, Status
+from ..garbage import paused_collector
+from .answer import Answer
+
+_LIMITS = {
+    Reason.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Reason.NODE_LIMIT: TerminationCondition.maxIterations,
+    Reason.ITERATION_LIMIT: TerminationCondition.maxIterations,
+    Reason.INTERRUPTED: TerminationCondition.userInterrupt,
+}
+_ENDINGS = {
+    Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
+    Status.FEASIBLE: (SolverStatus.ok, TerminationCondition.feasible),
+    Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible),
+    Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
+    Status.UNKNOWN: (SolverStatus.warning, TerminationCondition.noSolution),
+}
+
+
+def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suffixes: Any) -> Any:
+    """The results. A solution is loaded into the model if `load`, and kept in them otherwise."""
+    results = SolverResults()
+    if answer.has_solution:
+        declared = dict(active_import_suffix_generator(model))
+        wanted = {*declared, *([suffixes] if isinstance(suffixes, str) else suffixes or ())}
+        if load and not hasattr(model, "solutions"):
+            _load_into_block(answer, declared)
+        else:
+            with paused_collector:
+                _add_solution(results, answer, wanted)
+                if load:
+                    model.solutions.load_from(results)
+                    results._smap_id = None
+                    results.solution.clear()
+    _describe(results, answer, solver_name, model.name)
+    return results
+
+
+def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
+    solution, symbols = Solution(), SymbolMap()
+    optimal = answer.result.status is Status.OPTIMAL
+    solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
+    costs = answer.reduced_costs() if "rc" in suffixes else None
+    named = []
+    for number, (variable, value) in enumerate(answer.values().items()):
+        entry = {"Value": value} if costs is None else {"Value": value, "Rc": costs[variable]}
+        solution.variable[f"x{number}"] = entry
+        named.append((variable, f"x{number}"))
+    duals = answer.duals() if "dual" in suffixes else None
+    for number, (constraint, value) in enumerate((duals or {}).items()):
+        solution.constraint[f"c{number}"] = {"Dual": value}
+        named.append((constraint, f"c{number}"))
+    if answer.objective is not None and answer.bound is not None:
+        solution.objective["objective"] = {"Value": answer.objective}
+        solution.gap = abs(answer.objective - answer.bound)
+        named.append((answer.model.objective, "objective"))
+    symbols.addSymbols(named)
+    results.solution.insert(solution)
+    results._smap = symbols  # where `model.solutions.load_from` looks
+
+
+def _load_into_block(answer: Answer, suffixes: dict[str, Any]) -> None:
+    """Only a whole model has `solutions` to load through."""
+    StaleFlagManager.mark_all_as_stale()
+    for variable, value in answer.values().items():
+        variable.set_value(value, skip_validation=True)
+    StaleFlagManager.mark_all_as_stale(delayed=True)
+    for name, values in (("dual", answer.duals), ("rc", answer.reduced_costs)):
+        if name in suffixes:
+            suffixes[name].clear_all_values()
+            suffixes[name].update(values() or {})
+
+
+def _describe(results: Any, answer: Answer, solver_name: str, model_name: str) -> None:
+    result, read = answer.result, answer.model
+    solver, problem = results.solver, results.problem
+    solver.name, solver.message = solver_name, result.message
+    solver.status, solver.termination_condition = _ENDINGS[result.status]
+    if result.reason in _LIMITS:
+        solver.status, solver.termination_condition = SolverStatus.aborted, _LIMITS[result.reason]
+    solver.termination_message = result.message
+    solver.time = solver.wallclock_time = result.seconds
+    solver.iterations = result.iterations
+    solver.statistics.branch_and_bound.number_of_created_subproblems = result.nodes
+    solver.statistics.branch_and_bound.number_of_bounded_subproblems = result.nodes
+    problem.name = model_name
+    problem.number_of_objectives = int(read.objective is not None)
+    problem.number_of_constraints = len(read.constraints)
+    problem.number_of_variables = len(read.variables)
+    problem.number_of_integer_variables = int(read.program.integer.sum())
+    problem.number_of_nonzeros = read.program.rows.matrix.nnz
+    if read.objective is not None:
+        problem.sense = read.objective.sense
+        reached = read.sense * float("inf") if answer.objective is None else answer.objective
+        ends = (answer.bound, reached) if read.sense > 0 else (reached, answer.bound)
+        problem.lower_bound, problem.upper_bound = ends

@@ -1,0 +1,63 @@
+"""The derived bounds that `avp.linearize` needs, all found in one pass over the model."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ...driver.inspection import Inspector
+from ...forms.program import Kind, Program
+from ...forms.propagation import rounded_up
+from ...methods.tighten.envelopes import SMALLEST_REACH
+from ..reading.algebra import Sum
+from ..reading.draft import Term
+from .substitution import Substitution
+
+
+def _spans(term: Term) -> list[Sum]:
+    """The expressions whose largest values bound the term's slacks."""
+    arguments = term.arguments
+    if term.kind is Kind.ABS:
+        return [arguments[0], arguments[0].times(-1)]
+    if len(arguments) == 2:
+        return [arguments[1].minus(arguments[0]), arguments[0].minus(arguments[1])]
+    return [*arguments, *(argument.times(-1) for argument in arguments)]
+
+
+class Limits:
+    def __init__(self, substitution: Substitution, wanted: float) -> None:
+        self._substitution, self._wanted = substitution, wanted
+        self._expressions: list[Sum] = []
+        self._zero_with: list[int] = []
+        self._asked: dict[Hashable, slice] = {}
+        self.program: Program = substitution.program  # with the bounds on x that are found
+
+    def ask(self, name: Hashable, expressions: list[Sum], *, complementary: bool = False) -> None:
+        first = len(self._expressions)
+        self._asked[name] = slice(first, first + len(expressions))
+        self._expressions += expressions
+        self._zero_with += [first + 1, first] if complementary else [-1] * len(expressions)
+
+    def ask_term(self, term: Term) -> None:
+        self.ask(term, _spans(term))
+
+    def find(self) -> None:
+        if self._expressions:
+            expressions = self._substitution.affine(self._expressions)
+            inspector = Inspector(self.program, expressions, self._wanted)
+            self._most = inspector.most(np.array(self._zero_with))
+            self.program = inspector.program
+
+    def most(self, name: Hashable) -> list[float]:
+        return rounded_up(self._most[self._asked[name]]).tolist()
+
+    def slacks(self, name: Hashable) -> list[float]:
+        """How large each slack can be: t − aᵢ for a maximum, e⁺ and e⁻ for an abs."""
+        most = self._most[self._asked[name]]
+        if most.size > 2:
+            most, depth = most.reshape(2, -1)
+            order = np.argsort(most)
+            most = (
+                np.where(np.arange(most.size) == order[-1], most[order[-2]], most[order[-1]])
+                + depth
+            )
+        return rounded_up(np.fmax(most, SMALLEST_REACH)).tolist()

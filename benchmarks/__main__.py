@@ -11,8 +11,9 @@ from pathlib import Path
 # One thread for everyone. BLAS reads these when it loads, so they come before the imports.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from . import experiment, families, large, limits, proofs, quadratic, services, structured
+from . import experiment, large, limits, proofs, quadratic, services, structured
 from .contenders import ours_on_arrays
+from .instances import families
 
 SUITES = {
     "paper": proofs.paper, "boxed": proofs.boxed, "hu2008": proofs.hu2008, "yu2018": proofs.yu2018,
@@ -54,7 +55,7 @@ def main():
     settings = Settings(arguments.quick, arguments.seed, arguments.data, arguments.plots)
     settings.plots.mkdir(parents=True, exist_ok=True)
     for engine in ("auto", "highs"):  # imports are not timed
-        ours_on_arrays(families.boxed_problem(3, 1, 8, 0), lp_solver=engine)
+        ours_on_arrays(families.boxed(3, 1, 8, 0), lp_solver=engine)
 
     rows = []
     for name in arguments.suites or SUITES:

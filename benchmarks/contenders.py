@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import pyomo_avp
 
-from .families import row_sums
+from .instances.families import row_sums
 
 GAP = 1e-6
 

@@ -8,7 +8,7 @@ import time
 
 import pyomo.environ as pyo
 
-from .families import noisy_steps, total_variation, total_variation_by_hand
+from .instances.families import noisy_steps, total_variation, total_variation_by_hand
 
 
 def _peak_megabytes():

@@ -7,7 +7,7 @@ import pyomo_avp
 from pyomo_avp import Problem
 
 from .contenders import timed
-from .families import boxed_problem
+from .instances.families import boxed
 from .quadratic import lasso
 
 
@@ -29,8 +29,8 @@ def _runs(random):
         "p": np.full(30_000, 0.9),
     }
     yield "MILP", Problem(c=np.ones(30_000), **cover, lower=0, upper=1, integer=True), {}
-    yield "tree", boxed_problem(400, 150, 800, 0), {}
-    yield "local", boxed_problem(400, 150, 800, 0), {"method": "local"}
+    yield "tree", boxed(400, 150, 800, 0), {}
+    yield "local", boxed(400, 150, 800, 0), {"method": "local"}
     yield "smooth", Problem(H=A, K=A, p=-abs(b)), {"method": "smooth"}
     square = A.tocsr()[:, :20_000] + sp.eye_array(20_000)
     yield "Newton", (square, -sp.eye_array(20_000), b), {}

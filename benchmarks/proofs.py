@@ -4,8 +4,8 @@ import numpy as np
 
 import pyomo_avp
 
-from . import families
 from .contenders import geometric_mean, ours_on_arrays, ours_on_lpcc, scip_on_arrays, scip_on_lpcc
+from .instances import families
 
 SHIFT = 1.0  # seconds, in the shifted geometric mean
 
@@ -54,7 +54,7 @@ def paper(settings):
 def boxed(settings):
     for shape in families.BOXED_SHAPES:
         for seed in settings.seeds(10):
-            problem = families.boxed_problem(*shape, seed)
+            problem = families.boxed(*shape, seed)
             runs = ours_on_arrays(problem, time_limit=60), scip_on_arrays(problem, 60)
             _race(settings, "boxed", (shape, seed), *runs)
         races = settings.races["boxed"][-len(settings.seeds(10)) :]

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 import pyomo_avp
 
-from . import families
 from .contenders import geometric_mean, timed
+from .instances import families
 
 
 def equations(settings):
@@ -49,7 +49,7 @@ def files(settings):
 
 
 def batch(settings):
-    problems = [families.boxed_problem(50, 18, 100, seed) for seed in settings.seeds(24)]
+    problems = [families.boxed(50, 18, 100, seed) for seed in settings.seeds(24)]
     settings.progress(f"{len(problems)} problems in a loop, then in a pool")
     peer, expected = timed(lambda: [pyomo_avp.solve(problem) for problem in problems])
     ours, results = timed(pyomo_avp.solve_many, problems)
@@ -71,7 +71,7 @@ def engines(settings):
         model = families.total_variation(families.noisy_steps(n))
         cases[f"Total variation, n = {n:,}"] = solver.solve, model
     shape = families.BOXED_SHAPES[-1]
-    cases[f"A tree: boxed, {shape}"] = pyomo_avp.solve, families.boxed_problem(*shape, 0)
+    cases[f"A tree: boxed, {shape}"] = pyomo_avp.solve, families.boxed(*shape, 0)
     for name, (call, given) in cases.items():
         times = (
             min(timed(call, given, lp_solver=engine)[0] for _ in range(3))

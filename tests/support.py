@@ -107,17 +107,6 @@ def small_problem(seed, *, integers=False, quadratic=False, with_root=False):
     return data
 
 
-def boxed_problem(k, m, n, seed):
-    """Keywords for a bounded, feasible `Problem` with a positive gap."""
-    random = np.random.default_rng(seed)
-    c, d, x = random.uniform(-1, 1, (3, n))
-    (A, B), (H, K) = random.uniform(-1, 1, (2, m, n)), random.uniform(-1, 1, (2, k, n))
-    return {
-        "c": c, "d": d, "A": A, "B": B, "b": A @ x + B @ abs(x), "H": H, "K": K,
-        "p": H @ x + K @ abs(x) - random.random(k), "lower": -np.ones(n), "upper": np.ones(n),
-    }  # fmt: skip
-
-
 def as_model(problem):
     """A `Problem` written out as a Pyomo model with plain abs()."""
     model = pyo.ConcreteModel()

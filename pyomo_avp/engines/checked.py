@@ -22,7 +22,7 @@ from .optimality import conditions_near
 
 _TIGHT = Tolerances(primal=1e-10, dual=1e-12)
 _LARGEST_MISS = 1e-6  # of a point that is worth passing on; the original problem has the last word
-_FAR = 1e4  # an entry of a QP's point that earns a search for a ray
+_FAR = 1e4  # an entry of a QP's point that earns a search for a ray; a bound, over its variable
 _EXACT_ENTRIES = 10_000  # of a QP whose point is always made exact
 _UNDERSHOOT = 2e-7
 _AGREEMENT = 1e-9  # between a point's value and its bound, relative
@@ -74,7 +74,7 @@ class CheckedLp:
         self._certifier = Certifier(lp.rows.matrix)
         sizes = lp.cost if lp.hessian is None else np.append(lp.cost, lp.hessian.diagonal())
         self._unit = typical_unit(sizes)  # engines see the objective divided by this
-        self._engine = self._open(first or self._order[0], self._tolerances)
+        self._engine = self._open(first or self._order[0], self._tolerances, lp)
         self._cone: CheckedLp | None = None
         self._feasibility: CheckedLp | None = None
 
@@ -82,11 +82,11 @@ class CheckedLp:
     def pivots(self) -> int:
         return self._engine.pivots
 
-    def _open(self, name: str | EngineType, tolerances: Tolerances) -> Engine:
-        return open_engine(name, self._in_units(), self._clock, tolerances)
+    def _open(self, name: str | EngineType, tolerances: Tolerances, lp: LinearProgram) -> Engine:
+        return open_engine(name, self._in_units(lp), self._clock, tolerances)
 
-    def _in_units(self) -> LinearProgram:
-        lp, unit = self.lp, self._unit
+    def _in_units(self, lp: LinearProgram) -> LinearProgram:
+        unit = self._unit
         hessian = None if lp.hessian is None else with_values(lp.hessian, lp.hessian.data / unit)
         lp = LinearProgram(lp.cost / unit, lp.rows, lp.lower, lp.upper, hessian)
         return lp.bounded(lp.floor, np.maximum(lp.floor, lp.ceiling))
@@ -167,7 +167,7 @@ class CheckedLp:
                 if lp.hessian is not None:
                     verdict = self._made_exact(claim, verdict, cutoff)
                 if verdict.outcome is not Outcome.FAILED:
-                    return verdict
+                    return self._without_far_bounds(verdict) if careful else verdict
                 if verdict.bound > best.bound or (best.z is None and verdict.bound == best.bound):
                     best = verdict if verdict.z is not None else replace(verdict, z=best.z)
                 self._tally.retries += 1
@@ -184,8 +184,26 @@ class CheckedLp:
         if not careful:
             fresh += [(name, self._tolerances) for name in self._order[self._first is None :]]
         for name, tolerances in fresh:
-            with closing(self._open(name, tolerances)) as engine:
+            with closing(self._open(name, tolerances, self.lp)) as engine:
                 yield engine
+
+    def _without_far_bounds(self, verdict: Verdict) -> Verdict:
+        """An engine that measures from a bound of 1e6 leaves its rounding in the point."""
+        lp = self.lp
+        if verdict.outcome is not Outcome.OPTIMAL or verdict.z is None or lp.hessian is not None:
+            return verdict
+        v = lp.extended(verdict.z)
+        ends, reach = np.array([lp.floor, lp.ceiling]), 1 + np.abs(v)
+        far = np.isfinite(ends) & (np.abs(ends - v) > _FAR * reach)
+        if not far.any():
+            return verdict
+        near = lp.bounded(*np.where(far, [v - reach, v + reach], ends))
+        with closing(self._open(self._order[0], _TIGHT, near)) as engine:
+            claim = engine.solve()
+        fits = claim.z is not None and self._certifier.miss(lp, claim.z) < self._certifier.miss(
+            lp, verdict.z
+        )
+        return replace(verdict, z=claim.z) if fits and claim.outcome is Outcome.OPTIMAL else verdict
 
     def _made_exact(self, claim: Claim, verdict: Verdict, cutoff: float) -> Verdict:
         """Move a QP's interior point onto an optimum, if that is cheap or nothing else served."""
@@ -195,7 +213,7 @@ class CheckedLp:
         wanted = verdict.outcome is Outcome.FAILED or (small and verdict.outcome is Outcome.OPTIMAL)
         if not wanted or claim.z is None or claim.y is None:
             return verdict
-        conditions = conditions_near(self._in_units(), claim.z, claim.y)
+        conditions = conditions_near(self._in_units(lp), claim.z, claim.y)
         with closing(CheckedLp(conditions, self._clock, self._lp_solver, Tally())) as helper:
             found = helper.solve(careful=True).z
         if found is None:

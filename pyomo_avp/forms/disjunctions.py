@@ -73,7 +73,9 @@ class Disjunctions:
         return cls(
             starts(np.concatenate([np.diff(part.arm_start) for part in parts])),
             stacked("owner", first),
-            *map(stacked, ("variable", "way", "default")),
+            stacked("variable"),
+            stacked("way"),
+            stacked("default"),
             stacked("entry_limit", limit),
             stacked("entry_arm", arm),
             stacked("entry_value"),
@@ -208,7 +210,10 @@ class Disjunctions:
         entries, first = entries[np.diff(cell[entries], prepend=-1) != 0], order[fresh]
         return Disjunctions(
             self.arm_start,
-            *(part[first] for part in (self.owner, self.variable, self.way, self.default)),
+            self.owner[first],
+            self.variable[first],
+            self.way[first],
+            self.default[first],
             number[self.entry_limit[entries]],
             self.entry_arm[entries],
             self.entry_value[entries],

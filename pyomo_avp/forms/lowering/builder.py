@@ -95,7 +95,7 @@ class Builder:
     @staticmethod
     def _ends(count: int, bounds: Any, known: Any) -> Vector:
         ends = np.empty((4, count))
-        ends[0], ends[1], ends[2], ends[3] = *bounds, *known
+        (ends[0], ends[1]), (ends[2], ends[3]) = bounds, known
         return ends
 
     def add_columns(self, count: int, meaning: Meaning, bounds: Any, known: Any = FREE) -> Indices:

@@ -62,7 +62,7 @@ def lower_maxima(builder: Builder) -> None:
 
 
 def lower_thresholds(builder: Builder, alone: Mask) -> None:
-    """A row max(a₁ … aₖ) >= b, if its term has no other use, needs no column: the arms are aᵢ >= b."""
+    """A row max(a₁ … aₖ) >= b whose term has no other use needs no column: its arms are aᵢ >= b."""
     program, analysis, matrix = builder.program, builder.analysis, builder.program.rows.matrix
     all_terms, rows = program.terms, np.flatnonzero(np.diff(matrix.indptr) == 1)
     rows = rows[matrix.indices[matrix.indptr[rows]] >= program.n]

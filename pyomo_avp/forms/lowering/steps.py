@@ -25,11 +25,11 @@ def needs_hull(program: Program, analysis: Analysis, families: Families, hinges:
     barred = name < 0
     if program.hessian is not None:  # a product needs its terms one by one
         barred |= np.diff(program.hessian.indptr)[program.n :] > 0
-    kinks, nonconvex, barred = (
+    kinks, nonconvex, bars = (
         np.bincount(name % size, part, size)[name]
         for part in (own_kink, analysis.nonconvex, barred)
     )
-    return (kinks > 1) & (nonconvex > 0) & (barred == 0)
+    return (kinks > 1) & (nonconvex > 0) & (bars == 0)
 
 
 def _is_standard(program: Program) -> bool:

@@ -144,7 +144,7 @@ class LocalSearch:
         return verdict
 
     def improve(self, z: Vector) -> None:
-        """Solve z's own arms. Where another arm holds too and would free a costly bound, take it."""
+        """Solve z's own arms. If another arm holds too and would free a costly bound, take it."""
         form, disjunctions, value = self._form, self._form.disjunctions, np.inf
         region = form.pattern(z)
         for _ in range(_FLIP_ROUNDS):

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Vector, widened
+from ...core.arrays import Indices, Vector, widened
 from ...core.errors import OptionError
 from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
@@ -27,7 +27,8 @@ def _joins(
     limits = disjunctions.entry_limit[arms]
     parts = disjunctions.variable[limits], disjunctions.way[limits], -disjunctions.entry_value[arms]
     values: list[Value] = list(zip(*(part.tolist() for part in parts), strict=True))
-    joins, tops = [], []
+    joins: list[tuple[Value, Value]] = []
+    tops = []
     for first, end in zip(disjunctions.arm_start, disjunctions.arm_start[1:], strict=False):
         queue = values[first:end]
         for place in range(0, 2 * (end - first - 1), 2):
@@ -94,7 +95,9 @@ def in_pairs(form: Form, method: str) -> Form:
         return np.array(v[: lp.width] + v[size:])
 
     new = lp.width + 3 * np.arange(count)[:, None] + [1, 2]
-    enforced = np.concatenate([disjunctions.variable[is_split[disjunctions.owner]], new.ravel()])
+    enforced: Indices = np.concatenate(
+        [disjunctions.variable[is_split[disjunctions.owner]], new.ravel()]
+    )
     arms = np.arange(enforced.size)
     return replace(
         form,

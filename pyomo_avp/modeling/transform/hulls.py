@@ -88,7 +88,7 @@ class Hulls:
         for name, (_, terms) in self._members.items():
             ends[1, name], ends[0, name] = np.array(self._limits.most(("family", name))) * [1, -1]
             wanted[list(terms)] = ends[0, name] <= ends[1, name]
-        hulls = {}
+        hulls: dict[Term, Hull] = {}
         for family in worked_out(program, self._families, wanted, *ends):
             e, terms = self._members[family.argument]
             functions = family.functions
@@ -107,7 +107,7 @@ class Hulls:
 
 
 def secant(top: Any, operands: list[Any]) -> Any:
-    """The envelope of a maximum of one bounded variable, whatever its parameters become; or None."""
+    """The envelope of a maximum of one bounded variable, for any parameters; or None."""
     variables = {id(v): v for operand in operands for v in identify_variables(operand)}
     if len(variables) != 1:
         return None

@@ -14,8 +14,9 @@ from pyomo_avp.engines.certificates import Certifier
 from pyomo_avp.engines.checked import CheckedLp, Tally
 from pyomo_avp.engines.choice import engine_order, open_engine
 from pyomo_avp.forms.linear import LinearProgram, Rows
+from pyomo_avp.kernel.tableau import TableauEngine
 
-every_engine = pytest.mark.parametrize("name", ["glpk", "highs", "tableau"])
+every_engine = pytest.mark.parametrize("name", ["glpk", "highs", TableauEngine])
 
 
 def make_lp(cost, matrix, row_lower, row_upper, lower, upper):
@@ -55,14 +56,14 @@ def test_changes_are_solved_from_the_last_basis(name, seed):
     engine = opened(name, lp)
     claim = engine.solve()
     assert claim.value == pytest.approx(by_scipy(lp))
-    assert Certifier(lp.rows).bound(lp, claim.y, claim.z, np.inf).bound == pytest.approx(
+    assert Certifier(lp.rows.matrix).bound(lp, claim.y, claim.z, np.inf).bound == pytest.approx(
         claim.value
     )
     basis, cold = engine.save(), engine.pivots
 
     upper, column = lp.upper.copy(), np.minimum(claim.z - lp.lower, lp.upper - claim.z).argmax()
     upper[column] = claim.z[column] - 0.1
-    engine.set_bounds(lp.lower, upper)
+    engine.set_bounds(lp.floor, replace(lp, upper=upper).ceiling)
     assert engine.solve().value == pytest.approx(by_scipy(replace(lp, upper=upper)))
     cost = lp.cost + 0.05 * np.sin(np.arange(lp.width))
     engine.set_cost(cost)
@@ -70,7 +71,7 @@ def test_changes_are_solved_from_the_last_basis(name, seed):
     assert engine.pivots - cold < cold / 2
 
     engine.set_cost(lp.cost)
-    engine.set_bounds(lp.lower, lp.upper)
+    engine.set_bounds(lp.floor, lp.ceiling)
     engine.restore(basis)
     before = engine.pivots
     assert engine.solve().value == pytest.approx(claim.value)
@@ -81,7 +82,7 @@ def test_changes_are_solved_from_the_last_basis(name, seed):
 @every_engine
 def test_infeasible_comes_with_a_farkas_ray(name):
     lp = make_lp([1, 1], [[1, 1], [1, -1], [1, 0]], [2, 2, -np.inf], [9, 9, 1], [0, -9], [9, 9])
-    claim, certifier = opened(name, lp).solve(), Certifier(lp.rows)
+    claim, certifier = opened(name, lp).solve(), Certifier(lp.rows.matrix)
     assert claim.outcome is Outcome.INFEASIBLE
     assert any(certifier.proves_infeasible(lp, sign * claim.y) for sign in (1, -1))
 
@@ -116,7 +117,7 @@ def test_a_qp_is_solved_to_full_precision():
 
 def test_no_multipliers_prove_more_than_the_optimum():
     lp, random = random_lp(1), np.random.default_rng(0)
-    optimum, certifier, claim = by_scipy(lp), Certifier(lp.rows), opened("glpk", lp).solve()
+    optimum, certifier, claim = by_scipy(lp), Certifier(lp.rows.matrix), opened("glpk", lp).solve()
     for noise in 10.0 ** np.arange(-12, 2):
         y = claim.y + noise * random.normal(size=claim.y.size)
         assert certifier.bound(lp, y, claim.z, np.inf).bound <= optimum + 1e-9
@@ -125,7 +126,7 @@ def test_no_multipliers_prove_more_than_the_optimum():
 
 def test_false_certificates_are_refused():
     lp = make_lp([1, -1], [[1, -1]], [0], [np.inf], [0, 0], [np.inf, np.inf])  # the optimum is 0
-    certifier, z = Certifier(lp.rows), np.zeros(2)
+    certifier, z = Certifier(lp.rows.matrix), np.zeros(2)
     assert certifier.bound(lp, np.array([1.0]), z, np.inf).bound == 0
     assert certifier.bound(lp, np.array([1 - 1e-7]), z, np.inf).bound == -np.inf
     for ray in ([0, 1], [1, 1], [1, 1 + 1e-7]):
@@ -140,13 +141,12 @@ def test_an_engine_that_fails_is_replaced_by_the_next():
     assert tally.retries > 0
 
 
-def test_auto_chooses_by_size_and_density():
-    def first(matrix, solver="auto", many=False):
+def test_auto_chooses_by_size():
+    def first(matrix, solver="auto"):
         rows, columns = (np.zeros(size) for size in matrix.shape)
         lp = LinearProgram(columns, Rows(sp.csr_array(matrix), rows, rows), columns, columns)
-        return engine_order(lp, solver, many)[0]
+        return engine_order(lp, solver)[0]
 
     small, sparse = np.ones((50, 100)), sp.eye_array(5000)
-    assert [first(small), first(sparse), first(np.ones((300, 300)))] == ["glpk", "highs", "tableau"]
-    assert [first(small, many=True), first(sparse, many=True)] == ["tableau", "highs"]
-    assert [first(small, "highs", True), first(sparse, "glpk", True)] == ["highs", "glpk"]
+    assert [first(small), first(sparse)] == ["glpk", "highs"]
+    assert [first(small, "highs"), first(sparse, "glpk")] == ["highs", "glpk"]

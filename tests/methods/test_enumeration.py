@@ -13,7 +13,6 @@ from support import (
     ENGINES,
     assert_honest,
     assert_proves,
-    boxed_problem,
     largest_violation,
     seeds,
     small_problem,
@@ -21,6 +20,7 @@ from support import (
     status_of,
 )
 
+from benchmarks.instances.families import boxed_problem
 from pyomo_avp import Problem, solve
 from pyomo_avp.methods.tree import mixed_integer
 

@@ -5,9 +5,10 @@ import io
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from support import ENGINES, SHAPES, boxed_problem, seeds, small_problem
+from support import ENGINES, SHAPES, seeds, small_problem
 
 import pyomo_avp
+from benchmarks.instances.families import boxed_problem
 from pyomo_avp import Dual, OptionError, Problem, ProblemError, solve, zero_gap_problem
 
 FAR_FROM_ONE = Problem(d=[-1], lower=-3, upper=2)  # the optimum is -3

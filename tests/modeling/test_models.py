@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from support import largest_violation, solve_model
 
 from pyomo_avp import ModelError, maximum, minimum
+from pyomo_avp.forms.lowering.steps import lower
 from pyomo_avp.modeling.reading.model import read_model
 
 
@@ -89,7 +90,7 @@ def test_equal_terms_share_one_pair(m):
     x, y = m.x, m.y
     m.cost = pyo.Objective(expr=abs(2 * x) - abs(-x) + maximum(x, 0) + abs(x - x) + abs(x - y + 1))
     m.row = pyo.Constraint(expr=abs(3 * y - 3 * x - 3) + minimum(0, x) >= 1)
-    assert read_model(m).program.terms.count == 2
+    assert len(lower(read_model(m).program, tight=False).splits) == 2
 
 
 def test_blocks_parameters_and_changes_between_solves(m):

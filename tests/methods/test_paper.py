@@ -6,9 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
-from support import SHAPES, as_model, assert_feasible, boxed_problem, run_python, solve_model
+from support import SHAPES, as_model, assert_feasible, run_python, solve_model
 
 import pyomo_avp as avp
+from benchmarks.instances.families import boxed_problem
 from pyomo_avp.methods.paper.smooth import SmoothedNlp
 
 

@@ -10,9 +10,10 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
-from support import ROOT, as_model, boxed_problem, run_python, solve_model
+from support import ROOT, as_model, run_python, solve_model
 
 import pyomo_avp
+from benchmarks.instances.families import boxed_problem
 from pyomo_avp import OptionError, Problem
 
 LENIENT = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}

@@ -26,12 +26,18 @@ Each needs an optima.csv of the published optima, with the columns file and opti
 
 
 def boxed_problem(k, m, n, seed):
-    """Bounded and feasible, with a positive gap."""
+    """Keywords for a bounded, feasible `Problem` with a positive gap."""
     random = np.random.default_rng(seed)
     c, d, x = random.uniform(-1, 1, (3, n))
     (A, B), (H, K) = random.uniform(-1, 1, (2, m, n)), random.uniform(-1, 1, (2, k, n))
-    b, p = A @ x + B @ abs(x), H @ x + K @ abs(x) - random.random(k)
-    return Problem(c=c, d=d, A=A, B=B, b=b, H=H, K=K, p=p, lower=-1, upper=1)
+    return {
+        "c": c, "d": d, "A": A, "B": B, "b": A @ x + B @ abs(x), "H": H, "K": K,
+        "p": H @ x + K @ abs(x) - random.random(k), "lower": -np.ones(n), "upper": np.ones(n),
+    }  # fmt: skip
+
+
+def boxed(*shape_and_seed):
+    return Problem(**boxed_problem(*shape_and_seed))
 
 
 def random_equation(n, seed):

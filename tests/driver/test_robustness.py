@@ -15,13 +15,13 @@ from support import (
     ROOT,
     as_model,
     assert_feasible,
-    boxed_problem,
     run_python,
     seeds,
     solve_model,
 )
 from threadpoolctl import threadpool_info
 
+from benchmarks.instances.families import boxed_problem
 from pyomo_avp import Problem, solve, write_dat, zero_gap_problem
 
 

@@ -13,13 +13,13 @@ from support import (
     as_model,
     assert_honest,
     assert_proves,
-    boxed_problem,
     seeds,
     small_problem,
     solve_model,
     status_of,
 )
 
+from benchmarks.instances.families import boxed_problem
 from pyomo_avp import Problem, solve
 from pyomo_avp.driver import steps
 from pyomo_avp.kernel import tableau

@@ -1,0 +1,99 @@
+"""Ways to write one model.
+
+`Native` writes abs and maximum. `ByHand` writes the MILP of a careful modeller: no binary for a
+convex use, and big-Ms from interval arithmetic.
+"""
+
+from itertools import pairwise
+
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+import pyomo_avp
+
+
+class Native:
+    def __init__(self):
+        self.m = pyo.ConcreteModel()
+        self.m.v, self.m.rows = pyo.VarList(), pyo.ConstraintList()
+
+    def var(self, lower=None, upper=None, domain=pyo.Reals):
+        v = self.m.v.add()
+        v.domain, v.bounds = domain, (lower, upper)
+        return v
+
+    def require(self, relation):
+        self.m.rows.add(relation)
+
+    def minimize(self, cost):
+        self.m.cost = pyo.Objective(expr=cost)
+        return self.m
+
+    def max(self, *arguments, use="exact"):
+        """use: "down" if the model only pushes the term down, "up" if only up."""
+        return pyomo_avp.maximum(*arguments)
+
+    def min(self, *arguments, use="exact"):
+        return pyomo_avp.minimum(*arguments)
+
+    def abs(self, e, use="exact"):
+        return abs(e)
+
+    def parts(self, e):
+        return pyomo_avp.maximum(e, 0), pyomo_avp.maximum(-e, 0)
+
+    def tariff(self, x, tiers):
+        """The least of `fee + rate * x` over the tiers."""
+        return pyomo_avp.minimum(fee + rate * x for fee, rate in tiers)
+
+
+class ByHand(Native):
+    def max(self, *arguments, use="exact"):
+        ranges = [
+            (a, a) if isinstance(a, (int, float)) else compute_bounds_on_expr(a) for a in arguments
+        ]
+        known = all(end is not None for r in ranges for end in r)
+        t = self.var(max(r[0] for r in ranges), max(r[1] for r in ranges)) if known else self.var()
+        if use != "up":
+            for a in arguments:
+                self.require(t >= a)
+        if use != "down":
+            picks = [self.var(domain=pyo.Binary) for _ in arguments[1:]]
+            if len(picks) > 1:
+                self.require(sum(picks) <= 1)
+            for i, (a, pick) in enumerate(zip(arguments, [1 - sum(picks), *picks])):
+                others = max(r[1] for j, r in enumerate(ranges) if j != i)
+                self.require(t <= a + max(0, others - ranges[i][0]) * (1 - pick))
+        return t
+
+    def min(self, *arguments, use="exact"):
+        return -self.max(*(-a for a in arguments), use={"up": "down", "down": "up"}.get(use, use))
+
+    def abs(self, e, use="exact"):
+        if use == "down":
+            return self.max(e, -e, use=use)
+        return sum(self.parts(e))
+
+    def parts(self, e):
+        lower, upper = compute_bounds_on_expr(e)
+        plus, minus, sign = (
+            self.var(0, max(upper, 0)),
+            self.var(0, max(-lower, 0)),
+            self.var(domain=pyo.Binary),
+        )
+        self.require(e == plus - minus)
+        self.require(plus <= max(upper, 0) * sign)
+        self.require(minus <= max(-lower, 0) * (1 - sign))
+        return plus, minus
+
+    def tariff(self, x, tiers):
+        """The incremental formulation, whose relaxation is the convex envelope."""
+        kinks = [(g - f) / (r - q) for (f, r), (g, q) in pairwise(tiers)]
+        ends = [0, *(k for k in kinks if k < x.ub), x.ub]
+        steps = [self.var(0, b - a) for a, b in pairwise(ends)]
+        self.require(x == sum(steps))
+        for step, following in pairwise(steps):
+            full = self.var(domain=pyo.Binary)
+            self.require(step >= step.ub * full)
+            self.require(following <= following.ub * full)
+        return sum(rate * step for (_, rate), step in zip(tiers, steps))

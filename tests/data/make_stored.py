@@ -1,0 +1,37 @@
+"""Writes the stored files of the installed release: `python make_stored.py FOLDER`."""
+
+import pickle
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+import scipy.sparse as sp
+from pyomo.mpec import Complementarity, complements
+
+import pyomo_avp as avp
+
+
+def model(pair):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-2, 3)), pyo.Var(bounds=(0, 4))
+    m.centre = pyo.Param(initialize=1, mutable=True)
+    m.row = pyo.Constraint(expr=avp.maximum(m.x, m.y, 1) + avp.minimum(m.x, 0) <= 2)
+    m.gain = pyo.Objective(expr=abs(m.x - m.centre) + m.y, sense=pyo.maximize)
+    if pair:
+        m.pair = Complementarity(expr=complements(m.x + 2 >= 0, m.y >= 0))
+    return m
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    problem = avp.Problem(
+        c=[1, -1], d=[0, -2], H=sp.csr_array([[1.0, 1.0]]), K=[[0, -2]], p=[-3], lower=-2,
+        upper=[4, 2.5], integer=[True, False], Q=[[1, 0], [0, 0]],
+    )  # fmt: skip
+    stored = {"problem": problem, "result": avp.solve(problem), "model": model(pair=True)}
+    for name in ("linearize", "sla", "smooth"):
+        transformation = pyo.TransformationFactory(f"avp.{name}")
+        stored[name] = transformation.create_using(model(pair=name == "linearize"))
+    for name, value in stored.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
+    avp.write_dat(problem, folder / "problem.dat")

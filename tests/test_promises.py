@@ -1,0 +1,100 @@
+"""Programs and files from a released version keep working."""
+
+import inspect
+import pickle
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import ROOT, dense, solve_model
+
+import pyomo_avp as avp
+from pyomo_avp.core.options import OPTION_FIELDS
+
+STORED = ROOT / "tests/data/aadf461"  # written by tests/data/make_stored.py
+RELEASED_CALLS = {
+    "Dual": "problem",
+    "Problem": "c=None d=None A=None B=None b=None H=None K=None p=None lower=None upper=None "
+    "integer=None Q=None",
+    "Result": "status reason x=None objective=None bound=-inf violation=None u=None v=None "
+    "ray=None iterations=0 nodes=0 seconds=0.0 message=''",
+    "ave_to_lcp": "A B b",
+    "knapsack_to_lcp": "a b",
+    "lcp_to_ave": "M q",
+    "linearization_report": "model",
+    "map_back": "model",
+    "maximum": "*arguments",
+    "minimum": "*arguments",
+    "primal_dual_equation": "problem",
+    "read_dat": "path",
+    "solve": "problem start=None tee=False **options",
+    "solve_ave": "A B b start=None tee=False **options",
+    "solve_lcp": "M q start=None tee=False **options",
+    "solve_many": "problems executor=None progress=False **options",
+    "standard_model": "",
+    "undo": "model block=None",
+    "update_sla": "model unbounded=False tolerance=1e-06",
+    "write_dat": "problem path",
+    "zero_gap_problem": "k m n seed=0 degeneracy=0.0",
+}
+RELEASED_WORDS = {
+    "AvpError DatError MissingDependencyError ModelError OptionError ProblemError Reason Status "
+    "__version__": avp.__all__,
+    "optimal feasible infeasible unbounded unknown": list(avp.Status),
+    "proved time_limit node_limit iteration_limit interrupted no_certificate numerical error": list(
+        avp.Reason
+    ),
+    "method lp_solver time_limit node_limit rel_gap abs_gap feasibility_tol seed restarts epsilon "
+    "max_iterations nu smoothing": OPTION_FIELDS,
+    "avp_sla avp_smooth": pyo.SolverFactory,
+    "avp.sla avp.smooth avp.linearize": pyo.TransformationFactory,
+}
+
+
+def stored(name):
+    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", RELEASED_CALLS)
+def test_a_released_call_keeps_its_arguments(name):
+    parameters = inspect.signature(getattr(avp, name)).parameters.values()
+    assert name in avp.__all__
+    assert [str(p.replace(annotation=p.empty)) for p in parameters] == RELEASED_CALLS[name].split()
+
+
+def test_the_released_words_are_still_known():
+    for words, known in RELEASED_WORDS.items():
+        assert [word for word in words.split() if word not in known] == []
+
+
+@pytest.mark.parametrize(
+    "load", [lambda: stored("problem"), lambda: avp.read_dat(STORED / "problem.dat")]
+)
+def test_a_stored_problem_opens_whole(load):
+    problem = load()
+    written = {"c": [1, -1], "d": [0, -2], "H": [[1, 1]], "K": [[0, -2]], "p": [-3]}
+    written |= {"lower": [-2, -2], "upper": [4, 2.5], "integer": [1, 0], "Q": [[1, 0], [0, 0]]}
+    for name, value in written.items():
+        assert np.array_equal(dense(getattr(problem, name)), value), name
+    assert avp.solve(problem).objective == pytest.approx(-7.5)
+
+
+def test_a_stored_result_opens_whole():
+    result = stored("result")
+    assert (result.status, result.reason) == (avp.Status.OPTIMAL, avp.Reason.PROVED)
+    assert (result.x.tolist(), result.objective, result.bound) == ([0, 2.5], -7.5, -7.5)
+    assert (result.nodes, result.iterations, result.ray) == (3, 9, None)
+
+
+@pytest.mark.parametrize("name", ["model", "linearize", "sla", "smooth"])
+def test_a_stored_model_can_be_worked_on(name):
+    m, highs = stored(name), pyo.SolverFactory("highs")
+    if name == "linearize":
+        assert len(avp.linearization_report(m)) == 4
+        highs.solve(m)
+        assert m.gain() == pytest.approx(7)
+    elif name == "sla":
+        assert any(highs.solve(m) and avp.update_sla(m).feasible for _ in range(20))
+    if name != "model":
+        avp.undo(m)
+    assert solve_model(m) == "optimal" and m.gain() == pytest.approx(7)

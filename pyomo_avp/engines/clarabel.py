@@ -92,11 +92,21 @@ class ClarabelEngine(Engine):
         if found is None:
             return Claim(Outcome.UNBOUNDED)  # or infeasible: the caller's LPs tell which
         z, prices = found
-        # An interior point never reaches a bound. One whose price outweighs its distance is active.
-        held, near = prices[: self._width], 1000 * self._tolerances.dual
-        z = np.where(z - lower <= np.minimum(held, near), lower, z)
-        z = np.where(upper - z <= np.minimum(-held, near), upper, z)
+        z = self._on_active_bounds(z, prices[: self._width])
         return Claim(Outcome.OPTIMAL, self._lp.value(z), z, prices[self._width :])
+
+    def _on_active_bounds(self, z: Vector, prices: Vector) -> Vector:
+        """An interior point never reaches a bound. One whose price outweighs its distance is active.
+
+        Thousands of tiny moves can add up in a row, so only as many are made as the rows allow.
+        """
+        lower, upper = self._floor[: z.size], self._ceiling[: z.size]
+        for near in self._tolerances.dual * np.array([1e3, 1e2, 1e1, 1, 1e-1]):
+            moved = np.where(z - lower <= np.minimum(prices, near), lower, z)
+            moved = np.where(upper - moved <= np.minimum(-prices, near), upper, moved)
+            if (np.abs(self._lp.rows.matrix @ (moved - z)) <= 2 * self._tolerances.primal).all():
+                return moved
+        return np.clip(z, lower, upper)
 
     def _step(
         self, z: Vector, below: Vector, above: Vector, floored: Mask, capped: Mask, equal: Mask

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .methods.paper.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
     from .methods.paper.dual import Dual, primal_dual_equation
     from .methods.paper.planted import zero_gap_problem
+    from .modeling.conflict import find_conflict
     from .modeling.transform.linearize import linearization_report
     from .modeling.transform.record import map_back, undo
     from .modeling.transform.sla import update_sla
@@ -48,6 +49,7 @@ _LOADED_ON_USE = {
     "driver.arrays": ("solve",),
     "driver.equations": ("solve_ave", "solve_lcp"),
     "driver.many": ("solve_many",),
+    "modeling.conflict": ("find_conflict",),
     "modeling.transform.linearize": ("linearization_report",),
     "modeling.transform.record": ("map_back", "undo"),
     "modeling.transform.sla": ("update_sla",),
@@ -56,9 +58,9 @@ _LOADED_ON_USE = {
 __all__ = [
     "AvpError", "DatError", "Dual", "MissingDependencyError", "ModelError", "OptionError",
     "Problem", "ProblemError", "Reason", "Result", "Status", "__version__", "ave_to_lcp",
-    "knapsack_to_lcp", "lcp_to_ave", "linearization_report", "map_back", "maximum", "minimum",
-    "primal_dual_equation", "read_dat", "solve", "solve_ave", "solve_lcp", "solve_many",
-    "standard_model", "undo", "update_sla", "write_dat", "zero_gap_problem",
+    "find_conflict", "knapsack_to_lcp", "lcp_to_ave", "linearization_report", "map_back",
+    "maximum", "minimum", "primal_dual_equation", "read_dat", "solve", "solve_ave", "solve_lcp",
+    "solve_many", "standard_model", "undo", "update_sla", "write_dat", "zero_gap_problem",
 ]  # fmt: skip
 
 

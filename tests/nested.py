@@ -17,7 +17,7 @@ ONE = np.eye(N + 1)[N]
 class NestedCase:
     """Each expression is built twice: in Pyomo, and as a function from choices to a piece."""
 
-    def __init__(self, seed, *, bounded=False):
+    def __init__(self, seed, *, bounded=False, depth=3):
         self._random = random = np.random.default_rng(seed)
         self.model = model = pyo.ConcreteModel()
         self._options, self._made, self._rows = [], [], []
@@ -27,12 +27,12 @@ class NestedCase:
                 if bounded or random.random() < 0.6:
                     (model.x[j].setlb if way > 0 else model.x[j].setub)(int(limit))
                     self._require(lambda *_, j=j: np.eye(N + 1)[j], way, limit)
-        expression, self._objective = self._expression(3)
+        expression, self._objective = self._expression(depth)
         self.sense = int(random.choice([1, -1]))
         model.cost = pyo.Objective(expr=expression, sense=self.sense)
         model.rows = pyo.ConstraintList()
         for _ in range(random.integers(0, 3)):
-            expression, piece = self._expression(2)
+            expression, piece = self._expression(depth - 1)
             low = int(random.integers(-3, 3))
             ends = [(low, None), (None, low), (low, low), (low, low + 2)][random.integers(4)]
             model.rows.add((ends[0], expression, ends[1]))
@@ -95,13 +95,17 @@ class NestedCase:
         self._made.append(({"abs": abs, "max": maximum, "min": minimum}[kind](*nodes), piece))
         return self._made[-1]
 
+    def _pieces(self, choices):
+        rows = []
+        cost = self.sense * self._objective(choices, rows)
+        rows += [row(choices, rows) for row in self._rows]
+        return cost, rows
+
     def answer(self):
         """Of the model as a minimisation."""
         best = math.inf
         for choices in itertools.product(*self._options):
-            rows = []
-            cost = self.sense * self._objective(choices, rows)
-            rows += [row(choices, rows) for row in self._rows]
+            cost, rows = self._pieces(choices)
             distinct = {tuple(row) for row in rows if row[:N].any() or row[N] < 0}
             value = free_lp(cost[:N], [(np.array(row[:N]), -row[N]) for row in distinct])
             best = min(best, value + cost[N])

@@ -70,6 +70,7 @@ class Options:
     rel_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, relative")
     abs_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, absolute")
     feasibility_tol: float = _option(1e-6, _positive, "largest violation of a row")
+    strict_gap: float = _option(1e-5, _positive, "least amount by which a strict inequality holds")
     seed: int = _option(0, _count, "seed of every random choice")
     restarts: int = _option(50, _count, "local: restarts in a row without a better point")
     epsilon: float = _option(1e-3, _positive, "primal_dual: weight of the concave term")

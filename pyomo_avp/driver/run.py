@@ -22,7 +22,7 @@ from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
 from ..methods.paper.smooth import solve_smooth
 from ..methods.relaxation import solve_relaxation
-from ..methods.search import Search
+from ..methods.search import Search, Settle
 from .interrupts import stop_on_interrupt
 from .log import Log
 from .steps import search_globally, search_locally
@@ -61,6 +61,7 @@ def run(
     log: Log,
     *,
     check: Callable[[Vector], Check] | None = None,
+    settle: Settle | None = None,
     start: Vector | None = None,
     warm: bool = True,
 ) -> Finished:
@@ -76,7 +77,7 @@ def run(
             form = in_pairs(lower(program, tight=False), options.method)
         else:
             form = scale(lower(program))
-        search = Search(form, check, options, clock)
+        search = Search(form, check, options, clock, settle)
         if log:
             log.begin(search)
             clock.on_tick = lambda: log.tick(search)

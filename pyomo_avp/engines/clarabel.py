@@ -96,7 +96,7 @@ class ClarabelEngine(Engine):
         return Claim(Outcome.OPTIMAL, self._lp.value(z), z, prices[self._width :])
 
     def _on_active_bounds(self, z: Vector, prices: Vector) -> Vector:
-        """An interior point never reaches a bound. One whose price outweighs its distance is active.
+        """An interior point reaches no bound. One whose price outweighs its distance is active.
 
         Thousands of tiny moves can add up in a row, so only as many are made as the rows allow.
         """

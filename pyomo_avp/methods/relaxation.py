@@ -35,8 +35,10 @@ def solve_relaxation(search: Search) -> Verdict:
     relaxation, verdict = bound_by_relaxation(search)
     if verdict.outcome is Outcome.OPTIMAL and verdict.z is not None:
         v = choices.values(verdict.z, form.root)
-        if form.lp.hessian is not None or not choices.violated(v, form.root).size:
+        if not choices.violated(v, form.root).size:
             search.offer(verdict.z)
+        elif form.lp.hessian is not None:
+            search.offer_unsettled(verdict.z)
         elif not form.integer.any():
             _sla_on_face(search, relaxation, verdict, v)
     return verdict

@@ -20,6 +20,10 @@ SETTLED = 1e-9
 _ROUNDING = 1e-12
 
 
+# Given a point and the tolerance: that point or one next to it, as the caller can use it, or None.
+Settle = Callable[[Vector, float], Vector | None]
+
+
 def allowed_gap(options: Options, objective: float) -> float:
     size = abs(objective)
     return max(options.abs_gap, options.rel_gap * size, _ROUNDING * max(1.0, size))
@@ -27,10 +31,15 @@ def allowed_gap(options: Options, objective: float) -> float:
 
 class Search:
     def __init__(
-        self, form: Form, check: Callable[[Vector], Check], options: Options, clock: Clock
+        self,
+        form: Form,
+        check: Callable[[Vector], Check],
+        options: Options,
+        clock: Clock,
+        settle: Settle | None = None,
     ) -> None:
         self.form, self.options, self.clock = form, options, clock
-        self._check = check
+        self._check, self._settle = check, settle
         self.random = np.random.default_rng(options.seed)
         self.tally = Tally()
         self._open: WeakSet[CheckedLp] = WeakSet()
@@ -75,26 +84,41 @@ class Search:
         if y is not None and self.form.has_duals and bound > self.dual_bound:
             self.dual_bound, self.dual = bound, y
 
+    def _accepted(self, x: Vector, below: float) -> tuple[Vector, float] | None:
+        """A feasible point and its value. One that is to be kept is settled, too."""
+        tolerance, check = self.options.feasibility_tol, self._check(x)
+        if self._settle is not None and check.passes(tolerance) and check.objective < below:
+            if (settled := self._settle(x, tolerance)) is None:
+                return None
+            x, check = settled, self._check(settled)
+        return (x, check.objective) if check.passes(tolerance) else None
+
     def offer_point(self, x: Vector) -> bool:
         """Keep x if it is feasible and the best so far. Returns whether it is feasible."""
-        check = self._check(x)
-        if not check.passes(self.options.feasibility_tol):
-            return False
-        if check.objective < self.objective and self.ray is None:  # a ray keeps its own point
-            self.x, self.objective = x, check.objective
-        return True
+        found = self._accepted(x, self.objective)
+        if found and found[1] < self.objective and self.ray is None:  # a ray keeps its own point
+            self.x, self.objective = found
+        return found is not None
 
     def offer(self, z: Vector) -> bool:
         return self.offer_point(self.form.point(z))
 
+    def offer_unsettled(self, z: Vector) -> None:
+        """An interior point can be on no arm, and still stand for a feasible x.
+
+        That is judged in scaled units, as the check would pass any point in a row of tiny numbers.
+        """
+        lp, x = self.form.lp, self.form.point(z)
+        v = lp.extended(self.form.columns(x))
+        if (np.maximum(lp.floor - v, v - lp.ceiling) <= 1e-6 * (1 + np.abs(v))).all():
+            self.offer_point(x)
+
     def offer_ray(self, z: Vector, ray: Vector) -> bool:
         """Record unboundedness, given a feasible z and a checked ray that share their arms."""
-        x = self.form.point(z)
-        check = self._check(x)
-        if not check.passes(self.options.feasibility_tol):
+        if (found := self._accepted(self.form.point(z), np.inf)) is None:
             return False
         direction = self.form.direction(ray)
-        self.x, self.objective, self.bound = x, check.objective, -np.inf
+        (self.x, self.objective), self.bound = found, -np.inf
         self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
         return True
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,7 +19,10 @@ from ..core.errors import ModelError
 
 
 def maximum(*arguments: Any) -> Any:
-    """The largest of several expressions, or of one iterable or indexed component of them."""
+    """The largest of several expressions, or of one iterable or indexed component of them.
+
+    Among several arguments, NumPy arrays broadcast, as in `np.maximum`.
+    """
     return _extremum("maximum", arguments, max, NPV_MaxExpression, MaxExpression)
 
 
@@ -31,8 +35,44 @@ def _is_indexed(value: Any) -> bool:
     return isinstance(value, IndexedComponent) and value.is_indexed()
 
 
+def _is_array(value: Any) -> bool:
+    numpy = sys.modules.get("numpy")  # whoever has an array has imported it
+    return numpy is not None and isinstance(value, numpy.ndarray)
+
+
+def _broadcast(name: str, given: Any, *kind: Any) -> Any:
+    import numpy as np
+    from pyomo.core.expr.ndarray import NumericNDArray
+
+    def as_array(value: Any) -> Any:
+        if _is_array(value) or _is_indexed(value) or isinstance(value, list | tuple):
+            return np.asarray(value)
+        cell = np.empty((), dtype=object)
+        cell[()] = value
+        return cell
+
+    arrays = list(map(as_array, given))
+    try:
+        together = np.broadcast_arrays(*arrays)
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise ModelError(f"{name}() got the shapes {shapes}, which do not broadcast.") from None
+    result = np.empty(together[0].shape, dtype=object)
+    for index in np.ndindex(result.shape):
+        result[index] = _extremum(name, [array[index] for array in together], *kind)
+    if not any(isinstance(value, NumericValue) for value in result.flat):
+        return result.astype(float)[()]
+    # As in NumPy, the subclass passes on. The comparisons of Pyomo's own make constraints.
+    own = any(isinstance(value, NumericNDArray) or _is_indexed(value) for value in given)
+    return (result.view(NumericNDArray) if own else result)[()]
+
+
 def _extremum(name: str, given: Any, of_numbers: Any, fixed_node: Any, node: Any) -> Any:
-    if len(given) == 1 and _is_indexed(given[0]):
+    if len(given) > 1 and any(map(_is_array, given)):
+        return _broadcast(name, given, of_numbers, fixed_node, node)
+    if len(given) == 1 and _is_array(given[0]):
+        given = given[0].flat
+    elif len(given) == 1 and _is_indexed(given[0]):
         given = given[0].values()
     elif len(given) == 1 and not isinstance(given[0], NumericValue | Mapping | str):
         given = given[0] if isinstance(given[0], Iterable) else given

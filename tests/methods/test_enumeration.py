@@ -76,7 +76,8 @@ def test_scaled_rows_and_columns_give_the_same_answer():
 @pytest.mark.parametrize("disguise", ["rescaled", "singular", "far"])
 def test_harsh_numbers_give_no_false_claim_and_seldom_no_proof(disguise):
     kinds = [{}, {"quadratic": True}, {"integers": True}, {"quadratic": True, "integers": True}]
-    cases = seeds(200)
+    # On the last five, a slope that should cancel, or a row of tiny numbers, can mislead.
+    cases = [*seeds(200), 20435, 21090, 21140, 21544, 21671]
     proved = sum(
         Disguised(seed, **{disguise: True}, **kinds[seed % 4]).judge(seed) for seed in cases
     )

@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 from scipy.optimize import linprog
 from support import largest_violation, solve_model
@@ -188,10 +187,10 @@ def test_a_side_can_be_constant(m):
 @pytest.mark.parametrize(
     ("component", "message"),
     [
-        (lambda m: pyo.Constraint(expr=m.x * abs(m.x) >= 1), r"product x \* abs\(x\)"),
-        (lambda m: pyo.Constraint(expr=m.x**2 <= 1), "only the objective may be quadratic"),
-        (lambda m: pyo.Constraint(expr=abs(m.x * m.y) <= 1), r"abs\(x\*y\) is not linear"),
-        (lambda m: pyo.Objective(expr=m.x * abs(m.x)), r"x \* abs\(x\), is nonconvex"),
+        (lambda m: pyo.Constraint(expr=m.x * abs(m.x) >= 1), r"x\*abs\(x\) is not linear"),
+        (lambda m: pyo.Constraint(expr=m.x**2 <= 1), r"x\*\*2 is not linear"),
+        (lambda m: pyo.Constraint(expr=abs(m.x * m.y) <= 1), r"x\*y\)? is not linear"),
+        (lambda m: pyo.Objective(expr=m.x * abs(m.x)), r"x\*abs\(x\), is nonconvex"),
         (lambda m: pyo.Objective(expr=m.x**2, sense=pyo.maximize), "nonconvex"),
         (lambda m: pyo.Objective(expr=abs(m.y) + pyo.sin(m.x)), r"sin\(x\) is not linear"),
         (lambda m: pyo.Objective(expr=abs(math.nan * m.x)), "nan"),
@@ -200,16 +199,16 @@ def test_a_side_can_be_constant(m):
         (lambda m: pyo.Constraint(expr=m.x >= math.inf), "inf"),
         (lambda m: pyo.Constraint(expr=m.x / m.zero <= 1), "finite number"),
         (lambda m: pyo.Constraint(expr=m.x + m.unset <= 1), "values"),
-        (lambda m: pyo.SOSConstraint(var=m.many, sos=1), "not supported"),
         (lambda m: Complementarity(expr=complements(m.y >= 0, 3 >= 0)), "mutable Param"),
         (lambda m: Complementarity(expr=complements(m.y >= 0, m.x)), "two finite bounds"),
         (lambda m: Complementarity(expr=complements(m.y == 0, m.x >= 0)), "must have no bound"),
-        (lambda m: Disjunction(expr=[[m.x >= 1], [m.x <= 0]]), "gdp.bigm"),
+        (lambda m: pyo.Objective(expr=-((m.x - 1) ** 2)), r"\(x - 1\)\*\*2, is nonconvex"),
+        (lambda m: pyo.Constraint(expr=(m.x + 1) * (m.y - 2) == 1), r"\(x \+ 1\)\*\(y - 2\) is"),
     ],
 )
 def test_what_cannot_be_handled_is_named(m, component, message):
     m.zero = pyo.Param(initialize=0, mutable=True)
-    m.unset, m.many = pyo.Var(), pyo.Var([1, 2], bounds=(0, 1))
+    m.unset = pyo.Var()
     m.unset.fix()
     m.culprit = component(m)
     with pytest.raises(ModelError, match=f"'culprit.*{message}"):

@@ -148,7 +148,7 @@ def test_a_variable_named_dual_is_no_suffix(m):
 
 def test_the_arguments_of_frameworks(m, tmp_path, capsys):
     solver = pyo.SolverFactory("avp_sla", solver_io="lp", executable=None)
-    assert solver.has_capability("integer") and not solver.has_capability("sos1")
+    assert solver.has_capability("integer") and solver.has_capability("sos1")
     assert solver.warm_start_capable() and solver.config_block() is not None
     log = tmp_path / "solver.log"
     results = solver.solve(

@@ -105,7 +105,7 @@ for condition in (m.p >= 1, pyo.sin(m.x) >= 0, m.x >= 0, m.p >= 1):
     except pyomo_avp.ModelError:
         print("refused")
 """
-    assert run_python("-c", script).stdout.split() == ["-2.0", "refused", "refused", "-2.0"]
+    assert run_python("-c", script).stdout.split() == ["-2.0", "refused", "0.0", "-2.0"]
 
 
 def test_what_other_packages_leave_is_read_or_named(m):

@@ -19,6 +19,7 @@ from ...core.arrays import (
     as_sparse,
     clean_product,
     first_of_each,
+    identity,
     stack_rows,
 )
 from ..convexity import Analysis
@@ -190,10 +191,12 @@ class Builder:
     def _linear_program(self, substitution: Sparse, ends: Vector) -> tuple[LinearProgram, Vector]:
         """Also returns the constant that each row has lost."""
         width, shift, hessian = self._width, self._shift, self.program.hessian
-        lowered = clean_product(self.sources.matrix, substitution)
+        left, right = self.sources.matrix, substitution
+        if self._direct:  # in the same product, as these too can cancel: x − |x| where x > 0
+            left = sp.hstack([left, self._direct.matrix(self.sources.count, width)], format="csr")
+            right = stack_rows([right, identity(width)])
+        lowered = clean_product(left, right)
         constants = self.sources.at(shift) + self._direct_constant
-        if self._direct:
-            lowered = lowered + self._direct.matrix(self.sources.count, width)
         sources = np.concatenate(self._row_sources)
         matrix, moved = lowered[sources], constants[sources]
         if self._row_columns:

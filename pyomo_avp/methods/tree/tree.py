@@ -138,9 +138,10 @@ class Tree:
     def _bounded_node(self, node: Node, v: Vector, verdict: Verdict) -> tuple[Indices, Vector]:
         """Look for points. Returns the choices to branch on, and the point that violates them."""
         violated = self._choices.violated(v, node.region)
-        # An interior point can stand for a feasible x and still be on no arm.
-        if not violated.size or self._form.lp.hessian is not None:
+        if not violated.size:
             self._search.offer(v[: self._form.lp.width])
+        elif self._form.lp.hessian is not None:
+            self._search.offer_unsettled(v[: self._form.lp.width])
         if violated.size and self._milp is not None:
             return self._hand_over(node, v, violated, None)
         if violated.size:

@@ -77,6 +77,13 @@ class Sum:
         return (*keys, None, *ratios), lead
 
 
+def total(parts: list[Sum]) -> Sum:
+    result = Sum()
+    for part in parts:
+        result.add(part)
+    return result.tidied()
+
+
 def multiplied_out(first: Sum, second: Sum) -> Sum:
     """The product of two linear expressions."""
     result = Sum(dict(first.times(second.constant).linear), 0.0)

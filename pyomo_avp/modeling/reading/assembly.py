@@ -44,7 +44,7 @@ def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
     return Affine(matrix, np.array([row.constant for row in rows], dtype=float))
 
 
-def _hessian(cost: Sum, column: Indices, width: int) -> Sparse | None:
+def hessian_of(cost: Sum, column: Indices, width: int) -> Sparse | None:
     if not cost.products:
         return None
     rows, columns = column[np.array(list(cost.products)).T]
@@ -80,7 +80,7 @@ def assemble(
     program = Program(
         cost=affine([draft.cost], column, width).matrix.toarray().ravel(),
         offset=draft.cost.constant,
-        hessian=_hessian(draft.cost, column, width),
+        hessian=hessian_of(draft.cost, column, width),
         rows=Rows(
             rows.matrix,
             *(

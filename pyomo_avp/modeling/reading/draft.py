@@ -18,23 +18,29 @@ class Term:
 
 
 class Choice:
-    """A disjunction while it is being written. Its arms are numbered from zero."""
+    """A disjunction while it is being written. Its own arms are numbered from zero.
 
-    def __init__(self, draft: "Draft", arms: int) -> None:
-        self._draft, self._number = draft, len(draft.arm_counts)
-        draft.arm_counts.append(arms)
+    Inside disjuncts it has more arms before those: that one of their indicators is zero.
+    """
+
+    def __init__(self, draft: "Draft", arms: int, indicators: Sequence[Sum] = ()) -> None:
+        self._draft, self.number, self.first = draft, len(draft.arm_counts), len(indicators)
+        draft.arm_counts.append(self.first + arms)
+        for arm, indicator in enumerate(indicators):
+            self._limit(indicator, 1, math.inf, [arm], 0)
 
     def require(self, arm: int, lower: float, expression: Sum, upper: float) -> None:
         """In this one arm."""
         for way, value in ((-1, -lower), (1, upper)):
-            self._limit(expression, way, math.inf, [arm], value)
+            self._limit(expression, way, math.inf, [self.first + arm], value)
 
     def require_unless(
         self, arms: Sequence[int], lower: float, expression: Sum, upper: float
     ) -> None:
         """In every arm but these."""
+        free = [*range(self.first), *(self.first + arm for arm in arms)]
         for way, value in ((-1, -lower), (1, upper)):
-            self._limit(expression, way, value, arms, math.inf)
+            self._limit(expression, way, value, free, math.inf)
 
     def _limit(
         self, expression: Sum, way: int, usual: float, arms: Sequence[int], own: float
@@ -42,7 +48,7 @@ class Choice:
         draft = self._draft
         if min(usual, own) < math.inf:
             draft.listed += [(len(draft.limits), arm, own) for arm in arms]
-            draft.limits.append((self._number, draft.number_of(expression), way, usual))
+            draft.limits.append((self.number, draft.number_of(expression), way, usual))
 
 
 class Draft:
@@ -65,6 +71,7 @@ class Draft:
         self.limits: list[tuple[int, int, int, float]] = []  # choice, expression, way, default
         self.listed: list[tuple[int, int, float]] = []  # limit, arm, value
         self.pinned: set[int] = set()
+        self._whole: dict[int, bool] = {}
 
     def _new_key(self, origin: Any) -> int:
         self.origins.append(origin)
@@ -82,12 +89,19 @@ class Draft:
         return key
 
     def add_term(
-        self, kind: Kind, arguments: list[Sum], node: Any, signature: Any, size: float = 1.0
+        self,
+        kind: Kind,
+        arguments: list[Sum],
+        node: Any,
+        signature: Any,
+        size: float = 1.0,
+        *,
+        gap: float = 0.0,
     ) -> Sum:
         """Terms of one kind and signature are one term, each in proportion to its `size`."""
         if (kind, signature) not in self._shared:
             key = self._new_key(node)
-            self.terms[key] = term = Term(key, kind, arguments)
+            self.terms[key] = term = Term(key, kind, arguments, gap)
             self._shared[kind, signature] = term, size
         term, own_size = self._shared[kind, signature]
         return Sum({term.key: size / own_size})
@@ -98,10 +112,36 @@ class Draft:
             self.expressions.append(expression)
         return self._numbers[id(expression)]
 
-    def add_choice(self, arms: int) -> Choice:
-        return Choice(self, arms)
+    def is_whole(self, expression: Sum) -> bool:
+        """Whether it can take whole values only."""
+        numbers = (expression.constant, *expression.linear.values())
+        plain = not (expression.products or any(number % 1 for number in numbers))
+        return plain and all(map(self._is_whole_key, expression.linear))
 
-    def add_row(self, lower: float, body: Sum, upper: float) -> int:
+    def _is_whole_key(self, key: int) -> bool:
+        if key not in self._whole:
+            if term := self.terms.get(key):
+                values = term.arguments[term.kind is Kind.SELECT :]
+                self._whole[key] = all(map(self.is_whole, values))
+            else:
+                origin = self.origins[key]
+                self._whole[key] = key not in self.hidden and (
+                    origin.is_logical_type() or origin.is_integer()
+                )
+        return self._whole[key]
+
+    def is_switch(self, key: int) -> bool:
+        """Whether it is a binary, or selects among constants and other switches."""
+        if term := self.terms.get(key):
+            keys = (inner for branch in term.arguments[1:] for inner in branch.linear)
+            return term.kind is Kind.SELECT and all(map(self.is_switch, keys))
+        if not self._is_whole_key(key):
+            return False
+        variable = self.origins[key]
+        lower, upper = (0, 1) if variable.is_logical_type() else variable.bounds
+        return lower is not None and upper is not None and lower > -1 and upper < 2
+
+    def add_row(self, lower: float, body: Sum, upper: float) -> int | None:
         self.rows.append(body)
         self.row_lower.append(lower)
         self.row_upper.append(upper)

@@ -1,4 +1,4 @@
-"""A whole model: its active components, its variables' domains, and the way back to it."""
+"""A whole model as a program: its variables' domains, and the way back to it."""
 
 import math
 from dataclasses import dataclass
@@ -6,29 +6,20 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.mpec import Complementarity
-from pyomo.network import Port
-from pyomo.repn.util import categorize_valid_components
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.kernel.variable import IVariable
+from pyomo.gdp import Disjunction
 
-from ...core.arrays import Indices
-from ...core.errors import ModelError
+from ...core.arrays import Indices, Vector
+from ...core.options import Options
 from ...forms.program import Program
 from ..garbage import paused_collector
 from .assembly import assemble, terms_in_use
+from .components import active_components
 from .reader import Reader
-from .refusals import refusal
-from .table import COMPONENTS, NODES, read_components
-
-RELATIONS = tuple(COMPONENTS)
-_HANDLED = {*RELATIONS, pyo.Block, pyo.Expression, pyo.Suffix, Port}
-_REMEDIES = {
-    "Disjunct": "Apply gdp.bigm or gdp.hull first",
-    "Disjunction": "Apply gdp.bigm or gdp.hull first",
-    "LogicalConstraint": "Apply core.logical_to_linear first",
-    "Arc": "Apply network.expand_arcs first",
-    "SOSConstraint": "Write it with Complementarity or with binary variables",
-}
+from .refusals import brief, refusal
+from .settling import Settler
+from .table import LAST_STEPS, NODES, read_components
 
 
 @dataclass(frozen=True)
@@ -36,34 +27,49 @@ class ModelProgram:
     """A model as a minimisation, and the components that its arrays stand for."""
 
     program: Program
-    variables: list[Any]
-    constraints: dict[Any, int]  # the row of each
+    variables: list[Any]  # of the first entries of x; the rest are the constructs' own
+    constraints: dict[Any, int]  # the row of each that has one
     objective: Any  # None if there is none
     sense: float  # -1 when the model maximises
-    origins: list[Any]  # the variable or the node behind each key of the reader
     column: Indices  # each key's entry of w
+    product_nodes: dict[tuple[int, int], Any]  # by keys
+    arm_indicators: list[tuple[Any, int, int]]  # a binary, its choice, and its arm within that
+    booleans: list[tuple[Any, Any]]  # each with the binary that stands for it
+    settler: Settler
 
-    def origin(self, column: int) -> Any:
-        return self.origins[int(np.flatnonzero(self.column == column)[0])]
+    def product_at(self, columns: tuple[int, int]) -> str:
+        """As the user wrote it."""
+        first, second = sorted(int(np.flatnonzero(self.column == c)[0]) for c in columns)
+        if (first, second) in self.product_nodes:
+            return brief(self.product_nodes[first, second])
+        # It arose when factors were multiplied out.
+        variables = {id(self.variables[c]) for c in columns if c < len(self.variables)}
+        nodes = self.product_nodes.values()
+        return brief(max(nodes, key=lambda n: len(variables & set(map(id, identify_variables(n))))))
 
-
-def require_concrete(model: Any) -> None:
-    if not isinstance(model, BlockData):
-        raise ModelError(
-            f"Expected a ConcreteModel or a Block from pyomo.environ, got {type(model).__name__}."
-        )
-    if not model.parent_component().is_constructed():
-        raise ModelError("The model is abstract. Call create_instance(data) and use the instance.")
-
-
-def active_relations(block: Any) -> list[Any]:
-    """The active objectives, constraints and complementarities, in a fixed order."""
-    found = list(block.component_data_objects(RELATIONS, active=True, descend_into=True))
-    inner = [data for data in found if data.ctype is Complementarity]
-    return found + [part for data in inner for part in active_relations(data)]
+    def values(self, x: Vector) -> list[tuple[Any, Any]]:
+        """Each of the model's variables that the point decides, with its value."""
+        values = [
+            (variable, bool(value) if variable.ctype is pyo.BooleanVar else value)
+            for variable, value in zip(self.variables, x.tolist(), strict=False)
+        ]
+        if self.arm_indicators:
+            program, choices = self.program, self.program.choices
+            levels = choices.levels(program.expressions.at(program.extend(x)[0]))
+            taken = choices.nearest(levels, choices.every_arm)
+            values += [
+                (binary, float(taken[choices.arm_start[choice] + arm]))
+                for binary, choice, arm in self.arm_indicators
+            ]
+        if self.booleans:
+            found = {id(variable): value for variable, value in values}
+            values += [(own, bool(found.get(id(y), y.value))) for own, y in self.booleans]
+        return values
 
 
 def _domain(variable: Any, strict: bool) -> tuple[float, float, bool]:
+    if variable.ctype is pyo.BooleanVar:
+        return 0, 1, True
     try:
         lower, upper = variable.bounds
     except (ValueError, TypeError) as cause:
@@ -75,13 +81,15 @@ def _domain(variable: Any, strict: bool) -> tuple[float, float, bool]:
         if not (integer or variable.is_continuous()):
             fault = f"its domain {variable.domain} is neither an interval nor a run of integers"
             raise refusal(variable, f"{fault}. Write it with integer variables")
-        if variable.ctype is not pyo.Var:
+        if variable.ctype is not pyo.Var and variable.ctype is not IVariable:
             raise refusal(variable, "it is not a plain variable. Discretise the model first")
     return -math.inf if lower is None else lower, math.inf if upper is None else upper, integer
 
 
 def finish(reader: Reader) -> ModelProgram:
     """The program of all that was read. For a transformation, any domain counts as an interval."""
+    for step in LAST_STEPS:
+        step(reader)
     strict = not reader.symbolic
     terms = terms_in_use(reader) if strict else list(reader.terms.values())
     keys, objective = list(reader.keys.values()), reader.objective
@@ -92,29 +100,32 @@ def finish(reader: Reader) -> ModelProgram:
         program, column = assemble(
             reader, terms, [*keys, *reader.hidden], lower, upper, integer > 0
         )
-    sense = 1.0 if objective is None else float(objective.sense)
     return ModelProgram(
-        program, variables, reader.constraints, objective, sense, reader.origins, column
+        program,
+        variables,
+        reader.constraints,
+        objective,
+        1.0 if objective is None else float(objective.sense),
+        column,
+        reader.product_nodes,
+        reader.arm_indicators,
+        list(reader.booleans.values()),
+        Settler(reader, program, variables, column),
     )
 
 
-def _refuse_unknown(model: Any) -> None:
-    _, unhandled = categorize_valid_components(model, active=True, valid=_HANDLED)
-    for kind, components in unhandled.items():
-        remedy = _REMEDIES.get(kind.__name__, "Deactivate it, or transform it into constraints")
-        raise refusal(components[0], f"components of this type are not supported. {remedy}")
-    for suffix in model.component_objects(pyo.Suffix, active=True):
-        if suffix.local_name == "sosno" and suffix.export_enabled() and len(suffix):
-            raise refusal(suffix, f"it declares SOS sets. {_REMEDIES['SOSConstraint']}")
-    for block in model.component_data_objects(Complementarity, active=True):
-        _refuse_unknown(block)
+def reader_of(model: Any, components: list[Any], strict_gap: float) -> Reader:
+    """A reader that has read these components of the model."""
+    reader = Reader(NODES, model, strict_gap)
+    for component in components:
+        if component.ctype is Disjunction:
+            reader.guards.list_disjunction(component)
+    with np.errstate(all="ignore"):
+        read_components(reader, components)
+    return reader
 
 
-def read_model(model: Any) -> ModelProgram:
+def read_model(model: Any, strict_gap: float = Options.strict_gap) -> ModelProgram:
     """The model as a program, or an error that names what cannot be part of one."""
-    require_concrete(model)
-    _refuse_unknown(model)
-    reader = Reader(NODES)
     with paused_collector, np.errstate(all="ignore"):
-        read_components(reader, active_relations(model))
-        return finish(reader)
+        return finish(reader_of(model, active_components(model), strict_gap))

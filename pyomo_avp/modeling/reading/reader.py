@@ -5,7 +5,10 @@ share tables that a failed walk leaves changed for the rest of the process.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
+from weakref import ref
 
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
@@ -19,11 +22,12 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
 from .algebra import Sum, combined, not_finite
-from .draft import Draft
+from .draft import Choice, Draft
+from .guards import Guard, Guards
 from .refusals import not_linear
 
 NodeReader = Callable[[Any, Any], Sum]
-READING_ERRORS = (ValueError, TypeError, ArithmeticError)
+READING_ERRORS = (ValueError, TypeError, ArithmeticError, RecursionError)
 _DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
 
 
@@ -37,6 +41,13 @@ def number(node: Any) -> float:
 
 def is_number(node: Any) -> bool:
     return node.__class__ in native_types or not node.is_potentially_variable()
+
+
+def binary_of(boolean: Any) -> Any:
+    """The binary that stands for a Boolean variable, or else that variable itself."""
+    # Asking for the binary of one that has none would add a binary to the model.
+    linked = isinstance(boolean._associated_binary, ref)
+    return boolean.get_associated_binary() if linked else boolean
 
 
 def has_parts(node: Any) -> bool:
@@ -77,11 +88,24 @@ def reciprocal(value: float, quotient: Any) -> float:
     return 1 / value
 
 
+@dataclass(frozen=True)
+class Observed:
+    """A node that `pyo.value` must find as the program does: a condition, or a function's value."""
+
+    node: Any
+    value: Sum  # of a condition, its margin
+    gap: float | None = None
+    margin: Any = None  # as a Pyomo expression
+
+
 class Reader(Draft):
     symbolic = False  # whether every node must stay as the user wrote it
+    takes_jumps = True
 
-    def __init__(self, nodes: Mapping[type, NodeReader]) -> None:
+    def __init__(self, nodes: Mapping[type, NodeReader], model: Any, strict_gap: float) -> None:
         super().__init__()
+        self.strict_gap, self.guards = strict_gap, Guards(model)
+        self.guard: Guard | None = None  # the disjunct that rows and choices now go into
         self._nodes = nodes
         self._readers: dict[type, NodeReader | None] = {}
         self.known: dict[int, tuple[Any, Sum]] = {}  # by the id of the node, which this keeps alive
@@ -92,6 +116,33 @@ class Reader(Draft):
         self.constraints: dict[Any, int] = {}  # the row of each
         self.conditions: list[tuple[Any, Any, Any]] = []  # component, condition, its pairs as read
         self.flattened: set[int] = set()  # the ids of nodes that were read as part of their parent
+        self.truths: dict[tuple[int, int], tuple[Any, Sum]] = {}  # by id and by way of pushing
+        self.operands: dict[int, list[Any]] = {}  # the margin and branches, by the id of a node
+        # For the way back to the model:
+        self.observed: list[Observed] = []
+        self.product_rows: list[tuple[Sum, Sum, float, float]] = []  # a, b and the ends of a·b
+        self.product_nodes: dict[tuple[int, int], Any] = {}
+        self.arm_indicators: list[tuple[Any, int, int]] = []
+        self.booleans: dict[int, tuple[Any, Any]] = {}
+
+    @contextmanager
+    def within(self, guard: Guard | None) -> Iterator[None]:
+        outer, self.guard = self.guard, guard
+        try:
+            yield
+        finally:
+            self.guard = outer
+
+    def add_row(self, lower: float, body: Sum, upper: float) -> int | None:
+        """The row's number, unless it holds only in a disjunct."""
+        if self.guard is None:
+            return super().add_row(lower, body, upper)
+        self.guard.rows.append((lower, body, upper))
+        return None
+
+    def add_choice(self, arms: int) -> Choice:
+        guards = self.guard.chain if self.guard else []
+        return Choice(self, arms, [self.read(guard.indicator) for guard in guards])
 
     def read(self, expression: Any) -> Sum:
         """The expression as a polynomial of degree two at most."""
@@ -136,7 +187,8 @@ class Reader(Draft):
     def pass_over(self, expression: Any) -> None:
         """For a part with no effect. Its variables still get values, so that it evaluates."""
         for variable in identify_variables(expression, include_fixed=False):
-            if id(variable) not in self.keys:
+            variable = binary_of(variable) if variable.is_logical_type() else variable
+            if id(variable) not in self.keys and not variable.fixed:
                 self.add_variable(variable)
 
     def construct(self, node: Any) -> Sum:
@@ -179,6 +231,10 @@ class Reader(Draft):
         if reader is not None:
             return reader(self, node)
         return Sum(constant=number(node)) if node.is_fixed() else self.nonlinear(node)
+
+    def same_as(self, node: Any, expression: Any) -> Sum:
+        """For a node that is another way to write this expression."""
+        return self.read(expression)
 
     def nonlinear(self, node: Any) -> Sum:
         """What a construct's reader returns for a node that it cannot express."""

@@ -1,6 +1,9 @@
 """Errors that name the component, and quote the expression as the user wrote it."""
 
+import re
 from typing import Any
+
+from pyomo.core.expr.numeric_expr import ProductExpression
 
 from ...core.errors import ModelError
 
@@ -11,11 +14,19 @@ def brief(expression: Any, limit: int = 80) -> str:
 
 
 def refusal(component: Any, cause: object) -> ModelError:
-    return ModelError(f"{component.ctype.__name__} '{component.name}' cannot be handled: {cause}.")
+    return ModelError(f"{kind_of(component)} '{component.name}' cannot be handled: {cause}.")
+
+
+def kind_of(component: Any) -> str:
+    """`pyomo.kernel` calls its types IConstraint, IVariable and so on."""
+    return re.sub("^I(?=[A-Z])", "", component.ctype.__name__)
 
 
 def not_linear(node: Any) -> ValueError:
-    return ValueError(
-        f"{brief(node)} is not linear. Only abs, maximum and minimum of linear expressions are "
-        "supported, and a convex quadratic in the objective"
-    )
+    remedy = "Replace it by a Piecewise function, or apply avp.smooth and use a nonlinear solver"
+    if isinstance(node, ProductExpression):
+        remedy = (
+            "A product is taken where one factor is binary or fixed, where a row compares it with "
+            "zero, and in a convex quadratic objective"
+        )
+    return ValueError(f"{brief(node)} is not linear. {remedy}")

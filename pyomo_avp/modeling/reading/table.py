@@ -4,12 +4,28 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr.logical_expr import CountIfExpression
+from pyomo.core.kernel.constraint import IConstraint
+from pyomo.core.kernel.objective import IObjective
+from pyomo.core.kernel.sos import ISOS
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError
 from ..garbage import paused_collector
-from .constructs import complementarity, conditions, extrema, products, relations
+from .constructs import (
+    complementarity,
+    conditions,
+    disjunctions,
+    extrema,
+    logic,
+    products,
+    relations,
+    sets,
+    simplices,
+)
 from .reader import READING_ERRORS, NodeReader, Reader
 from .refusals import refusal
 
@@ -20,14 +36,26 @@ NODES: dict[type, NodeReader] = {
     numeric.ProductExpression: products.read_product,
     numeric.DivisionExpression: products.read_quotient,
     numeric.PowExpression: products.read_power,
+    numeric.UnaryFunctionExpression: products.read_function,
     numeric.Expr_ifExpression: conditions.read_if,
+    CountIfExpression: logic.read_count,
+    PiecewiseLinearExpression: simplices.read_simplices,
 }
 
 COMPONENTS: dict[type, Callable[[Reader, Any], None]] = {
     pyo.Objective: relations.read_objective,
+    IObjective: relations.read_objective,
     pyo.Constraint: relations.read_constraint,
+    IConstraint: relations.read_constraint,
+    pyo.SOSConstraint: sets.read_set,
+    ISOS: sets.read_set,
     Complementarity: complementarity.read_complementarity,
+    pyo.LogicalConstraint: logic.read_proposition,
+    Disjunction: disjunctions.read_disjunction,
+    Disjunct: disjunctions.read_disjunct,
 }
+
+LAST_STEPS = (disjunctions.close_disjunctions,)  # for what must wait until all else is read
 
 
 def read_components(reader: Reader, components: Iterable[Any]) -> None:
@@ -35,7 +63,9 @@ def read_components(reader: Reader, components: Iterable[Any]) -> None:
         for component in components:
             marked = complementarity.is_marked(component)
             try:
-                COMPONENTS[Complementarity if marked else component.ctype](reader, component)
+                reader.guard = reader.guards.around(component)
+                if reader.symbolic or not (reader.guard and reader.guard.is_off):
+                    COMPONENTS[Complementarity if marked else component.ctype](reader, component)
             except ModelError:
                 raise
             except READING_ERRORS as cause:

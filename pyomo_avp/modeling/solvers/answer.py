@@ -8,14 +8,22 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from ...core.clock import Clock
-from ...core.options import parse_options
+from ...core.options import Options, parse_options
 from ...core.status import Status
 from ...driver.log import Log
-from ...driver.run import run
+from ...driver.run import Finished, run
 from ...driver.sensitivity import Sensitivity, sensitivity
 from ...forms.quadratic import NonconvexQuadratic
-from ..reading.model import read_model
-from ..reading.refusals import brief, refusal
+from ..reading.model import ModelProgram, read_model
+from ..reading.refusals import refusal
+
+
+def run_model(read: ModelProgram, options: Options, clock: Clock, log: Log, warm: bool) -> Finished:
+    """A variable without a usable value starts at zero."""
+    values, start = [variable.value for variable in read.variables], np.zeros(read.program.n)
+    start[: len(values)] = np.nan_to_num(np.array(values, dtype=float), posinf=0.0, neginf=0.0)
+    settle = read.settler.settled if read.settler else None
+    return run(read.program, options, clock, log, settle=settle, start=start, warm=warm)
 
 
 class Answer:
@@ -26,15 +34,11 @@ class Answer:
     ) -> None:
         settings = parse_options(options)
         clock = Clock(settings.time_limit)
-        self.model = read = read_model(model)
-        # A variable without a usable value starts at zero.
-        values = np.array([variable.value for variable in read.variables], dtype=float)
-        start = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
-        log = Log(streams, read.sense)
+        self.model = read = read_model(model, settings.strict_gap)
         try:
-            self._finished = run(read.program, settings, clock, log, start=start, warm=warm)
+            self._finished = run_model(read, settings, clock, Log(streams, read.sense), warm)
         except NonconvexQuadratic as error:
-            product = " * ".join(brief(read.origin(column), 40) for column in error.columns)
+            product = read.product_at(error.columns)
             raise refusal(
                 read.objective,
                 f"its quadratic part, which holds {product}, is nonconvex. It must be convex when "
@@ -58,7 +62,7 @@ class Answer:
 
     def values(self) -> Any:
         assert self.result.x is not None
-        return ComponentMap(zip(self.model.variables, self.result.x.tolist(), strict=True))
+        return ComponentMap(self.model.values(self.result.x))
 
     @cached_property
     def _sensitivity(self) -> Sensitivity | None:
@@ -74,4 +78,23 @@ class Answer:
         if self._sensitivity is None:
             return None
         costs = (self.model.sense * self._sensitivity.variables + 0.0).tolist()
-        return ComponentMap(zip(self.model.variables, costs, strict=True))
+        return ComponentMap(zip(self.model.variables, costs, strict=False))
+
+    def slacks(self) -> dict[Any, float]:
+        """How far each row is from its nearer bound, as in `Constraint.slack`."""
+        assert self.result.x is not None
+        rows = self.model.program.rows
+        activity = rows.matrix @ self.model.program.extend(self.result.x)[0]
+        slacks = (np.minimum(activity - rows.lower, rows.upper - activity) + 0.0).tolist()
+        return {constraint: slacks[row] for constraint, row in self.model.constraints.items()}
+
+    def load_suffixes(self, suffixes: Mapping[str, Any]) -> None:
+        """A point without multipliers leaves those suffixes empty."""
+        for name, values in (
+            ("dual", self.duals),
+            ("rc", self.reduced_costs),
+            ("slack", self.slacks),
+        ):
+            if name in suffixes:
+                suffixes[name].clear()
+                suffixes[name].update(values() or {})

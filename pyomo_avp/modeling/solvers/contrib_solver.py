@@ -79,12 +79,11 @@ class Loader(SolutionLoader):
         return _selected(costs, vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        """A point without multipliers leaves the suffixes empty, and can still be loaded."""
-        try:
-            super().load_import_suffixes()
-        except (NoDualsError, NoReducedCostsError):
-            if not self._answer.has_solution:
-                raise
+        if not self._answer.has_solution:
+            raise NoSolutionError()
+        from .legacy_results import import_suffixes
+
+        self._answer.load_suffixes(import_suffixes(self._pyomo_model))
 
 
 def require_optimal(result: "Result") -> None:

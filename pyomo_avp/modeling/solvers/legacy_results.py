@@ -2,8 +2,11 @@
 
 from typing import Any
 
-from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.common.collections import ComponentMap
+from pyomo.core import Suffix, TraversalStrategy
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -26,17 +29,31 @@ _ENDINGS = {
 }
 
 
+def import_suffixes(model: Any) -> dict[str, Any]:
+    """By name. Of several with one name, the outermost counts."""
+    if isinstance(model, IBlock):
+        found = list(import_suffix_generator(model))
+    else:
+        order = TraversalStrategy.BreadthFirstSearch
+        found = list(model.component_objects(Suffix, active=True, descent_order=order))
+        found = [suffix for suffix in found if suffix.import_enabled()]
+    return {suffix.local_name: suffix for suffix in reversed(found)}
+
+
 def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suffixes: Any) -> Any:
     """The results. A solution is loaded into the model if `load`, and kept in them otherwise."""
     results = SolverResults()
     if answer.has_solution:
-        declared = dict(active_import_suffix_generator(model))
+        declared = import_suffixes(model)
         wanted = {*declared, *([suffixes] if isinstance(suffixes, str) else suffixes or ())}
         if load and not hasattr(model, "solutions"):
             _load_into_block(answer, declared)
         else:
             with paused_collector:
                 _add_solution(results, answer, wanted)
+                if isinstance(model, IBlock):  # where its `load_solution` looks
+                    results.solution(0).symbol_map = results.__dict__.pop("_smap")
+                    results.solution(0).default_variable_value = None
                 if load:
                     model.solutions.load_from(results)
                     results._smap_id = None
@@ -49,15 +66,18 @@ def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
     solution, symbols = Solution(), SymbolMap()
     optimal = answer.result.status is Status.OPTIMAL
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
-    costs = answer.reduced_costs() if "rc" in suffixes else None
+    costs = (answer.reduced_costs() if "rc" in suffixes else None) or ComponentMap()
     named = []
     for number, (variable, value) in enumerate(answer.values().items()):
-        entry = {"Value": value} if costs is None else {"Value": value, "Rc": costs[variable]}
+        entry = {"Value": value} | ({"Rc": costs[variable]} if variable in costs else {})
         solution.variable[f"x{number}"] = entry
         named.append((variable, f"x{number}"))
-    duals = answer.duals() if "dual" in suffixes else None
-    for number, (constraint, value) in enumerate((duals or {}).items()):
-        solution.constraint[f"c{number}"] = {"Dual": value}
+    columns = {"Dual": answer.duals, "Slack": answer.slacks}
+    found = {
+        name: own for name, of in columns.items() if name.lower() in suffixes and (own := of())
+    }
+    for number, constraint in enumerate(answer.model.constraints if found else ()):
+        solution.constraint[f"c{number}"] = {name: own[constraint] for name, own in found.items()}
         named.append((constraint, f"c{number}"))
     if answer.objective is not None and answer.bound is not None:
         solution.objective["objective"] = {"Value": answer.objective}
@@ -74,10 +94,7 @@ def _load_into_block(answer: Answer, suffixes: dict[str, Any]) -> None:
     for variable, value in answer.values().items():
         variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
-    for name, values in (("dual", answer.duals), ("rc", answer.reduced_costs)):
-        if name in suffixes:
-            suffixes[name].clear_all_values()
-            suffixes[name].update(values() or {})
+    answer.load_suffixes(suffixes)
 
 
 def _describe(results: Any, answer: Answer, solver_name: str, model_name: str) -> None:

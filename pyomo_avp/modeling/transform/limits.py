@@ -10,12 +10,15 @@ from ...forms.propagation import rounded_up
 from ...methods.tighten.envelopes import SMALLEST_REACH
 from ..reading.algebra import Sum
 from ..reading.draft import Term
+from . import selects
 from .substitution import Substitution
 
 
 def _spans(term: Term) -> list[Sum]:
     """The expressions whose largest values bound the term's slacks."""
     arguments = term.arguments
+    if term.kind is Kind.SELECT:
+        return selects.spans(term)
     if term.kind is Kind.ABS:
         return [arguments[0], arguments[0].times(-1)]
     if len(arguments) == 2:

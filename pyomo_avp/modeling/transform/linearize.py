@@ -11,14 +11,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression
+from pyomo.gdp import Disjunction
 
 from ...core.errors import ModelError, OptionError
+from ...core.options import Options
+from ...forms.program import Kind
+from ..reading.algebra import Sum
+from ..reading.components import of_types
 from ..reading.draft import Term
 from ..reading.refusals import brief
+from . import selects
 from .hulls import Hull, Hulls, secant
 from .limits import Limits
-from .record import attach, blocks_of, new_block, require_positive, split_targets
+from .record import attach, blocks_of, new_block, require_positive, rows_beside, split_targets
 from .substitution import Substitution
+from .symbolic import SymbolicReader
 
 # Solvers accept a binary that is off by 1e-5 (Gurobi, CPLEX) or less, so a side that should be
 # zero can reach that share of its bound. At 1e4 this stays well under one unit.
@@ -50,19 +57,23 @@ def linearization_report(model: Any) -> list[Rewrite]:
 
 
 class _Linearizer:
-    def __init__(self, substitution: Substitution, max_bound: float, sos1: bool) -> None:
+    def __init__(
+        self, model: Any, substitution: Substitution, max_bound: float, sos1: bool
+    ) -> None:
         self._substitution, self._max_bound, self._sos1 = substitution, max_bound, sos1
         self._limits = limits = Limits(substitution, max_bound)
         for term in substitution.own_terms():
             if substitution.analysis.nonconvex[substitution.index(term)]:
                 limits.ask_term(term)
+            if term.key in substitution.guarded:
+                limits.ask(("range", term), [Sum({term.key: -1.0}), Sum({term.key: 1.0})])
         for *_, pairs in substitution.conditions:
             for pair in pairs:
                 limits.ask(id(pair), pair, complementary=True)
         hulls = Hulls(substitution, limits)
         limits.find()
         self._hulls = hulls.found(max_bound)
-        self.block = block = new_block("linearize")
+        self.block = block = new_block("linearize", model)
         block.term, block.fill = pyo.VarList(), pyo.VarList(bounds=(0, 1))
         block.side = pyo.VarList(domain=pyo.NonNegativeReals)
         block.choice = pyo.VarList(domain=pyo.Binary)
@@ -74,10 +85,24 @@ class _Linearizer:
         self._reported = 0  # binaries
 
     def define(self, term: Term, node: Any, operands: list[Any], owner: Any) -> Any:
-        block, analysis, label = self.block, self._substitution.analysis, (node, owner)
+        """Inside a disjunct, it is a variable with bounds: `gdp.bigm` and `gdp.hull` need those."""
+        stand_in = self._stand_in(term, node, operands, (node, owner))
+        if term.key not in self._substitution.guarded:
+            return stand_in
+        depth, height = self._limits.most(("range", term))
+        bounded = self.block.term.add()
+        if -depth <= height:
+            bounded.bounds = 0.0 - depth, height
+        self.block.definitions.add(bounded == stand_in)
+        return bounded
+
+    def _stand_in(self, term: Term, node: Any, operands: list[Any], label: tuple[Any, Any]) -> Any:
+        block, analysis = self.block, self._substitution.analysis
         index = self._substitution.index(term)
         if term in self._hulls:
             stand_in = self._on_hull(term, self._hulls[term], analysis.nonconvex[index])
+        elif term.kind is Kind.SELECT:
+            return self._select(term, operands, label)
         elif not analysis.up[index]:
             stand_in = block.term.add()
             for operand in operands:
@@ -102,6 +127,35 @@ class _Linearizer:
             self.report.append((*label, "fixed_sign" if analysis.up[index] else "convex"))
         return stand_in
 
+    def _select(self, term: Term, operands: list[Any], label: tuple[Any, Any]) -> Any:
+        block, most, reader = self.block, self._limits.most(term), self._substitution.reader
+        if (branch := selects.settled_branch(term, most)) is not None:
+            self.report.append((*label, "fixed_sign"))
+            return operands[branch]
+        # A margin that is −1 or 0 needs no binary of its own.
+        is_binary = reader.is_whole(term.arguments[0]) and most[0] < 1 and most[1] < 2
+        widest = max(map(abs, most))
+        if widest > self._max_bound and not self._sos1:
+            if id(label[0]) not in reader.from_products:
+                raise self._no_safe_bound(widest, term.arguments, label)
+            self.report.append((*label, "left_alone"))
+            return (operands[0] + 1) * operands[1]
+        if reader.is_parametric(label[0]):  # a bound below zero would not outlast any change
+            most = [max(limit, 0.0) for limit in most]
+        top, holds = block.term.add(), operands[0] + 1 if is_binary else block.choice.add()
+        of_condition, of_value = selects.conditional_rows(term, top, operands, most)
+        for case, excess, limit in of_value if is_binary else of_condition + of_value:
+            on = holds if case else 1 - holds
+            if widest <= self._max_bound:
+                block.definitions.add(excess <= limit * (1 - on))
+            else:
+                self._sets.append([block.side.add(), block.side.add()])
+                block.definitions.add(excess <= self._sets[-1][0])
+                block.definitions.add(on == self._sets[-1][1])
+        self._used.append(widest if widest <= self._max_bound else None)
+        self._report_binaries(label)
+        return top
+
     def _on_hull(self, term: Term, hull: Hull, nonconvex: bool) -> Any:
         if not hull.values:
             hull.write(self.block, self._substitution.written(hull.expression))
@@ -111,15 +165,19 @@ class _Linearizer:
     def rewrite_conditions(self) -> None:
         substitution, block = self._substitution, self.block
         for component, condition, pairs in substitution.conditions:
-            label = "complementarity", component
+            label, rows = ("complementarity", component), rows_beside(block, component)
             block._avp_record.replaced.append((component, None))
             if condition.zero is not None:
-                block.rows.add((substitution.rewritten(condition.zero), 0))
+                rows.add((substitution.rewritten(condition.zero), 0))
                 self.report.append((*label, "equality"))
                 continue
             for sides, pair in zip(condition.pairs, pairs, strict=True):
-                for side, slack in zip(sides, self._slacks(id(pair), pair, label), strict=True):
-                    block.definitions.add(slack == substitution.rewritten(side))
+                slacks, limits = self._slacks(id(pair), pair, label), self._limits.slacks(id(pair))
+                for side, slack, limit in zip(sides, slacks, limits, strict=True):
+                    if rows is not block.rows:
+                        slack.setub(limit)
+                    links = block.definitions if rows is block.rows else rows
+                    links.add(slack == substitution.rewritten(side))
             self._report_binaries(label)
 
     def _slacks(self, name: Any, source: list[Any], label: tuple[Any, Any]) -> list[Any]:
@@ -193,13 +251,22 @@ class _Linearizer:
 
 
 def apply(
-    model: Any, targets: Any = None, max_bound: float = DEFAULT_MAX_BOUND, sos1: bool = False
+    model: Any,
+    targets: Any = None,
+    max_bound: float = DEFAULT_MAX_BOUND,
+    sos1: bool = False,
+    strict_gap: float = Options.strict_gap,
 ) -> Any:
+    require_positive("strict_gap", strict_gap)
     require_positive("max_bound", max_bound)
     if not isinstance(sos1, bool):
         raise OptionError(f"Option sos1={sos1!r} must be True or False.")
-    substitution = Substitution(*split_targets(model, targets))
-    linearizer = _Linearizer(substitution, max_bound, sos1)
+    components, others = split_targets(model, targets, in_disjuncts=True)
+    reader = SymbolicReader(model, strict_gap)
+    for disjunction in of_types(model, (Disjunction,)):
+        reader.guards.list_disjunction(disjunction)
+    substitution = Substitution(reader, components, others, np.inf if sos1 else max_bound / 100)
+    linearizer = _Linearizer(model, substitution, max_bound, sos1)
     substitution.define_terms(linearizer.define)
     substitution.replace_bodies(linearizer.block)
     linearizer.rewrite_conditions()

@@ -16,11 +16,15 @@ from pyomo.common.collections import ComponentSet
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError, OptionError, suggestion
-from ..reading.model import RELATIONS, active_relations, require_concrete
+from ..reading.components import of_types, require_concrete
 from ..reading.refusals import refusal
+
+RELATIONS = pyo.Objective, pyo.Constraint, Complementarity
+_BLOCKS = pyo.Block, Disjunct
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Record:
     kind: str
     replaced: list[tuple[Any, Any]] = field(default_factory=list)  # original, and its copy if any
     state: Any = None
+    inner: tuple[Any, ...] = ()  # the blocks that hold the copies of rows inside disjuncts
 
 
 def apply_checked(module: Any, model: Any, options: dict[str, Any]) -> Any:
@@ -44,16 +49,18 @@ def require_positive(name: str, value: Any) -> None:
         raise OptionError(f"Option {name}={value!r} must be a finite number above zero.")
 
 
-def split_targets(model: Any, targets: Any) -> tuple[list[Any], list[Any]]:
+def split_targets(
+    model: Any, targets: Any, *, in_disjuncts: bool = False
+) -> tuple[list[Any], list[Any]]:
     """The model's active components: those within the targets, and the others."""
-    everything = active_relations(model)
+    everything = of_types(model, RELATIONS, in_disjuncts=in_disjuncts)
     if targets is None:
         return everything, []
     chosen = ComponentSet()
     for target in [targets] if isinstance(targets, ComponentBase | str) else targets:
-        if not isinstance(target, ComponentBase) or target.ctype not in (*RELATIONS, pyo.Block):
+        if not isinstance(target, ComponentBase) or target.ctype not in (*RELATIONS, *_BLOCKS):
             raise ModelError(
-                f"Target {target} must be a Block, Constraint, Objective or Complementarity."
+                f"Target {target} must be a block, a Constraint, an Objective or a Complementarity."
             )
         owner = target
         while owner is not None and owner is not model:
@@ -61,7 +68,7 @@ def split_targets(model: Any, targets: Any) -> tuple[list[Any], list[Any]]:
         if owner is None:
             raise ModelError(f"Target '{target.name}' is not part of the model being transformed.")
         for data in target.values() if target.is_indexed() else [target]:
-            chosen.update(active_relations(data) if data.ctype is pyo.Block else [data])
+            chosen.update(of_types(data, RELATIONS) if data.ctype in _BLOCKS else [data])
     return [c for c in everything if c in chosen], [c for c in everything if c not in chosen]
 
 
@@ -74,32 +81,50 @@ def refuse_complementarity(components: list[Any], transformation: str) -> None:
             raise refusal(component, cause)
 
 
-def new_block(kind: str) -> Any:
+def new_block(kind: str, model: Any = None) -> Any:
+    """Given the model, the copy of a row inside one of its disjuncts goes into that disjunct."""
     block = pyo.Block(concrete=True)
     block.rows = pyo.ConstraintList()  # the rewritten constraints
     block.definitions = pyo.ConstraintList()  # what ties the new variables to the user's
     block._avp_record = Record(kind)
+    block.__dict__["_avp_pending"] = model, {}  # a disjunct and its new block, by the disjunct's id
     return block
+
+
+def rows_beside(block: Any, component: Any) -> Any:
+    """Where the rows go that stand in for this component."""
+    (model, pending), parent = block._avp_pending, component.parent_block()
+    while model is not None and parent is not model:
+        if parent.ctype is Disjunct:
+            if id(parent) not in pending:
+                pending[id(parent)] = parent, pyo.Block(concrete=True)
+                pending[id(parent)][1].rows = pyo.ConstraintList()
+            return pending[id(parent)][1].rows
+        parent = parent.parent_block()
+    return block.rows
 
 
 def body_of(component: Any) -> Any:
     return component.expr if component.ctype is pyo.Objective else component.body
 
 
-def replace(block: Any, component: Any, body: Any) -> None:
-    """Give the block a copy of an objective or a constraint, with another body."""
+def replace(block: Any, component: Any, body: Any, *, as_sign: bool = False) -> None:
+    """Add a copy of an objective or a constraint, with another body; `as_sign`, as body >= 0."""
     if component.ctype is pyo.Objective:
         copy = pyo.Objective(expr=body, sense=component.sense)
         block.add_component(unique_component_name(block, "objective"), copy)
     else:
         lower, _, upper = component.to_bounded_expression()
-        copy = block.rows.add((body, upper) if component.equality else (lower, body, upper))
+        row = (body, upper) if component.equality else (lower, body, upper)
+        copy = rows_beside(block, component).add((0, body, None) if as_sign else row)
     block._avp_record.replaced.append((component, copy))
 
 
 def attach(model: Any, block: Any) -> Any:
-    record = block._avp_record
-    model.add_component(unique_component_name(model, f"avp_{record.kind}"), block)
+    record, inner = block._avp_record, list(block.__dict__.pop("_avp_pending")[1].values())
+    for parent, own in [(model, block), *inner]:
+        parent.add_component(unique_component_name(parent, f"avp_{record.kind}"), own)
+    record.inner = tuple(own for _, own in inner)
     for original, _ in record.replaced:
         original.deactivate()
     return block
@@ -142,4 +167,5 @@ def undo(model: Any, block: Any = None) -> None:
             suffix.pop(component, None)
     for original, _ in latest._avp_record.replaced:
         original.activate()
-    latest.parent_block().del_component(latest)
+    for own in (latest, *latest._avp_record.inner):
+        own.parent_block().del_component(own)

@@ -14,11 +14,13 @@ from pyomo.core.expr.numeric_expr import AbsExpression
 
 from ...core.errors import ModelError
 from ...driver.inspection import relaxation_is_unbounded
+from ..reading.components import of_types
 from ..reading.draft import Term
-from ..reading.model import active_relations, finish
+from ..reading.model import finish
 from ..reading.refusals import brief, refusal
 from ..reading.table import read_components
 from .record import (
+    RELATIONS,
     attach,
     blocks_of,
     new_block,
@@ -73,7 +75,7 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
     require_positive("epsilon", epsilon)
     components, others = split_targets(model, targets)
     refuse_complementarity(components, "avp.sla")
-    substitution = Substitution(components, others)
+    substitution = Substitution(SymbolicReader(model), components, others)
     objective = next((c for c in components + others if c.ctype is pyo.Objective), None)
     scale = (
         0.0 if objective is None else float(np.abs(substitution.program.cost).max(initial=0)) or 1.0
@@ -126,8 +128,8 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
 
 
 def _is_unbounded(model: Any) -> bool:
-    reader = SymbolicReader()
-    read_components(reader, active_relations(model))
+    reader = SymbolicReader(model)
+    read_components(reader, of_types(model, RELATIONS, in_disjuncts=False))
     return not reader.opaque and relaxation_is_unbounded(finish(reader).program)
 
 

@@ -1,10 +1,13 @@
 """Puts a stand-in for each term of the targets, by the solver's own analysis of the model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from pyomo.core import Constraint
 from pyomo.core.expr.numeric_expr import AbsExpression, MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
@@ -13,26 +16,38 @@ from ...forms.convexity import analyse
 from ...forms.program import Affine, Kind
 from ..reading.algebra import Sum
 from ..reading.assembly import affine
+from ..reading.constructs.complementarity import is_marked
 from ..reading.draft import Term
 from ..reading.model import finish
+from ..reading.reader import READING_ERRORS, has_parts
 from ..reading.table import read_components
+from .products import sign_condition
 from .record import body_of, replace
-from .symbolic import SymbolicReader, squared_argument
+from .symbolic import SymbolicReader
 
 # Given a term, its node, its rewritten operands and its component: what stands for the term. The
-# operands of abs(e) are e and −e, so every term is the maximum of its operands.
+# operands of abs(e) are e and −e, so it is their maximum. Those of a condition are g, a and b.
 Define = Callable[[Term, Any, list[Any], Any], Any]
 
 
 class Substitution:
-    def __init__(self, targets: list[Any], others: list[Any]) -> None:
-        self._reader = reader = SymbolicReader()
-        self._targets = targets
+    def __init__(
+        self,
+        reader: SymbolicReader,
+        targets: list[Any],
+        others: list[Any],
+        product_reach: float | None = None,
+    ) -> None:
+        """With `product_reach`, rows that compare a product with zero are rewritten too."""
+        self.reader, self._targets = reader, targets
+        self._conditions: dict[int, Any] = {}  # by the id of a row: what must be nonnegative
         self._owners: list[Any] = []  # the component in which each node was first met
         for component in targets:
-            read_components(reader, [component])
+            if product_reach is None or not self._read_as_sign(component, product_reach):
+                read_components(reader, [component])
             self._owners += [component] * (len(reader.met) - len(self._owners))
         self.conditions, self._terms = list(reader.conditions), list(reader.terms.values())
+        self.guarded = self._guarded_keys()
         read_components(reader, others)  # for the bounds that they imply
         read = finish(reader)
         self.program, self._column = read.program, read.column
@@ -42,12 +57,44 @@ class Substitution:
         self._defined: dict[int, Any] = {}  # by the key of a term
         self._replacer = ExpressionReplacementVisitor(self._stand_ins)
 
+    def _guarded_keys(self) -> set[int]:
+        """Those of the terms that are written inside disjuncts, even where they cancel."""
+        reader, keys = self.reader, set[int]()
+        sides = {id(c): [own.zero, *chain(*own.pairs)] for c, own, _ in self.conditions}
+        pending = [
+            part
+            for c in self._targets
+            if reader.guards.around(c)
+            for part in sides.get(id(c)) or [self._conditions.get(id(c), body_of(c))]
+        ]
+        seen, stand_ins = set[int](), set(map(id, reader.met if pending else ()))
+        while pending:
+            if has_parts(node := pending.pop()) and id(node) not in seen:
+                seen.add(id(node))
+                value = reader.known[id(node)][1] if id(node) in stand_ins else None
+                if id(node) in reader.aliases:
+                    pending.append(reader.aliases[id(node)])
+                elif value is None or not reader.opaque.isdisjoint(value.linear):
+                    pending.extend(node.args)
+                else:
+                    keys.update(value.linear)
+        return keys
+
+    def _read_as_sign(self, row: Any, reach: float) -> bool:
+        reader = self.reader
+        if row.ctype is Constraint and not is_marked(row):
+            with suppress(*READING_ERRORS), reader.within(reader.guards.around(row)):
+                if (condition := sign_condition(row, reach, reader.is_linear)) is not None:
+                    reader.add_row(0, reader.read(condition), np.inf)
+                    self._conditions[id(row)] = condition
+        return id(row) in self._conditions
+
     def rewritten(self, expression: Any) -> Any:
         return self._replacer.walk_expression(expression)
 
     def variables_of(self, rows: list[Sum]) -> list[Any]:
         """The variables behind some linear parts, through any nesting."""
-        terms, met = self._reader.terms, self._reader.origins
+        terms, met = self.reader.terms, self.reader.origins
         keys = [key for row in rows for key in row.linear]
         seen = set(keys)
         for key in keys:
@@ -61,7 +108,7 @@ class Substitution:
 
     def own_terms(self, *, parametric: bool = True) -> list[Term]:
         """Those of the targets, if wanted without the ones that hold a parameter."""
-        reader = self._reader
+        reader = self.reader
         return [
             t for t in self._terms if parametric or not reader.is_parametric(reader.origins[t.key])
         ]
@@ -76,7 +123,7 @@ class Substitution:
     def argument(self, number: int) -> Sum:
         terms = self.program.terms
         key = self._keys[self.program.n + terms.owner[number]]
-        return self._reader.terms[key].arguments[number - terms.start[terms.owner[number]]]
+        return self.reader.terms[key].arguments[number - terms.start[terms.owner[number]]]
 
     @cached_property
     def _keys(self) -> list[int]:
@@ -88,17 +135,17 @@ class Substitution:
     def written(self, expression: Sum) -> Any:
         """As a Pyomo expression. Its terms must have their stand-ins."""
         parts = (
-            value * self._defined.get(key, self._reader.origins[key])
+            value * self._defined.get(key, self.reader.origins[key])
             for key, value in expression.linear.items()
         )
         return sum(parts, expression.constant)
 
     def define_terms(self, define: Define) -> None:
-        reader, defined = self._reader, self._defined
+        reader, defined = self.reader, self._defined
         for node, owner in zip(reader.met, self._owners, strict=False):
             value = reader.known[id(node)][1]
-            if (inner := squared_argument(node)) is not None:
-                self._stand_ins[id(node)] = self.rewritten(inner) ** 2
+            if id(node) in reader.aliases:
+                self._stand_ins[id(node)] = self.rewritten(reader.aliases[id(node)])
             elif value.is_constant:
                 self._stand_ins[id(node)] = value.constant
             elif not reader.opaque.isdisjoint(value.linear):
@@ -110,7 +157,7 @@ class Substitution:
                 self._stand_ins[id(node)] = factor * defined[key]
 
     def _operands(self, node: Any) -> list[Any]:
-        operands = [self.rewritten(part) for part in node.args]
+        operands = [self.rewritten(part) for part in self.reader.operands.get(id(node), node.args)]
         if isinstance(node, AbsExpression):
             return [operands[0], -operands[0]]
         return [-operand for operand in operands] if isinstance(node, MinExpression) else operands
@@ -118,12 +165,16 @@ class Substitution:
     def changed_bodies(self) -> list[tuple[Any, Any]]:
         """The objectives and constraints among the targets that hold a term, with new bodies."""
         conditions = {id(component) for component, *_ in self.conditions}
-        bodies = [(c, body_of(c)) for c in self._targets if id(c) not in conditions]
+        bodies = [
+            (c, self._conditions.get(id(c), body_of(c)))
+            for c in self._targets
+            if id(c) not in conditions
+        ]
         return [(c, self.rewritten(body)) for c, body in bodies if self._holds_term(body)]
 
     def replace_bodies(self, block: Any) -> None:
         for component, body in self.changed_bodies():
-            replace(block, component, body)
+            replace(block, component, body, as_sign=id(component) in self._conditions)
 
     def _holds_term(self, expression: Any) -> bool:
         pending = [expression]

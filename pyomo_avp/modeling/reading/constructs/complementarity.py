@@ -14,7 +14,7 @@ from pyomo.core.expr.relational_expr import (
 
 from ...expressions import maximum
 from ..reader import Reader
-from .relations import linear
+from .products import linear
 
 
 @dataclass(frozen=True)

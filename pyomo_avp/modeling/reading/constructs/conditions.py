@@ -1,17 +1,123 @@
-"""`Expr_if`."""
+"""`Expr_if`, and any condition as a margin g: it holds where g >= 0, and fails where g <= −gap."""
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
+from pyomo.core.expr import logical_expr as logical
+from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
+from ....forms.program import Kind
+from ...expressions import maximum, minimum
 from ..algebra import Sum
-from ..reader import Reader, number
+from ..reader import Observed, Reader, binary_of, number
+from .extrema import largest
+from .products import linear_part
+
+_IN_PROPORTION = 1e-13
+
+
+@dataclass(frozen=True)
+class Margin:
+    expression: Any
+    gap: float
+
+    def __invert__(self) -> "Margin":
+        return Margin(-self.expression - self.gap, self.gap)
+
+
+def _joined(extremum: Any, parts: list[Margin]) -> Margin:
+    return Margin(extremum(part.expression for part in parts), min(part.gap for part in parts))
+
+
+def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margin:
+    if strict:
+        return ~_at_most(reader, high, low)
+    for end, absent in ((low, -math.inf), (high, math.inf)):
+        if end is None or (_is_settled(end) and math.isinf(number(end))):
+            return Margin(0 if end is None or number(end) == absent else -1, 1)
+    difference = high - low
+    value = reader.read(difference)
+    if reader.is_whole(value.plus(-value.constant)) and not reader.is_parametric(difference):
+        return Margin(difference - value.constant % 1, 1)
+    return Margin(difference, reader.strict_gap)
+
+
+def _is_settled(node: Any) -> bool:
+    return node.__class__ in native_types or not any(
+        True for _ in identify_variables(node, include_fixed=False)
+    )
+
+
+def margin_of(reader: Reader, node: Any) -> Margin:
+    if node.__class__ in native_types or (_is_settled(node) and not reader.symbolic):
+        return Margin(0 if number(node) else -1, 1)
+    if isinstance(node, relational.InequalityExpression):
+        return _at_most(reader, node.args[0], node.args[1], node.strict)
+    if isinstance(node, relational.RangedExpression):
+        ends = zip(node.args[:2], node.args[1:], node.strict, strict=True)
+        return _joined(minimum, [_at_most(reader, *end) for end in ends])
+    if isinstance(node, relational.EqualityExpression | relational.NotEqualExpression):
+        equal = _at_most(reader, abs(node.args[0] - node.args[1]), 0)
+        return equal if isinstance(node, relational.EqualityExpression) else ~equal
+    if isinstance(node, logical.NotExpression):
+        return ~margin_of(reader, node.args[0])
+    if isinstance(node, logical.AndExpression | logical.OrExpression) and node.args:
+        extremum = minimum if isinstance(node, logical.AndExpression) else maximum
+        return _joined(extremum, [margin_of(reader, part) for part in node.args])
+    if isinstance(node, logical.ImplicationExpression):
+        return _joined(maximum, [~margin_of(reader, node.args[0]), margin_of(reader, node.args[1])])
+    if not node.is_numeric_type():
+        if reader.symbolic and node.is_variable_type() and binary_of(node) is not node:
+            return Margin(binary_of(node) - 1, 1)
+        return Margin(logical.CountIfExpression([node]) - 1, 1)
+    # A number counts as true unless it is zero.
+    binary = node.is_variable_type() and node.is_binary()
+    return ~_at_most(reader, node if binary else abs(node), 0)
+
+
+def _jump_factor(margin: Sum, jump: Sum) -> float | None:
+    """k, if the two branches differ by k times the margin, and so meet where it is zero."""
+    if not margin.linear or jump.linear.keys() != margin.linear.keys():
+        return None
+    key, slope = next(iter(margin.linear.items()))
+    factor = jump.linear[key] / slope
+    pairs = [(jump.constant, margin.constant)]
+    pairs += [(jump.linear[key], slope) for key, slope in margin.linear.items()]
+    meet = all(abs(own - factor * other) <= _IN_PROPORTION * abs(own) for own, other in pairs)
+    return factor if meet else None
+
+
+def select(reader: Reader, condition: Any, branches: tuple[Any, Any], node: Any) -> Sum:
+    """The first branch where the condition holds, and the second where it does not."""
+    if not reader.takes_jumps:
+        return reader.nonlinear(node)
+    margin = margin_of(reader, condition)
+    parts = [linear_part(reader, reader.read(part)) for part in (margin.expression, *branches)]
+    if any(part.products for part in parts):
+        return reader.nonlinear(node)
+    g, then, otherwise = parts
+    if not reader.is_parametric(node):
+        if g.is_constant:
+            return reader.same_as(node, branches[g.constant < -margin.gap / 2])
+        # Where the branches meet there is no jump and no gap, and the term may be convex.
+        for level in (0.0, margin.gap):
+            if factor := _jump_factor(g.plus(level), then.minus(otherwise)):
+                if reader.symbolic:
+                    return reader.same_as(node, (maximum if factor > 0 else minimum)(*branches))
+                way = math.copysign(1, factor)
+                return largest(reader, [then.times(way), otherwise.times(way)], node).times(way)
+    reader.observed.append(Observed(condition, g, margin.gap, margin.expression))
+    reader.operands[id(node)] = [margin.expression, *branches]
+    return reader.add_term(Kind.SELECT, parts, node, id(node), gap=margin.gap)
 
 
 def read_if(reader: Reader, node: Any) -> Sum:
     condition, then, otherwise = node.args
-    if any(True for _ in identify_variables(condition, include_fixed=False)):
-        return reader.nonlinear(node)
+    if not _is_settled(condition):
+        return select(reader, condition, (then, otherwise), node)
     taken, other = (then, otherwise) if number(condition) else (otherwise, then)
     reader.pass_over(other)
     return reader.read(taken)

@@ -8,10 +8,11 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 from ....forms.program import Kind
 from ..algebra import Sum
 from ..reader import Reader
+from .products import linear_part
 
 
 def absolute(reader: Reader, argument: Sum, node: Any) -> Sum:
-    if argument.products:
+    if (argument := linear_part(reader, argument)).products:
         return reader.nonlinear(node)
     if reader.is_parametric(node):
         return reader.add_term(Kind.ABS, [argument], node, id(node))
@@ -22,6 +23,7 @@ def absolute(reader: Reader, argument: Sum, node: Any) -> Sum:
 
 
 def largest(reader: Reader, arguments: list[Sum], node: Any) -> Sum:
+    arguments = [linear_part(reader, argument) for argument in arguments]
     if any(argument.products for argument in arguments):
         return reader.nonlinear(node)
     if reader.is_parametric(node):

@@ -1,15 +1,17 @@
 """Products, quotients and powers.
 
 A product keeps its factors as terms. Multiplied out, (x − 1e9)² would lose every digit near its
-minimum.
+minimum. Where a product must be linear, a switch in it makes it so: z·e is e or zero.
 """
 
+import math
+from collections import defaultdict
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import AbsExpression
+from pyomo.core.expr.numeric_expr import AbsExpression, PowExpression
 
 from ....forms.program import Kind
-from ..algebra import Sum, multiplied_out
+from ..algebra import Sum, multiplied_out, total
 from ..reader import Reader, number, reciprocal
 
 
@@ -20,28 +22,91 @@ def _factor(reader: Reader, expression: Sum, node: Any) -> Sum:
     return reader.add_term(Kind.FACTOR, [expression], node, signature, lead)
 
 
+def factor_of(reader: Reader, key: int) -> Sum:
+    term = reader.terms.get(key)
+    return term.arguments[0] if term and term.kind is Kind.FACTOR else Sum({key: 1.0})
+
+
 def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
     for scale, other in ((first, second), (second, first)):
         if scale.is_constant:
             return other.times(scale.constant)
-    if first.products or second.products or reader.symbolic:
+    if reader.symbolic:
+        return reader.nonlinear(node)
+    first, second = linear_part(reader, first), linear_part(reader, second)
+    if first.products or second.products:
         return reader.nonlinear(node)
     if first.constant or second.constant or min(len(first.linear), len(second.linear)) > 1:
         first, second = _factor(reader, first, node), _factor(reader, second, node)
-    return multiplied_out(first, second)
+    result = multiplied_out(first, second)
+    for keys in result.products or ():
+        reader.product_nodes.setdefault(keys, node)
+    return result
 
 
 def without_factors(reader: Reader, expression: Sum) -> Sum:
     """The same polynomial with every product multiplied out, so that what cancels does."""
-
-    def side(key: int) -> Sum:
-        term = reader.terms.get(key)
-        return term.arguments[0] if term and term.kind is Kind.FACTOR else Sum({key: 1.0})
-
     result = Sum(dict(expression.linear), expression.constant)
-    for (first, second), value in (expression.products or {}).items():
-        result.add(multiplied_out(side(first), side(second)), value)
+    for keys, value in (expression.products or {}).items():
+        parts = multiplied_out(factor_of(reader, keys[0]), factor_of(reader, keys[1]))
+        result.add(parts, value)
+        for pair in parts.products or ():
+            reader.product_nodes.setdefault(pair, reader.product_nodes[keys])
     return result.tidied()
+
+
+def _switched(reader: Reader, switch: int, expression: Sum) -> Sum:
+    """A switch times a linear expression, as a term that selects."""
+    term, node = reader.terms.get(switch), reader.origins[switch]
+    if term is None:
+        own = expression.linear.get(switch, 0.0)  # z·z is z
+        rest = expression.minus(Sum({switch: own}, expression.constant))
+        plain, gap = Sum({switch: own + expression.constant}), 1.0
+        if rest.is_constant:
+            return plain
+        arguments = [Sum({switch: 1.0}, -1.0), rest, Sum()]
+    else:
+        plain, rest, gap = (
+            Sum({switch: expression.constant}),
+            expression.plus(-expression.constant),
+            term.gap,
+        )
+        if rest.is_constant:
+            return plain
+        arguments = [term.arguments[0]] + [
+            total(
+                [rest.times(branch.constant)]
+                + [_switched(reader, key, rest.times(a)) for key, a in branch.linear.items()]
+            )
+            for branch in term.arguments[1:]
+        ]
+    signature, lead = rest.signature()
+    selected = reader.add_term(Kind.SELECT, arguments, node, (switch, signature), lead, gap=gap)
+    return total([plain, selected])
+
+
+def linear_part(reader: Reader, expression: Sum) -> Sum:
+    """With each product that has a switch in it made a term. Any other product stays."""
+    if not expression.products:
+        return expression
+    expanded = without_factors(reader, expression)
+    result, partners = Sum(expanded.linear, expanded.constant), defaultdict[int, Sum](Sum)
+    for keys, value in (expanded.products or {}).items():
+        switch, other = keys if reader.is_switch(keys[0]) else keys[::-1]
+        if reader.is_switch(switch):
+            partners[switch].add(Sum({other: value}))
+        else:
+            result.add_product(*keys, value)
+    for switch, partner in partners.items():
+        result.add(_switched(reader, switch, partner))
+    return result.tidied()
+
+
+def linear(reader: Reader, expression: Any) -> Sum:
+    body = linear_part(reader, reader.read(expression))
+    if body.products:
+        return reader.nonlinear(reader.product_nodes[next(iter(body.products))])
+    return body
 
 
 def read_product(reader: Reader, node: Any) -> Sum:
@@ -60,6 +125,30 @@ def read_quotient(reader: Reader, node: Any) -> Sum:
     return above.times(reciprocal(below.constant, node))
 
 
+def _square_root(reader: Reader, argument: Any, node: Any) -> Sum:
+    """√(e²) is |e|."""
+    power = argument.args[1] if isinstance(argument, PowExpression) else None
+    if isinstance(power, int | float) and power == 2:
+        return reader.same_as(node, abs(argument.args[0]))
+    square = reader.read(argument)
+    if square.is_constant:
+        return Sum(constant=math.sqrt(square.constant))
+    if len(square.products or ()) == 1 and not (square.linear or square.constant):
+        (((first, second), value),) = (square.products or {}).items()
+        if first == second and value > 0:
+            inner = factor_of(reader, first)
+            signature, lead = inner.signature()
+            return reader.add_term(Kind.ABS, [inner], node, signature, abs(lead)).times(value**0.5)
+    return reader.nonlinear(node)
+
+
+def read_function(reader: Reader, node: Any) -> Sum:
+    if node.is_fixed():
+        return Sum(constant=number(node))
+    is_root = node.getname() == "sqrt"
+    return _square_root(reader, node.args[0], node) if is_root else reader.nonlinear(node)
+
+
 def read_power(reader: Reader, node: Any) -> Sum:
     base, exponent = node.args[0], reader.read(node.args[1])
     if not exponent.is_constant:
@@ -70,6 +159,8 @@ def read_power(reader: Reader, node: Any) -> Sum:
     if exponent.constant == 2:
         inner = reader.read(base.args[0] if isinstance(base, AbsExpression) else base)
         return product(reader, inner, inner, node)
+    if exponent.constant == 0.5:
+        return _square_root(reader, base, node)
     inner = reader.read(base)
     if inner.is_constant:
         return Sum(constant=number(inner.constant**exponent.constant))

@@ -3,14 +3,36 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from ....core.clock import Clock
 from ....core.errors import ModelError
-from ..algebra import Sum
+from ....forms.quadratic import is_positive_semidefinite
+from ..algebra import Sum, total
+from ..assembly import hessian_of
 from ..reader import Reader
-from ..refusals import brief
-from .products import without_factors
+from .products import factor_of, linear, linear_part, without_factors
+
+
+def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
+    """A convex quadratic stays as it is. In any other, only the squares do."""
+    products, count = cost.products or {}, len(reader.origins)
+    squares = {keys: v for keys, v in products.items() if keys[0] == keys[1] and v > 0}
+    others = Sum(
+        cost.linear, cost.constant, {k: v for k, v in products.items() if k not in squares}
+    )
+    keys = {key for pair in others.products or () for key in pair}
+    if not any(reader.is_switch(k) for key in keys for k in factor_of(reader, key).linear):
+        return cost
+    hessian = hessian_of(without_factors(reader, cost), np.arange(count), count)
+    if hessian is None or is_positive_semidefinite(hessian, Clock()):
+        return cost
+    return total([linear_part(reader, others), Sum(products=squares)])
 
 
 def read_objective(reader: Reader, objective: Any) -> None:
+    if reader.guard is not None:
+        raise ValueError("it stands inside a disjunct. Move it to the model itself")
     if reader.objective is not None:
         raise ModelError(
             f"The model has two active objectives, '{reader.objective.name}' and "
@@ -19,30 +41,50 @@ def read_objective(reader: Reader, objective: Any) -> None:
     if objective.expr is None:
         raise ValueError("it has no expression")
     reader.objective, cost = objective, reader.read(objective.expr)
-    reader.cost = cost if int(objective.sense) > 0 else cost.times(-1)
+    cost = cost if int(objective.sense) > 0 else cost.times(-1)
+    reader.cost = _with_switches_resolved(reader, cost) if cost.products else cost
 
 
-def product_named(reader: Reader, keys: tuple[int, int]) -> str:
-    return " * ".join(brief(reader.origins[key], 40) for key in keys)
+def _two_factors(reader: Reader, body: Sum) -> tuple[Sum, Sum] | None:
+    """a and b, if the body is a·b plus its constant."""
+    products = body.products or {}
+    for shared in next(iter(products), ()):
+        if all(shared in keys for keys in products) and body.linear.keys() <= {shared}:
+            others = [
+                factor_of(reader, sum(keys) - shared).times(v) for keys, v in products.items()
+            ]
+            return factor_of(reader, shared), total(others).plus(body.linear.get(shared, 0.0))
+    return None
 
 
-def linear(reader: Reader, expression: Any) -> Sum:
-    body = reader.read(expression)
-    if body.products and (body := without_factors(reader, body)).products:
-        raise ValueError(
-            f"it holds the product {product_named(reader, next(iter(body.products)))}. Rows must "
-            "be linear apart from abs, maximum and minimum; only the objective may be quadratic"
-        )
-    return body
+def _require_signs(reader: Reader, a: Sum, b: Sum, nonnegative: bool, nonpositive: bool) -> None:
+    choice = reader.add_choice(2)
+    if nonnegative and nonpositive:
+        choice.require(0, 0, a, 0)
+        choice.require(1, 0, b, 0)
+        return
+    for arm, (lower, upper) in enumerate([(0, math.inf), (-math.inf, 0)]):
+        choice.require(arm, lower, a, upper)
+        choice.require(arm if nonnegative else 1 - arm, lower, b, upper)
 
 
 def read_constraint(reader: Reader, constraint: Any) -> None:
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     if lower != lower or upper != upper or lower == math.inf or upper == -math.inf:
         raise ValueError(f"its bounds are ({lower}, {upper}). Use finite numbers, or None")
-    if body is not None:
-        reader.constraints[constraint] = reader.add_row(
-            -math.inf if lower is None else lower,
-            linear(reader, body),
-            math.inf if upper is None else upper,
-        )
+    if body is None:
+        return
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    value = reader.read(body)
+    if value.products:
+        factors, ends = _two_factors(reader, value), {lower, upper} - {-math.inf, math.inf}
+        if factors and ends == {value.constant} and linear_part(reader, value).products:
+            _require_signs(reader, *factors, lower > -math.inf, upper < math.inf)
+            if reader.guard is None:
+                reader.product_rows.append(
+                    (*factors, lower - value.constant, upper - value.constant)
+                )
+            return
+        value = linear(reader, body)
+    if (row := reader.add_row(lower, value, upper)) is not None:
+        reader.constraints[constraint] = row

@@ -5,7 +5,11 @@ from pathlib import Path
 
 import battery
 import facilities
+import job_shop
+import numpy as np
 import pyomo.environ as pyo
+import relu_network
+import tariff
 import total_variation
 from matplotlib.figure import Figure
 
@@ -42,12 +46,43 @@ def draw_total_variation(figure, m):
     axes.legend()
 
 
+def draw_tariff(figure, m):
+    axes = figure.subplots()
+    for supplier, (_, capacity, _) in tariff.SUPPLIERS.items():
+        amounts, order = np.arange(0, capacity + 0.1, 0.5).tolist(), m.order[supplier].value
+        bills = [pyo.value(tariff.bill(supplier, q)) for q in (*amounts, order)]
+        (line,) = axes.plot(amounts, bills[:-1], label=supplier)
+        axes.plot(order, bills[-1], "o", color=line.get_color())
+    axes.set(xlabel="quantity", ylabel="bill")
+    axes.legend()
+
+
+def draw_job_shop(figure, m):
+    axes = figure.subplots()
+    for job, hours in job_shop.JOBS.items():
+        starts = [m.start[job, machine].value for machine in hours]
+        axes.barh(list(hours), list(hours.values()), left=starts, label=job, edgecolor="white")
+    axes.set(xlabel="hour")
+    figure.legend(loc="outside lower center", ncols=4)
+
+
+def draw_relu_network(figure, m):
+    axes, grid = figure.subplots(), np.linspace(-2, 2, 81)
+    heights = [[relu_network.network(np.array([a, b]), np.maximum) for a in grid] for b in grid]
+    figure.colorbar(axes.contourf(grid, grid, heights, 20), label="output")
+    axes.plot(*values(m.x), "r*", markersize=14, clip_on=False)
+    axes.set(aspect="equal")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
     for script, draw in (
         (battery, draw_battery),
         (facilities, draw_facilities),
         (total_variation, draw_total_variation),
+        (tariff, draw_tariff),
+        (job_shop, draw_job_shop),
+        (relu_network, draw_relu_network),
     ):
         model, figure = script.build(), Figure((7, 4), layout="constrained")
         pyo.assert_optimal_termination(pyo.SolverFactory("avp_sla").solve(model))

@@ -139,6 +139,43 @@ def test_timetable(script):
     assert s.m.upset() == upset[allowed].min()
 
 
+def test_tariff(script):
+    s = script("tariff")
+    # With whole thresholds, some optimum has whole orders.
+    bills = [
+        np.array(
+            [0] + [fee + q * min(p for t, p in prices.items() if q >= t) for q in range(1, top + 1)]
+        )
+        for fee, top, prices in s.SUPPLIERS.values()
+    ]
+    enough = sum(np.ix_(*(range(bill.size) for bill in bills))) >= s.DEMAND
+    assert s.m.cost() == pytest.approx(sum(np.ix_(*bills))[enough].min())
+
+
+def test_job_shop(script):
+    s, by_hand = script("job_shop"), pyo.ConcreteModel()
+    by_hand.shop, by_hand.span = s.build(), pyo.Var()
+    by_hand.shop.makespan.deactivate()
+    by_hand.ends = pyo.ConstraintList(
+        rule=[by_hand.span >= e for e in by_hand.shop.makespan.expr.args]
+    )
+    by_hand.cost = pyo.Objective(expr=by_hand.span)
+    pyo.TransformationFactory("gdp.bigm").apply_to(by_hand, bigM=40)
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(by_hand))
+    assert s.m.makespan() == pytest.approx(by_hand.cost())
+
+
+def test_relu_network(script):
+    s = script("relu_network")
+
+    def depth(x):
+        return -s.network(np.clip(x, -2, 2), np.maximum)
+
+    start = min(itertools.product(np.linspace(-2, 2, 81), repeat=2), key=depth)
+    best = minimize(depth, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-9})
+    assert s.m.output() == pytest.approx(-best.fun, abs=1e-5)
+
+
 def test_the_plots_are_drawn(tmp_path):
     assert run_python(ROOT / "models/plots.py", tmp_path).returncode == 0
-    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert len(list(tmp_path.glob("*.png"))) == 6

@@ -2,12 +2,17 @@
 
 import ast
 import configparser
+import math
 import re
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
-from support import ROOT, run_python
+from pyomo.gdp import Disjunction
+from support import ROOT, run_python, solve_model
 
 import pyomo_avp
+from pyomo_avp import maximum, minimum
 from pyomo_avp.core.options import OPTION_FIELDS
 
 LAYERS = ["core", "forms", "engines", "kernel", "methods", "driver", "dat", "modeling", "cli"]
@@ -28,7 +33,7 @@ def test_a_layer_imports_only_from_below():
             continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
-                layer = (*place[: -node.level], *node.module.split("."))[1]
+                layer = (*place[: -node.level], *(node.module or "").split("."))[1]
                 assert layer in ["_version", *LAYERS[: LAYERS.index(place[1]) + 1]], path
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 package = getattr(node, "module", node.names[0].name).split(".")[0]
@@ -62,6 +67,24 @@ def test_the_examples_print_what_their_comments_say(page, tmp_path):
     finished = run_python("example.py", cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr
     assert finished.stdout.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
+
+
+def test_each_stumble_fails_as_the_docs_say_and_its_remedy_solves():
+    page = (ROOT / "docs/constructs.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(.+)` \| `(.+)` \| `(.+)` \|$", page, re.MULTILINE)
+    assert len(rows) >= 10
+    for typed, error, remedy in rows:
+        m = pyo.ConcreteModel()
+        m.x, m.y = pyo.Var(), pyo.Var()
+        names = {"x": m.x, "y": m.y, "v": np.array([m.x, m.y]), "Disjunction": Disjunction}
+        names |= {"np": np, "math": math, "pyo": pyo, "maximum": maximum, "minimum": minimum}
+        with pytest.raises(Exception, match="^" + re.escape(error)):
+            eval(typed, names)
+        if not isinstance(part := eval(remedy, names), Disjunction):
+            part = part.sum() if isinstance(part, np.ndarray) else part
+            part = pyo.Constraint(expr=part == 0 if part.is_numeric_type() else part)
+        m.part = part
+        assert solve_model(m) == "optimal", remedy
 
 
 def test_the_docs_cover_every_option_status_error_and_public_name():

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.tests.solvers import test_solvers as suite
+from pyomo.solvers.tests.models import LP_piecewise, SOS1_simple, SOS2_simple
 
 import pyomo_avp  # noqa: F401
 
@@ -57,3 +58,15 @@ def test_pyomo_case(group, function, monkeypatch):
         function(group(), *ours, *extra)
     except unittest.SkipTest as skipped:
         pytest.fail(f"Pyomo skipped it: {skipped}")
+
+
+@pytest.mark.parametrize("layer", ["", "_kernel"])
+@pytest.mark.parametrize(
+    ("module", "value"), [(SOS1_simple, 4), (SOS2_simple, 0), (LP_piecewise, 0.5)]
+)
+def test_pyomos_sos_models(module, value, layer):
+    case = getattr(module, module.__name__.rpartition(".")[2] + layer)()
+    case.generate_model()
+    case.warmstart_model()
+    case.solve("avp_sla", "python", {}, {}, symbolic_labels=True, load_solutions=True)
+    assert pyo.value(case.model.obj) == pytest.approx(value)

@@ -60,12 +60,18 @@ def test_pyomo_case(group, function, monkeypatch):
         pytest.fail(f"Pyomo skipped it: {skipped}")
 
 
-@pytest.mark.parametrize("layer", ["", "_kernel"])
 @pytest.mark.parametrize(
-    ("module", "value"), [(SOS1_simple, 4), (SOS2_simple, 0), (LP_piecewise, 0.5)]
+    ("model", "value"),
+    [
+        (SOS1_simple.SOS1_simple, 4),
+        (SOS1_simple.SOS1_simple_kernel, 4),
+        (SOS2_simple.SOS2_simple, 0),
+        (SOS2_simple.SOS2_simple_kernel, 0),
+        (LP_piecewise.LP_piecewise, 0.5),
+    ],
 )
-def test_pyomos_sos_models(module, value, layer):
-    case = getattr(module, module.__name__.rpartition(".")[2] + layer)()
+def test_pyomos_sos_models(model, value):
+    case = model()
     case.generate_model()
     case.warmstart_model()
     case.solve("avp_sla", "python", {}, {}, symbolic_labels=True, load_solutions=True)

@@ -12,6 +12,7 @@ dependencies:
   - highspy>=1.16.1
   - typing_extensions
   - clarabel>=0.11
+  - numba>=0.61
   - threadpoolctl>=3.1
   - ipopt
   - cyipopt>=1.5

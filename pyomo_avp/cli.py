@@ -1,4 +1,4 @@
-"""`pyomo-avp solve FILE.dat`. Exit 0 with a solution, 1 without, 2 for bad input."""
+"""`pyomo-avp solve FILE.dat` and `warm-up`. Exit 0 with a solution, 1 without, 2 for bad input."""
 
 import argparse
 import json
@@ -18,6 +18,7 @@ from .core.result import Result
 from .core.status import Status
 from .dat.reader import read_dat
 from .driver.arrays import solve
+from .kernel.runtime import warm_up
 
 _SHOWN_VALUES = 50
 
@@ -29,7 +30,9 @@ def _flag(name: str) -> str:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pyomo-avp", description="Absolute value programming.")
     parser.add_argument("--version", action="version", version=f"pyomo-avp {__version__}")
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("warm-up", help="compile the kernel now, and not during a first hard solve")
+    command = commands.add_parser(
         "solve",
         help="solve a problem in standard form",
         epilog="Exit status: 0 with a solution, 1 without, 2 for bad input.",
@@ -67,8 +70,20 @@ def _as_text(result: Result) -> str:
     return "\n".join(lines)
 
 
+def _warm_up() -> int:
+    try:
+        print("The kernel was compiled already." if warm_up() else "The kernel is compiled.")
+    except AvpError as error:
+        print(f"pyomo-avp: error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments, unknown = _parser().parse_known_args(argv)
+    if arguments.command == "warm-up":
+        _parser().parse_args(argv)
+        return _warm_up()
     options = {name: getattr(arguments, name) for name in OPTION_FIELDS}
     progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     try:

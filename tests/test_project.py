@@ -22,6 +22,7 @@ OWNERS = {
     "highspy": "engines",
     "cyipopt": "engines",
     "clarabel": "engines",
+    "numba": "kernel",
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
@@ -47,6 +48,18 @@ def _count(value: Any) -> int:
     return int(value) if isinstance(value, numbers.Integral) else int(_real(value))
 
 
+def _at_least_one(value: Any) -> int:
+    if not (_real(value) >= 1 and _real(value).is_integer()):
+        raise ValueError("must be a whole number, one or more.")
+    return int(_real(value))
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return min(os.cpu_count() or 1, 61)  # Windows allows no more workers
+
+
 def _limit(parse: Parser) -> Parser:
     return lambda value: None if _real(value) == math.inf else parse(value)
 
@@ -72,6 +85,9 @@ class Options:
     feasibility_tol: float = _option(1e-6, _positive, "largest violation of a row")
     strict_gap: float = _option(1e-5, _positive, "least amount by which a strict inequality holds")
     seed: int = _option(0, _count, "seed of every random choice")
+    threads: int | None = _option(
+        None, _at_least_one, "threads of the tree (default: the cores, at most 8)"
+    )
     restarts: int = _option(50, _count, "local: restarts in a row without a better point")
     epsilon: float = _option(1e-3, _positive, "primal_dual: weight of the concave term")
     max_iterations: int | None = _option(
@@ -81,6 +97,10 @@ class Options:
     smoothing: str = _option(
         "elastic", _choice("elastic", "plain"), "smooth: elastic, or plain as in the paper"
     )
+
+    @property
+    def usable_threads(self) -> int:
+        return self.threads or min(usable_cores(), 8)
 
 
 OPTION_FIELDS = {option.name: option for option in fields(Options)}

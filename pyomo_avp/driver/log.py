@@ -54,6 +54,7 @@ class Log:
     def __init__(self, streams: Sequence[TextIO], sense: float = 1.0) -> None:
         self._streams, self._sense = streams, sense
         self._last_time, self._last_objective = 0.0, math.inf
+        self._notices: list[str] = []
 
     def __bool__(self) -> bool:
         return bool(self._streams)
@@ -83,6 +84,9 @@ class Log:
         self._write(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap"))
 
     def tick(self, search: Search) -> None:
+        if search.kernel.notice and search.kernel.notice not in self._notices:
+            self._notices.append(search.kernel.notice)
+            self._write(search.kernel.notice)
         pace = _PACE if search.objective == self._last_objective else _PACE_ON_NEWS
         if search.clock.elapsed - self._last_time >= pace:
             self.line(search)

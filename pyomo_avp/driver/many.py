@@ -1,6 +1,5 @@
 """Many problems at once, on any executor."""
 
-import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -16,7 +15,7 @@ from concurrent.futures import (
 from typing import Any
 
 from ..core.errors import AvpError, OptionError
-from ..core.options import parse_options
+from ..core.options import parse_options, usable_cores
 from ..core.problem import Problem
 from ..core.result import Result
 from ..core.status import Reason, Status
@@ -100,7 +99,7 @@ def solve_many(
     raises gets the status `unknown`, the reason `error` and the cause in `message`. `progress` is
     True to count on standard error, or a function of (done, total).
     """
-    parse_options(options)
+    options["threads"] = parse_options(options).threads or 1
     if executor is not None and not isinstance(executor, Executor):
         raise OptionError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
@@ -111,7 +110,7 @@ def solve_many(
     batch = _Batch(problems, report, options)
     waiting = deque(range(len(problems)))
     if executor is None:
-        _run_in_own_pools(batch, waiting, min(len(problems), _usable_cores()))
+        _run_in_own_pools(batch, waiting, min(len(problems), usable_cores()))
     elif problems:
         if isinstance(executor, ProcessPoolExecutor):
             _require_workers(executor)
@@ -146,9 +145,3 @@ def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
             batch.give_up(lost)
         else:
             _run_in_own_pools(batch, deque(lost), 1)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return min(os.cpu_count() or 1, 61)  # Windows allows no more workers

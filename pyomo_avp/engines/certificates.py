@@ -18,9 +18,9 @@ from ..forms.linear import LinearProgram
 
 # A reduced cost is a difference of rounded numbers. Below this share of its terms it counts as
 # zero: the proof is then exact for data that differs from the user's by that share.
-_NOISE = 1e-12
+NOISE = 1e-12
 # The same where the column has no bound on that side, so that no weaker bound can be had instead.
-_NOISE_WITHOUT_BOUND = 1e-10
+NOISE_WITHOUT_BOUND = 1e-10
 # An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
 _DUST = (1e-14, 0.0, 1e-11, 1e-8)
 _DENSE_SHARE = 0.25
@@ -110,12 +110,12 @@ class Certifier:
             step = _dusted(ray, share)
             size, change = np.abs(step), self._matrix @ step
             blocked = np.where(change > 0, lp.rows.upper < np.inf, lp.rows.lower > -np.inf)
-            if (blocked & (np.abs(change) > _NOISE * (self._sizes @ size))).any():
+            if (blocked & (np.abs(change) > NOISE * (self._sizes @ size))).any():
                 continue
             hessian = lp.hessian
-            if hessian is not None and (abs(hessian @ step) > _NOISE * (abs(hessian) @ size)).any():
+            if hessian is not None and (abs(hessian @ step) > NOISE * (abs(hessian) @ size)).any():
                 continue
-            if lp.cost @ step < -_NOISE * (np.abs(lp.cost) @ size + 10 * doubt):
+            if lp.cost @ step < -NOISE * (np.abs(lp.cost) @ size + 10 * doubt):
                 return step
         return None
 
@@ -135,7 +135,7 @@ class Certifier:
         reduced = cost - self._transposed @ y
         size = size + self._sizes_transposed @ np.abs(y)
         worst = np.where(reduced > 0, lp.lower, lp.upper)
-        noise = np.abs(reduced) <= size * np.where(np.isinf(worst), _NOISE_WITHOUT_BOUND, _NOISE)
+        noise = np.abs(reduced) <= size * np.where(np.isinf(worst), NOISE_WITHOUT_BOUND, NOISE)
         worst = np.where(noise, z, worst)
         if curvature is not None:  # a column that is squared alone has a least value of its own
             least = np.clip(z - reduced / np.where(curvature > 0, curvature, 1), lp.lower, lp.upper)

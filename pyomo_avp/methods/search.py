@@ -1,6 +1,7 @@
 """What a run knows so far. Methods write to it as they go, so a stopped run loses nothing."""
 
 from collections.abc import Callable
+from functools import partial
 from weakref import WeakSet
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..core.residual import Check
 from ..engines.checked import CheckedLp, Tally
 from ..forms.form import Form
 from ..forms.linear import LinearProgram
-from ..kernel.tableau import TableauEngine, suits
+from ..kernel.engine import TableauEngine, suits
+from ..kernel.runtime import Kernel
 
 # An arm or an integer this close to holding, in scaled units, is worth a residual check.
 SETTLED = 1e-9
@@ -41,7 +43,7 @@ class Search:
         self.form, self.options, self.clock = form, options, clock
         self._check, self._settle = check, settle
         self.random = np.random.default_rng(options.seed)
-        self.tally = Tally()
+        self.tally, self.kernel = Tally(), Kernel(clock)
         self._open: WeakSet[CheckedLp] = WeakSet()
 
         self.x: Vector | None = None  # the incumbent, which has passed the residual check
@@ -52,6 +54,7 @@ class Search:
         self.dual: Vector | None = None  # the multipliers that prove it
         self.nodes = 0
         self.iterations: int | None = None  # for a method that counts steps of its own
+        self.spare: Search | None = None  # one that ran while the kernel was being compiled
         self.note = ""  # a method's remark on why it has no proof
 
     @property
@@ -122,18 +125,37 @@ class Search:
         self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
         return True
 
+    def beside(self, options: Options) -> "Search":
+        """A search of the same problem that shares nothing but the clock."""
+        return Search(self.form, self._check, options, self.clock, self._settle)
+
+    def take_from(self, other: "Search") -> None:
+        if other.ray is not None:
+            self.x, self.objective, self.bound, self.ray = (
+                other.x,
+                other.objective,
+                -np.inf,
+                other.ray,
+            )
+        elif other.objective < self.objective and self.ray is None:
+            self.x, self.objective = other.x, other.objective
+        self.raise_bound(other.bound)
+
     def open(
         self, lp: LinearProgram, *, many_solves: bool = False, usual: str = "auto"
     ) -> CheckedLp:
         """An LP on the engine that the user named, or else on the `usual` one."""
         lp_solver = usual if self.options.lp_solver == "auto" else self.options.lp_solver
+        nonconvex = self.form.disjunctions.count > 0
+        own = lp_solver == "auto" and suits(lp, many_solves, nonconvex)
+        self.kernel.may_compile |= own and many_solves and nonconvex
         checked = CheckedLp(
             lp,
             self.clock,
             lp_solver,
             self.tally,
             primal_tol=float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7)),
-            first=TableauEngine if lp_solver == "auto" and suits(lp, many_solves) else None,
+            first=partial(TableauEngine, self.kernel) if own else None,
         )
         self._open.add(checked)
         return checked

@@ -21,10 +21,8 @@ from support import (
 
 from benchmarks.instances.families import boxed_problem
 from pyomo_avp import Problem, solve
-from pyomo_avp.driver import steps
-from pyomo_avp.kernel import tableau
 from pyomo_avp.methods.tighten import cuts
-from pyomo_avp.methods.tree import frontier, tree
+from pyomo_avp.methods.tree import frontier, stages, tree
 
 
 def by_binaries(data):
@@ -46,8 +44,8 @@ def by_binaries(data):
 @pytest.fixture
 def every_technique(monkeypatch):
     """Cuts, restarts and SLA in the tree, which a small problem would not wait for."""
-    monkeypatch.setattr(steps, "_NODES_BEFORE_CUTS", 0)
-    monkeypatch.setattr(steps, "_NODES_BEFORE_RESTARTS", 1)
+    monkeypatch.setattr(stages, "_NODES_BEFORE_CUTS", 0)
+    monkeypatch.setattr(stages, "_NODES_BEFORE_RESTARTS", 1)
     monkeypatch.setattr(cuts, "_WORTHWHILE", -1e9)
     monkeypatch.setattr(tree, "_HEURISTIC_SHARE", 100)
 
@@ -115,7 +113,6 @@ def test_a_stopped_run_has_a_point_and_a_valid_bound():
 
 def test_short_of_memory_the_tree_goes_depth_first(monkeypatch):
     monkeypatch.setattr(frontier, "_MEMORY", 10_000)  # three nodes
-    monkeypatch.setattr(tableau, "_STORED_BYTES", 0)
     sizes, push = [], frontier.Frontier.push
 
     def counted(self, node):
@@ -124,7 +121,7 @@ def test_short_of_memory_the_tree_goes_depth_first(monkeypatch):
 
     monkeypatch.setattr(frontier.Frontier, "push", counted)
     problem = Problem(**boxed_problem(40, 15, 80, 0))
-    result = solve(problem)
+    result = solve(problem, lp_solver="glpk")
     assert result.nodes > 100 and max(sizes) < 30
     monkeypatch.undo()
     assert_proves(problem, result, solve(problem).objective)

@@ -161,3 +161,13 @@ class LocalSearch:
             if (arms == region.alive).all():
                 return
             region = form.pattern(verdict.z, arms)
+
+
+def first_descent(search: Search, base: Form, start: Vector | None) -> LocalSearch | None:
+    if search.proved or base.is_convex:
+        return None
+    local = LocalSearch(search, base, start)
+    if (z := search.z) is not None:
+        local.improve(z)
+    local.attempt(randomise=False)
+    return local

@@ -6,10 +6,13 @@ import numpy as np
 
 from ...forms.form import Form
 from ...forms.simplify import simplified
-from .bounds import propagated
+from ..search import Search
+from .bounds import limited_by_lps, propagated
 from .coefficients import with_tight_coefficients
 from .curvature import tighter_hessian
 from .envelopes import envelope_rows
+
+_MOST_LIMITS = 600
 
 
 def strengthened(form: Form) -> Form:
@@ -25,3 +28,25 @@ def strengthened(form: Form) -> Form:
     )
     form = with_tight_coefficients(replace(form, lp=lp))
     return form.with_rows(envelope_rows(form)) if form.disjunctions.count else form
+
+
+def with_bounds_by_lps(search: Search, form: Form) -> Form:
+    """For nested terms, whose intervals widen with each layer: the envelopes again, on LP bounds.
+
+    A second pass has the first one's envelopes.
+    """
+    if form.disjunctions.owner.size > _MOST_LIMITS:
+        return form
+    bare = simplified(propagated(search.form), keep_duals=False)
+    tighter, size = bare.with_rows(envelope_rows(bare)), bare.lp.floor.size
+    for _ in range(2):
+        lp = search.open(tighter.lp.with_cost(np.zeros(form.lp.width)), many_solves=True)
+        tighter = limited_by_lps(tighter, lp, 0.0)
+        known = {
+            "known_floor": tighter.known_floor[:size],
+            "known_ceiling": tighter.known_ceiling[:size],
+        }
+        tighter = replace(bare, **known)
+        tighter = tighter.with_rows(envelope_rows(tighter))
+    search.raise_bound(search.open(tighter.lp, many_solves=True).solve().bound)
+    return tighter

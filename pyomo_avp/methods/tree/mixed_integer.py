@@ -55,9 +55,10 @@ def _with_binaries(form: Form, safe: Mask) -> tuple[Affine, Rows]:
 
 
 class MixedInteger:
-    def __init__(self, search: Search, form: Form) -> None:
+    def __init__(self, search: Search, form: Form, *, by_lps: bool = True) -> None:
         self._search, self._base = search, form.lp
-        if (reaches(form) > _SAFE_LIMIT).any():
+        self.most_nodes: int | None = None  # for one solve
+        if by_lps and (reaches(form) > _SAFE_LIMIT).any():
             lp = search.open(form.lp.with_cost(np.zeros(form.lp.width)), many_solves=True)
             form = limited_by_lps(form, lp, _SAFE_LIMIT)
         disjunctions, stated = form.disjunctions, form.program
@@ -67,7 +68,7 @@ class MixedInteger:
         self._taken, self._rows = _with_binaries(form, self.safe)
         self._count = self._taken.matrix.shape[1] - form.lp.width
         self._integer = np.concatenate([form.integer, np.ones(self._count, dtype=bool)])
-        self._doubtful = has_near_ties(form.lp.rows, form.integer) or is_large(
+        self.is_doubtful = has_near_ties(form.lp.rows, form.integer) or is_large(
             *(form.lp.rows.matrix.data, form.lp.floor, form.lp.ceiling),
             *(
                 stated.rows.matrix.data,
@@ -81,7 +82,7 @@ class MixedInteger:
     @property
     def checked_nodes(self) -> int:
         size = self._base.width + self._base.rows.count
-        nodes = _NODES_IF_DOUBTFUL if self._doubtful else _NODES_IF_SMALL * (size <= _SMALL_SIZE)
+        nodes = _NODES_IF_DOUBTFUL if self.is_doubtful else _NODES_IF_SMALL * (size <= _SMALL_SIZE)
         return min(nodes, 1_000_000 // max(size, 1))
 
     def solve(self, region: Region, *, any_point: bool = False) -> MilpClaim:
@@ -102,14 +103,15 @@ class MixedInteger:
         cutoff = objective + 1e-5 * (1 + abs(objective))
         search, limit = self._search, self._search.options.node_limit
         left = None if limit is None else limit - search.nodes + 1
+        left = left if self.most_nodes is None else min(self.most_nodes, left or self.most_nodes)
         claim = self._run(lp, cutoff, left, presolve=True)
         search.nodes += max(0, claim.nodes - 1)  # its root is the node that the tree has counted
-        if claim.bound > -np.inf and (self._doubtful or claim.z is None):
+        if claim.bound > -np.inf and (self.is_doubtful or claim.z is None):
             # On sound numbers only a point can overturn "infeasible". The search for one has a
             # limit, because without presolve it may never end over unbounded integers.
-            effort = left if self._doubtful else 1000 + 10 * claim.nodes
+            effort = left if self.is_doubtful else 1000 + 10 * claim.nodes
             second = self._run(lp, cutoff, effort, presolve=False)
-            if self._doubtful or second.z is not None:
+            if self.is_doubtful or second.z is not None:
                 points = [z for z in (claim.z, second.z) if z is not None]
                 best = min(points, key=lp.value, default=None)
                 claim = MilpClaim(best, min(claim.bound, second.bound))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector, clean_product, within
+from ...core.arrays import Indices, Vector, within
 from ...core.status import Reason, Stopped
 from ...engines.base import Outcome
 from ...engines.checked import Verdict
@@ -21,6 +21,7 @@ from ..search import SETTLED, Search
 from .branching import Brancher, Side
 from .frontier import Frontier, Node
 from .mixed_integer import MixedInteger
+from .objective import guide_of
 
 _MOST_FAILURES = 200  # nodes without a usable answer that are split before the tree gives them up
 _MOST_LEAKS = 100
@@ -40,13 +41,8 @@ class Tree:
         self._search, self._local, self._milp = search, local, milp
         self._form, self._choices, base = form, Choices(form), form.lp
         self._brancher = Brancher(self._choices)
-        # With no objective, only infeasibility prunes. A cost on the arms then guides the search.
         self._guided = base.hessian is None and not base.cost.any() and milp is None
-        if self._guided:
-            limits = form.disjunctions
-            pressable = limits.least_levels(base.floor, base.ceiling) >= limits.tightest
-            slopes = np.bincount(limits.variable, limits.way * pressable, base.floor.size)
-            base = base.with_cost(clean_product(slopes, base.variables))
+        base = guide_of(form) if self._guided else base
         self._lp = search.open(base, many_solves=self._choices.count > 0 and milp is None)
         if start is not None:
             self._lp.start_near(start)
@@ -55,6 +51,12 @@ class Tree:
         self._closed_bound = np.inf  # the lowest bound of anything that was closed or given up
         self._failures = self._leaks = 0
         self._earlier_pivots = 0 if local is None else local.pivots
+
+    def restrict(self, nodes: list[Node], closed_bound: float) -> None:
+        """Search only these nodes. Another search has closed the rest, with that bound."""
+        self._current, self._closed_bound = None, closed_bound
+        for node in nodes:
+            self._frontier.push(node)
 
     @property
     def pivots(self) -> int:

@@ -23,7 +23,15 @@ from ..reading.refusals import brief
 from . import selects
 from .hulls import Hull, Hulls, secant
 from .limits import Limits
-from .record import attach, blocks_of, new_block, require_positive, rows_beside, split_targets
+from .record import (
+    as_body,
+    attach,
+    blocks_of,
+    new_block,
+    require_positive,
+    rows_beside,
+    split_targets,
+)
 from .substitution import Substitution
 from .symbolic import SymbolicReader
 
@@ -147,7 +155,7 @@ class _Linearizer:
         for case, excess, limit in of_value if is_binary else of_condition + of_value:
             on = holds if case else 1 - holds
             if widest <= self._max_bound:
-                block.definitions.add(excess <= limit * (1 - on))
+                block.definitions.add(as_body(excess) <= limit * (1 - on))
             else:
                 self._sets.append([block.side.add(), block.side.add()])
                 block.definitions.add(excess <= self._sets[-1][0])
@@ -168,7 +176,7 @@ class _Linearizer:
             label, rows = ("complementarity", component), rows_beside(block, component)
             block._avp_record.replaced.append((component, None))
             if condition.zero is not None:
-                rows.add((substitution.rewritten(condition.zero), 0))
+                rows.add((as_body(substitution.rewritten(condition.zero)), 0))
                 self.report.append((*label, "equality"))
                 continue
             for sides, pair in zip(condition.pairs, pairs, strict=True):

@@ -16,6 +16,8 @@ from pyomo.common.collections import ComponentSet
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
@@ -108,6 +110,11 @@ def body_of(component: Any) -> Any:
     return component.expr if component.ctype is pyo.Objective else component.body
 
 
+def as_body(expression: Any) -> Any:
+    """A row whose terms have all become numbers must still be a row, and not a truth value."""
+    return expression if is_potentially_variable(expression) else SumExpression([expression])
+
+
 def replace(block: Any, component: Any, body: Any, *, as_sign: bool = False) -> None:
     """Add a copy of an objective or a constraint, with another body; `as_sign`, as body >= 0."""
     if component.ctype is pyo.Objective:
@@ -115,6 +122,7 @@ def replace(block: Any, component: Any, body: Any, *, as_sign: bool = False) -> 
         block.add_component(unique_component_name(block, "objective"), copy)
     else:
         lower, _, upper = component.to_bounded_expression()
+        body = as_body(body)
         row = (body, upper) if component.equality else (lower, body, upper)
         copy = rows_beside(block, component).add((0, body, None) if as_sign else row)
     block._avp_record.replaced.append((component, copy))

@@ -1,0 +1,87 @@
+"""The kernel's simplex method as an engine, for small or dense LPs that are solved many times.
+
+GLPK and HiGHS spend such a solve on setting up, and on a sparse factorisation of a dense basis. Its
+answers are checked like any engine's, and a failure goes to those two.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Indices, Mask
+from ..core.clock import Clock
+from ..engines.base import Claim, Engine, Outcome, Tolerances
+from ..engines.choice import is_small
+from ..forms.linear import LinearProgram
+from .lp import state
+from .lp.simplex import resolve
+from .runtime import Kernel
+
+_PIVOTS_AT_ONCE = 50
+_OUTCOMES = {state.OPTIMAL: Outcome.OPTIMAL, state.CUTOFF: Outcome.CUTOFF}
+
+
+def suits(lp: LinearProgram, many_solves: bool, nonconvex: bool) -> bool:
+    entries, cells = lp.rows.matrix.nnz, lp.rows.count * lp.width
+    if lp.hessian is not None or not 0 < cells <= 2_000_000:
+        return False
+    if many_solves:
+        return cells <= 100_000 or entries >= 0.005 * cells
+    return not is_small(lp) and entries >= (0.02 if nonconvex and cells < 10**6 else 0.2) * cells
+
+
+class TableauEngine(Engine):
+    def __init__(self, kernel: Kernel, lp: LinearProgram, clock: Clock, tolerances: Tolerances):
+        super().__init__(lp, clock, tolerances)
+        self._kernel, self._lp = kernel, state.new_lp(lp, tolerances.primal / 10)
+        self._afresh = False
+
+    def _cost_changed(self, columns: Indices) -> None:
+        self._lp.cost[:] = self._cost
+
+    def _bounds_changed(self, variables: Indices) -> None:
+        self._lp.ends[:] = state.ends_of(self._floor, self._ceiling)
+
+    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+        lp, meter, outcome = self._lp, self._lp.meter, state.UNFINISHED
+        pivot = lp.numbers.size // 4 + 5 * lp.place.size + 100
+        last = meter["pivots"] + (pivot_limit or 1000 + 10 * lp.place.size)
+        for _ in range(1 if pivot_limit else self._pivot_cap):
+            self._clock.check()
+            work = (pivot_limit or max(_PIVOTS_AT_ONCE, 3_000_000 // pivot)) * pivot
+            outcome = self._kernel.call(resolve, lp, float(cutoff), work, self._afresh)
+            self._afresh, self.pivots = False, int(meter["pivots"])
+            if outcome != state.UNFINISHED or self.pivots >= last:
+                break
+        if outcome == state.UNFINISHED:
+            return Claim(Outcome.UNFINISHED if pivot_limit else Outcome.FAILED, lp.values[-1])
+        if outcome == state.UNBOUNDED:
+            return Claim(Outcome.UNBOUNDED)
+        row, prices = meter["row"] if outcome == state.INFEASIBLE else -1, np.zeros(lp.place.size)
+        prices[lp.nonbasic], prices[lp.basic[row]] = lp.table[row, : self._width], -1.0
+        if outcome == state.INFEASIBLE:
+            return Claim(Outcome.INFEASIBLE, y=prices[self._width : -1])
+        z = state.point_of(lp)[: self._width]
+        return Claim(_OUTCOMES[outcome], lp.values[-1], z, prices[self._width : -1])
+
+    def basic_variables(self) -> Mask | None:
+        return self._lp.side[:-1] == state.BASIC
+
+    def start_near(self, z: Any) -> None:
+        """With the variables that are off their bounds in the basis, as far as they fit."""
+        lp, start = self._lp, self._lp.start
+        activities = np.add.reduceat(np.append(lp.entry * z[lp.column], 0), start[:-2])
+        v = np.concatenate([z, activities * (np.diff(start[:-1]) > 0)])
+        at_floor = np.where(v - self._floor < 1e-7, state.LOWER, state.BASIC)
+        lp.side[:-1] = np.where(self._ceiling - v < 1e-7, state.UPPER, at_floor)
+
+    def save(self) -> Any:
+        return self._lp.side.copy()
+
+    def restore(self, basis: Any) -> None:
+        self._lp.side[:] = basis
+
+    def reset(self) -> None:
+        if not self._lp.meter["age"]:
+            self._lp.side[: self._width], self._lp.side[self._width :] = state.LOWER, state.BASIC
+        self._afresh = True

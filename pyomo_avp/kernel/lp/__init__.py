@@ -1,0 +1,1 @@
+"""A dense tableau, the simplex method on it, and proofs from the original data."""

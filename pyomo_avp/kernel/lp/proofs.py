@@ -1,0 +1,55 @@
+"""Bounds that are recomputed from the data, by the formula and tolerances of `certificates.py`.
+
+The tableau only proposes the multipliers y. With r = c − G'y, every point of the domain has
+c'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
+"""
+
+import math
+
+from ...core.arrays import Vector
+from ...engines.certificates import NOISE, NOISE_WITHOUT_BOUND
+from .state import Lp
+from .tableau import value_of
+
+_DUST = 1e-13  # of the largest multiplier
+
+
+def proved_bound(
+    lp: Lp, domain: Vector, room: Vector, weight: float, row: int, price: float
+) -> float:
+    """A bound on `weight` times the objective, less the rounding of its own sum.
+
+    The multipliers are those of the tableau, with `price` put on the basic variable of the row.
+    With no weight, a bound above zero proves the domain empty. `room[0]` gets the reduced costs.
+    """
+    width, reduced, sizes, largest = lp.cost.size, room[0], room[1], abs(price)
+    for j in range(width):
+        reduced[j], sizes[j] = weight * lp.cost[j], weight * abs(lp.cost[j])
+        lp.edges[j] = weight * lp.table[-1, j] - price * lp.table[row, j]
+        largest = max(largest, abs(lp.edges[j]))
+    bound = total = 0.0
+    for j in range(width + 1):
+        variable, y = (lp.nonbasic[j], lp.edges[j]) if j < width else (lp.basic[row], price)
+        if variable < width or abs(y) <= _DUST * largest:
+            continue
+        end = domain[2 * variable + (y < 0)]
+        if end < math.inf:
+            bound, total = bound - abs(y) * end, total + abs(y * end)
+            first, last = lp.start[variable - width], lp.start[variable - width + 1]
+            for k in range(first, last):
+                reduced[lp.column[k]] -= y * lp.entry[k]
+                sizes[lp.column[k]] += abs(y * lp.entry[k])
+            lp.meter["work"] += 2 * (last - first)
+    for j in range(width):
+        end = domain[2 * j + (reduced[j] < 0)]
+        if abs(reduced[j]) <= sizes[j] * (NOISE if end < math.inf else NOISE_WITHOUT_BOUND):
+            bound, total = (
+                bound + reduced[j] * value_of(lp, j),
+                total + abs(reduced[j] * value_of(lp, j)),
+            )
+            reduced[j] = 0.0
+        else:
+            bound, total = bound - abs(reduced[j]) * end, total + sizes[j] * abs(end)
+    lp.meter["work"] += 10 * width
+    bound -= (2e-16 if weight else 1e-13) * total
+    return bound if total < math.inf and bound < math.inf else -math.inf

@@ -1,0 +1,1 @@
+"""Depth-first search of a stack of nodes."""

@@ -1,0 +1,161 @@
+"""What a node's rows and disjunctions imply for its domain. Rounding is always outwards."""
+
+import math
+
+from ..lp.state import Lp
+from .state import Rules, Tree
+
+_ROUNDING = 1e-13  # of the terms of a row
+_WORTHWHILE = 0.02  # share of a domain's width that a derived bound must take off
+_LARGEST = 1e9  # of a derived bound
+
+
+def beyond(level: float, value: float) -> bool:
+    """Whether level > value by more than rounding."""
+    return level > value + 1e-11 * abs(value) + 1e-13
+
+
+def enqueue(tree: Tree, item: int) -> None:
+    if not tree.queued[item]:
+        tree.queued[item] = True
+        place = tree.status["head"] + tree.status["waiting"]
+        tree.queue[place if place < tree.queue.size else place - tree.queue.size] = item
+        tree.status["waiting"] += 1
+
+
+def wake(lp: Lp, rules: Rules, tree: Tree, variable: int) -> None:
+    for k in range(rules.watch_start[variable], rules.watch_start[variable + 1]):
+        if rules.watcher_lengths[k] > tree.status["longest_row"]:
+            break
+        enqueue(tree, rules.watchers[k])
+
+
+def narrow(lp: Lp, rules: Rules, tree: Tree, end: int, value: float) -> None:
+    """Take a derived bound into the domain if it is worth having; an integer's, into the LP too."""
+    old, width = tree.domain[end], tree.domain[end] + tree.domain[end ^ 1]
+    if not abs(value) < _LARGEST:
+        return
+    if rules.whole[end >> 1]:
+        value = float(math.floor(value + 1e-6))
+        if value < old:
+            lp.ends[end] = value
+            tree.status["deductions"] += 1
+    elif not value < old - _WORTHWHILE * min(width, 1 + abs(value)) - 1e-9:
+        return
+    if value < old:
+        tree.domain[end] = value
+        wake(lp, rules, tree, end >> 1)
+
+
+def _propagate_row(lp: Lp, rules: Rules, tree: Tree, row: int, way: int) -> bool:
+    """For one side: ±(row) is at least Σ of its terms' least values. Returns False if it fails."""
+    domain, own = tree.domain, 2 * (lp.cost.size + row) + way
+    least, size, widest, unbounded = 0.0, 0.0, 0.0, 0
+    for k in range(lp.start[row], lp.start[row + 1]):
+        end, slope = 2 * lp.column[k] + ((lp.entry[k] > 0) != way), abs(lp.entry[k])
+        widest = max(widest, slope * (domain[end] + domain[end ^ 1]))
+        if domain[end] < math.inf:
+            least, size = least - slope * domain[end], size + slope * abs(domain[end])
+        else:
+            unbounded += 1
+    least -= _ROUNDING * size
+    if not unbounded:
+        if beyond(least, domain[own]):
+            return False
+        narrow(lp, rules, tree, own ^ 1, -least)
+    slack = domain[own] + _ROUNDING * abs(domain[own]) - least
+    if unbounded > 1 or not slack < widest:
+        return True
+    for k in range(lp.start[row], lp.start[row + 1]):
+        end, slope = 2 * lp.column[k] + ((lp.entry[k] > 0) != way), abs(lp.entry[k])
+        if domain[end] == math.inf:
+            narrow(lp, rules, tree, end ^ 1, slack / slope)
+        elif not unbounded and slack < slope * (domain[end] + domain[end ^ 1]):
+            narrow(lp, rules, tree, end ^ 1, slack / slope - domain[end])
+    return True
+
+
+def shared_value(rules: Rules, tree: Tree, limit: int, first: int, last: int, count: int) -> float:
+    """The loosest value of a limit in the `count` live arms from first to last."""
+    value, listed = -math.inf, 0
+    for k in range(rules.entry_start[limit], rules.entry_start[limit + 1]):
+        if first <= rules.entry_arm[k] <= last and tree.alive[rules.entry_arm[k]]:
+            value, listed = max(value, rules.entry_value[k]), listed + 1
+    return value if listed == count else max(value, rules.default[limit])
+
+
+def _kill_arms(rules: Rules, tree: Tree, choice: int) -> int:
+    """Those with a bound that the domain rules out. Returns how many are left."""
+    first, last, excused = rules.side_start[choice], rules.side_start[choice + 1], tree.sides[2]
+    for arm in range(first, last):
+        excused[arm] = 0
+    broken = count = 0
+    for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
+        least = -tree.domain[rules.limit_end[limit] ^ 1]
+        if least > rules.tightest[limit]:
+            usual = 1 if beyond(least, rules.default[limit]) else 0
+            broken += usual
+            for k in range(rules.entry_start[limit], rules.entry_start[limit + 1]):
+                excused[rules.entry_arm[k]] += usual - (
+                    1 if beyond(least, rules.entry_value[k]) else 0
+                )
+    for arm in range(first, last):
+        if tree.alive[arm] and excused[arm] < broken:
+            tree.alive[arm] = 0
+            tree.status["deductions"] += 1
+        count += 1 if tree.alive[arm] else 0
+    return count
+
+
+def _propagate_disjunction(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
+    """What its live arms share goes into the LP. Returns False if none is left."""
+    count = _kill_arms(rules, tree, choice)
+    if not count:
+        return False
+    for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
+        end, value = (
+            rules.limit_end[limit],
+            shared_value(rules, tree, limit, 0, tree.alive.size, count),
+        )
+        if value < lp.ends[end]:
+            lp.ends[end] = max(value, -lp.ends[end ^ 1])  # they cross by rounding at most
+            if value < tree.domain[end]:
+                tree.domain[end] = value
+                wake(lp, rules, tree, end >> 1)
+    return True
+
+
+def propagate(lp: Lp, rules: Rules, tree: Tree) -> bool:
+    """Empty the queue. Returns False if the domain is empty. Rows that creep on are left out."""
+    status, height, feasible, work = tree.status, lp.basic.size, True, 0
+    allowed = 60 * (lp.entry.size + 4 * height)
+    while status["waiting"]:
+        item = tree.queue[status["head"]]
+        status["head"] = status["head"] + 1 if status["head"] + 1 < tree.queue.size else 0
+        status["waiting"] -= 1
+        length = lp.start[item + 1] - lp.start[item] if item < height else 0
+        if feasible and 0 < length <= status["longest_row"] and work < allowed:
+            feasible = _propagate_row(lp, rules, tree, item, 1) and _propagate_row(
+                lp, rules, tree, item, 0
+            )
+            work += 40 + 8 * length
+        tree.queued[item] = False
+        if feasible and item >= height:
+            feasible = _propagate_disjunction(lp, rules, tree, item - height)
+            lp.meter["work"] += 20 + 10 * (
+                rules.limit_start[item - height + 1] - rules.limit_start[item - height]
+            )
+    lp.meter["work"] += work
+    for variable in rules.integers:
+        feasible = feasible and lp.ends[2 * variable] + lp.ends[2 * variable + 1] >= 0
+    return feasible
+
+
+def narrow_by_costs(lp: Lp, rules: Rules, tree: Tree, gap: float) -> None:
+    """After a proof: no column moves further from its bound than the gap pays for."""
+    for column in range(lp.cost.size):
+        reduced = tree.columns[0, column]
+        if reduced != 0:
+            end = 2 * column + (reduced > 0)
+            reach = gap / abs(reduced) * (1 + 1e-9) + 1e-9
+            narrow(lp, rules, tree, end, reach - tree.domain[end ^ 1])

@@ -11,7 +11,9 @@ from pathlib import Path
 # One thread for everyone. BLAS reads these when it loads, so they come before the imports.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from . import experiment, large, limits, proofs, quadratic, services, structured
+from pyomo_avp.cli import main as command_line
+
+from . import experiment, large, limits, proofs, quadratic, services, structured, written
 from .contenders import ours_on_arrays
 from .instances import families
 
@@ -20,6 +22,8 @@ SUITES = {
     "local": proofs.local, "sparse": large.sparse, "equations": services.equations,
     "files": services.files, "batch": services.batch, "engines": services.engines,
     "qp": quadratic.convex, "limits": limits.overshoot,
+    "families": written.families, "large": written.too_large, "gdp": written.disjunctions,
+    "threads": written.threads, "cold": written.cold_start,
     "gallery": structured.gallery, "experiment": experiment.run,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local"}
@@ -54,7 +58,8 @@ def main():
         parser.error(families.WHERE_TO_GET)
     settings = Settings(arguments.quick, arguments.seed, arguments.data, arguments.plots)
     settings.plots.mkdir(parents=True, exist_ok=True)
-    for engine in ("auto", "highs"):  # imports are not timed
+    command_line(["warm-up"])  # neither compiling nor imports are timed
+    for engine in ("auto", "highs"):
         ours_on_arrays(families.boxed(3, 1, 8, 0), lp_solver=engine)
 
     rows = []

@@ -1,11 +1,13 @@
-"""One timed solve by pyomo-avp or by SCIP.
+"""One timed solve by pyomo-avp or by a peer, on one thread.
 
 SCIP gets SOS1 pairs, the same gap and its default settings, and only `optimize` is timed. Our time
 is the whole call, which for a Pyomo model includes reading it and loading the values.
 """
 
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -37,7 +39,7 @@ def geometric_mean(values, shift=0.0):
 
 
 def ours_on_arrays(problem, **options):
-    seconds, result = timed(pyomo_avp.solve, problem, **options)
+    seconds, result = timed(pyomo_avp.solve, problem, **{"threads": 1} | options)
     if (x := result.x) is None:
         return Run(seconds, False, None, result.nodes)
     assert (abs(problem.A @ x + problem.B @ abs(x) - problem.b) <= 1e-6).all()
@@ -48,11 +50,58 @@ def ours_on_arrays(problem, **options):
 
 def ours_on_lpcc(instance, **options):
     model = instance.model()
-    seconds, results = timed(pyo.SolverFactory("avp_sla").solve, model, options=options)
+    seconds, results = timed(
+        pyo.SolverFactory("avp_sla").solve, model, options={"threads": 1} | options
+    )
     z = [variable.value for variable in model.z.values()]
     value = None if z[0] is None else instance.verified_value(np.array(z))
     nodes = results.solver.statistics.branch_and_bound.number_of_created_subproblems
     return Run(seconds, pyo.check_optimal_termination(results), value, nodes)
+
+
+def ours_on_model(model, **options):
+    solver = pyo.SolverFactory("avp_sla")
+    seconds, results = timed(solver.solve, model, options={"threads": 1} | options)
+    nodes = results.solver.statistics.branch_and_bound.number_of_created_subproblems
+    value = pyo.value(model.cost, exception=False)
+    return Run(seconds, pyo.check_optimal_termination(results), value, nodes)
+
+
+def highs_on_file(path, time_limit):
+    import highspy
+
+    highs = highspy.Highs()
+    options = {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": 1.0 * time_limit,
+        "mip_rel_gap": GAP,
+    }
+    for option in options.items():
+        highs.setOptionValue(*option)
+    highs.readModel(str(path))
+    seconds, value = timed(highs.run)[0], highs.getInfo().objective_function_value
+    proved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return Run(seconds, proved, value if np.isfinite(value) else None)
+
+
+def scip_on_file(path, time_limit):
+    from pyscipopt import Model
+
+    model = Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.setParams({"limits/gap": GAP, "limits/time": time_limit})
+    seconds, _ = timed(model.optimize)
+    value = model.getObjVal() if model.getNSols() else None
+    return Run(seconds, model.getStatus() in ("optimal", "gaplimit"), value, model.getNNodes())
+
+
+def on_written(model, time_limit, peers=(highs_on_file, scip_on_file)):
+    """Each peer's run on a model, which is written to a file first."""
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(str(path := Path(folder, "model.lp")))
+        return [peer(path, time_limit) for peer in peers]
 
 
 def _scip(cost, upper, equalities, b, inequalities, p, pairs, time_limit):

@@ -100,7 +100,7 @@ def draw_profile(races, path):
     for axes, (family, runs) in zip(panels, races.items()):
         seconds = np.array([[r.seconds if r.proved else np.nan for r in race] for race in runs])
         ratios = seconds / np.fmin(*seconds.T)[:, None]
-        for name, column in zip(("pyomo-avp", "SCIP"), ratios.T):
+        for name, column in zip(("pyomo-avp", "the peer"), ratios.T):
             axes.plot(factors, (column[:, None] <= factors).mean(axis=0), label=name)
         axes.set(
             title=f"{family} ({len(runs)})", xlabel="times the quicker one", ylim=(-0.02, 1.02)

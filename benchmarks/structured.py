@@ -29,7 +29,7 @@ def gallery(settings):
         rewritten = pyo.TransformationFactory("avp.linearize").create_using(build())
         times, values = [], []
         for solver, model, options in (
-            ("avp_sla", build(), {}),
+            ("avp_sla", build(), {"threads": 1}),
             ("highs", rewritten, {"mip_rel_gap": GAP}),
         ):
             solve = pyo.SolverFactory(solver).solve

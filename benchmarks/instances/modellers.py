@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.gdp import Disjunction
 
 import pyomo_avp
 
@@ -45,6 +46,27 @@ class Native:
     def tariff(self, x, tiers):
         """The least of `fee + rate * x` over the tiers."""
         return pyomo_avp.minimum(fee + rate * x for fee, rate in tiers)
+
+
+class Disjunctive(Native):
+    """A row max(a, b, …) >= 0 as a `Disjunction`, and a convex term as rows."""
+
+    def max(self, *arguments, use="exact"):
+        return _Either(arguments) if use == "up" else ByHand.max(self, *arguments, use=use)
+
+    def abs(self, e, use="exact"):
+        return self.max(e, -e, use=use)
+
+    def require(self, relation):
+        if isinstance(relation, list):
+            self.m.add_component(f"either{len(self.m.component_map())}", Disjunction(expr=relation))
+        else:
+            super().require(relation)
+
+
+class _Either(tuple):
+    def __ge__(self, side):
+        return [[argument >= side] for argument in self]
 
 
 class ByHand(Native):

@@ -3,6 +3,7 @@
 from itertools import combinations, pairwise
 
 import numpy as np
+import pyomo.environ as pyo
 
 
 def dot(numbers, terms):
@@ -106,6 +107,63 @@ def l1_direction(b, rng, points=25, features=6):
     return b.minimize(-sum(b.abs(dot(x, w), "up") for x in rng.normal(size=(points, features))))
 
 
+def timetable(b, rng, events=200):
+    """Whole times near their wishes, each some way from eight others."""
+    times = [b.var(0, 60, pyo.Integers) for _ in range(events)]
+    for i, time in enumerate(times):
+        for j in rng.choice(np.delete(np.arange(events), i), 8, replace=False):
+            b.require(b.abs(time - times[j], "up") >= int(rng.integers(2, 6)))
+    return b.minimize(sum(b.abs(time - int(rng.integers(61)), "down") for time in times))
+
+
+def tardiness(b, rng, jobs=10):
+    """One machine, and weighted lateness."""
+    length = rng.integers(3, 20, jobs).tolist()
+    start, cost = [b.var(0, sum(length)) for _ in length], 0
+    for (s, p), (r, q) in combinations(zip(start, length), 2):
+        b.require(b.max(r - s - p, s - r - q, use="up") >= 0)
+    for s, p in zip(start, length):
+        due = int(rng.integers(10, 0.7 * sum(length)))
+        cost += int(rng.integers(1, 6)) * b.max(s + p - due, 0, use="down")
+    return b.minimize(cost)
+
+
+def medians(b, rng, points=18):
+    """Two centres, with each point charged its Manhattan distance to the nearer."""
+    centres = [(b.var(0, 10), b.var(0, 10)) for _ in range(2)]
+    b.require(centres[0][0] <= centres[1][0])
+    distances = [
+        [b.abs(x - p, "down") + b.abs(y - q, "down") for x, y in centres]
+        for p, q in rng.uniform(0, 10, (points, 2)).tolist()
+    ]
+    return b.minimize(sum(b.min(*pair, use="down") for pair in distances))
+
+
+def lot_sizing(b, rng, items=3, periods=12):
+    """Setups, stock and a concave purchase price, under a shared capacity."""
+    made, cost = [[b.var(0, 120) for _ in range(periods)] for _ in range(items)], 0
+    for amounts in made:
+        stock = 0
+        for amount in amounts:
+            setup, before, stock = b.var(domain=pyo.Binary), stock, b.var(0, 300)
+            b.require(amount <= 120 * setup)
+            b.require(stock == before + amount - int(rng.integers(10, 50)))
+            cost += (
+                float(rng.uniform(60, 160)) * setup + stock + b.tariff(amount, [(0, 3), (40, 2)])
+            )
+    for amounts in zip(*made):
+        b.require(sum(amounts) <= 55 * items)
+    return b.minimize(cost)
+
+
+MORE_FAMILIES = [tardiness, medians, lot_sizing]
+TOO_LARGE = [
+    (job_shop, {"jobs": 15, "machines": 10}),
+    (layout, {"rooms": 12}),
+    (discounts, {"plants": 20, "markets": 30}),
+    (censored_fit, {"points": 600}),
+    (timetable, {}),
+]
 FAMILIES = [
     battery,
     dispersion,

@@ -1,7 +1,6 @@
 """The steps of the `local` and `global` methods, after the relaxation."""
 
 from ..core.arrays import Vector
-from ..forms.form import Form
 from ..methods.local.descent import first_descent
 from ..methods.search import Search
 from ..methods.tighten.strengthen import strengthened

@@ -86,12 +86,8 @@ class Engine(ABC):
         """Which columns, then which rows, are in the basis. None if there is no basis."""
         return None
 
-    def start_near(self, z: Vector) -> None:  # noqa: B027
-        """A hint for the first solve, which an engine may ignore."""
-
-    def first_pivot_gains(self, variables: Indices, targets: Vector) -> Vector | None:
-        """How far one dual pivot lifts the objective if each variable is forced to its target."""
-        return None
+    def start_near(self, z: Vector, basic: Mask | None = None) -> None:  # noqa: B027
+        """A hint for the first solve, which an engine may ignore: a point, and its basis."""
 
     def close(self) -> None:  # noqa: B027
         """Free the engine's memory now."""

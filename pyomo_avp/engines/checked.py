@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Indices, Mask, Vector, with_values
+from ..core.arrays import Mask, Vector, with_values
 from ..core.clock import Clock
 from ..forms.linear import LinearProgram, Rows
 from ..forms.scaling import typical_unit
@@ -120,8 +120,8 @@ class CheckedLp:
     def restore(self, basis: Any) -> None:
         self._engine.restore(basis)
 
-    def start_near(self, z: Vector) -> None:
-        self._engine.start_near(z)
+    def start_near(self, z: Vector, basic: Mask | None = None) -> None:
+        self._engine.start_near(z, basic)
 
     def basic_variables(self) -> Mask | None:
         return self._engine.basic_variables()
@@ -130,11 +130,6 @@ class CheckedLp:
         for part in (self._engine, self._cone, self._feasibility):
             if part is not None:
                 part.close()
-
-    def first_pivot_gains(self, variables: Indices, targets: Vector) -> Vector | None:
-        """Unchecked, and so only for guidance. None if the engine cannot tell."""
-        gains = self._engine.first_pivot_gains(variables, targets)
-        return None if gains is None else gains * self._unit
 
     def estimate(self, cutoff: float, pivot_limit: int) -> float:
         """The objective after a few dual pivots. Unchecked, and so only for guidance."""

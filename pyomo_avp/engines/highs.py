@@ -118,7 +118,7 @@ class HighsEngine(Engine):
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
             presolve="on" if self._height > 1000 else "off",
         )
-        self._runner, self._use_primal = Runner(clock), False
+        self._runner, self._use_primal, self._matrix = Runner(clock), False, lp.rows.matrix
 
     def _check(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
@@ -177,11 +177,28 @@ class HighsEngine(Engine):
         self._use_primal = False
 
     def basic_variables(self) -> Mask | None:
-        basis = self.save()
-        if basis is None or not basis.valid:
+        if self._highs is None or not self._highs.getInfo().basis_validity:
             return None
-        statuses = np.fromiter(map(int, basis.col_status + basis.row_status), np.int8)
-        return statuses == int(highspy.HighsBasisStatus.kBasic)
+        status, members = self._highs.getBasicVariables()
+        basic = np.zeros(self._width + self._height, dtype=bool)
+        basic[np.where(members < 0, self._width + ~members, members)] = True
+        return basic if status == highspy.HighsStatus.kOk else None
+
+    def start_near(self, z: Vector, basic: Mask | None = None) -> None:
+        if basic is None or basic.sum() != self._height:
+            return
+        v, kinds = np.concatenate([z, self._matrix @ z]), highspy.HighsBasisStatus
+        places = np.where(np.abs(self._ceiling - v) < np.abs(v - self._floor), 1, 0)
+        places = np.where(
+            basic, 2, np.where(np.isinf(self._floor) & np.isinf(self._ceiling), 3, places)
+        )
+        statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic, kinds.kZero], dtype=object)[
+            places
+        ].tolist()
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = statuses[: self._width], statuses[self._width :]
+        basis.valid = True
+        self.restore(basis)
 
     def reset(self) -> None:
         if self._highs is not None:

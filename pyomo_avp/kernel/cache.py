@@ -28,7 +28,8 @@ _BUILD = f"from {__name__} import build; build(pickle.load(sys.stdin.buffer))"
 def _fingerprint() -> str:
     """Of all that the machine code depends on."""
     sources = [*sorted(_HERE.rglob("*.py")), _HERE.parent / "engines" / "certificates.py"]
-    facts = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
+    facts: list[object] = [str(_HERE), *(path.read_bytes() for path in sources)]
+    facts.append(int((_HERE / "compiled.py").stat().st_mtime))  # an older Numba goes by that
     with suppress(AttributeError):
         facts.append(np._core._multiarray_umath.__cpu_features__)  # type: ignore[attr-defined]
     tools = sys.version, version("numba"), platform.machine(), os.environ.get("NUMBA_BOUNDSCHECK")

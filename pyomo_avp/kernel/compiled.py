@@ -88,7 +88,7 @@ def entry_points(folder: Path | None) -> dict[Any, Callable[..., int]]:
         own = numba.njit(signature, cache=folder is not None, nogil=True, **_OPTIONS)(function)
         return lambda *arguments: own(*map(_addresses, arguments))
 
-    config: Any = numba.config
+    config = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         return {

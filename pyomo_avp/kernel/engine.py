@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Indices, Mask
+from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
 from ..engines.base import Claim, Engine, Outcome, Tolerances
 from ..engines.choice import is_small
@@ -34,7 +34,7 @@ class TableauEngine(Engine):
     def __init__(self, kernel: Kernel, lp: LinearProgram, clock: Clock, tolerances: Tolerances):
         super().__init__(lp, clock, tolerances)
         self._kernel, self._lp = kernel, state.new_lp(lp, tolerances.primal / 10)
-        self._afresh = False
+        self._matrix, self._afresh = lp.rows.matrix, False
 
     def _cost_changed(self, columns: Indices) -> None:
         self._lp.cost[:] = self._cost
@@ -67,13 +67,9 @@ class TableauEngine(Engine):
     def basic_variables(self) -> Mask | None:
         return self._lp.side[:-1] == state.BASIC
 
-    def start_near(self, z: Any) -> None:
-        """With the variables that are off their bounds in the basis, as far as they fit."""
-        lp, start = self._lp, self._lp.start
-        activities = np.add.reduceat(np.append(lp.entry * z[lp.column], 0), start[:-2])
-        v = np.concatenate([z, activities * (np.diff(start[:-1]) > 0)])
-        at_floor = np.where(v - self._floor < 1e-7, state.LOWER, state.BASIC)
-        lp.side[:-1] = np.where(self._ceiling - v < 1e-7, state.UPPER, at_floor)
+    def start_near(self, z: Vector, basic: Mask | None = None) -> None:
+        v = np.concatenate([z, self._matrix @ z])
+        self._lp.side[:-1] = state.sides_at(v, self._floor, self._ceiling, basic)
 
     def save(self) -> Any:
         return self._lp.side.copy()

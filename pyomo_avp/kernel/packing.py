@@ -15,7 +15,7 @@ ENTRIES = 3  # for each field: its address, and its first and last dimension
 
 def packed(kind: type[T], *fields: Any) -> T:
     """The named tuple of these arrays and records. Its last field is the table."""
-    arrays = [field.base if isinstance(field, np.void) else field for field in fields]
+    arrays: list[Any] = [field.base if isinstance(field, np.void) else field for field in fields]
     assert all(array.flags.c_contiguous for array in arrays)
     table = [n for a in arrays for n in (a.__array_interface__["data"][0], a.shape[0], a.shape[-1])]
     # The table ends with a checksum of the types, for the caller to hold against the compiled ones.

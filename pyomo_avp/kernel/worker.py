@@ -16,6 +16,8 @@ from .tree.state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
 
 _SLICE = 0.02  # seconds between two looks at the clock
 _TOLERANCE = 1e-9
+_RELIABLE = 2  # gains that are seen on a side, before it needs no trial
+_LONGEST_ROW = 16  # to propagate: longer ones cost more than the nodes that they save
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Worker:
         self.status["stamp"] = number << 40  # no two workers share one
         self.status["node_limit"] = 2**62
         self.status["snapshots"] = len(tree.saved_numbers)
+        self.status["reliable"], self.status["longest_row"] = _RELIABLE, _LONGEST_ROW
         lp.meter["random"] = 1 + number % 2147483646
         self.root = self._stack[[HAND]]
 
@@ -116,10 +119,12 @@ class Worker:
 
     def round_integers(self, work: int) -> None:
         """On the one node that is loaded, near the LP's last point."""
+        self.status["longest_row"] = self._lp.cost.size
         self._kernel.call(work_on, self._lp, self._rules, self._tree, self.work + work, True)
+        self.status["longest_row"] = _LONGEST_ROW
 
     def advance(self, until: int) -> int:
-        """Search until that much work is done, the clock says stop, or something needs the caller."""
+        """Search until the work is done, the clock says stop, or something needs the caller."""
         outcome = PAUSED
         with np.errstate(all="ignore"):
             while outcome == PAUSED and self.work < until and not self._clock.stopped:

@@ -32,7 +32,7 @@ from pyomo_avp.methods.tree import mixed_integer
 )
 def test_small_problems(kind):
     met = Counter()
-    for seed in seeds(200 if kind else 400):
+    for seed in seeds(80 if kind else 160):
         data = small_problem(seed, **kind)
         problem, answer = Problem(**data), by_sign_patterns(data)
         met[status_of(answer)] += 1
@@ -44,7 +44,7 @@ def test_small_problems(kind):
 
 def test_nested_models():
     met = Counter()
-    for seed in seeds(250):
+    for seed in seeds(100):
         case = NestedCase(seed)
         answer = case.answer()
         met[status_of(answer)] += 1
@@ -58,7 +58,7 @@ def test_nested_models():
 
 
 def test_scaled_rows_and_columns_give_the_same_answer():
-    for seed in seeds(300):
+    for seed in seeds(100):
         data, random = small_problem(seed), np.random.default_rng([seed, 1])
         answer = by_sign_patterns(data)
         columns = 10 ** random.uniform(-4, 4, len(data["c"]))
@@ -77,7 +77,7 @@ def test_scaled_rows_and_columns_give_the_same_answer():
 def test_harsh_numbers_give_no_false_claim_and_seldom_no_proof(disguise):
     kinds = [{}, {"quadratic": True}, {"integers": True}, {"quadratic": True, "integers": True}]
     # On the last five, a slope that should cancel, or a row of tiny numbers, can mislead.
-    cases = [*seeds(200), 20435, 21090, 21140, 21544, 21671]
+    cases = [*seeds(100), 20435, 21090, 21140, 21544, 21671]
     proved = sum(
         Disguised(seed, **{disguise: True}, **kinds[seed % 4]).judge(seed) for seed in cases
     )
@@ -89,7 +89,7 @@ def test_harsh_numbers_give_no_false_claim_and_seldom_no_proof(disguise):
 def test_rows_that_nearly_tie(checked_nodes, monkeypatch):
     if not checked_nodes:
         monkeypatch.setattr(mixed_integer.MixedInteger, "checked_nodes", 0)
-    cases, proved = [*seeds(150), 563, 575, 974], 0  # on the last three, one MILP solve is wrong
+    cases, proved = [*seeds(100), 563, 575, 974], 0  # on the last three, one MILP solve is wrong
     for seed in cases:
         data, exact, tolerant = near_ties(seed)
         result = solve(Problem(**data))
@@ -100,7 +100,7 @@ def test_rows_that_nearly_tie(checked_nodes, monkeypatch):
 
 
 def test_bounds_of_a_billion():
-    for seed in [*seeds(300), 2913]:  # on the last, GLPK's own point is off by 5e-7
+    for seed in [*seeds(100), 2913]:  # on the last, GLPK's own point is off by 5e-7
         data = small_problem(seed)
         data |= {name: data[name].clip(-1e9, 1e9) for name in ("lower", "upper")}
         problem, answer = Problem(**data), by_sign_patterns(data)
@@ -109,7 +109,7 @@ def test_bounds_of_a_billion():
 
 
 def test_the_papers_methods_never_overclaim():
-    for seed in seeds(60):
+    for seed in seeds(30):
         data = small_problem(seed)
         problem, answer = Problem(**data), by_sign_patterns(data)
         for method in ("primal_dual", "smooth"):

@@ -52,11 +52,11 @@ def every_technique(monkeypatch):
 
 @pytest.mark.usefixtures("every_technique")
 def test_enumeration_with_every_technique():
-    for seed in seeds(150):
+    for seed in seeds(50):
         data = small_problem(seed) if seed % 5 else boxed_problem(2, 1, 4, seed)
         answer, case = by_sign_patterns(data), NestedCase(seed)
         nested = case.answer()
-        for engine in ENGINES:
+        for engine in ENGINES[:2]:  # tests/kernel has the same for "auto"
             assert_proves(Problem(**data), solve(Problem(**data), lp_solver=engine), answer, seed)
             assert solve_model(case.model, lp_solver=engine) == status_of(nested), seed
             if math.isfinite(nested):

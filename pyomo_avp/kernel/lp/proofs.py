@@ -17,7 +17,7 @@ _DUST = 1e-13  # of the largest multiplier
 def proved_bound(
     lp: Lp, domain: Vector, room: Vector, weight: float, row: int, price: float
 ) -> float:
-    """A bound on `weight` times the objective, less the rounding of its own sum.
+    """A bound on `weight` times the objective, less what cancellation puts in doubt.
 
     The multipliers are those of the tableau, with `price` put on the basic variable of the row.
     With no weight, a bound above zero proves the domain empty. `room[0]` gets the reduced costs.
@@ -51,5 +51,5 @@ def proved_bound(
         else:
             bound, total = bound - abs(reduced[j]) * end, total + sizes[j] * abs(end)
     lp.meter["work"] += 10 * width
-    bound -= (2e-16 if weight else 1e-13) * total
+    bound -= max(0.0, 2e-16 * total - 1e-6 * max(1.0, abs(bound))) if weight else 1e-13 * total
     return bound if total < math.inf and bound < math.inf else -math.inf

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector, as_sparse, stack_rows
+from ...core.arrays import Indices, Mask, Vector, as_sparse, stack_rows
 from ...forms.linear import LinearProgram
 from ..packing import packed
 
@@ -109,6 +109,13 @@ def new_lp(lp: LinearProgram, tolerance: float, ends: Any = None, side: Any = No
         np.zeros(width),
         meter,
     )
+
+
+def sides_at(v: Vector, floor: Vector, ceiling: Vector, basic: Mask | None = None) -> Any:
+    """Unless it is known, the basis is taken to be the variables that are off their bounds."""
+    low, high = np.abs(v - floor), np.abs(ceiling - v)
+    basic = np.minimum(low, high) > 1e-7 if basic is None else basic
+    return np.where(basic, BASIC, np.where(high < low, UPPER, LOWER))
 
 
 def point_of(lp: Lp) -> Vector:

@@ -163,6 +163,14 @@ class LocalSearch:
             region = form.pattern(verdict.z, arms)
 
 
+def offer_nearest(search: Search, base: Form, start: Vector) -> None:
+    """The best point with the arms that are nearest to this one. It takes one LP."""
+    region = base.pattern(start)
+    verdict = search.open(base.lp.bounded(region.floor, region.ceiling)).solve()
+    if verdict.z is not None:
+        search.offer(verdict.z)
+
+
 def first_descent(search: Search, base: Form, start: Vector | None) -> LocalSearch | None:
     if search.proved or base.is_convex:
         return None

@@ -4,7 +4,7 @@ Several rules say which choices to open. Each opens more after a search that end
 after one that does not, and the rules that find points are used more (Ropke and Pisinger, 2006).
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,17 +14,15 @@ from ...forms.form import Form
 from ...kernel.tree.state import EMPTY, FAILED, POINT
 from ...kernel.worker import Worker
 from ..choices import Choices
+from ..objective import Objective
 from ..search import Search
-
-if TYPE_CHECKING:
-    from ..tree.objective import Objective
 
 _OVERHEAD = 300_000  # the work that Python adds to one search
 _SHARES = 0.08, 1.5  # of the tree's work: when long without a point, and just after one
 
 
 class Neighbourhoods:
-    def __init__(self, search: Search, form: Form, worker: Worker, objective: "Objective") -> None:
+    def __init__(self, search: Search, form: Form, worker: Worker, objective: Objective) -> None:
         self._search, self._form, self._worker, self._objective = search, form, worker, objective
         self._choices, self._random = Choices(form), search.random
         worker.status["uses_cutoff"], worker.status["lossy"], worker.status["reliable"] = 1, 1, 1

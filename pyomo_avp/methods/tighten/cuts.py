@@ -18,6 +18,7 @@ from ...engines.certificates import Certifier
 from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
 from ...forms.linear import LinearProgram, Rows
+from ..choices import Choices
 from ..search import Search
 
 _ROUNDS = 40
@@ -130,12 +131,13 @@ def _round(search: Search, form: Form, basic: Mask, z: Vector) -> Form:
 
 def with_cuts(search: Search, base: Form, z: Vector | None) -> tuple[Form, Vector] | None:
     """The form with rounds of cuts, and its optimum; None if they are not worth their rows."""
-    form, best, size = base, None, base.lp.floor.size
+    form, best, size, choices = base, None, base.lp.floor.size, Choices(base)
     bounds: list[float] = []
+    basic: Mask | None = None
     for _ in range(_ROUNDS):
         checked = search.open(form.lp, many_solves=True)
         if z is not None:
-            checked.start_near(z)
+            checked.start_near(z, basic)
         verdict = checked.solve()
         search.raise_bound(verdict.bound)
         z, basic = verdict.z, checked.basic_variables()
@@ -145,9 +147,13 @@ def with_cuts(search: Search, base: Form, z: Vector | None) -> tuple[Form, Vecto
         form = base.with_rows(form.lp.rows.selected(needed[form.lp.width :]))
         best = form, z
         bounds.append(verdict.bound)
+        if not choices.violated(choices.values(z, base.root), base.root).size:
+            search.offer(z)
         if search.proved or _stalled(bounds, search.objective):
             break
-        form = _round(search, form, np.concatenate([basic[:size], basic[needed]]), z)
+        basic = np.concatenate([basic[:size], basic[needed]])
+        form = _round(search, form, basic, z)
+        basic = np.append(basic, np.ones(form.lp.floor.size - basic.size, dtype=bool))
         if form.lp.rows.count == best[0].lp.rows.count:
             break
     if best is None or not bounds[-1] - bounds[0] > _WORTHWHILE * _gap(bounds[0], search.objective):

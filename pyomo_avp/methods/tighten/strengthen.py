@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import entry_rows
+from ...forms.convexity import analyse
 from ...forms.form import Form
+from ...forms.graphs.families import families_of
+from ...forms.program import Program
 from ...forms.simplify import simplified
 from ..search import Search
 from .bounds import limited_by_lps, propagated
@@ -30,6 +34,16 @@ def strengthened(form: Form) -> Form:
     return form.with_rows(envelope_rows(form)) if form.disjunctions.count else form
 
 
+def has_layers(program: Program) -> bool:
+    """Whether a nonconvex term holds terms of other expressions, as in a neural network."""
+    terms, matrix = program.terms, program.terms.arguments.matrix
+    holders = entry_rows(matrix)[matrix.indices >= program.n]
+    if not holders.size:
+        return False
+    holders = holders[~families_of(program).nests[holders]]
+    return bool(analyse(program).nonconvex[terms.owner[holders]].any())
+
+
 def with_bounds_by_lps(search: Search, form: Form) -> Form:
     """For nested terms, whose intervals widen with each layer: the envelopes again, on LP bounds.
 
@@ -42,11 +56,8 @@ def with_bounds_by_lps(search: Search, form: Form) -> Form:
     for _ in range(2):
         lp = search.open(tighter.lp.with_cost(np.zeros(form.lp.width)), many_solves=True)
         tighter = limited_by_lps(tighter, lp, 0.0)
-        known = {
-            "known_floor": tighter.known_floor[:size],
-            "known_ceiling": tighter.known_ceiling[:size],
-        }
-        tighter = replace(bare, **known)
+        floor, ceiling = tighter.known_floor[:size], tighter.known_ceiling[:size]
+        tighter = replace(bare, known_floor=floor, known_ceiling=ceiling)
         tighter = tighter.with_rows(envelope_rows(tighter))
     search.raise_bound(search.open(tighter.lp, many_solves=True).solve().bound)
     return tighter

@@ -21,7 +21,7 @@ _MOST_PARTS = 300
 
 
 class _Part(Search):
-    """Its points are the LP's own. Only their sum is checked on the problem, by the whole search."""
+    """Its points are the LP's own. The whole search checks them together, on the problem."""
 
     def __init__(self, whole: Search, form: Form, share: float) -> None:
         options = replace(whole.options, abs_gap=share, rel_gap=0.0, node_limit=None, threads=1)

@@ -13,12 +13,13 @@ from ...core.arrays import Vector
 from ...core.isolation import begin
 from ...core.status import Reason, Stopped
 from ...forms.form import Form
+from ...kernel.lp.state import sides_at
 from ...kernel.tree.state import EMPTY, FAILED, FULL, PAUSED, POINT, rules_of
 from ...kernel.worker import Worker
 from ..local.neighbourhoods import Neighbourhoods
+from ..objective import Objective
 from ..search import Search
 from .frontier import Node
-from .objective import Objective
 from .pool import Pool
 
 _MOST_CELLS = 8_000_000
@@ -27,10 +28,7 @@ _WORK_BEFORE_THREADS = 300_000_000
 _WORK_BEFORE_PROPAGATION = 1_000_000
 _BATCH = 24
 _MOST_FAILURES = 200
-
-
-KNOBS = dict(reliable=3, longest_row=16)
-LNS = 2e7
+_WORK_BEFORE_NEIGHBOURHOODS = 20_000_000
 
 
 def suits(form: Form) -> bool:
@@ -39,13 +37,16 @@ def suits(form: Form) -> bool:
 
 
 class Rounds:
-    def __init__(self, search: Search, form: Form) -> None:
+    def __init__(self, search: Search, form: Form, start: Vector | None = None) -> None:
         self._search, self._objective = search, Objective(search, form)
         self._form = form = replace(form, lp=self._objective.lp)
         self._rules = rules_of(form.lp, form.disjunctions, form.integer)
         self._workers = [self._new_worker(0)]
         root = self._workers[0].root[[0]]
         root.facts["bound"] = self._objective.inner(search.bound)
+        if start is not None:
+            sides = sides_at(form.lp.extended(start), form.lp.floor, form.lp.ceiling)
+            root.flags[0, -sides.size - 1 : -1] = sides
         self._pool = Pool(root)
         self._helper: Neighbourhoods | None = None
         self.work, self._round = 0, _FIRST_ROUND
@@ -56,8 +57,6 @@ class Rounds:
         search = self._search
         seed = number + 100 * (search.options.seed % 2**16)
         worker = Worker(search.kernel, search.clock, self._form, self._rules, seed)
-        for k, v in KNOBS.items():
-            worker.status[k] = v
         return worker
 
     @property
@@ -150,7 +149,7 @@ class Rounds:
         self._round = min(self._round * 3 // 2, _LONGEST_ROUND)
 
     def _look_for_points(self) -> None:
-        if self.work < max(LNS, 3 * self.root_work):
+        if not self.root_work or self.work < max(_WORK_BEFORE_NEIGHBOURHOODS, 3 * self.root_work):
             return
         if self._helper is None:
             self._helper = Neighbourhoods(

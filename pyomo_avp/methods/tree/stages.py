@@ -1,4 +1,4 @@
-"""The order in which a global search tries its techniques. Each waits until it can repay its cost."""
+"""The order of a global search. Each technique waits until it can repay its cost."""
 
 from dataclasses import replace
 
@@ -8,10 +8,10 @@ from ...core.arrays import Vector
 from ...core.status import Stopped
 from ...engines.choice import engine_order
 from ...forms.form import Form
-from ..local.descent import first_descent
+from ..local.descent import first_descent, offer_nearest
 from ..search import Search
 from ..tighten.cuts import with_cuts
-from ..tighten.strengthen import with_bounds_by_lps
+from ..tighten.strengthen import has_layers, with_bounds_by_lps
 from .mixed_integer import MixedInteger
 from .rounds import Rounds
 from .tree import Tree
@@ -24,8 +24,10 @@ _LARGE = 2000  # rows, from which a few nodes cost more than a round of cuts
 # In the kernel's work, of which a unit is about a nanosecond:
 _WORK_BEFORE_SLA = 10_000_000
 _WORK_BEFORE_TIGHTENING = 60_000_000
+_TIGHTENING_PER_CELL = 800  # of the tableau, if that comes to more
 _WORK_BEFORE_MILP = 400_000_000
 _WORK_BEFORE_RESTARTS = 1_000_000_000
+_MOST_FOR_EARLY_SLA = 400  # disjunctions; its repair takes an LP for each
 _STALLED = 0.35  # a tree that has closed less of the root's gap than this gets help
 _NARROW_GAP = 0.08  # relative; where the cuts of a MILP solver can close what is left
 _TRIAL_NODES = 50
@@ -38,16 +40,22 @@ def search_on_engines(search: Search, base: Form, start: Vector | None) -> None:
         if not Tree(search, base, start, None, None).run(milp.checked_nodes):
             Tree(search, base, start, None, milp).run()
         return
-    local = first_descent(search, base, start)
+    linear = base.lp.hessian is None and base.disjunctions.count > 0
+    large = linear and base.lp.rows.count > _LARGE
+    if large and start is not None:
+        offer_nearest(search, base, start)
+    local = None if large and search.x is not None else first_descent(search, base, start)
+    if search.proved or (
+        not large and (tree := Tree(search, base, start, local, None)).run(_NODES_BEFORE_CUTS)
+    ):
+        return
+    tighter = with_cuts(search, base, start) if linear else None
     if search.proved:
         return
-    tree = Tree(search, base, start, local, None)
-    if tree.run(0 if base.lp.rows.count > _LARGE else _NODES_BEFORE_CUTS):
-        return
-    linear = base.lp.hessian is None and base.disjunctions.count > 0
-    if linear and (tighter := with_cuts(search, base, start)) is not None:
-        local = first_descent(search, *tighter)
-        tree = Tree(search, *tighter, local, None)
+    if large or tighter is not None:
+        form, start = tighter or (base, start)
+        local = first_descent(search, form, start)
+        tree = Tree(search, form, start, local, None)
     if tree.run(_NODES_BEFORE_RESTARTS):
         return
     if linear and search.options.lp_solver == "auto":
@@ -66,7 +74,7 @@ def _try_milp(search: Search, base: Form, start: Vector | None) -> None:
     narrow = _gap(search) < _NARROW_GAP * abs(search.objective - base.lp.offset)
     if not (narrow or base.integer.sum() > base.disjunctions.count) or search.proved:
         return
-    milp, gap = MixedInteger(search, base, by_lps=base.integer.any()), _gap(search)
+    milp, gap = MixedInteger(search, base, by_lps=bool(base.integer.any())), _gap(search)
     if milp.safe.all() and not milp.is_doubtful:
         milp.most_nodes = _TRIAL_NODES
         Tree(search, base, start, None, milp).run(search.nodes + 1)
@@ -98,7 +106,7 @@ def _while_compiling(search: Search, base: Form, start: Vector | None) -> None:
 class _KernelSearch:
     def __init__(self, search: Search, base: Form, start: Vector | None) -> None:
         self._search, self.form, self._start = search, base, start
-        self.rounds, self._earlier = Rounds(search, base), 0
+        self.rounds, self._earlier = Rounds(search, base, start), 0
 
     def run_until(self, work: float) -> bool:
         """Returns whether the search is over."""
@@ -119,13 +127,13 @@ class _KernelSearch:
         search, form, start, reached = self._search, self.form, self._start, self._search.bound
         if search.proved:
             return
-        if len(form.program.terms.levels) > 1:
+        if has_layers(form.program):
             form = with_bounds_by_lps(search, form)
         if self.is_stalled and (tighter := with_cuts(search, form, start)) is not None:
             form, start = tighter
         if search.bound > reached and form is not self.form and not search.proved:
             self._earlier += self.rounds.work
-            self.form, self._start, self.rounds = form, start, Rounds(search, form)
+            self.form, self._start, self.rounds = form, start, Rounds(search, form, start)
 
     def run(self) -> None:
         search, base, start = self._search, self.form, self._start
@@ -134,13 +142,18 @@ class _KernelSearch:
             self.tighten()
         if self.run_until(_WORK_BEFORE_SLA):
             return
-        if search.x is None:
+        if search.x is None and start is not None:
+            offer_nearest(search, base, start)
+        if search.x is None and base.disjunctions.count <= _MOST_FOR_EARLY_SLA:
             first_descent(search, base, start)
-        if self.run_until(max(_WORK_BEFORE_TIGHTENING, 3 * self.rounds.root_work)):
+        cells = min(base.lp.rows.count * base.lp.width, 25 * base.lp.rows.matrix.nnz)
+        if self.run_until(max(_WORK_BEFORE_TIGHTENING, _TIGHTENING_PER_CELL * cells)):
             return
         self.tighten()
         if self.run_until(_WORK_BEFORE_MILP):
             return
+        if search.x is None:
+            first_descent(search, base, start)
         if self.is_stalled or base.integer.sum() > base.disjunctions.count:
             _try_milp(search, base, start)
         if self.run_until(_WORK_BEFORE_RESTARTS):

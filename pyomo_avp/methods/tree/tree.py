@@ -17,11 +17,11 @@ from ...engines.checked import Verdict
 from ...forms.form import Form
 from ..choices import Choices
 from ..local.descent import LocalSearch
+from ..objective import guide_of
 from ..search import SETTLED, Search
 from .branching import Brancher, Side
 from .frontier import Frontier, Node
 from .mixed_integer import MixedInteger
-from .objective import guide_of
 
 _MOST_FAILURES = 200  # nodes without a usable answer that are split before the tree gives them up
 _MOST_LEAKS = 100

@@ -1,15 +1,15 @@
-"""The objective as a tree sees it: without its constant, and never all zero if that can be helped."""
+"""The objective as a tree sees it: scaled, without its constant, and if possible not zero."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import clean_product
-from ...forms.form import Form
-from ...forms.linear import LinearProgram
-from ...forms.scaling import typical_unit
-from ..search import Search
+from ..core.arrays import clean_product
+from ..forms.form import Form
+from ..forms.linear import LinearProgram
+from ..forms.scaling import typical_unit
+from .search import Search
 
 
 def guide_of(form: Form) -> LinearProgram:

@@ -1,0 +1,65 @@
+"""Nobody waits for the compiler. Each test has a process and an empty cache of its own."""
+
+import os
+
+import pytest
+from support import ROOT, run_python
+
+from pyomo_avp.cli import main
+
+_PRELUDE = """
+import atexit, io, os, signal, sys, threading
+from benchmarks.instances.families import boxed
+from pyomo_avp import solve, solve_many, zero_gap_problem
+from pyomo_avp.kernel import cache, runtime
+atexit.register(lambda: runtime._compiler._builder and runtime._compiler._builder.kill())
+"""
+
+
+def printed(script, folder):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    finished = run_python("-c", _PRELUDE + script, env=environment, cwd=ROOT)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout.split(), finished.stderr
+
+
+def test_easy_models_never_load_numba(tmp_path):
+    script = """
+problems = [zero_gap_problem(100, 100, 200, seed=0).problem, boxed(2, 1, 5, 0)]
+print(*(solve(problem).status for problem in problems), "numba" in sys.modules)
+"""
+    assert printed(script, tmp_path)[0] == ["optimal", "optimal", "False"]
+    assert not list(tmp_path.rglob("building"))
+
+
+@pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
+def test_a_stopped_cold_run_has_a_point_and_leaves_the_compiler_running(stop, tmp_path):
+    script = f"""
+log, limit = io.StringIO(), 2 if {stop == "time_limit"} else None
+if limit is None:
+    threading.Timer(3, signal.raise_signal, [signal.SIGINT]).start()
+result = solve(boxed(80, 30, 160, 0), time_limit=limit, tee=log)
+print(result.status, result.reason, log.getvalue().count("Compiling the kernel"))
+print(cache.is_being_built(cache.folder()), cache.claim(cache.folder()))
+"""
+    assert printed(script, tmp_path)[0] == ["feasible", stop, "1", "True", "False"]
+
+
+def test_without_numba_it_is_slower_and_says_so(tmp_path):
+    script = """
+sys.modules["numba"] = None
+print(solve(boxed(20, 8, 40, 2)).status)
+"""
+    words, warnings = printed(script, tmp_path)
+    assert words == ["optimal"] and "cannot be compiled" in warnings
+
+
+def test_a_folder_that_cannot_be_written_is_passed_over(tmp_path):
+    (tmp_path / "file").touch()
+    script = f'os.environ["XDG_CACHE_HOME"] = {str(tmp_path)!r}; print(cache.folder().parent)'
+    assert printed(script, tmp_path / "file")[0] == [str(tmp_path)]
+
+
+@pytest.mark.usefixtures("compiled")
+def test_warm_up(capsys):
+    assert main(["warm-up"]) == 0 and "already" in capsys.readouterr().out

@@ -1,0 +1,147 @@
+"""The compiled search: against enumeration, a MILP solver and its own interpreted run."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from mixed import MixedCase
+from nested import NestedCase
+from oracle import by_sign_patterns
+from pyomo.contrib.solver.common.factory import SolverFactory
+from scipy.linalg import block_diag
+from support import assert_proves, seeds, small_problem, solve_model, status_of
+
+from benchmarks.contenders import highs_on_file, on_written
+from benchmarks.instances import written
+from benchmarks.instances.families import boxed_problem
+from benchmarks.instances.modellers import ByHand, Disjunctive, Native
+from pyomo_avp import Problem, solve
+from pyomo_avp.kernel import runtime
+from pyomo_avp.kernel.tree import state
+from pyomo_avp.methods.tighten import cuts
+from pyomo_avp.methods.tree import parts, pool, rounds, stages
+
+pytestmark = pytest.mark.usefixtures("compiled")
+
+SMALL = [
+    (written.battery, {"hours": 30}),
+    (written.dispersion, {"depots": 3}),
+    (written.job_shop, {"jobs": 4, "machines": 4}),
+    (written.layout, {"rooms": 4}),
+    (written.relu_network, {"widths": (3, 7, 7)}),
+    (written.discounts, {"plants": 4, "markets": 5}),
+    (written.censored_fit, {"points": 25, "features": 3}),
+    (written.l1_direction, {"points": 10, "features": 4}),
+    (written.timetable, {"events": 10}),
+    (written.tardiness, {"jobs": 5}),
+    (written.medians, {"points": 7}),
+    (written.lot_sizing, {"items": 2, "periods": 5}),
+]
+every_family = pytest.mark.parametrize(
+    ("family", "size"), SMALL, ids=[f.__name__ for f, _ in SMALL]
+)
+
+
+@pytest.fixture
+def every_technique(monkeypatch):
+    """Rounds of a node or so, and none of the waiting that a small problem would never outlast."""
+    for module, names, value in (
+        (rounds, ["_FIRST_ROUND"], 2000),
+        (rounds, ["_LONGEST_ROUND"], 100_000),
+        (rounds, ["_WORK_BEFORE_THREADS", "_WORK_BEFORE_PROPAGATION"], 0),
+        (rounds, ["_WORK_BEFORE_NEIGHBOURHOODS"], 0),
+        (stages, ["_WORK_BEFORE_SLA", "_WORK_BEFORE_TIGHTENING", "_TIGHTENING_PER_CELL"], 1),
+        (stages, ["_WORK_BEFORE_RESTARTS"], 20_000),
+        (stages, ["_WORK_BEFORE_MILP"], 10_000),
+        (stages, ["_NARROW_GAP"], 0),
+        (cuts, ["_WORTHWHILE"], -1e9),
+        (parts, ["_FEWEST_CHOICES"], 0),
+    ):
+        for name in names:
+            monkeypatch.setattr(module, name, value)
+
+
+@pytest.mark.usefixtures("every_technique")
+def test_enumeration_with_every_technique_and_two_threads():
+    for seed in seeds(60):
+        data = small_problem(seed, integers=seed % 2) if seed % 5 else boxed_problem(2, 1, 5, seed)
+        problem = Problem(**data)
+        assert_proves(problem, solve(problem, threads=2), by_sign_patterns(data), seed)
+        case = MixedCase(seed, bounded=True) if seed % 3 == 0 else NestedCase(seed)
+        answer, status = case.answer(), solve_model(case.model, threads=2)
+        if status == "optimal" and isinstance(case, MixedCase):
+            assert case.holds() and case.sense * case.model.cost() <= answer + 1e-5, seed
+            continue
+        assert status == status_of(answer), seed
+        if math.isfinite(answer):
+            assert case.sense * case.model.cost() == pytest.approx(answer, abs=2e-6, rel=2e-6), seed
+
+
+@every_family
+def test_families_agree_with_a_milp_solver(family, size, request):
+    models = [(seed, family(ByHand(), np.random.default_rng(seed), **size)) for seed in seeds(2)]
+    answers = [(seed, on_written(model, 60, [highs_on_file])[0].value) for seed, model in models]
+    for _ in range(2):
+        for seed, answer in answers:
+            model = family(Native(), np.random.default_rng(seed), **size)
+            assert solve_model(model, threads=2) == "optimal", seed
+            assert model.cost() == pytest.approx(answer, rel=1e-5, abs=1e-5), seed
+        request.getfixturevalue("every_technique")
+
+
+def run(model, **options):
+    results = SolverFactory("avp_sla").solve(model, **options)
+    return results.extra_info.nodes, results.objective_bound, [v.value for v in model.v.values()]
+
+
+@every_family
+def test_interpreted_and_compiled_runs_are_the_same(family, size, monkeypatch):
+    monkeypatch.setattr(rounds, "_WORK_BEFORE_THREADS", 0)
+    model = family(Native(), np.random.default_rng(0), **size)
+    warm = run(model, threads=2)
+    monkeypatch.setattr(runtime._compiler, "entry_points", {})
+    monkeypatch.setattr(runtime._compiler, "failure", "It is switched off.")
+    assert run(model, threads=2) == warm
+
+
+def test_a_run_with_threads_repeats_exactly(monkeypatch):
+    monkeypatch.setattr(rounds, "_WORK_BEFORE_THREADS", 0)
+    model = written.layout(Disjunctive(), np.random.default_rng(0))
+    assert run(model, threads=3) == run(model, threads=3)
+
+
+def test_short_of_memory_the_search_goes_depth_first(monkeypatch):
+    problem = Problem(**boxed_problem(40, 15, 80, 5))
+    answer, sizes, add = solve(problem).objective, [], pool.Pool.add
+    monkeypatch.setattr(pool, "_MEMORY", 1)
+    monkeypatch.setattr(state, "STACK_BYTES", 0)
+    monkeypatch.setattr(state, "SNAPSHOT_BYTES", 0)
+    monkeypatch.setattr(rounds, "_LONGEST_ROUND", 400_000)
+    monkeypatch.setattr(
+        pool.Pool, "add", lambda own, nodes: (add(own, nodes), sizes.append(len(own)))
+    )
+    assert_proves(problem, solve(problem, threads=1), answer)
+    assert len(sizes) > 100 and max(sizes) < 50
+
+
+def test_independent_parts_add_up():
+    pieces = [boxed_problem(3, 1, 6, seed) for seed in range(30)]
+
+    def joined(name):
+        values = [piece[name] for piece in pieces]
+        return np.concatenate(values) if values[0].ndim == 1 else block_diag(*values)
+
+    problem = Problem(**{name: joined(name) for name in pieces[0]})
+    result = solve(problem)
+    assert_proves(
+        problem, result, sum(solve(Problem(**p), lp_solver="glpk").objective for p in pieces)
+    )
+    assert result.nodes < 600
+
+
+def test_a_timetable_gets_a_point():
+    model = written.timetable(Native(), np.random.default_rng(0), events=80)
+    model.cost.deactivate()
+    assert solve_model(model) == "optimal"
+    assert all(row.slack() >= 0 for row in model.component_data_objects(pyo.Constraint))

@@ -13,7 +13,18 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 from pyomo_avp.cli import main as command_line
 
-from . import experiment, large, limits, proofs, quadratic, services, structured, written
+from . import (
+    curved,
+    experiment,
+    fits,
+    large,
+    limits,
+    proofs,
+    quadratic,
+    services,
+    structured,
+    written,
+)
 from .contenders import ours_on_arrays
 from .instances import families
 
@@ -21,7 +32,7 @@ SUITES = {
     "paper": proofs.paper, "boxed": proofs.boxed, "hu2008": proofs.hu2008, "yu2018": proofs.yu2018,
     "local": proofs.local, "sparse": large.sparse, "equations": services.equations,
     "files": services.files, "batch": services.batch, "engines": services.engines,
-    "qp": quadratic.convex, "limits": limits.overshoot,
+    "fits": fits.tall, "curved": curved.trees, "qp": quadratic.convex, "limits": limits.overshoot,
     "families": written.families, "large": written.too_large, "gdp": written.disjunctions,
     "threads": written.threads, "cold": written.cold_start,
     "gallery": structured.gallery, "experiment": experiment.run,

@@ -209,6 +209,15 @@ class MixedCase(NestedCase):
             piece(choices, rows)
         return cost, rows
 
+    def _is_complementary(self):
+        if not hasattr(self.model, "condition"):
+            return True
+        first, second = self.model.condition._args
+        if len(first.args) == 3:
+            e, f = pyo.value(first.args[1]), pyo.value(second)
+            return abs(e - np.clip(e - f, -1, 2)) <= 1e-6
+        return abs(min(pyo.value(side.args[1]) for side in (first, second))) <= 1e-6
+
     def holds(self):
         """Whether Pyomo finds the loaded point feasible."""
         places = {"active": True, "descend_into": (pyo.Block, Disjunct)}
@@ -224,6 +233,7 @@ class MixedCase(NestedCase):
             all(min(row.lslack(), row.uslack()) >= -1e-6 for row in rows)
             and all(pyo.value(proposition.expr) for proposition in logic)
             and all(check() for check in self.checks)
+            and self._is_complementary()
         )
 
 

@@ -15,7 +15,7 @@ from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
 from ..engines.threads import single_threaded_blas
 from ..forms.lowering.steps import lower
-from ..forms.program import Program
+from ..forms.program import Kind, Program
 from ..forms.quadratic import with_convex_objective
 from ..forms.scaling import scale
 from ..methods.paper.pairing import in_pairs
@@ -98,8 +98,10 @@ def run(
 
 
 def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:
-    if options.method in _PAPER_METHODS and (program.integer.any() or program.hessian is not None):
-        feature = "integer variables" if program.integer.any() else "a quadratic objective"
+    curved = program.hessian is not None or (program.terms.kind >= Kind.SQUARES).any()
+    if options.method in _PAPER_METHODS and (program.integer.any() or curved):
+        feature = "a quadratic objective" if program.hessian is not None else "a quadratic row"
+        feature = "integer variables" if program.integer.any() else feature
         raise OptionError(
             f'method="{options.method}" cannot take {feature}. Use method="global", the default '
             "of avp_sla."

@@ -9,7 +9,6 @@ from ..core.arrays import Vector, entry_rows
 from ..core.clock import Clock
 from ..core.status import Stopped
 from ..engines.base import Outcome
-from ..engines.checked import CheckedLp, Tally
 from ..forms.form import Form
 from ..forms.lowering.steps import lower
 from ..forms.scaling import scale
@@ -40,8 +39,9 @@ def sensitivity(finished: Finished) -> Sensitivity | None:
         pattern = form.lp.bounded(region.floor, region.ceiling)
         clock = Clock(max(search.clock.remaining, _OVERTIME))
         try:
-            with closing(CheckedLp(pattern, clock, search.options.lp_solver, Tally())) as lp:
-                verdict = lp.solve()
+            with closing(search.beside(search.options, clock)) as aside:
+                aside.form = form
+                verdict = aside.open(pattern).solve()
         except Stopped:
             return None
         y = verdict.y

@@ -17,7 +17,7 @@ def search_locally(search: Search, start: Vector | None) -> None:
 def search_globally(search: Search, start: Vector | None) -> None:
     """The kernel takes what fits a dense tableau, unless the user has named an engine."""
     base = strengthened(search.form)
-    if search.options.lp_solver == "auto" and base.disjunctions.count and base.lp.hessian is None:
+    if search.options.lp_solver == "auto" and base.disjunctions.count and not base.is_curved:
         search.kernel.may_compile = True
         search_in_parts(search, base, start)
         if suits(base) and not search.proved:

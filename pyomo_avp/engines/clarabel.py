@@ -1,4 +1,4 @@
-"""Clarabel's interior-point method, for a convex QP.
+"""Clarabel's interior-point method, for a convex QP and for second-order cones.
 
 Its tolerances are relative to the largest number that it sees. So it is given the step from a
 centre, without the bounds that are far from there, and is called again if the step was long.
@@ -11,9 +11,10 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from ..core.arrays import Mask, Sparse, Vector
+from ..core.arrays import Indices, Mask, Sparse, Vector
 from ..core.clock import Clock
 from ..core.isolation import call_within
+from ..forms.curves import ratios_at
 from ..forms.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
@@ -34,6 +35,7 @@ class _Conic:
     b: Vector
     equalities: int
     tolerance: float
+    cones: int = 0  # of three rows each, at the end
 
     def set_up(self) -> Any:
         settings = clarabel.DefaultSettings()
@@ -41,7 +43,8 @@ class _Conic:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = self.tolerance
         cones = [
             clarabel.ZeroConeT(self.equalities),
-            clarabel.NonnegativeConeT(self.b.size - self.equalities),
+            clarabel.NonnegativeConeT(self.b.size - self.equalities - 3 * self.cones),
+            *[clarabel.SecondOrderConeT(3)] * self.cones,
         ]
         return clarabel.DefaultSolver(self.P, self.q, self.A, self.b, cones, settings)
 
@@ -58,6 +61,50 @@ class _Conic:
                 return self.solve(solver)
             del solver
         return call_within(clock, self.solve, apart=True)
+
+
+@dataclass(frozen=True)
+class ConicAnswer:
+    """What Clarabel says, unchecked."""
+
+    outcome: Outcome
+    z: Vector  # a ray if it is unbounded
+    y: Vector
+    ratios: Vector  # for each curve, where a tangent supports the answer
+
+
+def solve_conic(lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float) -> ConicAnswer:
+    """u² <= s·t is |(s − t, 2u)| <= s + t. The point keeps inside that by the tolerance."""
+    clock.check()
+    equal, count = lp.floor == lp.ceiling, len(curves)
+    parts = equal, (lp.ceiling < np.inf) & ~equal, (lp.floor > -np.inf) & ~equal
+    picked = np.concatenate(list(map(np.flatnonzero, parts)))
+    way = np.where(np.arange(picked.size) < picked.size - parts[2].sum(), 1.0, -1.0)
+    block = np.array([[0, 1, 1], [0, 1, -1], [2 + 4 * tolerance, 0, 0]])
+    cones = sp.kron(sp.eye_array(count), -block, format="csr") @ lp.variables[curves.ravel()]
+    hessian = sp.csc_array((lp.width,) * 2) if lp.hessian is None else lp.hessian
+    status, z, duals = _Conic(
+        P=sp.triu(hessian, format="csc"),
+        q=lp.cost,
+        A=sp.vstack([sp.diags_array(way) @ lp.variables[picked], cones], format="csc"),
+        b=np.append(np.where(way > 0, lp.ceiling[picked], -lp.floor[picked]), np.zeros(3 * count)),
+        equalities=int(equal.sum()),
+        tolerance=tolerance,
+        cones=count,
+    ).solve_within(clock)
+    clock.check()
+    z, duals = np.nan_to_num(z), np.nan_to_num(duals)
+    y = np.bincount(picked, -way * duals[: picked.size], equal.size)[lp.width :]
+    # The multipliers (a, b, c) of a cone are the tangent (a + b) s + 2c u + (a − b) t >= 0.
+    a, b, c = duals[picked.size :].reshape(-1, 3).T
+    ratios = (-c / np.maximum(a + b, 1e-300)).clip(-1e9, 1e9)
+    if "Infeasible" in status:
+        return ConicAnswer(
+            Outcome.INFEASIBLE if "Primal" in status else Outcome.UNBOUNDED, z, y, ratios
+        )
+    z = np.clip(z, lp.lower, lp.upper)
+    ratios = np.where(z[curves[:, 2]] > 1e-6, ratios_at(curves, z), ratios)
+    return ConicAnswer(Outcome.OPTIMAL, z, y, ratios)
 
 
 class ClarabelEngine(Engine):

@@ -120,6 +120,11 @@ class HighsEngine(Engine):
         )
         self._runner, self._use_primal, self._matrix = Runner(clock), False, lp.rows.matrix
 
+    def use_interior_point(self) -> None:
+        """It ends on a vertex all the same."""
+        if self._highs is not None:
+            self._highs.setOptionValue("solver", "ipm")
+
     def _check(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
             self._highs = None
@@ -177,12 +182,11 @@ class HighsEngine(Engine):
         self._use_primal = False
 
     def basic_variables(self) -> Mask | None:
-        if self._highs is None or not self._highs.getInfo().basis_validity:
+        basis = self.save()  # getBasicVariables is quicker, but crashes if no simplex step ran
+        if basis is None or not basis.valid:
             return None
-        status, members = self._highs.getBasicVariables()
-        basic = np.zeros(self._width + self._height, dtype=bool)
-        basic[np.where(members < 0, self._width + ~members, members)] = True
-        return basic if status == highspy.HighsStatus.kOk else None
+        statuses = np.fromiter(map(int, basis.col_status + basis.row_status), np.int8)
+        return statuses == int(highspy.HighsBasisStatus.kBasic)
 
     def start_near(self, z: Vector, basic: Mask | None = None) -> None:
         if basic is None or basic.sum() != self._height:

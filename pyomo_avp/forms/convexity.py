@@ -51,6 +51,11 @@ def ranges_of(program: Program) -> Ranges:
         is_abs = level.kind == Kind.ABS
         low[level.columns] = np.where(is_abs, np.maximum(np.maximum(bottom, -top), 0), bottom)
         high[level.columns] = np.where(is_abs, np.maximum(-bottom, top), top)
+        for own, sizes in (
+            (low, np.maximum(least, -most).clip(0)),
+            (high, np.maximum(-least, most)),
+        ):
+            own[level.columns] = level.curved(sizes, own[level.columns])
     return Ranges(low, high, *ends)
 
 
@@ -93,7 +98,7 @@ class _Pushes:
     def of_terms(self, level: Level, ranges: Ranges, live: Mask) -> tuple[Mask, Mask]:
         """Pass the pushes on a level's terms on to their arguments."""
         down, up = self.down[level.columns][level.owner], self.up[level.columns][level.owner]
-        is_abs = (level.kind == Kind.ABS)[level.owner]
+        is_abs = ((level.kind == Kind.ABS) | (level.kind >= Kind.SQUARES))[level.owner]
         rising = live[level.arguments] & ~(is_abs & (ranges.most[level.arguments] <= 0))
         falling = is_abs & ~(rising & (ranges.least[level.arguments] >= 0))
         down, up = (rising & down) | (falling & up), (rising & up) | (falling & down)

@@ -40,6 +40,11 @@ class Form:
     units: Vector  # an unscaled variable is the LP's times this
     # Whether the first rows are the program's own, and no derived bound can take their multipliers.
     has_duals: bool
+    curves: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
+
+    @property
+    def is_curved(self) -> bool:
+        return self.lp.hessian is not None or self.curves.size > 0
 
     @property
     def root(self) -> Region:
@@ -50,7 +55,8 @@ class Form:
         return not (self.disjunctions.count or self.integer.any())
 
     def point(self, z: Vector) -> Vector:
-        """The user's x at z."""
+        """The user's x at z, which may go on with the columns of a relaxation."""
+        z = z[: self.lp.width]
         z = np.where(np.abs(z) > 1e-14, z, 0.0)  # an engine's dust
         return self.tidy(self.to_x.at(z * self.units[: z.size]))
 

@@ -35,6 +35,8 @@ class Kind(IntEnum):
     MAX = 1
     FACTOR = 2  # its one argument as it is: a factor of a product
     SELECT = 3  # of the arguments (g, a, b): a where g >= 0, and b where g <= −gap
+    SQUARES = 4  # the sum of its arguments' squares. The model may only push these two down.
+    NORM = 5  # the square root of that
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,14 @@ class Level:
     def total(self, entries: Vector) -> Vector:
         """The sum of the entries of each argument."""
         return np.bincount(self.entry_argument, entries, self.constant.size).astype(float)
+
+    def curved(self, values: Vector, others: Vector) -> Vector:
+        """The sum of squares or the norm of each term that is one, and otherwise `others`."""
+        if self.kind.max() < Kind.SQUARES:
+            return others
+        squares = np.add.reduceat(values**2, self.first)
+        own = np.where(self.kind == Kind.NORM, np.sqrt(squares), squares)
+        return np.where(self.kind >= Kind.SQUARES, own, others)
 
     def largest(self, values: Vector) -> Vector:
         """Over the arguments of each term."""
@@ -163,10 +173,13 @@ class Program:
                 condition = level.first[level.selects]
                 fails = value[condition] < -self.terms.gap[level.terms][level.selects] / 2
                 result[level.selects] = value[condition + 1 + fails]
-            w[level.columns] = np.where(level.kind == Kind.ABS, np.abs(result), result)
+            w[level.columns] = level.curved(
+                value, np.where(level.kind == Kind.ABS, np.abs(result), result)
+            )
             # Only the arguments that a term takes its value from pass their rounding on to it.
             taken = value == result[level.owner]
-            size[level.columns] = level.largest(np.where(taken, parts + abs(level.constant), 0))
+            sizes = level.largest(np.where(taken, parts + abs(level.constant), 0))
+            size[level.columns] = level.curved(value, sizes)
         return w, size
 
     def objective(self, w: Vector) -> float:

@@ -101,7 +101,9 @@ def _part_units(form: Form, factors: Vector) -> Vector:
 
 @np.errstate(all="ignore")
 def scale(form: Form) -> Form:
-    """The same problem in better units. Integer columns keep theirs."""
+    """The same problem in better units. Integer columns keep theirs, as do curves."""
+    if form.curves.size:
+        return form
     lp, matrix = form.lp, form.lp.rows.matrix
     exponents = np.zeros(sum(matrix.shape))
     if not _well_scaled(matrix):

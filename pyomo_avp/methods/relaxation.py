@@ -37,7 +37,7 @@ def solve_relaxation(search: Search) -> Verdict:
         v = choices.values(verdict.z, form.root)
         if not choices.violated(v, form.root).size:
             search.offer(verdict.z)
-        elif form.lp.hessian is not None:
+        elif form.is_curved:
             search.offer_unsettled(verdict.z)
         elif not form.integer.any():
             _sla_on_face(search, relaxation, verdict, v)

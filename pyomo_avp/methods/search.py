@@ -11,10 +11,14 @@ from ..core.clock import Clock
 from ..core.options import Options
 from ..core.residual import Check
 from ..engines.checked import CheckedLp, Tally
+from ..engines.choice import EngineType
 from ..forms.form import Form
 from ..forms.linear import LinearProgram
 from ..kernel.engine import TableauEngine, suits
 from ..kernel.runtime import Kernel
+from .convex.conic import CheckedConic
+from .convex.hinges import is_tall
+from .convex.tall import TallEngine
 
 # An arm or an integer this close to holding, in scaled units, is worth a residual check.
 SETTLED = 1e-9
@@ -118,6 +122,8 @@ class Search:
 
     def offer_ray(self, z: Vector, ray: Vector) -> bool:
         """Record unboundedness, given a feasible z and a checked ray that share their arms."""
+        if ray.size > self.form.lp.width:  # a relaxation's ray proves nothing
+            return False
         if (found := self._accepted(self.form.point(z), np.inf)) is None:
             return False
         direction = self.form.direction(ray)
@@ -125,9 +131,9 @@ class Search:
         self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
         return True
 
-    def beside(self, options: Options) -> "Search":
-        """A search of the same problem that shares nothing but the clock."""
-        return Search(self.form, self._check, options, self.clock, self._settle)
+    def beside(self, options: Options, clock: Clock | None = None) -> "Search":
+        """Another search of the same problem."""
+        return Search(self.form, self._check, options, clock or self.clock, self._settle)
 
     def take_from(self, other: "Search") -> None:
         if other.ray is not None:
@@ -144,18 +150,25 @@ class Search:
     def open(
         self, lp: LinearProgram, *, many_solves: bool = False, usual: str = "auto"
     ) -> CheckedLp:
-        """An LP on the engine that the user named, or else on the `usual` one."""
+        """An LP on the engine that the user named, or else on the `usual` one, and the curves."""
+        if self.form.curves.size:
+            return CheckedConic(lp, self.form.curves, self.clock, self._open_linear)
+        return self._open_linear(lp, many_solves, usual)
+
+    def _open_linear(
+        self, lp: LinearProgram, many_solves: bool = False, usual: str = "auto"
+    ) -> CheckedLp:
         lp_solver = usual if self.options.lp_solver == "auto" else self.options.lp_solver
+        first: EngineType | None = None
         nonconvex = self.form.disjunctions.count > 0
-        own = lp_solver == "auto" and suits(lp, many_solves, nonconvex)
-        self.kernel.may_compile |= own and many_solves and nonconvex
+        if lp_solver == "auto" and not many_solves and is_tall(lp):
+            first = TallEngine
+        elif lp_solver == "auto" and suits(lp, many_solves, nonconvex):
+            first = partial(TableauEngine, self.kernel)
+            self.kernel.may_compile |= many_solves and nonconvex
+        tolerance = float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7))
         checked = CheckedLp(
-            lp,
-            self.clock,
-            lp_solver,
-            self.tally,
-            primal_tol=float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7)),
-            first=partial(TableauEngine, self.kernel) if own else None,
+            lp, self.clock, lp_solver, self.tally, primal_tol=tolerance, first=first
         )
         self._open.add(checked)
         return checked

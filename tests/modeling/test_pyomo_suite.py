@@ -21,8 +21,6 @@ NOT_APPLICABLE = {
     "test_log": "a nonlinear row",
     "test_fixed_vars_4": "a nonlinear row",
     "test_external_function": "an external nonlinear function",
-    "test_mutable_quadratic_coefficient": "a quadratic row",
-    "test_mutable_quadratic_objective_qcp": "a quadratic row",
     "test_node_limit": "it passes an option of HiGHS by name",
     "test_presolve_with_zero_coef": "it tests the presolve of the NL writer",
 }

@@ -55,7 +55,8 @@ def families_of(program: Program) -> Families:
             )
             own = np.where(fits, shared, own)
             slope[level.arguments] = np.where(fits, slope[plain], slope[level.arguments])
-        of_term[level.terms] = _common(level.owner[own >= 0], own[own >= 0], level.first.size)
+        common = _common(level.owner[own >= 0], own[own >= 0], level.first.size)
+        of_term[level.terms] = np.where(level.kind >= Kind.SQUARES, -1, common)
     return Families(np.where(terms.kind == Kind.FACTOR, -1, of_term), slope[:count], nests)
 
 

@@ -23,6 +23,7 @@ from ...core.arrays import (
     stack_rows,
 )
 from ..convexity import Analysis
+from ..curves import NO_CURVES
 from ..disjunctions import Disjunctions
 from ..form import Form
 from ..linear import LinearProgram, Rows
@@ -85,6 +86,7 @@ class Builder:
         self._width = self._height = 0
         self.disjunctions: list[Disjunctions] = []
         self.splits: list[Indices] = [np.zeros((0, 2), dtype=np.intp)]
+        self.curves = NO_CURVES
         self.add_rows(1 + np.arange(program.rows.count), (program.rows.lower, program.rows.upper))
 
     def take(self, wanted: Mask) -> Indices:
@@ -243,4 +245,5 @@ class Builder:
             from_w=from_w,
             units=np.ones(moved.size),
             has_duals=self.has_duals,
+            curves=self.curves,
         )

@@ -6,7 +6,7 @@ from ...core.arrays import Indices, Mask, Vector, group_largest, members, starts
 from ..disjunctions import Disjunctions
 from ..program import Kind
 from ..propagation import adopted
-from .builder import FREE, Builder
+from .builder import FREE, NO_SOURCE, Builder
 
 
 def _term_columns(builder: Builder, terms: Indices) -> Indices:
@@ -125,6 +125,34 @@ def lower_factors(builder: Builder) -> None:
     claimed = builder.claim(sources, zeros)
     columns = builder.own_columns(entries, np.where(claimed, known, [[-np.inf], [np.inf]]), known)
     builder.equate(sources, claimed, zeros, np.arange(terms.size), columns, np.ones(terms.size))
+
+
+def lower_curves(builder: Builder) -> None:
+    """Each argument u has u² <= s·t. A sum of squares is Σ s, with t = 1. A norm is t >= Σ s."""
+    all_terms, n = builder.program.terms, builder.program.n
+    if not (terms := builder.take(all_terms.kind >= Kind.SQUARES)).size:
+        return
+    arguments, is_norm = members(all_terms.start, terms), all_terms.kind[terms] == Kind.NORM
+    owner, sources = (
+        np.searchsorted(terms, all_terms.owner[arguments]),
+        builder.first_argument + arguments,
+    )
+
+    def heights(w: Vector, _: Vector) -> Vector:
+        return np.where(is_norm, w[n + terms], 1.0)
+
+    t = builder.add_columns(terms.size, heights, (1.0 * ~is_norm, np.where(is_norm, np.inf, 1.0)))
+    u = builder.add_columns(owner.size, lambda _, at: at[sources], FREE)
+    s = builder.add_columns(
+        owner.size, lambda w, at: at[sources] ** 2 / heights(w, at).clip(1e-300)[owner], (0, np.inf)
+    )
+    builder.put(builder.add_rows(sources, (0, 0)), u, -1)
+    builder.define(n + terms[is_norm], t[is_norm], 1)
+    builder.define(n + terms[owner][~is_norm[owner]], s[~is_norm[owner]], 1)
+    rows = builder.add_rows(np.full(is_norm.sum(), NO_SOURCE), (0, np.inf))
+    builder.put(rows, t[is_norm], 1)
+    builder.put(rows[(np.cumsum(is_norm) - 1)[owner[is_norm[owner]]]], s[is_norm[owner]], -1)
+    builder.curves = np.column_stack([u, s, t[owner]])
 
 
 def lower_choices(builder: Builder) -> None:

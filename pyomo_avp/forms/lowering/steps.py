@@ -10,7 +10,14 @@ from ..program import Kind, Program
 from ..propagation import with_implied_bounds
 from ..simplify import simplified
 from .builder import Builder
-from .constructs import lower_choices, lower_factors, lower_maxima, lower_selects, lower_thresholds
+from .constructs import (
+    lower_choices,
+    lower_curves,
+    lower_factors,
+    lower_maxima,
+    lower_selects,
+    lower_thresholds,
+)
 from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
 from .hulls import lower_hulls
 
@@ -66,5 +73,6 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_maxima(builder)
     lower_selects(builder)
     lower_factors(builder)
+    lower_curves(builder)
     lower_choices(builder)
     return simplified(builder.finish(stated), keep_duals=True)

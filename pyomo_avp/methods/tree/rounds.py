@@ -37,7 +37,17 @@ def suits(form: Form) -> bool:
 
 
 class Rounds:
-    def __init__(self, search: Search, form: Form, start: Vector | None = None) -> None:
+    def __init__(
+        self,
+        search: Search,
+        form: Form,
+        start: Vector | None = None,
+        *,
+        is_relaxation: bool = False,
+    ) -> None:
+        """The form may be a relaxation with more columns. Its leaves are then left, too."""
+        self._is_relaxation, self.points = is_relaxation, list[Vector]()
+        self._taken_back = np.inf
         self._search, self._objective = search, Objective(search, form)
         self._form = form = replace(form, lp=self._objective.lp)
         self._rules = rules_of(form.lp, form.disjunctions, form.integer)
@@ -68,7 +78,7 @@ class Rounds:
     def closed_bound(self) -> float:
         """Of all but the nodes that were left."""
         bounds = [self._pool.bound, *(worker.lowest_bound for worker in self._workers)]
-        return self._objective.outer(min(bounds))
+        return min(self._objective.outer(min(bounds)), self._taken_back)
 
     @property
     def is_over(self) -> bool:
@@ -76,6 +86,8 @@ class Rounds:
 
     def step(self) -> None:
         """One round, and then the neighbourhood search's share."""
+        if self.is_over:
+            return
         try:
             with ThreadPoolExecutor(self._search.options.usable_threads) as threads:
                 self._run_round(threads)
@@ -85,8 +97,14 @@ class Rounds:
             self.root_work, self.root_bound = self.work, self.closed_bound
         if len(self.left) > _MOST_FAILURES:
             self._leave_all()
-        elif not self.is_over:
+        elif not (self.is_over or self._is_relaxation):
             self._look_for_points()
+
+    def take_back(self, bound: float) -> None:
+        """Another search has closed the last of the nodes that were left."""
+        self.left.pop()
+        self._taken_back = min(self._taken_back, bound)
+        self._publish()
 
     def _publish(self) -> None:
         self._search.raise_bound(min([self.closed_bound, *(node.bound for node in self.left)]))
@@ -132,12 +150,14 @@ class Rounds:
             outcomes = [first.advance(going[first]), *(future.result() for future in running)]
             for worker, outcome in zip(list(going), outcomes, strict=True):
                 search.nodes, worker.status["nodes"] = search.nodes + int(worker.status["nodes"]), 0
-                if outcome == POINT:
+                if outcome == POINT and not self._is_relaxation:
                     search.offer(worker.point[: self._form.lp.width])
-                elif outcome == FAILED:
+                elif outcome in (POINT, FAILED):
+                    self.points = [*self.points[-3:], worker.point[: search.form.lp.width]]
                     region, bound = worker.give_up()
                     self.left.append(Node(self._objective.outer(bound), region))
-                if outcome in (PAUSED, EMPTY, FULL) or search.options.node_limit is not None:
+                at_once = self._is_relaxation or search.options.node_limit is not None
+                if outcome in (PAUSED, EMPTY, FULL) or at_once:
                     del going[worker]
             if not search.proved:
                 search.clock.check()

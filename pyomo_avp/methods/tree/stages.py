@@ -14,6 +14,7 @@ from ..tighten.cuts import with_cuts
 from ..tighten.strengthen import has_layers, with_bounds_by_lps
 from .mixed_integer import MixedInteger
 from .rounds import Rounds
+from .tangents import search_on_tangents
 from .tree import Tree
 
 _NODES_BEFORE_CUTS = 30
@@ -35,12 +36,15 @@ _TRIAL_NODES = 50
 
 def search_on_engines(search: Search, base: Form, start: Vector | None) -> None:
     """For large sparse models, convex MILPs and quadratic objectives."""
-    if base.integer.any() and base.lp.hessian is None:
+    if base.integer.any() and not base.is_curved:
         milp = MixedInteger(search, base)
         if not Tree(search, base, start, None, None).run(milp.checked_nodes):
             Tree(search, base, start, None, milp).run()
         return
-    linear = base.lp.hessian is None and base.disjunctions.count > 0
+    linear = not base.is_curved and base.disjunctions.count > 0
+    if base.is_curved and start is not None and search.options.lp_solver == "auto":
+        _search_curved(search, base, start)
+        return
     large = linear and base.lp.rows.count > _LARGE
     if large and start is not None:
         offer_nearest(search, base, start)
@@ -63,6 +67,13 @@ def search_on_engines(search: Search, base: Form, start: Vector | None) -> None:
     if local is not None:
         local.run(_PATIENCE)
     tree.run()
+
+
+def _search_curved(search: Search, base: Form, start: Vector) -> None:
+    if search.bound > -np.inf and not base.is_convex:
+        offer_nearest(search, base, start)
+        search_on_tangents(search, base, start)
+    Tree(search, base, start, first_descent(search, base, start), None).run()
 
 
 def _gap(search: Search) -> float:

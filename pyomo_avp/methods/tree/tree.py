@@ -25,6 +25,7 @@ from .mixed_integer import MixedInteger
 
 _MOST_FAILURES = 200  # nodes without a usable answer that are split before the tree gives them up
 _MOST_LEAKS = 100
+_MOST_ENDLESS = 300  # branches in a row
 _PLUNGE = 0.25  # a dive ends when its bound has used this share of the gap
 _HEURISTIC_SHARE = 0.1  # of the tree's pivots, for SLA inside the tree
 
@@ -41,7 +42,7 @@ class Tree:
         self._search, self._local, self._milp = search, local, milp
         self._form, self._choices, base = form, Choices(form), form.lp
         self._brancher = Brancher(self._choices)
-        self._guided = base.hessian is None and not base.cost.any() and milp is None
+        self._guided = not form.is_curved and not base.cost.any() and milp is None
         base = guide_of(form) if self._guided else base
         self._lp = search.open(base, many_solves=self._choices.count > 0 and milp is None)
         if start is not None:
@@ -49,12 +50,14 @@ class Tree:
         self._frontier = Frontier(form.root)
         self._current: Node | None = Node(-np.inf if self._guided else search.bound, form.root)
         self._closed_bound = np.inf  # the lowest bound of anything that was closed or given up
-        self._failures = self._leaks = 0
+        self._elsewhere = np.inf
+        self._failures = self._leaks = self._endless = 0
+        self._last_state = search.bound, search.objective
         self._earlier_pivots = 0 if local is None else local.pivots
 
     def restrict(self, nodes: list[Node], closed_bound: float) -> None:
         """Search only these nodes. Another search has closed the rest, with that bound."""
-        self._current, self._closed_bound = None, closed_bound
+        self._current, self._elsewhere = None, closed_bound
         for node in nodes:
             self._frontier.push(node)
 
@@ -86,9 +89,28 @@ class Tree:
             self._publish_bound()
         return True
 
-    def _publish_bound(self) -> None:
+    @property
+    def own_bound(self) -> float:
         current = np.inf if self._current is None else self._current.bound
-        bound = min(self._closed_bound, self._frontier.bound, current)
+        return min(self._closed_bound, self._frontier.bound, current)
+
+    def _stop_if_endless(self, choice: int) -> None:
+        """Branching on integers that have no bounds can go on forever, and gain nothing."""
+        search, lp, first = self._search, self._form.lp, self._choices.disjunctions.count
+        if choice >= first and np.isinf(
+            (lp.upper - lp.lower)[self._choices.integers[choice - first]]
+        ):
+            state = round(search.bound, 7), round(search.objective, 7)
+            self._endless, self._last_state = (
+                (self._endless + 1) * (state == self._last_state),
+                state,
+            )
+            if self._endless > _MOST_ENDLESS:
+                search.note = "Branching on integers that have no bounds gains nothing: bound them."
+                raise Stopped(Reason.ITERATION_LIMIT)
+
+    def _publish_bound(self) -> None:
+        bound = min(self.own_bound, self._elsewhere)
         if bound == np.inf or not self._guided:
             self._search.raise_bound(bound)
 
@@ -142,7 +164,7 @@ class Tree:
         violated = self._choices.violated(v, node.region)
         if not violated.size:
             self._search.offer(v[: self._form.lp.width])
-        elif self._form.lp.hessian is not None:
+        elif self._form.is_curved:
             self._search.offer_unsettled(v[: self._form.lp.width])
         if violated.size and self._milp is not None:
             return self._hand_over(node, v, violated, None)
@@ -251,6 +273,8 @@ class Tree:
             choice, sides = self._brancher.select(
                 self._lp, basis, v, region, violated, value, self._cutoff
             )
+        if self._form.is_curved:
+            self._stop_if_endless(choice)
         children = [
             Node(
                 node.bound,

@@ -41,9 +41,9 @@ class Sum:
         self.products[keys] = combined(self.products.get(keys, 0.0), value)
 
     def times(self, factor: float) -> "Sum":
-        result = Sum()
-        result.add(self, factor)
-        return result
+        products = self.products and {keys: factor * v for keys, v in self.products.items()}
+        linear = {key: factor * value for key, value in self.linear.items()}
+        return Sum(linear, factor * self.constant + 0.0, products)
 
     def minus(self, other: "Sum") -> "Sum":
         result = self.times(1.0)

@@ -59,7 +59,7 @@ class Draft:
         self.keys: dict[int, int] = {}  # by the id of a variable that is not fixed
         self.hidden: dict[int, tuple[float, float, bool]] = {}  # variables that the model lacks
         self.terms: dict[int, Term] = {}
-        self._shared: dict[Any, tuple[Term, float]] = {}
+        self.shared: dict[Any, tuple[Term, float]] = {}
         self.cost = Sum()
         self.rows: list[Sum] = []
         self.row_lower: list[float] = []
@@ -99,11 +99,11 @@ class Draft:
         gap: float = 0.0,
     ) -> Sum:
         """Terms of one kind and signature are one term, each in proportion to its `size`."""
-        if (kind, signature) not in self._shared:
+        if (kind, signature) not in self.shared:
             key = self._new_key(node)
             self.terms[key] = term = Term(key, kind, arguments, gap)
-            self._shared[kind, signature] = term, size
-        term, own_size = self._shared[kind, signature]
+            self.shared[kind, signature] = term, size
+        term, own_size = self.shared[kind, signature]
         return Sum({term.key: size / own_size})
 
     def number_of(self, expression: Sum) -> int:
@@ -122,7 +122,7 @@ class Draft:
         if key not in self._whole:
             if term := self.terms.get(key):
                 values = term.arguments[term.kind is Kind.SELECT :]
-                self._whole[key] = all(map(self.is_whole, values))
+                self._whole[key] = term.kind <= Kind.SELECT and all(map(self.is_whole, values))
             else:
                 origin = self.origins[key]
                 self._whole[key] = key not in self.hidden and (

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from pyomo.gdp import Disjunction
 
 from ...core.arrays import Indices, Vector
 from ...core.options import Options
-from ...forms.program import Program
+from ...forms.convexity import analyse
+from ...forms.program import Affine, Program
 from ..garbage import paused_collector
-from .assembly import assemble, terms_in_use
+from .assembly import affine, assemble, terms_in_use
 from .components import active_components
 from .reader import Reader
 from .refusals import brief, refusal
@@ -35,7 +37,14 @@ class ModelProgram:
     product_nodes: dict[tuple[int, int], Any]  # by keys
     arm_indicators: list[tuple[Any, int, int]]  # a binary, its choice, and its arm within that
     booleans: list[tuple[Any, Any]]  # each with the binary that stands for it
+    cone_rows: list[int]
+    cone_factors: Affine  # the row as it was written, over the row as it is
     settler: Settler
+
+    def row_factors(self, x: Vector) -> Vector:
+        factors = np.ones(self.program.rows.count)
+        factors[self.cone_rows] = self.cone_factors.at(self.program.extend(x)[0])
+        return factors
 
     def product_at(self, columns: tuple[int, int]) -> str:
         """As the user wrote it."""
@@ -100,6 +109,15 @@ def finish(reader: Reader) -> ModelProgram:
         program, column = assemble(
             reader, terms, [*keys, *reader.hidden], lower, upper, integer > 0
         )
+    if curved := [key for key in reader.curved if column[key] >= 0]:
+        pushed_up = analyse(program).up[column[curved] - program.n]
+        for component, node in compress(map(reader.curved.__getitem__, curved), pushed_up):
+            raise refusal(
+                component,
+                f"{brief(node)} is nonconvex here, as the model gains when it is higher. A norm "
+                "can only be minimised or bounded from above",
+            )
+    factors = reader.row_factors
     return ModelProgram(
         program,
         variables,
@@ -110,6 +128,8 @@ def finish(reader: Reader) -> ModelProgram:
         reader.product_nodes,
         reader.arm_indicators,
         list(reader.booleans.values()),
+        list(factors),
+        affine(list(factors.values()), column, program.cost.size),
         Settler(reader, program, variables, column),
     )
 

@@ -112,6 +112,7 @@ class Reader(Draft):
         self._failures: dict[int, Exception] = {}
         self._depth = 0
         self._reading_ahead = False
+        self.component: Any = None  # that is being read
         self.objective: Any = None
         self.constraints: dict[Any, int] = {}  # the row of each
         self.conditions: list[tuple[Any, Any, Any]] = []  # component, condition, its pairs as read
@@ -122,6 +123,8 @@ class Reader(Draft):
         self.observed: list[Observed] = []
         self.product_rows: list[tuple[Sum, Sum, float, float]] = []  # a, b and the ends of a·b
         self.product_nodes: dict[tuple[int, int], Any] = {}
+        self.curved: dict[int, tuple[Any, Any]] = {}  # the component and node, by a term's key
+        self.row_factors: dict[int, Sum] = {}  # a cone as it was written, over its row
         self.arm_indicators: list[tuple[Any, int, int]] = []
         self.booleans: dict[int, tuple[Any, Any]] = {}
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import ProductExpression
+from pyomo.core.expr.numeric_expr import PowExpression, ProductExpression
 
 from ...core.errors import ModelError
 
@@ -27,6 +27,8 @@ def not_linear(node: Any) -> ValueError:
     if isinstance(node, ProductExpression):
         remedy = (
             "A product is taken where one factor is binary or fixed, where a row compares it with "
-            "zero, and in a convex quadratic objective"
+            "zero, and in a convex quadratic objective or row"
         )
+    elif isinstance(node, PowExpression) and node.polynomial_degree() == 2:
+        remedy = "A square is taken in a convex quadratic objective or row, and this is nonconvex"
     return ValueError(f"{brief(node)} is not linear. {remedy}")

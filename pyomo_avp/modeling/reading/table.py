@@ -21,6 +21,7 @@ from .constructs import (
     disjunctions,
     extrema,
     logic,
+    powers,
     products,
     relations,
     sets,
@@ -34,9 +35,9 @@ NODES: dict[type, NodeReader] = {
     numeric.MaxExpression: extrema.read_extremum,
     numeric.MinExpression: extrema.read_extremum,
     numeric.ProductExpression: products.read_product,
-    numeric.DivisionExpression: products.read_quotient,
-    numeric.PowExpression: products.read_power,
-    numeric.UnaryFunctionExpression: products.read_function,
+    numeric.DivisionExpression: powers.read_quotient,
+    numeric.PowExpression: powers.read_power,
+    numeric.UnaryFunctionExpression: powers.read_function,
     numeric.Expr_ifExpression: conditions.read_if,
     CountIfExpression: logic.read_count,
     PiecewiseLinearExpression: simplices.read_simplices,
@@ -63,7 +64,7 @@ def read_components(reader: Reader, components: Iterable[Any]) -> None:
         for component in components:
             marked = complementarity.is_marked(component)
             try:
-                reader.guard = reader.guards.around(component)
+                reader.component, reader.guard = component, reader.guards.around(component)
                 if reader.symbolic or not (reader.guard and reader.guard.is_off):
                     COMPONENTS[Complementarity if marked else component.ctype](reader, component)
             except ModelError:

@@ -71,7 +71,9 @@ class Answer:
     def duals(self) -> dict[Any, float] | None:
         if self._sensitivity is None:
             return None
-        rows = (self.model.sense * self._sensitivity.rows + 0.0).tolist()
+        assert self.result.x is not None
+        factors = self.model.row_factors(self.result.x).clip(1e-300)
+        rows = (self.model.sense * self._sensitivity.rows / factors + 0.0).tolist()
         return {constraint: rows[row] for constraint, row in self.model.constraints.items()}
 
     def reduced_costs(self) -> Any:
@@ -85,7 +87,8 @@ class Answer:
         assert self.result.x is not None
         rows = self.model.program.rows
         activity = rows.matrix @ self.model.program.extend(self.result.x)[0]
-        slacks = (np.minimum(activity - rows.lower, rows.upper - activity) + 0.0).tolist()
+        nearer = np.minimum(activity - rows.lower, rows.upper - activity)
+        slacks = (nearer * self.model.row_factors(self.result.x) + 0.0).tolist()
         return {constraint: slacks[row] for constraint, row in self.model.constraints.items()}
 
     def load_suffixes(self, suffixes: Mapping[str, Any]) -> None:

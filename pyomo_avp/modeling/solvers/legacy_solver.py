@@ -51,7 +51,14 @@ class LegacySla(OptSolver):
         for options in (keywords.pop("options", None), keywords.pop("solver_options", None)):
             self.set_options(options)
         self.set_options(keywords)
-        for capability in ("linear", "integer", "quadratic_objective", "sos1", "sos2"):
+        for capability in (
+            "linear",
+            "integer",
+            "quadratic_objective",
+            "quadratic_constraint",
+            "sos1",
+            "sos2",
+        ):
             self._capabilities[capability] = True
 
     def set_options(self, istr: Any) -> None:

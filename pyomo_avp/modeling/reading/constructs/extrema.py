@@ -10,6 +10,8 @@ from ..algebra import Sum
 from ..reader import Reader
 from .products import linear_part
 
+_MANY, _MOST_SHARED = 2, 1000  # arguments; a longer maximum is not looked for twice
+
 
 def absolute(reader: Reader, argument: Sum, node: Any) -> Sum:
     if (argument := linear_part(reader, argument)).products:
@@ -30,6 +32,8 @@ def largest(reader: Reader, arguments: list[Sum], node: Any) -> Sum:
         return reader.add_term(Kind.MAX, arguments, node, id(node))
     if all(argument.is_constant for argument in arguments):
         return Sum(constant=max(argument.constant for argument in arguments))
+    if len(arguments) > _MOST_SHARED:
+        return reader.add_term(Kind.MAX, arguments, node, object())
     signature = frozenset((frozenset(a.linear.items()), a.constant) for a in arguments)
     return reader.add_term(Kind.MAX, arguments, node, signature)
 
@@ -51,11 +55,22 @@ def _operands(reader: Reader, node: Any) -> Iterator[Any]:
             yield part
 
 
+def _sides(reader: Reader, argument: Sum) -> list[Sum]:
+    """Inside a maximum, |e| needs no term of its own: it is the two arguments e and −e."""
+    if len(argument.linear) == 1 and not argument.products:
+        ((key, factor),) = argument.linear.items()
+        if factor > 0 and key in reader.terms and reader.terms[key].kind is Kind.ABS:
+            inner = reader.terms[key].arguments[0]
+            return [inner.times(way * factor).plus(argument.constant) for way in (1, -1)]
+    return [argument]
+
+
 def read_extremum(reader: Reader, node: Any) -> Sum:
     """min(a, b) is −max(−a, −b)."""
     arguments = [reader.read(argument) for argument in _operands(reader, node)]
-    if len(arguments) == 1:
-        arguments *= 2
-    if isinstance(node, MaxExpression):
-        return largest(reader, arguments, node)
-    return largest(reader, [argument.times(-1) for argument in arguments], node).times(-1)
+    is_maximum = isinstance(node, MaxExpression)
+    arguments = arguments if is_maximum else [argument.times(-1) for argument in arguments]
+    if len(arguments) > _MANY and not reader.symbolic:
+        arguments = [side for argument in arguments for side in _sides(reader, argument)]
+    value = largest(reader, arguments * (1 + (len(arguments) == 1)), node)
+    return value if is_maximum else value.times(-1)

@@ -1,18 +1,15 @@
-"""Products, quotients and powers.
+"""Products.
 
 A product keeps its factors as terms. Multiplied out, (x − 1e9)² would lose every digit near its
 minimum. Where a product must be linear, a switch in it makes it so: z·e is e or zero.
 """
 
-import math
 from collections import defaultdict
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import AbsExpression, PowExpression
-
 from ....forms.program import Kind
 from ..algebra import Sum, multiplied_out, total
-from ..reader import Reader, number, reciprocal
+from ..reader import Reader, number
 
 
 def _factor(reader: Reader, expression: Sum, node: Any) -> Sum:
@@ -116,52 +113,3 @@ def read_product(reader: Reader, node: Any) -> Sum:
             reader.pass_over(second)
             return Sum()
     return product(reader, reader.read(node.args[0]), reader.read(node.args[1]), node)
-
-
-def read_quotient(reader: Reader, node: Any) -> Sum:
-    above, below = map(reader.read, node.args)
-    if not below.is_constant:
-        return reader.nonlinear(node)
-    return above.times(reciprocal(below.constant, node))
-
-
-def _square_root(reader: Reader, argument: Any, node: Any) -> Sum:
-    """√(e²) is |e|."""
-    power = argument.args[1] if isinstance(argument, PowExpression) else None
-    if isinstance(power, int | float) and power == 2:
-        return reader.same_as(node, abs(argument.args[0]))
-    square = reader.read(argument)
-    if square.is_constant:
-        return Sum(constant=math.sqrt(square.constant))
-    if len(square.products or ()) == 1 and not (square.linear or square.constant):
-        (((first, second), value),) = (square.products or {}).items()
-        if first == second and value > 0:
-            inner = factor_of(reader, first)
-            signature, lead = inner.signature()
-            return reader.add_term(Kind.ABS, [inner], node, signature, abs(lead)).times(value**0.5)
-    return reader.nonlinear(node)
-
-
-def read_function(reader: Reader, node: Any) -> Sum:
-    if node.is_fixed():
-        return Sum(constant=number(node))
-    is_root = node.getname() == "sqrt"
-    return _square_root(reader, node.args[0], node) if is_root else reader.nonlinear(node)
-
-
-def read_power(reader: Reader, node: Any) -> Sum:
-    base, exponent = node.args[0], reader.read(node.args[1])
-    if not exponent.is_constant:
-        return reader.nonlinear(node)
-    if exponent.constant == 0:
-        reader.pass_over(base)
-        return Sum(constant=1.0)
-    if exponent.constant == 2:
-        inner = reader.read(base.args[0] if isinstance(base, AbsExpression) else base)
-        return product(reader, inner, inner, node)
-    if exponent.constant == 0.5:
-        return _square_root(reader, base, node)
-    inner = reader.read(base)
-    if inner.is_constant:
-        return Sum(constant=number(inner.constant**exponent.constant))
-    return inner if exponent.constant == 1 else reader.nonlinear(node)

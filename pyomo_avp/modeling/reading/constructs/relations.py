@@ -7,10 +7,12 @@ import numpy as np
 
 from ....core.clock import Clock
 from ....core.errors import ModelError
+from ....forms.program import Kind
 from ....forms.quadratic import is_positive_semidefinite
 from ..algebra import Sum, total
 from ..assembly import hessian_of
 from ..reader import Reader
+from .curves import convex_form
 from .products import factor_of, linear, linear_part, without_factors
 
 
@@ -30,6 +32,32 @@ def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
     return total([linear_part(reader, others), Sum(products=squares)])
 
 
+def _give_own_integer(reader: Reader, factor: Sum, origin: Any) -> None:
+    """In (x − y − 0.4)², branching on unbounded x and y never ends. On x − y it does."""
+    if len(factor.linear) < 2 or factor.linear.keys() & (
+        reader.terms.keys() | reader.hidden.keys()
+    ):
+        return
+    steps = Sum(factor.linear).times(1 / min(map(abs, factor.linear.values())))
+    if reader.is_whole(steps) and any(None in reader.origins[key].bounds for key in steps.linear):
+        reader.add_row(0, steps.minus(Sum({reader.add_hidden(origin, integer=True): 1.0})), 0)
+
+
+def _on_own_abs(reader: Reader, cost: Sum) -> Sum:
+    """e² is |e|². Beside a negative multiple of |e|, that spelling relaxes to their envelope."""
+    result = Sum(cost.linear, cost.constant)
+    linked = {key for keys in cost.products or () if keys[0] != keys[1] for key in keys}
+    for (first, second), value in (cost.products or {}).items():
+        if first in reader.terms and first not in linked and value > 0:
+            signature, lead = factor_of(reader, first).signature()
+            term, size = reader.shared.get((Kind.ABS, signature), (None, 1.0))
+            if term is not None and cost.linear.get(term.key, 0.0) < 0:
+                reader.product_nodes[term.key, term.key] = reader.product_nodes[first, second]
+                first, second, value = term.key, term.key, value * (lead / size) ** 2
+        result.add_product(first, second, value)
+    return result
+
+
 def read_objective(reader: Reader, objective: Any) -> None:
     if reader.guard is not None:
         raise ValueError("it stands inside a disjunct. Move it to the model itself")
@@ -42,7 +70,11 @@ def read_objective(reader: Reader, objective: Any) -> None:
         raise ValueError("it has no expression")
     reader.objective, cost = objective, reader.read(objective.expr)
     cost = cost if int(objective.sense) > 0 else cost.times(-1)
-    reader.cost = _with_switches_resolved(reader, cost) if cost.products else cost
+    reader.cost = (
+        _on_own_abs(reader, _with_switches_resolved(reader, cost)) if cost.products else cost
+    )
+    for key in sorted({key for keys in reader.cost.products or () for key in keys}):
+        _give_own_integer(reader, factor_of(reader, key), objective)
 
 
 def _two_factors(reader: Reader, body: Sum) -> tuple[Sum, Sum] | None:
@@ -68,6 +100,11 @@ def _require_signs(reader: Reader, a: Sum, b: Sum, nonnegative: bool, nonpositiv
         choice.require(arm if nonnegative else 1 - arm, lower, b, upper)
 
 
+def _curved(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | None:
+    found = convex_form(reader, excess, node)
+    return found or convex_form(reader, linear_part(reader, excess), node)
+
+
 def read_constraint(reader: Reader, constraint: Any) -> None:
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     if lower != lower or upper != upper or lower == math.inf or upper == -math.inf:
@@ -75,7 +112,7 @@ def read_constraint(reader: Reader, constraint: Any) -> None:
     if body is None:
         return
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    value = reader.read(body)
+    value, factor = reader.read(body), None
     if value.products:
         factors, ends = _two_factors(reader, value), {lower, upper} - {-math.inf, math.inf}
         if factors and ends == {value.constant} and linear_part(reader, value).products:
@@ -85,6 +122,13 @@ def read_constraint(reader: Reader, constraint: Any) -> None:
                     (*factors, lower - value.constant, upper - value.constant)
                 )
             return
-        value = linear(reader, body)
+        if linear_part(reader, value).products and len(ends) == 1 and lower != upper:
+            way, side = 1 if upper < math.inf else -1, ends.pop()
+            if found := _curved(reader, value.plus(-side).times(way), body):
+                value, factor = found[0].times(way).plus(side), found[1]
+        if value.products:
+            value = linear(reader, body)
     if (row := reader.add_row(lower, value, upper)) is not None:
         reader.constraints[constraint] = row
+        if factor is not None:
+            reader.row_factors[row] = factor

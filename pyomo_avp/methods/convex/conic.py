@@ -1,0 +1,123 @@
+"""An LP or QP with curves, whose answers are proved. It stands where a `CheckedLp` would.
+
+Clarabel gives the point. The bound is that of a checked LP in which each curve has only its
+tangents around that point, and a ray is one of a checked LP that lies inside the curves.
+"""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Indices, Mask, Vector
+from ...core.clock import Clock
+from ...engines.base import Outcome
+from ...engines.checked import CheckedLp, Verdict
+from ...engines.clarabel import ConicAnswer, solve_conic
+from ...forms.curves import curve_rows, ratios_at, tangents, with_rows
+from ...forms.linear import LinearProgram
+
+_ROUNDS = 25
+_BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it
+_AGREEMENT = 1e-7
+
+
+class CheckedConic(CheckedLp):
+    def __init__(
+        self,
+        lp: LinearProgram,
+        curves: Indices,
+        clock: Clock,
+        open_lp: Callable[[LinearProgram], CheckedLp],
+    ) -> None:
+        self.lp, self._curves, self._clock, self._open_lp = lp, curves, clock, open_lp
+        self._work = 0
+
+    @property
+    def pivots(self) -> int:
+        return self._work
+
+    def set_cost(self, cost: Vector) -> None:
+        lp = self.lp
+        self.lp = LinearProgram(cost, lp.rows, lp.lower, lp.upper, lp.hessian, lp.offset)
+
+    def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
+        self.lp = self.lp.bounded(floor, ceiling)
+
+    def save(self) -> Any:
+        """Every solve starts afresh."""
+
+    def restore(self, basis: Any) -> None: ...
+
+    def start_near(self, z: Vector, basic: Mask | None = None) -> None: ...
+
+    def close(self) -> None: ...
+
+    def _by_clarabel(self, lp: LinearProgram, tolerance: float) -> ConicAnswer:
+        self._work += 1 + lp.width // 10
+        return solve_conic(lp, self._curves, self._clock, tolerance)
+
+    def estimate(self, cutoff: float, pivot_limit: int) -> float:
+        if (self.lp.floor > self.lp.ceiling).any():
+            return np.inf
+        answer = self._by_clarabel(self.lp, 1e-6)
+        return np.inf if answer.outcome is Outcome.INFEASIBLE else self.lp.value(answer.z)
+
+    def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
+        lp = self.lp
+        if (lp.floor > lp.ceiling).any():
+            return Verdict(Outcome.INFEASIBLE, np.inf)
+        answer = self._by_clarabel(lp, 1e-12 if careful else 1e-9)
+        if answer.outcome is not Outcome.OPTIMAL:
+            return self._without_optimum(answer)
+        value = lp.value(answer.z)
+        wanted = min(cutoff, value - _AGREEMENT * (1 + abs(value)))
+        outside = self._outside(lp, answer, wanted)
+        if outside.bound >= cutoff:
+            outcome = Outcome.CUTOFF if outside.bound < np.inf else Outcome.INFEASIBLE
+            return Verdict(outcome, outside.bound)
+        outcome = Outcome.OPTIMAL if outside.bound >= wanted else Outcome.FAILED
+        reduced = np.zeros(lp.width) if outside.reduced is None else outside.reduced
+        return Verdict(outcome, outside.bound, answer.z, answer.y, reduced)
+
+    def _without_optimum(self, answer: ConicAnswer) -> Verdict:
+        costless = self.lp.with_cost(np.zeros(self.lp.width))
+        feasible = self._by_clarabel(costless, 1e-9)
+        if feasible.outcome is Outcome.OPTIMAL:
+            return self._inside(feasible.z, answer.z)
+        empty = self._outside(costless, feasible, np.inf).bound == np.inf
+        return Verdict(Outcome.INFEASIBLE, np.inf) if empty else Verdict(Outcome.FAILED)
+
+    def _outside(self, lp: LinearProgram, answer: ConicAnswer, wanted: float) -> Verdict:
+        """The best bound of LPs on tangents. Each adds those at the last one's point or ray."""
+        curves, width, centre = self._curves, self.lp.width, answer.ratios
+        step = _BRACKET * (np.abs(centre) + np.abs(centre).mean() + 1e-3)
+        rows = [tangents(curves, width, centre + way * step) for way in (-1, 1)]
+        best = Verdict(Outcome.FAILED)
+        for _ in range(_ROUNDS):
+            with closing(self._open_lp(with_rows(lp, rows))) as checked:
+                verdict = checked.solve()
+            best = max(verdict, best, key=lambda own: own.bound)
+            if best.bound >= wanted:
+                break
+            step *= 8
+            if verdict.z is not None and verdict.ray is None:
+                rows.append(tangents(curves, width, ratios_at(curves, verdict.z)))
+            if np.abs(step).max() < 1e4 * (1 + np.abs(centre).max()):
+                rows += [tangents(curves, width, centre + way * step) for way in (-1, 1)]
+            elif verdict.z is None or verdict.ray is not None:
+                break
+        return best
+
+    def _inside(self, z: Vector, ray: Vector) -> Verdict:
+        """|u| <= ρt and s >= ρ²t lie inside a curve. ρ is the ray's where t grows along it."""
+        lp, curves = self.lp, self._curves
+        growing = ray[curves[:, 2]] > 1e-7 * np.abs(ray).max()
+        ratios = np.abs(np.where(growing, ratios_at(curves, ray), ratios_at(curves, z)))
+        ratios = ratios * (1 + 1e-7) + 1e-4
+        rows = [curve_rows(curves, lp.width, way, 0.0, ratios) for way in (-1.0, 1.0)]
+        rows.append(curve_rows(curves, lp.width, 0.0, 1.0, -(ratios**2)))
+        with closing(self._open_lp(with_rows(lp, rows))) as checked:
+            verdict = checked.solve()
+        return Verdict(Outcome.FAILED) if verdict.ray is None else verdict

@@ -71,6 +71,7 @@ def highs_on_file(path, time_limit):
     import highspy
 
     highs = highspy.Highs()
+    highs.resetGlobalScheduler(True)  # an earlier run may have fixed another number of threads
     options = {
         "output_flag": False,
         "threads": 1,

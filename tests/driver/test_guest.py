@@ -36,9 +36,13 @@ def output_of(script, tmp_path):
 
 @pytest.mark.parametrize("order", ["ours(), theirs(3), ours()", "theirs(3), ours(), theirs(3)"])
 def test_the_users_own_highs_works_in_either_order(order, tmp_path):
-    lines, finished = output_of(
-        f"print(*map(round, ({order})), threading.active_count())", tmp_path
-    )
+    script = f"""
+values = {order}
+for thread in set(threading.enumerate()) - {{threading.main_thread()}}:
+    thread.join(10)  # one may be on its way out
+print(*map(round, values), threading.active_count())
+"""
+    lines, finished = output_of(script, tmp_path)
     assert lines == ["-1234"] * 3 + ["1"], finished.stderr
 
 

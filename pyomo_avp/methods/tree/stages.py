@@ -140,7 +140,8 @@ class _KernelSearch:
             return
         if has_layers(form.program):
             form = with_bounds_by_lps(search, form)
-        if self.is_stalled and (tighter := with_cuts(search, form, start)) is not None:
+        wanted = self.is_stalled or search.options.node_limit is not None
+        if wanted and (tighter := with_cuts(search, form, start)) is not None:
             form, start = tighter
         if search.bound > reached and form is not self.form and not search.proved:
             self._earlier += self.rounds.work

@@ -65,7 +65,7 @@ def by_scip(model, time_limit):
 
 
 def random_model(rng):
-    """A few variables, with squares, norms and abs of either sign, in the objective and the rows."""
+    """A few variables, with squares, norms and abs of either sign, in the objective and rows."""
     b = Native()
     x = [
         b.var(-3, 3, pyo.Integers if rng.random() < 0.2 else pyo.Reals)

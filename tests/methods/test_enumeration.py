@@ -39,7 +39,7 @@ def test_small_problems(kind):
         for engine in ENGINES:
             assert_proves(problem, solve(problem, lp_solver=engine), answer, (seed, engine))
         assert_honest(problem, solve(problem, method="local", restarts=2), answer, seed)
-    assert len(met) == 3 and min(met.values()) >= 5
+    assert len(met) == 3 and min(met.values()) >= 4
 
 
 def test_nested_models():

@@ -188,7 +188,7 @@ def test_a_side_can_be_constant(m):
     ("component", "message"),
     [
         (lambda m: pyo.Constraint(expr=m.x * abs(m.x) >= 1), r"x\*abs\(x\) is not linear"),
-        (lambda m: pyo.Constraint(expr=m.x**2 <= 1), r"x\*\*2 is not linear"),
+        (lambda m: pyo.Constraint(expr=m.x**2 >= 1), r"x\*\*2 is not linear.*nonconvex"),
         (lambda m: pyo.Constraint(expr=abs(m.x * m.y) <= 1), r"x\*y\)? is not linear"),
         (lambda m: pyo.Objective(expr=m.x * abs(m.x)), r"x\*abs\(x\), is nonconvex"),
         (lambda m: pyo.Objective(expr=m.x**2, sense=pyo.maximize), "nonconvex"),

@@ -21,6 +21,7 @@ OWNERS = {
     "swiglpk": "engines",
     "highspy": "engines",
     "cyipopt": "engines",
+    "casadi": "engines",
     "clarabel": "engines",
     "numba": "kernel",
 }

@@ -57,8 +57,10 @@ def begin(threads: Executor, function: Callable[..., T], *arguments: Any) -> "Fu
         return done
 
 
-def call_within(clock: Clock, function: Callable[..., T], *arguments: Any, apart: bool) -> T:
-    """`function(*arguments)`. If `apart`, it raises `Stopped` as soon as the clock does."""
+def call_within(
+    clock: Clock, function: Callable[..., T], *arguments: Any, apart: bool, grace: float = 0.0
+) -> T:
+    """`function(*arguments)`. If `apart`, it raises `Stopped` when the clock does, plus `grace`."""
     if not apart or not sys.executable or getattr(sys, "frozen", False):
         return function(*arguments)
     clock.check()
@@ -71,7 +73,8 @@ def call_within(clock: Clock, function: Callable[..., T], *arguments: Any, apart
             request = greeting + pickle.dumps((function, arguments))
             exchange = begin(waiter, process.communicate, request)
             while not wait([exchange], timeout=0.05).done:
-                clock.check()
+                if clock.should_stop() and not wait([exchange], timeout=grace).done:
+                    clock.check()
         finally:
             process.kill()
     reply = exchange.result()[0]

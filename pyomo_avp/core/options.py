@@ -94,6 +94,7 @@ class Options:
         None, _limit(_count), "primal_dual: most LPs (100); smooth: most values of nu (20)"
     )
     nu: float = _option(1.0, _positive, "smooth: the first value of nu")
+    starts: int = _option(1, _at_least_one, "smooth, on a nonlinear model: starting points")
     smoothing: str = _option(
         "elastic", _choice("elastic", "plain"), "smooth: elastic, or plain as in the paper"
     )

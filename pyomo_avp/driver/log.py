@@ -6,13 +6,19 @@ import sys
 from collections.abc import Sequence
 from typing import Any, TextIO
 
+import numpy as np
+
 from .._version import __version__
+from ..core.clock import Clock
 from ..core.errors import OptionError
+from ..core.residual import Check
 from ..core.result import Result
+from ..forms.nonlinear.program import KINKS, NonlinearProgram
 from ..methods.search import Search
 
 _PACE, _PACE_ON_NEWS = 1.0, 0.2  # seconds between lines, and when the incumbent has changed
 _COLUMNS = "{:>9} {:>9} {:>16} {:>16} {:>9}"
+_PATH_COLUMNS = "{:>9} {:>9} {:>16} {:>10}"
 
 
 def streams_of(tee: Any) -> list[Any]:
@@ -108,8 +114,31 @@ class Log:
 
     def end(self, result: Result) -> None:
         self._write(f"Status: {result.status}. {result.message}")
+        totals = ", ".join(self._totals(result))
+        self._write(f"Objective {self._number(result.objective)}, {totals}, {result.seconds:.2f}s")
+
+    def _totals(self, result: Result) -> list[str]:
+        counts = _count(result.iterations, "iteration"), _count(result.nodes, "node")
+        return [f"bound {self._number(result.bound)}", *counts]
+
+
+class PathLog(Log):
+    """For a nonlinear model: a line for each of Ipopt's solves, on the unsmoothed problem."""
+
+    def begin_path(self, program: NonlinearProgram, clock: Clock) -> None:
+        self._clock = clock
+        self._write(f"pyomo-avp {__version__}, method smooth")
         self._write(
-            f"Objective {self._number(result.objective)}, bound {self._number(result.bound)}, "
-            f"{_count(result.iterations, 'iteration')}, {_count(result.nodes, 'node')}, "
-            f"{result.seconds:.2f}s"
+            f"Size: {_count(program.n, 'variable')}, {_count(program.rows.count, 'row')}, "
+            f"{_count(np.isin(program.operation, KINKS).sum(), 'kink')}, "
+            f"{_count(program.sides.count // 2, 'condition')}"
         )
+        self._write("The model is nonlinear, so the search is local.")
+        self._write(_PATH_COLUMNS.format("Time", "nu", "Objective", "Violation"))
+
+    def step(self, label: str, check: Check) -> None:
+        time, objective = f"{self._clock.elapsed:.2f}s", self._number(check.objective)
+        self._write(_PATH_COLUMNS.format(time, label, objective, f"{check.violation:.1e}"))
+
+    def _totals(self, result: Result) -> list[str]:
+        return [_count(result.iterations, "iteration")]

@@ -39,6 +39,7 @@ _STOPS = {
     Reason.ITERATION_LIMIT: "The iteration limit was reached.",
     Reason.INTERRUPTED: "The run was interrupted.",
     Reason.NO_CERTIFICATE: 'This method ended with no certificate; method="global" finds one.',
+    Reason.LOCALLY_OPTIMAL: "Ipopt converged. The point is locally optimal; others may be better.",
     Reason.NUMERICAL: "No engine's answer passed the checks. Rescale the most extreme numbers.",
 }
 
@@ -69,10 +70,10 @@ def run(
     check = check or program.check
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
     with np.errstate(all="ignore"), stop_on_interrupt(clock):
+        _refuse_what_cannot_be_solved(program, options)
         # If the clock stops this, it stops the steps too, before they can use the objective.
         with suppress(Stopped):
             program = with_convex_objective(program, clock)
-        _refuse_what_cannot_be_solved(program, options)
         if options.method in _PAPER_METHODS:
             form = in_pairs(lower(program, tight=False), options.method)
         else:

@@ -57,6 +57,9 @@ class Affine:
     def at(self, w: Vector) -> Vector:
         return self.matrix @ w + self.constant
 
+    def selected(self, which: Indices | Mask | slice) -> "Affine":
+        return Affine(self.matrix[which], self.constant[which])
+
     def ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
         matrix, rows = self.matrix, entry_rows(self.matrix)
         least, most = (

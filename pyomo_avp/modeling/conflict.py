@@ -18,7 +18,7 @@ from ..driver.log import Log
 from .reading.components import active_components
 from .reading.model import finish, reader_of
 from .reading.refusals import brief, kind_of
-from .solvers.answer import run_model
+from .solvers.solving import run_model
 
 # Without their bounds, integers can be branched on forever.
 _NODE_LIMIT = 20_000

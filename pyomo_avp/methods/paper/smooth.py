@@ -1,23 +1,25 @@
-"""Smoothing: |x| becomes √(x² + ν), Ipopt solves the NLP, and ν shrinks tenfold each round.
+"""Smoothing on a linear model: |x| becomes √(x² + ν).
 
 The paper's plain version fails when the smoothed rows have no solution, or outnumber the variables.
 So the rows are elastic here, and after each ν one LP solves the sign pattern that Ipopt reached.
 The relaxation gives the bound and nothing else: every point comes from the smoothed path.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Vector, as_sparse
 from ...core.problem import Problem
-from ...core.status import Reason, Stopped
 from ...engines.checked import CheckedLp
-from ...engines.ipopt import NlpPoint, load_cyipopt, solve_nlp
+from ...engines.nlp.base import Nlp, NlpPoint
+from ...engines.nlp.ipopt import Binding, linear_binding
 from ..relaxation import bound_by_relaxation
 from ..search import Search
+from .continuation import Next, follow
 from .standard_view import StandardView
 
-_ROUNDS = 20
 _PAPER_GAP = 1e-3  # the plain version stops within this of the bound
 _STILL = 1e-7  # a point that moves less than this has settled
 _SETTLED = 1e-3  # and so has one that moves by this share, when an LP supplies the last digits
@@ -86,45 +88,56 @@ class SmoothedNlp:
         return point
 
 
-def solve_smooth(search: Search, start: Vector) -> None:
-    load_cyipopt()
-    form, options = search.form, search.options
-    search.iterations = 0
-    _, relaxed = bound_by_relaxation(search)
-    if not form.lp.width:
-        search.offer(np.zeros(0))
-    if search.proved or not form.lp.width:
-        return
-    view, plain = StandardView(form), options.smoothing == "plain"
-    prices = np.abs(form.lp.cost if relaxed.y is None or not relaxed.y.any() else relaxed.y)
-    penalty = _FIRST_PENALTY * (prices.max(initial=0.0) or 1.0)
-    nlp = SmoothedNlp(view.problem, options.nu, None if plain else penalty)
-    pattern = None if plain else search.open(form.lp)
-    x = view.variables(form.columns(start))
-    point = NlpPoint(nlp.start(x))
+class _ElasticPath:
+    def __init__(self, search: Search, binding: Binding, start: Vector, penalty: float) -> None:
+        form, self._search, self.binding = search.form, search, binding
+        self._view, self._plain = StandardView(form), search.options.smoothing == "plain"
+        price = None if self._plain else penalty
+        self._nlp = SmoothedNlp(self._view.problem, search.options.nu, price)
+        self._pattern = None if self._plain else search.open(form.lp)
+        self._x, self._rounds = self._view.variables(form.columns(start)), 0
+        self.start = NlpPoint(self._nlp.start(self._x))
 
-    for _ in range(_ROUNDS if options.max_iterations is None else options.max_iterations):
-        point = solve_nlp(nlp, point, search.clock, max_iter=_IPOPT_ITERATIONS)
-        search.iterations += 1
-        previous, x = x, np.nan_to_num(point.x[: x.size])
-        feasible = _offer(search, view.columns(x), pattern)
+    def smoothed(self, nu: float) -> tuple[Nlp, dict[str, Any]]:
+        self._nlp.nu = nu
+        return self._nlp, {"max_iter": _IPOPT_ITERATIONS}
+
+    def arrive(self, point: NlpPoint) -> Next:
+        search, nlp, plain, previous = self._search, self._nlp, self._plain, self._x
+        search.iterations = self._rounds = self._rounds + 1
+        self.start, x = point, np.nan_to_num(point.x[: previous.size])
+        self._x, feasible = x, _offer(search, self._view.columns(x), self._pattern)
         search.clock.check()
         if search.proved or (plain and search.objective - search.bound < _PAPER_GAP):
-            return
+            return Next.STOP
         size, moved = np.abs(x).max(), np.abs(x - previous).max()
-        settled = search.iterations > 1 and moved <= _STILL + (0 if plain else _SETTLED) * size
+        settled = self._rounds > 1 and moved <= _STILL + (0 if plain else _SETTLED) * size
         if settled and feasible:
-            return
-        nlp.nu /= 10
+            return Next.STOP
         if not size < _DIVERGED * (1 + np.abs(previous).max()):
             # The slacks were too cheap, or the problem is unbounded.
-            nlp.penalty *= _PENALTY_GROWTH
-            x, point = previous, NlpPoint(nlp.start(previous))
+            nlp.penalty, nlp.nu = _PENALTY_GROWTH * nlp.penalty, nlp.nu / 10
+            self._x, self.start = previous, NlpPoint(nlp.start(previous))
         elif settled and not plain:
             # Settled outside the rows: raise their price, and start again away from any kink.
-            nlp.penalty, nlp.nu = _PENALTY_GROWTH * nlp.penalty, options.nu
-            point = NlpPoint(nlp.start(x + search.random.normal(size=x.size) * (0.1 + np.abs(x))))
-    raise Stopped(Reason.ITERATION_LIMIT)
+            nlp.penalty, nlp.nu = _PENALTY_GROWTH * nlp.penalty, search.options.nu
+            away = x + search.random.normal(size=x.size) * (0.1 + np.abs(x))
+            self.start = NlpPoint(nlp.start(away))
+            return Next.RESTART
+        return Next.SHRINK
+
+
+def solve_smooth(search: Search, start: Vector) -> None:
+    binding, lp = linear_binding(), search.form.lp
+    search.iterations = 0
+    _, relaxed = bound_by_relaxation(search)
+    if not lp.width:
+        search.offer(np.zeros(0))
+    if search.proved or not lp.width:
+        return
+    prices = np.abs(lp.cost if relaxed.y is None or not relaxed.y.any() else relaxed.y)
+    penalty = _FIRST_PENALTY * (prices.max(initial=0.0) or 1.0)
+    follow(_ElasticPath(search, binding, start, penalty), search.options, search.clock)
 
 
 def _offer(search: Search, z: Vector, pattern: CheckedLp | None) -> bool:

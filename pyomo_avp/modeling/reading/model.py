@@ -19,7 +19,7 @@ from ..garbage import paused_collector
 from .assembly import affine, assemble, terms_in_use
 from .components import active_components
 from .reader import Reader
-from .refusals import brief, refusal
+from .refusals import TO_SMOOTH, brief, refusal
 from .settling import Settler
 from .table import LAST_STEPS, NODES, read_components
 
@@ -76,7 +76,7 @@ class ModelProgram:
         return values
 
 
-def _domain(variable: Any, strict: bool) -> tuple[float, float, bool]:
+def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
     if variable.ctype is pyo.BooleanVar:
         return 0, 1, True
     try:
@@ -104,7 +104,9 @@ def finish(reader: Reader) -> ModelProgram:
     keys, objective = list(reader.keys.values()), reader.objective
     variables = [reader.origins[key] for key in keys]
     with paused_collector:
-        domains = [_domain(variable, strict) for variable in variables] + [*reader.hidden.values()]
+        domains = [domain_of(variable, strict) for variable in variables] + [
+            *reader.hidden.values()
+        ]
         lower, upper, integer = np.array(domains, dtype=float).reshape(-1, 3).T
         program, column = assemble(
             reader, terms, [*keys, *reader.hidden], lower, upper, integer > 0
@@ -115,7 +117,7 @@ def finish(reader: Reader) -> ModelProgram:
             raise refusal(
                 component,
                 f"{brief(node)} is nonconvex here, as the model gains when it is higher. A norm "
-                "can only be minimised or bounded from above",
+                f"can only be minimised or bounded from above. {TO_SMOOTH}",
             )
     factors = reader.row_factors
     return ModelProgram(

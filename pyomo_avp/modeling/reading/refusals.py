@@ -7,6 +7,8 @@ from pyomo.core.expr.numeric_expr import PowExpression, ProductExpression
 
 from ...core.errors import ModelError
 
+TO_SMOOTH = 'SolverFactory("avp_smooth") finds a local optimum of a continuous nonlinear model'
+
 
 def brief(expression: Any, limit: int = 80) -> str:
     text = str(expression)
@@ -23,7 +25,7 @@ def kind_of(component: Any) -> str:
 
 
 def not_linear(node: Any) -> ValueError:
-    remedy = "Replace it by a Piecewise function, or apply avp.smooth and use a nonlinear solver"
+    remedy = "Replace it by a Piecewise function"
     if isinstance(node, ProductExpression):
         remedy = (
             "A product is taken where one factor is binary or fixed, where a row compares it with "
@@ -31,4 +33,4 @@ def not_linear(node: Any) -> ValueError:
         )
     elif isinstance(node, PowExpression) and node.polynomial_degree() == 2:
         remedy = "A square is taken in a convex quadratic objective or row, and this is nonconvex"
-    return ValueError(f"{brief(node)} is not linear. {remedy}")
+    return ValueError(f"{brief(node)} is not linear. {remedy}. {TO_SMOOTH}")

@@ -1,6 +1,6 @@
 """Which function reads which type. What is active and not listed here is refused by name."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -59,14 +59,16 @@ COMPONENTS: dict[type, Callable[[Reader, Any], None]] = {
 LAST_STEPS = (disjunctions.close_disjunctions,)  # for what must wait until all else is read
 
 
-def read_components(reader: Reader, components: Iterable[Any]) -> None:
+def read_components(
+    reader: Reader, components: Iterable[Any], table: Mapping[type, Any] = COMPONENTS
+) -> None:
     with paused_collector:
         for component in components:
             marked = complementarity.is_marked(component)
             try:
                 reader.component, reader.guard = component, reader.guards.around(component)
                 if reader.symbolic or not (reader.guard and reader.guard.is_off):
-                    COMPONENTS[Complementarity if marked else component.ctype](reader, component)
+                    table[Complementarity if marked else component.ctype](reader, component)
             except ModelError:
                 raise
             except READING_ERRORS as cause:

@@ -9,5 +9,7 @@ VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 
 
 def missing_packages(method: Any) -> list[str]:
-    needed = ["swiglpk", "highspy", "clarabel", *(["cyipopt"] if method == "smooth" else [])]
+    needed = ["swiglpk", "highspy", "clarabel"]
+    if method == "smooth" and find_spec("cyipopt") is None:
+        needed.append("casadi")  # either brings Ipopt
     return [name for name in needed if find_spec(name) is None]

@@ -39,10 +39,10 @@ _TERMINATIONS = {
     Reason.NODE_LIMIT: TerminationCondition.iterationLimit,
     Reason.ITERATION_LIMIT: TerminationCondition.iterationLimit,
     Reason.INTERRUPTED: TerminationCondition.interrupted,
+    Reason.LOCALLY_OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
     Reason.NO_CERTIFICATE: TerminationCondition.unknown,
     Reason.NUMERICAL: TerminationCondition.error,
 }
-_SOLUTIONS = {Status.OPTIMAL: SolutionStatus.optimal, Status.FEASIBLE: SolutionStatus.feasible}
 
 
 class Config(SolverConfig):
@@ -87,7 +87,9 @@ class Loader(SolutionLoader):
 
 
 def require_optimal(result: "Result") -> None:
-    if result.status is not Status.OPTIMAL:
+    from .answer import is_optimum
+
+    if not is_optimum(result):
         raise NoOptimalSolutionError(
             f"The status is {result.status}. {result.message} Pass "
             "raise_exception_on_nonoptimal_result=False to get the results."
@@ -135,7 +137,8 @@ class Sla(SolverBase):
         return VERSION
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        from .answer import Answer
+        from .answer import is_optimum
+        from .solving import answer_for
 
         results, log, started = Results(), io.StringIO(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
@@ -143,13 +146,14 @@ class Sla(SolverBase):
         options = self._options(self.config, keywords)
         parse_options(options)
         config = self.config(value=keywords, preserve_implicit=True)
-        answer = Answer(model, options, [log, *config.tee], config.warmstart)
+        answer = answer_for(model, options, [log, *config.tee], config.warmstart)
         StaleFlagManager.mark_all_as_stale()
 
         result = answer.result
         ending = result.status if result.reason is Reason.PROVED else result.reason
         results.termination_condition = _TERMINATIONS[ending]
-        results.solution_status = _SOLUTIONS.get(result.status, SolutionStatus.noSolution)
+        found = SolutionStatus.optimal if is_optimum(result) else SolutionStatus.feasible
+        results.solution_status = found if answer.has_solution else SolutionStatus.noSolution
         results.incumbent_objective, results.objective_bound = answer.objective, answer.bound
         results.solution_loader = Loader(model, answer)
         results.solver_name, results.solver_version = self.name, VERSION

@@ -12,7 +12,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from ...core.status import Reason, Status
 from ..garbage import paused_collector
-from .answer import Answer
+from .answer import Answer, is_optimum
 
 _LIMITS = {
     Reason.TIME_LIMIT: TerminationCondition.maxTimeLimit,
@@ -64,7 +64,7 @@ def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suf
 
 def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
     solution, symbols = Solution(), SymbolMap()
-    optimal = answer.result.status is Status.OPTIMAL
+    optimal = is_optimum(answer.result)
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
     costs = (answer.reduced_costs() if "rc" in suffixes else None) or ComponentMap()
     named = []
@@ -104,6 +104,8 @@ def _describe(results: Any, answer: Answer, solver_name: str, model_name: str) -
     solver.status, solver.termination_condition = _ENDINGS[result.status]
     if result.reason in _LIMITS:
         solver.status, solver.termination_condition = SolverStatus.aborted, _LIMITS[result.reason]
+    elif result.reason is Reason.LOCALLY_OPTIMAL:
+        solver.termination_condition = TerminationCondition.locallyOptimal
     solver.termination_message = result.message
     solver.time = solver.wallclock_time = result.seconds
     solver.iterations = result.iterations

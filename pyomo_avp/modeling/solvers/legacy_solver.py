@@ -94,8 +94,8 @@ class LegacySla(OptSolver):
         **keywords: Any,
     ) -> Any:
         from ...driver.log import LogFile, streams_of
-        from .answer import Answer
         from .legacy_results import legacy_results
+        from .solving import answer_for
 
         for name in _WITHOUT_EFFECT:
             keywords.pop(name, None)
@@ -114,7 +114,7 @@ class LegacySla(OptSolver):
             streams = streams_of(tee)
             if logfile is not None:
                 streams.append(files.enter_context(closing(LogFile(logfile))))
-            answer = Answer(model, options, streams, bool(warmstart))
+            answer = answer_for(model, options, streams, bool(warmstart))
 
         if raise_exception_on_nonoptimal_result:
             require_optimal(answer.result)

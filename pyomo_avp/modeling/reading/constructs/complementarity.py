@@ -126,8 +126,12 @@ def _between_bounds(variable: Any, free: Any, ends: int = 3) -> Condition:
     return _boxed(_Side(variable, floor, ceiling), free)
 
 
+def condition_of(component: Any) -> Condition:
+    return _marked(component) if is_marked(component) else _stated(component)
+
+
 def read_complementarity(reader: Reader, component: Any) -> None:
-    condition = _marked(component) if is_marked(component) else _stated(component)
+    condition = condition_of(component)
     pairs = [[linear(reader, side) for side in pair] for pair in condition.pairs]
     reader.conditions.append((component, condition, pairs))
     if condition.zero is not None:

@@ -1,0 +1,1 @@
+"""Ipopt through either of two bindings, and derivatives from CasADi."""

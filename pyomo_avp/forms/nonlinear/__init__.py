@@ -1,0 +1,1 @@
+"""Nonlinear programs, with kinks and without."""

@@ -1,0 +1,1 @@
+"""The paper's smoothing on nonlinear programs. It is local."""

@@ -1,0 +1,55 @@
+"""The best of all that a local run has seen, measured on the original problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...core.residual import Check
+from ...forms.nonlinear.program import NonlinearProgram
+
+
+@dataclass(frozen=True)
+class Found:
+    x: Vector
+    check: Check
+    prices: tuple[Vector, Vector] | None = None  # duals and reduced costs, at a local optimum
+
+
+class Record:
+    def __init__(
+        self, program: NonlinearProgram, tolerance: float, report: Callable[[str, Check], None]
+    ) -> None:
+        self._program, self.tolerance, self._report = program, tolerance, report
+        self.optimum: Found | None = None  # the best at which Ipopt converged
+        self.feasible: Found | None = None
+        self.nearest: Found | None = None  # the least violation
+        self.iterations = 0  # Ipopt's
+        self.has_diverged = False
+
+    def offer(self, z: Vector, label: str) -> Found:
+        """z may go on with more variables. The label is for the log."""
+        program = self._program
+        x = np.clip(z[: program.n], program.lower, program.upper) + 0.0
+        found = Found(x, check := program.check(x))
+        self._report(label, check)
+        if self.nearest is None or check.violation < self.nearest.check.violation:
+            self.nearest = found
+        if check.passes(self.tolerance) and _improves(found, self.feasible):
+            self.feasible = found
+        return found
+
+    def accept_only_point(self, found: Found) -> bool:
+        """For a program with no free variable. Returns whether its point is feasible."""
+        if found.check.passes(self.tolerance):
+            self.optimum = found
+        return self.optimum is not None
+
+    def offer_optimum(self, found: Found) -> None:
+        if _improves(found, self.optimum):
+            self.optimum = found
+
+
+def _improves(found: Found, best: Found | None) -> bool:
+    return best is None or found.check.objective < best.check.objective

@@ -1,0 +1,81 @@
+"""The lifted program in its two uses: smoothed by ν, and on one piece. Only bounds differ."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Mask, Vector
+from ...core.clock import Clock
+from ...engines.nlp.base import NlpPoint
+from ...engines.nlp.ipopt import nonlinear_binding
+from ...forms.nonlinear.lifting import Lifted
+from .scales import Scales
+
+_LEAST_COST_SCALE = 1e-8
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+
+
+def ipopt_settings(
+    start: NlpPoint, barrier: float, tolerance: float, miss: float
+) -> dict[str, Any]:
+    """`barrier` is the first μ of a warm start, and `miss` the most that a row may be missed by."""
+    settings = {
+        "tol": tolerance,
+        "compl_inf_tol": 10 * tolerance,
+        "constr_viol_tol": miss,
+        "acceptable_tol": max(1e-6, 10 * tolerance),
+        "acceptable_dual_inf_tol": 1e-2,
+        "acceptable_compl_inf_tol": 1e-6,
+        "acceptable_constr_viol_tol": 5 * miss,
+        "acceptable_iter": 8,
+        "bound_relax_factor": 0.0,
+        "max_iter": 3000,
+    }
+    if start.multipliers is not None:
+        settings |= {f"warm_start_{name}": barrier for name in _PUSHES}
+        settings |= {"mu_init": barrier, "max_iter": 500}
+    return settings
+
+
+class Smoothed:
+    def __init__(self, lifted: Lifted, clock: Clock, tolerance: float) -> None:
+        self.binding = nonlinear_binding()
+        from ...engines.nlp.derivatives import ProgramNlp
+
+        self.lifted, self.nlp = lifted, ProgramNlp(lifted.smooth, clock)
+        self.miss = tolerance / 10
+        self._products = slice(lifted.smooth.rows.count - lifted.pairs.is_exact.sum(), None)
+
+    def set_nu(self, nu: float, scales: Scales) -> None:
+        """4pq <= ν, with p and q in their own scales."""
+        smooth, slacks = self.lifted.smooth, scales.slacks[self.lifted.pairs.is_exact]
+        self._set(smooth.lower, smooth.upper, scales, 4 / slacks.prod(axis=1), nu)
+
+    def set_piece(self, held: Mask, scales: Scales) -> bool:
+        """Hold these slacks at zero. Returns False if they contradict each other."""
+        smooth, pairs = self.lifted.smooth, self.lifted.pairs
+        lower, upper = smooth.lower.copy(), smooth.upper.copy()
+        np.maximum.at(lower, pairs.column[held], pairs.root[held])
+        np.minimum.at(upper, pairs.column[held], pairs.root[held])
+        self._set(lower, upper, scales, 0.0, np.inf)
+        return bool((lower <= upper).all())
+
+    def _set(
+        self, lower: Vector, upper: Vector, scales: Scales, weights: Vector | float, nu: float
+    ) -> None:
+        nlp, rows = self.nlp, self.lifted.smooth.rows
+        nlp.lower, nlp.upper = lower, upper
+        nlp.weights[0] = 1 / np.clip(scales.cost, _LEAST_COST_SCALE, 1.0)  # Ipopt only scales down
+        nlp.weights[1:][self._products] = weights
+        # A row of fixed variables alone is left to the check.
+        settled = (
+            abs(rows.matrix) @ np.r_[lower < upper, np.ones(rows.matrix.shape[1] - lower.size)]
+        )
+        nlp.row_lower = np.where(settled == 0, -np.inf, rows.lower)
+        nlp.row_upper = np.where(settled == 0, np.inf, rows.upper)
+        nlp.row_upper[self._products] = nu
+        # Ipopt refuses more equalities than variables, and ignores the cost if there are as many.
+        equal = nlp.row_lower == nlp.row_upper
+        if equal.sum() > (lower < upper).sum():
+            nlp.row_lower[equal] -= self.miss / 100
+            nlp.row_upper[equal] += self.miss / 100

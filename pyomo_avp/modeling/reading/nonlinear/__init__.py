@@ -1,0 +1,1 @@
+"""A model with nonlinear functions into a `NonlinearProgram`."""

@@ -1,0 +1,151 @@
+"""A whole nonlinear model as a program, and the components that its arrays stand for."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.kernel.constraint import IConstraint
+from pyomo.core.kernel.objective import IObjective
+from pyomo.mpec import Complementarity
+
+from ....forms.linear import Rows
+from ....forms.nonlinear.program import NonlinearProgram
+from ...garbage import paused_collector
+from ..algebra import Sum
+from ..assembly import affine
+from ..components import active_components
+from ..constructs import complementarity, relations
+from ..model import domain_of
+from ..reader import has_parts, inner_first
+from ..refusals import refusal
+from ..table import read_components
+from .nodes import NonlinearReader
+
+
+@dataclass(frozen=True)
+class NonlinearModel:
+    program: NonlinearProgram
+    variables: list[Any]
+    constraints: dict[Any, int]  # the row of each
+    objective: Any  # None if there is none
+    sense: float  # -1 when the model maximises
+    owners: list[Any]  # the component of each row, and then of each pair
+    nodes: list[tuple[Any, Any]]  # the component and the expression of each node
+
+
+def _is_curved(node: Any) -> bool:
+    if isinstance(node, numeric.ProductExpression):
+        moving: Any = node.args
+    elif isinstance(node, numeric.DivisionExpression):
+        moving = node.args[1:]
+    else:
+        kinds = numeric.PowExpression, numeric.UnaryFunctionExpression
+        curved = isinstance(node, (*kinds, numeric.ExternalFunctionExpression))
+        moving = [node] if curved and not isinstance(node, numeric.AbsExpression) else []
+    return bool(moving) and not any(map(pyo.is_fixed, moving))
+
+
+def is_nonlinear(model: Any) -> bool:
+    """Whether a product, a power or a function of free variables stands anywhere in it."""
+    for component in active_components(model):
+        if component.ctype is Complementarity:
+            parts = getattr(component, "_args", ())
+        else:
+            parts = [component.expr] if component.ctype in _COMPONENTS else []
+        for part in filter(has_parts, parts):
+            if any(map(_is_curved, inner_first(part, {}))):
+                return True
+    return False
+
+
+def _read_condition(reader: NonlinearReader, component: Any) -> None:
+    condition = complementarity.condition_of(component)
+    if condition.zero is not None:
+        reader.add_row(0, reader.read(condition.zero), 0)
+    pairs = [[reader.read(side) for side in pair] for pair in condition.pairs]
+    reader.conditions.append((component, condition, pairs))
+
+
+_COMPONENTS = {
+    pyo.Objective: relations.read_objective,
+    IObjective: relations.read_objective,
+    pyo.Constraint: relations.read_constraint,
+    IConstraint: relations.read_constraint,
+    Complementarity: _read_condition,
+}
+
+
+def _nodes_in_use(reader: NonlinearReader, sums: list[Sum]) -> list[int]:
+    """Their keys, in the program's order, and without those that cancelled."""
+    nodes, used = reader.nodes, set[int]().union(*(part.linear for part in sums))
+    for key in reversed(nodes):
+        if key in used:
+            used.update(*(argument.linear for argument in nodes[key].arguments))
+    return sorted(used & nodes.keys(), key=lambda k: (nodes[k].depth, nodes[k].operation, k))
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    lower, upper, is_integer = domain_of(variable, strict=True)
+    if is_integer:
+        raise refusal(
+            variable,
+            "it is integer, and a nonlinear model must be continuous. Fix it or relax it. avp_sla "
+            "takes integers in piecewise-linear and convex quadratic models",
+        )
+    if lower > upper:
+        raise refusal(variable, f"its bounds ({lower}, {upper}) cross. Correct them")
+    return lower, upper
+
+
+def _assemble(reader: NonlinearReader, row_owners: list[Any]) -> NonlinearModel:
+    pairs = [(component, pair) for component, _, own in reader.conditions for pair in own]
+    sides = list(chain.from_iterable(pair for _, pair in pairs))
+    keys, used = (
+        list(reader.keys.values()),
+        _nodes_in_use(reader, [reader.cost, *reader.rows, *sides]),
+    )
+    variables, nodes = [reader.origins[key] for key in keys], [reader.nodes[key] for key in used]
+    column, width = np.full(len(reader.origins), -1), len(keys) + len(used)
+    column[keys + used] = np.arange(width)
+    lower, upper = np.array([*map(_bounds, variables)], dtype=float).reshape(-1, 2).T.copy()
+    rows = affine(reader.rows, column, width)
+    program = NonlinearProgram(
+        lower,
+        upper,
+        np.array([node.operation for node in nodes], dtype=str),
+        np.array([node.depth for node in nodes], dtype=np.intp),
+        affine([node.arguments[0] for node in nodes], column, width),
+        affine([(*node.arguments, Sum())[1] for node in nodes], column, width),
+        affine([reader.cost], column, width),
+        Rows(rows.matrix, reader.row_lower - rows.constant, reader.row_upper - rows.constant),
+        affine(sides, column, width),
+    )
+    return NonlinearModel(
+        program,
+        variables,
+        reader.constraints,
+        reader.objective,
+        1.0 if reader.objective is None else float(reader.objective.sense),
+        row_owners + [component for component, _ in pairs],
+        [(reader.nodes[key].component, reader.origins[key]) for key in used],
+    )
+
+
+def read_nonlinear(model: Any) -> NonlinearModel:
+    """The model as a program, or an error that names what cannot be part of one."""
+    reader, components, row_owners = NonlinearReader(model), active_components(model), list[Any]()
+    for component in components:
+        if component.ctype not in _COMPONENTS:
+            raise refusal(
+                component,
+                "it is a discrete choice, and a nonlinear model must be continuous. Write it with "
+                "abs, maximum, minimum or a Complementarity, or make the model linear for avp_sla",
+            )
+    with paused_collector, np.errstate(all="ignore"):
+        for component in components:
+            read_components(reader, [component], _COMPONENTS)
+            row_owners += [component] * (len(reader.rows) - len(row_owners))
+        return _assemble(reader, row_owners)

@@ -1,0 +1,135 @@
+"""Each nonlinear expression as nodes: an operation, on arguments that are sums of earlier ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr.visitor import identify_variables
+
+from ....forms.nonlinear.program import ABS, FUNCTIONS, HINGE, MAX, POWER, PRODUCT, QUOTIENT
+from ..algebra import Sum
+from ..reader import NodeReader, Reader, number, reciprocal
+from ..refusals import brief
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    operation: str
+    arguments: tuple[Sum, ...]
+    depth: int
+    component: Any  # in which it was first met
+
+
+class NonlinearReader(Reader):
+    def __init__(self, model: Any) -> None:
+        super().__init__(_NODES, model, strict_gap=0.0)
+        self.nodes: dict[int, Node] = {}  # by key
+        self._same: dict[Any, int] = {}  # the key, by operation and arguments
+
+    def apply(self, operation: str, origin: Any, *arguments: Sum) -> Sum:
+        """Equal nodes become one, however often they are written."""
+        signature = operation, *((a.constant, *a.linear.items()) for a in arguments)
+        if signature not in self._same:
+            nodes = self.nodes
+            inner = [nodes[k].depth for a in arguments for k in a.linear if k in nodes]
+            self._same[signature] = key = self._new_key(origin)
+            nodes[key] = Node(operation, arguments, 1 + max(inner, default=0), self.component)
+        return Sum({self._same[signature]: 1.0})
+
+    def nonlinear(self, node: Any) -> Sum:
+        cause = "is not smooth. Write it with abs, maximum, minimum or a Complementarity"
+        if isinstance(node, numeric.ExternalFunctionExpression):
+            cause = "calls an external function, which has no derivatives here. Write it out"
+        raise ValueError(f"{brief(node)} {cause}")
+
+
+def _absolute(reader: NonlinearReader, inner: Sum, node: Any) -> Sum:
+    if inner.is_constant:
+        return Sum(constant=abs(inner.constant))
+    return reader.apply(
+        ABS, node, inner.times(1.0 if inner.linear[min(inner.linear)] > 0 else -1.0)
+    )
+
+
+def _read_absolute(reader: NonlinearReader, node: Any) -> Sum:
+    return _absolute(reader, reader.read(node.args[0]), node)
+
+
+def _read_extremum(reader: NonlinearReader, node: Any) -> Sum:
+    """A balanced tree of pairs. With a number c it is c + max(· − c, 0), and so never below c."""
+    way = 1.0 if isinstance(node, numeric.MaxExpression) else -1.0
+    arguments = [reader.read(argument).times(way) for argument in node.args]
+    floor = max((a.constant for a in arguments if a.is_constant), default=None)
+    level = [argument for argument in arguments if not argument.is_constant]
+    while len(level) > 1:
+        pairs = zip(level[::2], level[1::2], strict=False)
+        level = [reader.apply(MAX, node, *pair) for pair in pairs] + level[len(level) // 2 * 2 :]
+    if floor is not None:
+        level = [(reader.apply(HINGE, node, level[0].plus(-floor)) if level else Sum()).plus(floor)]
+    return level[0].times(way)
+
+
+def _read_product(reader: NonlinearReader, node: Any) -> Sum:
+    a, b = map(reader.read, node.args)
+    if a.is_constant or b.is_constant:
+        return b.times(a.constant) if a.is_constant else a.times(b.constant)
+    return reader.apply(PRODUCT, node, a, b)
+
+
+def _read_quotient(reader: NonlinearReader, node: Any) -> Sum:
+    above, below = map(reader.read, node.args)
+    if below.is_constant:
+        return above.times(reciprocal(below.constant, node))
+    return reader.apply(QUOTIENT, node, above, below)
+
+
+def _root_of_square(reader: NonlinearReader, argument: Any, node: Any) -> Sum | None:
+    """√(e²) is |e|."""
+    if isinstance(argument, numeric.PowExpression) and reader.read(argument.args[1]) == Sum(
+        {}, 2.0
+    ):
+        return _absolute(reader, reader.read(argument.args[0]), node)
+    return None
+
+
+def _read_power(reader: NonlinearReader, node: Any) -> Sum:
+    base, exponent = node.args[0], reader.read(node.args[1])
+    power = exponent.constant if exponent.is_constant else None
+    if power == 0.5 and (absolute := _root_of_square(reader, base, node)) is not None:
+        return absolute
+    if power is not None and power % 2 == 0 and isinstance(base, numeric.AbsExpression):
+        base = base.args[0]  # an even power has no kink
+    inner = reader.read(base)
+    if power is not None and (inner.is_constant or power == 0):
+        return Sum(constant=number(inner.constant**power))
+    return inner if power == 1 else reader.apply(POWER, node, inner, exponent)
+
+
+def _read_function(reader: NonlinearReader, node: Any) -> Sum:
+    name, argument = node.getname(), node.args[0]
+    if name == "sqrt" and (absolute := _root_of_square(reader, argument, node)) is not None:
+        return absolute
+    if (inner := reader.read(argument)).is_constant:
+        return Sum(constant=number(node.create_node_with_local_data((inner.constant,))))
+    return reader.apply(name, node, inner) if name in FUNCTIONS else reader.nonlinear(node)
+
+
+def _read_if(reader: NonlinearReader, node: Any) -> Sum:
+    condition, then, otherwise = node.args
+    if any(True for _ in identify_variables(condition, include_fixed=False)):
+        return reader.nonlinear(node)
+    taken, other = (then, otherwise) if number(condition) else (otherwise, then)
+    reader.pass_over(other)
+    return reader.read(taken)
+
+
+_NODES: dict[type, NodeReader] = {
+    numeric.AbsExpression: _read_absolute,
+    numeric.MaxExpression: _read_extremum,
+    numeric.MinExpression: _read_extremum,
+    numeric.ProductExpression: _read_product,
+    numeric.DivisionExpression: _read_quotient,
+    numeric.PowExpression: _read_power,
+    numeric.UnaryFunctionExpression: _read_function,
+    numeric.Expr_ifExpression: _read_if,
+}

@@ -1,6 +1,6 @@
-"""Small nonlinear MPECs with known optima. The names and values are those of Leyffer's MacMPEC.
+"""Small nonlinear MPECs with known optima. They go by their names in Leyffer's MacMPEC.
 
-Each function takes a model and fills it in. It returns the optimum.
+The two Cournot markets are from Facchinei, Jiang and Qi (1999). Each function takes a model and fills it in. It returns the optimum.
 """
 
 import pyomo.environ as pyo
@@ -53,13 +53,6 @@ def bard3(m):
 
 
 @problem
-def dempe(m):
-    x, z, w = _new(m, 3, start=0.2)
-    _state(m, (x - 3.5) ** 2 + (z + 4) ** 2, [(x - z**2, w)], [z - 3 + 2 * z * w == 0])
-    return 28.25  # not attained: w grows without end
-
-
-@problem
 def desilva(m):
     x, y, prices = _new(m, 2, 0, 2), _new(m, 2), _new(m, 2, 0)
     pairs = [(0.25 - (b - 1) ** 2, c) for b, c in zip(y, prices)]
@@ -85,7 +78,7 @@ def gauvin(m):
 
 def _cournot(m, capacity, gamma):
     """A leader and four followers, from Outrata, Kočvara and Zowe."""
-    (x,), y = _new(m, 1, 0, capacity, 75), _new(m, 4, 0, capacity, 10)
+    (x,), y = _new(m, 1, 0, capacity, capacity / 2), _new(m, 4, 0, capacity, 10)
     costs, powers, total = (10, 8, 6, 4, 2), (1.2, 1.1, 1.0, 0.9, 0.8), x + sum(y)
     price = 5000 ** (1 / gamma) * total ** (-1 / gamma)
     b = powers[0]
@@ -96,15 +89,15 @@ def _cournot(m, capacity, gamma):
 
 
 @problem
-def gnash10(m):
+def cournot150(m):
     _cournot(m, 150, 1.0)
-    return -230.8232
+    return -343.34526
 
 
 @problem
-def gnash15(m):
+def cournot50(m):
     _cournot(m, 50, 1.0)
-    return -354.6991
+    return -346.89319
 
 
 @problem

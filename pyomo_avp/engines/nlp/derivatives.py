@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Sparse, Vector, stack_rows
 from ...core.clock import Clock
 from ...forms.nonlinear.program import NonlinearProgram
+from ...forms.program import Affine
 
 
 def _constant(matrix: Sparse) -> Any:
@@ -23,6 +24,11 @@ def _in_use(matrix: Sparse, w: Any) -> tuple[Any, Any]:
     used, columns = np.unique(matrix.indices, return_inverse=True)
     narrow = sp.csr_array((matrix.data, columns, matrix.indptr), shape=(matrix.shape[0], used.size))
     return _constant(narrow), w[used.tolist(), 0] if used.size else casadi.SX(0, 1)
+
+
+def _symbolic(expressions: Affine, w: Any) -> Any:
+    moving = casadi.mtimes(*_in_use(expressions.matrix, w))
+    return casadi.densify(moving + casadi.DM(expressions.constant.tolist()))
 
 
 class _Function:
@@ -64,12 +70,7 @@ class ProgramNlp:
         x, multipliers = casadi.SX.sym("x", n), casadi.SX.sym("y", 1 + rows.count)
         w = casadi.vertcat(x, casadi.SX.zeros(program.width - n, 1))
         for batch in program.batches:
-            arguments = [
-                casadi.densify(
-                    casadi.mtimes(*_in_use(a.matrix, w)) + casadi.DM(a.constant.tolist())
-                )
-                for a in batch.arguments
-            ]
+            arguments = [_symbolic(argument, w) for argument in batch.arguments]
             w[batch.columns, 0] = getattr(casadi, batch.operation)(*arguments)
             clock.check()
         sums = stack_rows([program.cost.matrix, rows.matrix]).copy()

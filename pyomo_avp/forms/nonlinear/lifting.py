@@ -35,9 +35,8 @@ class Pairs:
     def as_affine(self, side: int, width: int) -> Affine:
         """One slack of each exact pair."""
         sign, column, root = (a[self.is_exact, side] for a in (self.sign, self.column, self.root))
-        return Affine(
-            _entries(sign, np.arange(sign.size), column, (sign.size, width)), -sign * root
-        )
+        matrix = _entries(sign, np.arange(sign.size), column, (sign.size, width))
+        return Affine(matrix, -sign * root)
 
 
 @dataclass(frozen=True)

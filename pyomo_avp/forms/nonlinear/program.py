@@ -27,8 +27,13 @@ FUNCTIONS: dict[str, Any] = {
     "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
     "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
 }  # fmt: skip
-_UNARY = FUNCTIONS | {ABS: np.abs, HINGE: lambda e: np.maximum(e, 0.0)}
-_BINARY = {PRODUCT: np.multiply, QUOTIENT: np.divide, POWER: np.power, MAX: np.maximum}
+_UNARY: dict[str, Any] = FUNCTIONS | {ABS: np.abs, HINGE: lambda e: np.maximum(e, 0.0)}
+_BINARY: dict[str, Any] = {
+    PRODUCT: np.multiply,
+    QUOTIENT: np.divide,
+    POWER: np.power,
+    MAX: np.maximum,
+}
 
 
 @dataclass(frozen=True)
@@ -73,9 +78,8 @@ class NonlinearProgram:
         for start, stop in pairwise([0, *changes.tolist(), names.size] if names.size else []):
             used = (self.first, self.second)[: 1 + (names[start] in _BINARY)]
             arguments = tuple(part.selected(slice(start, stop)) for part in used)
-            batches.append(
-                Batch(str(names[start]), slice(self.n + start, self.n + stop), arguments)
-            )
+            columns = slice(self.n + start, self.n + stop)
+            batches.append(Batch(str(names[start]), columns, arguments))
         return batches
 
     def extend(self, x: Vector) -> Vector:

@@ -15,8 +15,8 @@ from .smoothed import Smoothed, ipopt_settings
 from .starts import defined_towards
 
 _TOLERANCE = 1e-7
-_DECIDED = 1e-3  # in a slack's scale: once each pair has one this small, the piece is plain
-_FAILURES_IN_A_ROW, _MOST_RESTARTS, _FINISHES = 2, 3, 3
+_DECIDED = 1e-4  # in a slack's scale: once each pair has one this small, the piece is plain
+_FAILURES_IN_A_ROW, _MOST_RESTARTS, _FINISHES = 2, 3, 4
 
 
 class KinkPath:
@@ -51,7 +51,7 @@ class KinkPath:
         found = record.offer(point.x, f"{self._nu:.0e}")
         self._clock.check()
         if point.ending is not Ending.CONVERGED:
-            return self._after_failure(point, found.check.passes(record.tolerance))
+            return self._after_failure(point)
         self.start, self._failures = point, 0
         if np.isfinite(found.check.objective):
             self._scales = scales_at(lifted, found.x)
@@ -67,11 +67,13 @@ class KinkPath:
         pieces = Pieces(self._smoothed, self._scales, self._record, self._clock, self._random)
         return pieces.finish(point)
 
-    def _after_failure(self, point: NlpPoint, is_feasible: bool) -> Next:
+    def _after_failure(self, point: NlpPoint) -> Next:
         """Ipopt often fails at the right point. Otherwise the next ν starts afresh."""
-        if point.ending is Ending.FAILED and (is_feasible or self.start.multipliers is not None):
-            if self._finish(NlpPoint(point.x if is_feasible else self.start.x)):
-                return Next.STOP
+        is_feasible = self._record.latest is not None
+        is_near = is_feasible or self.start.multipliers is not None
+        last = NlpPoint(point.x if is_feasible else self.start.x)
+        if point.ending is Ending.FAILED and is_near and self._finish(last):
+            return Next.STOP
         self._failures += 1
         if self._failures >= _FAILURES_IN_A_ROW or not self._smoothed.lifted.pairs.is_exact.any():
             return self._restart()

@@ -42,6 +42,10 @@ class Pieces:
     def finish(self, start: NlpPoint) -> bool:
         """Returns whether Ipopt converged, at a point that passes the check."""
         best = self._solve(self._nearest(start.x), start, "piece")
+        if best is None and self.record.latest is not None:
+            # That piece may be empty. The one that a feasible point lies on is not.
+            z = self.smoothed.lifted.point(self.record.latest.x)
+            best = self._solve(self._nearest(z), NlpPoint(z), "piece")
         if best is None:
             return False
         best = self._descend(best)
@@ -51,9 +55,8 @@ class Pieces:
     def _slacks(self, z: Vector) -> Vector:
         """In their scales. One that the bounds keep from zero counts as infinite."""
         smooth, pairs = self.smoothed.lifted.smooth, self.smoothed.lifted.pairs
-        reachable = pairs.root == pairs.root.clip(
-            *(e[pairs.column] for e in (smooth.lower, smooth.upper))
-        )
+        lower, upper = smooth.lower[pairs.column], smooth.upper[pairs.column]
+        reachable = (lower <= pairs.root) & (pairs.root <= upper)
         return np.where(reachable, pairs.at(z) / self.scales.slacks, np.inf)
 
     def _nearest(self, z: Vector) -> Mask:
@@ -78,11 +81,8 @@ class Pieces:
         if point.ending is not Ending.CONVERGED or not found.check.passes(record.tolerance):
             return None
         assert point.multipliers is not None
-        (duals, costs), program = (
-            nlp.prices(point.x, point.multipliers[0]),
-            smoothed.lifted.original,
-        )
-        prices = duals[: program.rows.count], costs[: program.n]
+        duals, costs = nlp.prices(point.x, point.multipliers[0])
+        prices = duals[: smoothed.lifted.original.rows.count], costs[: found.x.size]
         return _Solved(held, point, replace(found, prices=prices), costs)
 
     def _noise(self, solved: _Solved) -> float:
@@ -112,7 +112,7 @@ class Pieces:
 
     def _on_kinks(self, solved: _Solved) -> Found:
         """With the active kinks as equalities. The duals stay, as theirs may have any sign."""
-        active = (self._slacks(solved.point.x) <= _AT_KINK).all(axis=1)
+        active = self._slacks(solved.point.x).max(axis=1) <= _AT_KINK
         if not active.any():
             return solved.found
         held = solved.held | active[:, None]

@@ -24,6 +24,7 @@ class Record:
         self._program, self.tolerance, self._report = program, tolerance, report
         self.optimum: Found | None = None  # the best at which Ipopt converged
         self.feasible: Found | None = None
+        self.latest: Found | None = None  # the last point, if that was feasible
         self.nearest: Found | None = None  # the least violation
         self.iterations = 0  # Ipopt's
         self.has_diverged = False
@@ -36,7 +37,8 @@ class Record:
         self._report(label, check)
         if self.nearest is None or check.violation < self.nearest.check.violation:
             self.nearest = found
-        if check.passes(self.tolerance) and _improves(found, self.feasible):
+        self.latest = found if check.passes(self.tolerance) else None
+        if self.latest is not None and _improves(found, self.feasible):
             self.feasible = found
         return found
 

@@ -19,7 +19,7 @@ def ipopt_settings(
     start: NlpPoint, barrier: float, tolerance: float, miss: float
 ) -> dict[str, Any]:
     """`barrier` is the first μ of a warm start, and `miss` the most that a row may be missed by."""
-    settings = {
+    settings: dict[str, Any] = {
         "tol": tolerance,
         "compl_inf_tol": 10 * tolerance,
         "constr_viol_tol": miss,
@@ -31,7 +31,9 @@ def ipopt_settings(
         "bound_relax_factor": 0.0,
         "max_iter": 3000,
     }
-    if start.multipliers is not None:
+    if start.multipliers is None:
+        settings["mu_strategy"] = "adaptive"
+    else:
         settings |= {f"warm_start_{name}": barrier for name in _PUSHES}
         settings |= {"mu_init": barrier, "max_iter": 500}
     return settings
@@ -47,9 +49,9 @@ class Smoothed:
         self._products = slice(lifted.smooth.rows.count - lifted.pairs.is_exact.sum(), None)
 
     def set_nu(self, nu: float, scales: Scales) -> None:
-        """4pq <= ν, with p and q in their own scales."""
+        """4pq <= ν in the slacks' scales. Over √ν, so that Ipopt's tolerance does not hide it."""
         smooth, slacks = self.lifted.smooth, scales.slacks[self.lifted.pairs.is_exact]
-        self._set(smooth.lower, smooth.upper, scales, 4 / slacks.prod(axis=1), nu)
+        self._set(smooth.lower, smooth.upper, scales, 4 / slacks.prod(axis=1) / nu**0.5, nu**0.5)
 
     def set_piece(self, held: Mask, scales: Scales) -> bool:
         """Hold these slacks at zero. Returns False if they contradict each other."""
@@ -61,20 +63,20 @@ class Smoothed:
         return bool((lower <= upper).all())
 
     def _set(
-        self, lower: Vector, upper: Vector, scales: Scales, weights: Vector | float, nu: float
+        self, lower: Vector, upper: Vector, scales: Scales, weights: Vector | float, most: float
     ) -> None:
         nlp, rows = self.nlp, self.lifted.smooth.rows
         nlp.lower, nlp.upper = lower, upper
         nlp.weights[0] = 1 / np.clip(scales.cost, _LEAST_COST_SCALE, 1.0)  # Ipopt only scales down
         nlp.weights[1:][self._products] = weights
         # A row of fixed variables alone is left to the check.
-        settled = (
-            abs(rows.matrix) @ np.r_[lower < upper, np.ones(rows.matrix.shape[1] - lower.size)]
-        )
-        nlp.row_lower = np.where(settled == 0, -np.inf, rows.lower)
-        nlp.row_upper = np.where(settled == 0, np.inf, rows.upper)
-        nlp.row_upper[self._products] = nu
-        # Ipopt refuses more equalities than variables, and ignores the cost if there are as many.
+        moving = np.zeros(rows.count, dtype=bool)
+        owners, columns = nlp.jacobianstructure()
+        moving[owners[(lower < upper)[columns]]] = True
+        nlp.row_lower = np.where(moving, rows.lower, -np.inf)
+        nlp.row_upper = np.where(moving, rows.upper, np.inf)
+        nlp.row_upper[self._products] = most
+        # Ipopt refuses more equalities than variables, even if they agree.
         equal = nlp.row_lower == nlp.row_upper
         if equal.sum() > (lower < upper).sum():
             nlp.row_lower[equal] -= self.miss / 100

@@ -51,6 +51,5 @@ def random_start(program: NonlinearProgram, origin: Vector, random: np.random.Ge
     near = origin + 3 * size * random.normal(size=origin.size)
     near = np.where(near < lower, 2 * lower - near, np.where(near > upper, 2 * upper - near, near))
     boxed = lower + (upper - lower) * random.random(origin.size)
-    return defined_towards(
-        program, origin, np.where(upper - lower <= _WIDEST_BOX * size, boxed, near)
-    )
+    target = np.where(upper - lower <= _WIDEST_BOX * size, boxed, near)
+    return defined_towards(program, origin, target)

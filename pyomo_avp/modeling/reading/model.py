@@ -104,9 +104,7 @@ def finish(reader: Reader) -> ModelProgram:
     keys, objective = list(reader.keys.values()), reader.objective
     variables = [reader.origins[key] for key in keys]
     with paused_collector:
-        domains = [domain_of(variable, strict) for variable in variables] + [
-            *reader.hidden.values()
-        ]
+        domains = [*(domain_of(own, strict) for own in variables), *reader.hidden.values()]
         lower, upper, integer = np.array(domains, dtype=float).reshape(-1, 3).T
         program, column = assemble(
             reader, terms, [*keys, *reader.hidden], lower, upper, integer > 0

@@ -103,10 +103,8 @@ def _bounds(variable: Any) -> tuple[float, float]:
 def _assemble(reader: NonlinearReader, row_owners: list[Any]) -> NonlinearModel:
     pairs = [(component, pair) for component, _, own in reader.conditions for pair in own]
     sides = list(chain.from_iterable(pair for _, pair in pairs))
-    keys, used = (
-        list(reader.keys.values()),
-        _nodes_in_use(reader, [reader.cost, *reader.rows, *sides]),
-    )
+    keys = list(reader.keys.values())
+    used = _nodes_in_use(reader, [reader.cost, *reader.rows, *sides])
     variables, nodes = [reader.origins[key] for key in keys], [reader.nodes[key] for key in used]
     column, width = np.full(len(reader.origins), -1), len(keys) + len(used)
     column[keys + used] = np.arange(width)

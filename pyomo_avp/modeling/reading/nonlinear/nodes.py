@@ -46,9 +46,8 @@ class NonlinearReader(Reader):
 def _absolute(reader: NonlinearReader, inner: Sum, node: Any) -> Sum:
     if inner.is_constant:
         return Sum(constant=abs(inner.constant))
-    return reader.apply(
-        ABS, node, inner.times(1.0 if inner.linear[min(inner.linear)] > 0 else -1.0)
-    )
+    way = 1.0 if inner.linear[min(inner.linear)] > 0 else -1.0  # so that |−e| is |e|
+    return reader.apply(ABS, node, inner.times(way))
 
 
 def _read_absolute(reader: NonlinearReader, node: Any) -> Sum:
@@ -85,9 +84,8 @@ def _read_quotient(reader: NonlinearReader, node: Any) -> Sum:
 
 def _root_of_square(reader: NonlinearReader, argument: Any, node: Any) -> Sum | None:
     """√(e²) is |e|."""
-    if isinstance(argument, numeric.PowExpression) and reader.read(argument.args[1]) == Sum(
-        {}, 2.0
-    ):
+    is_power = isinstance(argument, numeric.PowExpression)
+    if is_power and reader.read(argument.args[1]) == Sum(constant=2.0):
         return _absolute(reader, reader.read(argument.args[0]), node)
     return None
 

@@ -30,6 +30,9 @@ def ipopt_settings(
         "acceptable_iter": 8,
         "bound_relax_factor": 0.0,
         "max_iter": 3000,
+        # An ordering that allows for dense rows, and no matching, which is quadratic on them.
+        "mumps_pivot_order": 6,
+        "mumps_permuting_scaling": 0,
     }
     if start.multipliers is None:
         settings["mu_strategy"] = "adaptive"

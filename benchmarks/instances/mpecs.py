@@ -1,6 +1,7 @@
 """Small nonlinear MPECs with known optima. They go by their names in Leyffer's MacMPEC.
 
-The two Cournot markets are from Facchinei, Jiang and Qi (1999). Each function takes a model and fills it in. It returns the optimum.
+The two Cournot markets are from Facchinei, Jiang and Qi (1999). Each function fills a model in, and
+returns its optimum.
 """
 
 import pyomo.environ as pyo
@@ -33,6 +34,18 @@ def _state(m, cost, pairs, rows=()):
         m.pairs.add(complements(a >= 0, b >= 0))
     for row in rows:
         m.rows.add(row)
+
+
+def largest_miss(m):
+    """Of the conditions: |min(a, b)|, or |mid(e − l, F, e − u)| for l <= e <= u ⊥ F."""
+    misses = []
+    for first, second in (pair._args for pair in m.pairs.values()):
+        if first.nargs() == 3:
+            low, own, high = map(pyo.value, first.args)
+            misses.append(sorted([own - low, pyo.value(second), own - high])[1])
+        else:
+            misses.append(min(pyo.value(s.args[1] - s.args[0]) for s in (first, second)))
+    return max(map(abs, misses))
 
 
 @problem

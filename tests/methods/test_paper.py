@@ -112,10 +112,10 @@ def test_the_smoothed_derivatives_match_differences():
     assert np.diag(nlp.hessian(x, weights, 0.5)) == pytest.approx(curvature[:4, :4], abs=1e-7)
 
 
-def test_without_cyipopt_only_smoothing_is_missing():
+def test_without_ipopt_only_smoothing_is_missing():
     script = """
 import sys
-sys.modules["cyipopt"] = None
+sys.modules["cyipopt"] = sys.modules["casadi"] = None
 import pyomo.environ as pyo, pyomo_avp as avp
 print(avp.solve(avp.Problem(d=[1])).status, pyo.SolverFactory("avp_smooth").available())
 try:
@@ -124,7 +124,21 @@ except avp.MissingDependencyError as error:
     print(error)
 """
     output = run_python("-c", script).stdout
-    assert output.startswith("optimal False") and "pip install cyipopt" in output
+    assert output.startswith("optimal False") and "pip install casadi" in output
+
+
+def test_casadi_alone_smooths_linear_problems():
+    script = """
+import sys
+sys.modules["cyipopt"] = None
+import pyomo.environ as pyo, pyomo_avp as avp
+assert pyo.SolverFactory("avp_smooth").available()
+for shape in (20, 0, 30), (30, 10, 20), (10, 30, 20):
+    planted = avp.zero_gap_problem(*shape, seed=1)
+    print(avp.solve(planted.problem, method="smooth").objective - planted.objective)
+"""
+    errors = list(map(float, run_python("-c", script).stdout.split()))
+    assert errors == pytest.approx([0, 0, 0], abs=1e-5)
 
 
 @pytest.mark.parametrize("M", [[[2, 1], [1, 3]], [[1, 0], [0, 1]], [[0, 1], [-1, 1]]])

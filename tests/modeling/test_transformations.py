@@ -157,13 +157,65 @@ def test_a_copy_can_be_iterated(m):
     assert iterate(copy).feasible and copy.x.value in (-2, 3) and m.x.value is None
 
 
+def descend(name, model):
+    block = transform(name, model)
+    if name == "avp.sla":
+        assert iterate(model).feasible
+        return
+    for power in range(11):
+        block.nu = 10.0**-power
+        solve_with_ipopt(model)
+
+
 @pytest.mark.parametrize("name", NAMES[:2])
-def test_complementarity_is_refused_by_name(m, name):
-    m.pair = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
+@pytest.mark.parametrize(
+    ("condition", "point"),
+    [
+        (lambda x, y: complements(x + 1 >= 0, y - x >= 0), (-1, -1)),
+        (lambda x, y: complements(pyo.inequality(-1, x, 2), y + 1), (-1, -1)),
+        (lambda x, y: complements(pyo.inequality(-2, y, 2), -x - 1), (-1, -2)),
+        (lambda x, y: complements(x + y == 3, y), (2, 1)),
+        (lambda x, y: complements(abs(y - 1) >= 0, y - x >= 2), (-2, 0)),
+    ],
+)
+def test_complementarity_is_rewritten(m, name, condition, point):
+    m.cost.set_value(-m.x - 2 * m.y)
+    m.row = pyo.Constraint(expr=m.y >= m.x - 1)
+    m.pair = Complementarity(expr=condition(m.x, m.y))
     before = printed(m)
-    with pytest.raises(ModelError, match=f"'pair'.*{name}"):
+    descend(name, m)
+    assert (m.x.value, m.y.value) == pytest.approx(point, abs=1e-3)
+    avp.undo(m)
+    m.x.value = m.y.value = None
+    m.x.stale = m.y.stale = True
+    assert printed(m) == before
+
+
+@pytest.mark.parametrize("name", NAMES[:2])
+def test_a_bad_complementarity_is_refused_by_name(m, name):
+    m.pair = Complementarity(expr=complements(m.x >= 0, m.y))
+    before = printed(m)
+    with pytest.raises(ModelError, match="'pair'.*two finite bounds"):
         transform(name, m)
     assert printed(m) == before
+
+
+@pytest.mark.parametrize("name", NAMES[:2])
+def test_a_marked_row_with_a_term_stays_a_complementarity(m, name):
+    m.cost.set_value(m.x + m.y)
+    m.pair = Complementarity(expr=complements(m.x >= 1, 5 - abs(m.y - 5) >= 0))
+    m.low = pyo.Constraint(expr=m.y >= 1)
+    transform("mpec.nl", m)
+    descend(name, m)
+    assert (m.x.value, m.y.value) == pytest.approx((1, 4), abs=1e-3)
+
+
+def test_sla_solves_an_lcp_with_no_objective(m):
+    m.cost.deactivate()
+    m.first = Complementarity(expr=complements(m.x >= 0, 2 * m.x + m.y >= 1))
+    m.second = Complementarity(expr=complements(m.y >= 0, m.x + 3 * m.y >= 6))
+    descend("avp.sla", m)
+    assert (m.x.value, m.y.value) == pytest.approx((0, 2))
 
 
 def test_linearize_agrees_with_enumeration_and_with_avp_sla():

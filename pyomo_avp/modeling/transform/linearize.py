@@ -29,7 +29,7 @@ from .record import (
     blocks_of,
     new_block,
     require_positive,
-    rows_beside,
+    replace_by_rows,
     split_targets,
 )
 from .substitution import Substitution
@@ -173,8 +173,7 @@ class _Linearizer:
     def rewrite_conditions(self) -> None:
         substitution, block = self._substitution, self.block
         for component, condition, pairs in substitution.conditions:
-            label, rows = ("complementarity", component), rows_beside(block, component)
-            block._avp_record.replaced.append((component, None))
+            label, rows = ("complementarity", component), replace_by_rows(block, component)
             if condition.zero is not None:
                 rows.add((as_body(substitution.rewritten(condition.zero)), 0))
                 self.report.append((*label, "equality"))

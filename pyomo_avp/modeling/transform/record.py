@@ -23,7 +23,6 @@ from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError, OptionError, suggestion
 from ..reading.components import of_types, require_concrete
-from ..reading.refusals import refusal
 
 RELATIONS = pyo.Objective, pyo.Constraint, Complementarity
 _BLOCKS = pyo.Block, Disjunct
@@ -74,15 +73,6 @@ def split_targets(
     return [c for c in everything if c in chosen], [c for c in everything if c not in chosen]
 
 
-def refuse_complementarity(components: list[Any], transformation: str) -> None:
-    for component in components:
-        if component.ctype is Complementarity:
-            cause = (
-                f"{transformation} does not rewrite it. Use avp.linearize, or solve with avp_sla"
-            )
-            raise refusal(component, cause)
-
-
 def new_block(kind: str, model: Any = None) -> Any:
     """Given the model, the copy of a row inside one of its disjuncts goes into that disjunct."""
     block = pyo.Block(concrete=True)
@@ -126,6 +116,12 @@ def replace(block: Any, component: Any, body: Any, *, as_sign: bool = False) -> 
         row = (body, upper) if component.equality else (lower, body, upper)
         copy = rows_beside(block, component).add((0, body, None) if as_sign else row)
     block._avp_record.replaced.append((component, copy))
+
+
+def replace_by_rows(block: Any, component: Any) -> Any:
+    """For a component with no single copy. Returns where its rows go."""
+    block._avp_record.replaced.append((component, None))
+    return rows_beside(block, component)
 
 
 def attach(model: Any, block: Any) -> Any:

@@ -2,10 +2,12 @@
 
 A variable t stands for each |e|, with −t <= e <= t. Where the model pushes it up, the cost gains
 ρ(t − σe). A maximum has t above each operand, and the penalty ρ(t − Σ σᵢaᵢ), where σ picks one.
+0 <= a ⊥ b >= 0 becomes its two rows, and is penalised as the maximum of −a and −b under t = 0.
 A model with no objective gets (CMP): its rows with terms turn elastic, and ρ is ε.
 """
 
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,11 +23,12 @@ from ..reading.refusals import brief, refusal
 from ..reading.table import read_components
 from .record import (
     RELATIONS,
+    as_body,
     attach,
     blocks_of,
     new_block,
-    refuse_complementarity,
     replace,
+    replace_by_rows,
     require_positive,
     split_targets,
 )
@@ -74,7 +77,6 @@ class _State:
 def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
     require_positive("epsilon", epsilon)
     components, others = split_targets(model, targets)
-    refuse_complementarity(components, "avp.sla")
     substitution = Substitution(SymbolicReader(model), components, others)
     objective = next((c for c in components + others if c.ctype is pyo.Objective), None)
     scale = (
@@ -91,22 +93,32 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
         block.sign[number] = value
         return block.sign[number]
 
+    def penalise(top: Any, operands: list[Any], starts: list[float]) -> None:
+        signs = [new_sign(start) for start in starts]
+        penalties.append(top - sum(s * a for s, a in zip(signs, operands, strict=False)))
+        state.terms.append(_Penalised(top, operands, signs))
+
     def define(term: Term, node: Any, operands: list[Any], _owner: Any) -> Any:
         top = block.term.add()
         for operand in operands:
             block.definitions.add(top >= operand)
         if substitution.analysis.up[substitution.index(term)]:
-            starts = (
-                [0.0] if isinstance(node, AbsExpression) else [1 / len(operands)] * len(operands)
-            )
-            signs = [new_sign(start) for start in starts]
-            penalties.append(top - sum(s * a for s, a in zip(signs, operands, strict=False)))
-            state.terms.append(_Penalised(top, operands, signs))
+            shares = [1 / len(operands)] * len(operands)
+            penalise(top, operands, [0.0] if isinstance(node, AbsExpression) else shares)
         return top
 
     substitution.define_terms(define)
     for node, owner in substitution.left_alone:
         raise refusal(owner, f"the argument of {brief(node)} is not linear. Use avp.smooth")
+    for component, condition, _ in substitution.conditions:
+        rows = replace_by_rows(block, component)
+        if condition.zero is not None:
+            rows.add((as_body(substitution.rewritten(condition.zero)), 0))
+        for pair in condition.pairs:
+            sides = [as_body(substitution.rewritten(side)) for side in pair]
+            for side in sides:
+                rows.add((0, side, None))
+            penalise(0.0, [-side for side in sides], [0.5, 0.5])
     cost = None if objective is None else objective.expr
     for component, body in substitution.changed_bodies():
         if component is objective:
@@ -163,10 +175,11 @@ def update_sla(model: Any, *, unbounded: bool = False, tolerance: float = 1e-6) 
 
 def _update(block: Any, tolerance: float) -> SlaStep:
     state = block._avp_record.state
-    if any(variable.value is None for variable in block.term.values()):
+    parts = chain(block.term.values(), *(term.operands for term in state.terms))
+    if any(pyo.value(part, exception=False) is None for part in parts):
         raise ModelError("update_sla found no current point. Solve the transformed model first.")
     values = [np.array([pyo.value(a) for a in term.operands]) for term in state.terms]
-    gaps = [term.top.value - value.max() for term, value in zip(state.terms, values, strict=True)]
+    gaps = [pyo.value(t.top) - value.max() for t, value in zip(state.terms, values, strict=True)]
     slacks = [slack.value for slack in block.slack.values()]
     residual = float(np.clip([*gaps, *slacks], 0, None).sum())
     feasible = bool(residual <= tolerance)

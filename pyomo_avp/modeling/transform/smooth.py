@@ -1,17 +1,25 @@
-"""`avp.smooth`: |e| becomes √(e² + ν), and max(a, b) becomes (a + b + √((a − b)² + ν)) / 2."""
+"""`avp.smooth`: |e| becomes √(e² + ν), and max(a, b) becomes (a + b + √((a − b)² + ν)) / 2.
+
+min(a, b) = 0 would become 4ab = ν. A complementarity gets 4ab <= ν, which cuts off no point.
+"""
 
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
+from pyomo.mpec import Complementarity
 
+from ..reading.constructs.complementarity import condition_of, is_marked
+from ..reading.reader import inner_first
+from ..reading.refusals import refusal
 from .record import (
+    as_body,
     attach,
     body_of,
     new_block,
-    refuse_complementarity,
     replace,
+    replace_by_rows,
     require_positive,
     split_targets,
 )
@@ -47,15 +55,48 @@ class _Smoother(ExpressionReplacementVisitor):
         return top
 
 
+class _SideSmoother(_Smoother):
+    """A side must be able to reach zero, so |e| is p + q, where e = p − q and 4pq <= ν."""
+
+    def _absolute(self, argument: Any) -> Any:
+        block = self._block
+        p, q = block.side.add(), block.side.add()
+        block.definitions.add(p - q == argument)
+        block.definitions.add(4 * p * q <= block.nu)
+        return p + q
+
+
+def _relax(block: Any, component: Any) -> None:
+    try:
+        condition = condition_of(component)
+    except ValueError as cause:
+        raise refusal(component, str(cause)) from None
+    rows, smoothed = replace_by_rows(block, component), _SideSmoother(block).walk_expression
+    if condition.zero is not None:
+        rows.add((as_body(smoothed(condition.zero)), 0))
+    for pair in condition.pairs:
+        a, b = (as_body(smoothed(side)) for side in pair)
+        for row in ((0, a, None), (0, b, None), (None, 4 * a * b, block.nu)):
+            rows.add(row)
+
+
+def _holds_term(row: Any) -> bool:
+    parts = inner_first(row.expr, {})
+    return any(isinstance(part, TERM_NODES) and part.is_potentially_variable() for part in parts)
+
+
 def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
     require_positive("nu", nu)
-    components, _ = split_targets(model, targets)
-    refuse_complementarity(components, "avp.smooth")
     block = new_block("smooth")
     block.nu = pyo.Param(initialize=nu, mutable=True, within=pyo.PositiveReals)
     block.term = pyo.VarList(initialize=0.0)
+    block.side = pyo.VarList(domain=pyo.NonNegativeReals, initialize=0.0)
     smoother = _Smoother(block)
-    for component in components:
+    for component in split_targets(model, targets)[0]:
+        # A smooth row that mpec.nl has marked is left for a solver that reads the mark.
+        if component.ctype is Complementarity or (is_marked(component) and _holds_term(component)):
+            _relax(block, component)
+            continue
         before = smoother.count
         body = smoother.walk_expression(body_of(component))
         if smoother.count > before:

@@ -19,6 +19,7 @@ from . import (
     fits,
     large,
     limits,
+    nonlinear,
     proofs,
     quadratic,
     services,
@@ -35,7 +36,7 @@ SUITES = {
     "fits": fits.tall, "curved": curved.trees, "qp": quadratic.convex, "limits": limits.overshoot,
     "families": written.families, "large": written.too_large, "gdp": written.disjunctions,
     "threads": written.threads, "cold": written.cold_start,
-    "gallery": structured.gallery, "experiment": experiment.run,
+    "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local"}
 

@@ -1,4 +1,4 @@
-"""Draw the gallery's pictures: `python models/plots.py FOLDER`. Needs the `plot` extra."""
+"""Draw the gallery's pictures: `python models/plots.py FOLDER`. Needs `.[plot,nonlinear]`."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,9 @@ from pathlib import Path
 import battery
 import facilities
 import job_shop
+import minimum_fuel
 import numpy as np
+import portfolio
 import pyomo.environ as pyo
 import relu_network
 import tariff
@@ -74,6 +76,29 @@ def draw_relu_network(figure, m):
     axes.set(aspect="equal")
 
 
+def draw_portfolio(figure, m):
+    axes, solver = figure.subplots(), pyo.SolverFactory("avp_sla")
+    axes.plot(m.limit(), m.gain(), "o", color="black", zorder=3, label="the script's limit")
+    for label, style in (("gross exposure fixed", "-"), ("gross exposure at most that", "--")):
+        frontier = []
+        for m.limit in np.linspace(0.15, 0.36, 43).tolist():
+            results = solver.solve(m)
+            if pyo.check_optimal_termination(results):
+                frontier.append((m.limit(), m.gain()))
+        axes.plot(*zip(*frontier), style, label=label)
+        m.gross.set_value(m.gross.body <= portfolio.GROSS)
+    axes.set(xlabel="risk limit", ylabel="expected return")
+    axes.legend()
+
+
+def draw_minimum_fuel(figure, m):
+    top, bottom = figure.subplots(2, sharex=True)
+    top.plot(list(m.t), [m.speed[t].value for t in m.t])
+    top.set(ylabel="speed")
+    bottom.step(list(m.t), [m.thrust[t].value for t in m.t], color="tab:orange")
+    bottom.set(xlabel="time", ylabel="thrust")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
     for script, draw in (
@@ -83,8 +108,11 @@ if __name__ == "__main__":
         (tariff, draw_tariff),
         (job_shop, draw_job_shop),
         (relu_network, draw_relu_network),
+        (portfolio, draw_portfolio),
+        (minimum_fuel, draw_minimum_fuel),
     ):
         model, figure = script.build(), Figure((7, 4), layout="constrained")
-        pyo.assert_optimal_termination(pyo.SolverFactory("avp_sla").solve(model))
+        solver = pyo.SolverFactory("avp_smooth" if script is minimum_fuel else "avp_sla")
+        pyo.assert_optimal_termination(solver.solve(model))
         draw(figure, model)
         figure.savefig(folder / f"{script.__name__}.png", dpi=90)

@@ -1,4 +1,4 @@
-"""Rebalance a long-short portfolio with its gross exposure fixed and its turnover limited.
+"""Rebalance a long-short portfolio under a risk limit, a fixed gross exposure and a turnover limit.
 
 An equality on a sum of absolute values is nonconvex: a relaxation would meet it by holding a long
 and a short position in the same asset.
@@ -17,7 +17,7 @@ ASSETS = {
     "mining": (0.048, 1.3, 0.35, -0.15),
     "media": (0.036, 1.0, 0.30, -0.15),
 }
-MARKET_RISK, RISK_AVERSION, GROSS, TURNOVER = 0.16, 1.5, 1.6, 0.9
+MARKET_RISK, RISK_LIMIT, GROSS, TURNOVER = 0.16, 0.22, 1.6, 0.9
 
 
 def build():
@@ -29,15 +29,15 @@ def build():
     m.turnover = pyo.Constraint(expr=sum(abs(w[a] - held[a]) for a in w) <= TURNOVER)
     variance = (MARKET_RISK * sum(beta[a] * w[a] for a in w)) ** 2
     variance += sum((risk[a] * w[a]) ** 2 for a in w)
-    m.utility = pyo.Objective(
-        expr=sum(mean[a] * w[a] for a in w) - RISK_AVERSION * variance, sense=pyo.maximize
-    )
+    m.limit = pyo.Param(initialize=RISK_LIMIT, mutable=True)
+    m.risk = pyo.Constraint(expr=pyo.sqrt(variance) <= m.limit)
+    m.gain = pyo.Objective(expr=sum(mean[a] * w[a] for a in w), sense=pyo.maximize)
     return m
 
 
 if __name__ == "__main__":
     m = build()
     results = pyo.SolverFactory("avp_sla").solve(m)
-    print(f"{results.solver.termination_condition}: utility {m.utility():.5f}")
+    print(f"{results.solver.termination_condition}: expected return {m.gain():.5f}")
     for asset in ASSETS:
         print(f"{asset:<8}{m.w[asset].value:7.3f}")

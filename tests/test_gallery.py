@@ -7,15 +7,15 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, milp, minimize
 from support import ROOT, largest_violation, run_python, solve_model
 
 
 @pytest.fixture
 def script(capsys):
-    def run(name):
+    def run(name, ending="optimal"):
         names = SimpleNamespace(**runpy.run_path(ROOT / f"models/{name}.py", run_name="__main__"))
-        assert capsys.readouterr().out.startswith("optimal")
+        assert capsys.readouterr().out.startswith(ending)
         assert largest_violation(names.m) <= 1e-6
         return names
 
@@ -72,8 +72,12 @@ def test_portfolio(script):
     best, one = np.inf, np.eye(6)
 
     def loss(v):
-        variance = (s.MARKET_RISK * beta @ v[:6]) ** 2 + ((risk * v[:6]) ** 2).sum()
-        return s.RISK_AVERSION * variance - mean @ v[:6]
+        return -mean @ v[:6]
+
+    def variance(v):
+        return (s.MARKET_RISK * beta @ v[:6]) ** 2 + ((risk * v[:6]) ** 2).sum()
+
+    limit = NonlinearConstraint(variance, -np.inf, s.RISK_LIMIT**2)
 
     for signs in itertools.product((1, -1), repeat=6):  # over weights and sizes of trades
         equal = LinearConstraint(np.c_[[np.ones(6), signs], np.zeros((2, 6))], *[[1, s.GROSS]] * 2)
@@ -83,12 +87,14 @@ def test_portfolio(script):
         )
         bounds = [sorted((0, 0.7 * sign)) for sign in signs] + [(0, 2)] * 6
         if linprog(np.zeros(12), -trades.A, -trades.lb, equal.A, equal.lb, bounds).success:
-            start, rows = np.r_[held, np.zeros(6)], [equal, trades]
+            start, rows = np.r_[held, np.zeros(6)], [equal, trades, limit]
             found = minimize(
                 loss, start, method="SLSQP", bounds=bounds, constraints=rows, tol=1e-13
             )
-            best = min(best, found.fun)
-    assert s.m.utility() == pytest.approx(-best, abs=1e-6)
+            if variance(found.x) <= limit.ub + 1e-9:
+                best = min(best, found.fun)
+    assert s.m.gain() == pytest.approx(-best, abs=1e-6)
+    assert pyo.value(s.m.risk.body) == pytest.approx(s.RISK_LIMIT, abs=1e-5)
 
 
 def test_facilities(script):
@@ -176,6 +182,30 @@ def test_relu_network(script):
     assert s.m.output() == pytest.approx(-best.fun, abs=1e-5)
 
 
+def test_minimum_fuel(script):
+    s, n = script("minimum_fuel", "locallyOptimal"), 16
+    m, h = s.build(steps=n), s.DURATION / n
+    pyo.assert_optimal_termination(pyo.SolverFactory("avp_smooth").solve(m))
+    weights = np.r_[np.full(n - 1, h), h / 2]  # the trapezoid rule, with no thrust at time zero
+
+    def misses(z):  # over the speeds, and the thrusts forwards and backwards
+        v, forwards, backwards = z.reshape(3, n)
+        forces = np.diff(v, prepend=0) / h + s.DRAG * v * abs(v) - forwards + backwards
+        return np.r_[forces, h * v[: n // 2].sum() - s.DISTANCE, v.sum(), v[-1]]
+
+    cost = np.r_[np.zeros(n), weights, weights]
+    best = minimize(
+        cost.__matmul__,
+        np.r_[np.repeat([1, -1], n // 2), np.zeros(2 * n)],
+        jac=lambda _: cost,
+        method="SLSQP",
+        bounds=[(None, None)] * n + [(0, 1)] * (2 * n),
+        constraints={"type": "eq", "fun": misses},
+        options={"ftol": 1e-9, "maxiter": 500},
+    )
+    assert m.fuel() == pytest.approx(best.fun, abs=1e-5)
+
+
 def test_the_plots_are_drawn(tmp_path):
     assert run_python(ROOT / "models/plots.py", tmp_path).returncode == 0
-    assert len(list(tmp_path.glob("*.png"))) == 6
+    assert len(list(tmp_path.glob("*.png"))) == 8

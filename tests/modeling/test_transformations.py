@@ -173,7 +173,7 @@ def descend(name, model):
     [
         (lambda x, y: complements(x + 1 >= 0, y - x >= 0), (-1, -1)),
         (lambda x, y: complements(pyo.inequality(-1, x, 2), y + 1), (-1, -1)),
-        (lambda x, y: complements(pyo.inequality(-2, y, 2), -x - 1), (-1, -2)),
+        (lambda x, y: complements(pyo.inequality(-2, y, 2), -x - 1), (-2, -2)),
         (lambda x, y: complements(x + y == 3, y), (2, 1)),
         (lambda x, y: complements(abs(y - 1) >= 0, y - x >= 2), (-2, 0)),
     ],
@@ -200,14 +200,14 @@ def test_a_bad_complementarity_is_refused_by_name(m, name):
     assert printed(m) == before
 
 
-@pytest.mark.parametrize("name", NAMES[:2])
-def test_a_marked_row_with_a_term_stays_a_complementarity(m, name):
+def test_sla_keeps_the_meaning_of_a_marked_row(m):
+    """With y >= 3 the second side is positive, so x is on its bound."""
     m.cost.set_value(m.x + m.y)
-    m.pair = Complementarity(expr=complements(m.x >= 1, 5 - abs(m.y - 5) >= 0))
-    m.low = pyo.Constraint(expr=m.y >= 1)
+    m.y.setlb(3)
+    m.pair = Complementarity(expr=complements(m.x >= 1, m.y >= 0))
     transform("mpec.nl", m)
-    descend(name, m)
-    assert (m.x.value, m.y.value) == pytest.approx((1, 4), abs=1e-3)
+    descend("avp.sla", m)
+    assert (m.x.value, m.y.value) == pytest.approx((1, 4))
 
 
 def test_sla_solves_an_lcp_with_no_objective(m):

@@ -50,6 +50,8 @@ class KinkPath:
         record.has_diverged |= point.ending is Ending.DIVERGED
         found = record.offer(point.x, f"{self._nu:.0e}")
         self._clock.check()
+        if point.ending is Ending.DIVERGED and record.latest is not None:
+            return Next.STOP  # on feasible points of the original, so no other ν would help
         if point.ending is not Ending.CONVERGED:
             return self._after_failure(point)
         self.start, self._failures = point, 0

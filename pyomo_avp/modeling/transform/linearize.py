@@ -28,8 +28,8 @@ from .record import (
     attach,
     blocks_of,
     new_block,
-    require_positive,
     replace_by_rows,
+    require_positive,
     split_targets,
 )
 from .substitution import Substitution

@@ -10,8 +10,7 @@ from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
-from ..reading.constructs.complementarity import condition_of, is_marked
-from ..reading.reader import inner_first
+from ..reading.constructs.complementarity import condition_of
 from ..reading.refusals import refusal
 from .record import (
     as_body,
@@ -80,11 +79,6 @@ def _relax(block: Any, component: Any) -> None:
             rows.add(row)
 
 
-def _holds_term(row: Any) -> bool:
-    parts = inner_first(row.expr, {})
-    return any(isinstance(part, TERM_NODES) and part.is_potentially_variable() for part in parts)
-
-
 def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
     require_positive("nu", nu)
     block = new_block("smooth")
@@ -93,8 +87,8 @@ def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
     block.side = pyo.VarList(domain=pyo.NonNegativeReals, initialize=0.0)
     smoother = _Smoother(block)
     for component in split_targets(model, targets)[0]:
-        # A smooth row that mpec.nl has marked is left for a solver that reads the mark.
-        if component.ctype is Complementarity or (is_marked(component) and _holds_term(component)):
+        # A row that mpec.nl has marked holds no term, and is left for a solver that reads the mark.
+        if component.ctype is Complementarity:
             _relax(block, component)
             continue
         before = smoother.count

@@ -1,0 +1,97 @@
+"""`avp_smooth` on kinked functions and MPECs, beside plain Ipopt on the same models."""
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as nodes
+
+from pyomo_avp.core.clock import Clock
+from pyomo_avp.engines.nlp.derivatives import ProgramNlp
+from pyomo_avp.forms.nonlinear.lifting import lift
+from pyomo_avp.modeling.reading.nonlinear.model import read_nonlinear
+
+from .contenders import timed
+from .instances import kinked, mpecs
+
+TOLERANCE = 1e-5
+
+
+def by_plain_ipopt(model, time_limit):
+    """With its defaults, and the kinks left in. Its last iterate counts, converged or not."""
+    import casadi
+
+    variables = list(model.x.values())
+    x = casadi.SX.sym("x", len(variables))
+    known = {id(variable): (variable, x[i]) for i, variable in enumerate(variables)}
+
+    def translate(node):
+        if not pyo.is_potentially_variable(node):
+            return pyo.value(node)
+        parts = list(map(read, node.args))
+        if isinstance(node, nodes.MaxExpression):
+            return casadi.mmax(casadi.vertcat(*parts))
+        if isinstance(node, nodes.UnaryFunctionExpression):
+            return getattr(casadi, {"abs": "fabs"}.get(node.getname(), node.getname()))(*parts)
+        return node._apply_operation(parts)
+
+    def read(node):
+        if id(node) not in known:
+            known[id(node)] = node, translate(node)
+        return known[id(node)][1]
+
+    options = {"print_level": 0, "sb": "yes", "max_wall_time": time_limit}
+    quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": options}
+    solver = casadi.nlpsol("plain", "ipopt", {"x": x, "f": read(model.cost.expr)}, quiet)
+    value = float(solver(x0=[variable.value for variable in variables])["f"])
+    return value, solver.stats()["success"]
+
+
+def _ours(model):
+    seconds, results = timed(pyo.SolverFactory("avp_smooth").solve, model)
+    return seconds, pyo.value(model.cost) if pyo.check_optimal_termination(results) else np.nan
+
+
+def _race(settings, name, functions):
+    runs = []
+    for label, (function, start, optimum) in functions.items():
+        model = kinked.unconstrained(function, start)
+        (plain, converged), (seconds, value) = by_plain_ipopt(model, 5), _ours(model)
+        errors = abs(value - optimum), abs(plain - optimum)
+        settings.progress(f"{label}: off by {errors[0]:.0e} in {seconds:.2f} s; {errors[1]:.0e}")
+        ours, near = (error <= TOLERANCE for error in errors)
+        runs.append((seconds, ours, near and converged, near and not converged))
+    ours, plain, stalled = np.sum(runs, axis=0)[1:].astype(int)
+    return (
+        f"{name} ({len(runs)})",
+        "Ipopt on the model as written",
+        f"{ours} optima against {plain}, and {stalled} more where it stalls nearby; "
+        f"at most {max(run[0] for run in runs):.1f} s",
+    )
+
+
+def _derivatives_time(function, start):
+    program = read_nonlinear(kinked.unconstrained(function, start)).program
+    return min(timed(ProgramNlp, lift(program).smooth, Clock(None))[0] for _ in range(2))
+
+
+def kinks(settings):
+    _ours(kinked.unconstrained(*kinked.SMALL["LQ"][:2]))  # imports are not timed
+    n = 100 if settings.quick else 1000
+    yield _race(settings, "Lukšan and Vlček's functions", kinked.SMALL)
+    yield _race(settings, f"Haarala's functions, n = {n:,}", kinked.chained(n))
+
+    small, large = (
+        np.array([_derivatives_time(*entry[:2]) for entry in kinked.chained(size).values()])
+        for size in (n, 10 * n)
+    )
+    yield (
+        f"Building their derivatives at n = {10 * n:,}",
+        f"n = {n:,}",
+        f"{large.sum() / small.sum():.1f}× the time; at worst {(large / small).max():.1f}×",
+    )
+
+    models = [build() for build in mpecs.PROBLEMS.values()]
+    reached = [
+        abs(_ours(model)[1] - optimum) <= 10 * TOLERANCE and mpecs.largest_miss(model) <= 1e-6
+        for model, optimum in models
+    ]
+    yield f"Nonlinear MPECs ({len(models)})", "The published optima", f"{sum(reached)} reached"

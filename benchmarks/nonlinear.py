@@ -1,5 +1,7 @@
 """`avp_smooth` on kinked functions and MPECs, beside plain Ipopt on the same models."""
 
+from functools import reduce
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
@@ -16,21 +18,31 @@ TOLERANCE = 1e-5
 
 
 def by_plain_ipopt(model, time_limit):
-    """With its defaults, and the kinks left in. Its last iterate counts, converged or not."""
+    """With its defaults, and at each kink the derivatives of the branch in force, as in AMPL.
+
+    Returns the value at its last iterate, and whether it converged.
+    """
     import casadi
 
-    variables = list(model.x.values())
+    variables, switches, conditions = list(model.x.values()), [], []
     x = casadi.SX.sym("x", len(variables))
     known = {id(variable): (variable, x[i]) for i, variable in enumerate(variables)}
+
+    def larger(a, b):
+        switches.append(switch := casadi.SX.sym("switch"))
+        conditions.append(a >= b)
+        return casadi.if_else(switch, a, b)
 
     def translate(node):
         if not pyo.is_potentially_variable(node):
             return pyo.value(node)
         parts = list(map(read, node.args))
         if isinstance(node, nodes.MaxExpression):
-            return casadi.mmax(casadi.vertcat(*parts))
+            return reduce(larger, parts)
+        if isinstance(node, nodes.AbsExpression):
+            return larger(parts[0], -parts[0])
         if isinstance(node, nodes.UnaryFunctionExpression):
-            return getattr(casadi, {"abs": "fabs"}.get(node.getname(), node.getname()))(*parts)
+            return getattr(casadi, node.getname())(*parts)
         return node._apply_operation(parts)
 
     def read(node):
@@ -38,9 +50,17 @@ def by_plain_ipopt(model, time_limit):
             known[id(node)] = node, translate(node)
         return known[id(node)][1]
 
-    options = {"print_level": 0, "sb": "yes", "max_wall_time": time_limit}
-    quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": options}
-    solver = casadi.nlpsol("plain", "ipopt", {"x": x, "f": read(model.cost.expr)}, quiet)
+    # The switches are put in last. CasADi would take their conditions for a dense Hessian.
+    cost, factor, none = read(model.cost.expr), casadi.SX.sym("factor"), casadi.SX(0, 1)
+    parts = [cost, factor * casadi.triu(casadi.jacobian(casadi.gradient(cost, x), x))]
+    cost, hessian = casadi.substitute_inplace(switches, conditions, parts, False)[1]
+    options = {
+        "hess_lag": casadi.Function("hessian", [x, none, factor, none], [hessian]),
+        "print_time": False,
+        "show_eval_warnings": False,
+        "ipopt": {"print_level": 0, "sb": "yes", "max_wall_time": time_limit},
+    }
+    solver = casadi.nlpsol("plain", "ipopt", {"x": x, "f": cost}, options)
     value = float(solver(x0=[variable.value for variable in variables])["f"])
     return value, solver.stats()["success"]
 

@@ -45,7 +45,7 @@ class TableauEngine(Engine):
     def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
         lp, meter, outcome = self._lp, self._lp.meter, state.UNFINISHED
         pivot = lp.numbers.size // 4 + 5 * lp.place.size + 100
-        last = meter["pivots"] + (pivot_limit or 1000 + 10 * lp.place.size)
+        last, before = meter["pivots"] + (pivot_limit or 1000 + 10 * lp.place.size), meter["work"]
         for _ in range(1 if pivot_limit else self._pivot_cap):
             self._clock.check()
             work = (pivot_limit or max(_PIVOTS_AT_ONCE, 3_000_000 // pivot)) * pivot
@@ -53,6 +53,7 @@ class TableauEngine(Engine):
             self._afresh, self.pivots = False, int(meter["pivots"])
             if outcome != state.UNFINISHED or self.pivots >= last:
                 break
+        self._kernel.longest_lp = max(self._kernel.longest_lp, int(meter["work"] - before))
         if outcome == state.UNFINISHED:
             return Claim(Outcome.UNFINISHED if pivot_limit else Outcome.FAILED, lp.values[-1])
         if outcome == state.UNBOUNDED:

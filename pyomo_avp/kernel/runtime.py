@@ -87,6 +87,7 @@ class Kernel:
         self._clock, self._interpreted = clock, 0.0
         self.may_compile = False  # a convex model never does
         self.notice = ""
+        self.longest_lp = 0  # the most work that one LP has taken, outside the tree
 
     @property
     def is_compiled(self) -> bool:

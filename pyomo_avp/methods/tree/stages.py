@@ -152,7 +152,8 @@ class _KernelSearch:
         if search.options.node_limit is not None:  # then it is nodes that are dear, and not time
             first_descent(search, base, start)
             self.tighten()
-        if self.run_until(_WORK_BEFORE_SLA):
+        # Each step of SLA costs about what the relaxation did.
+        if self.run_until(max(_WORK_BEFORE_SLA, 2 * search.kernel.longest_lp)):
             return
         if search.x is None and start is not None:
             offer_nearest(search, base, start)

@@ -79,6 +79,12 @@ class LinearProgram:
         curved = 0.0 if self.hessian is None else z @ (self.hessian @ z) / 2
         return float(self.cost @ z + curved + self.offset)
 
+    def restricted(self, kept: Mask) -> "LinearProgram":
+        """The linear part on these variables. A row that is kept must keep its columns."""
+        rows, columns = self.rows.selected(kept[self.width :]), kept[: self.width]
+        rows = Rows(rows.matrix[:, columns], rows.lower, rows.upper)
+        return LinearProgram(self.cost[columns], rows, self.lower[columns], self.upper[columns])
+
     def with_cost(self, cost: Vector) -> "LinearProgram":
         """The same feasible set under another, linear objective."""
         return replace(self, cost=cost, hessian=None, offset=0.0)

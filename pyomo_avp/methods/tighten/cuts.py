@@ -7,7 +7,7 @@ side is the lowest of some proved bounds, one for each arm.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -49,49 +49,74 @@ class _Separator:
     """Cuts off one vertex of one LP."""
 
     def __init__(self, lp: LinearProgram, basic: Mask, z: Vector) -> None:
-        self._lp, self._z, self._certifier = lp, z, Certifier(lp.rows.matrix)
+        self._lp = lp
         self._inside = np.flatnonzero(basic[: lp.width])
         self._tight = np.flatnonzero(~basic[lp.width :])
         self._factor = splu(lp.rows.matrix[self._tight][:, self._inside].tocsc())
         self._v = v = lp.extended(z)
         moves = ~basic & (lp.floor < lp.ceiling)
         self._way = np.where(v - lp.floor <= lp.ceiling - v, 1.0, -1.0) * moves
-        self._bounded_side = np.where(lp.lower > -np.inf, 1.0, -1.0)
 
     def cuts(self, missed: _Missed) -> Rows:
-        matrix, width, shape = self._lp.rows.matrix, self._lp.width, missed.variable.shape
-        variables, ways = missed.variable.ravel(), missed.way.ravel()
+        """They are built on the rows and columns that they touch, which may be few."""
+        lp, variables, ways = self._lp, missed.variable.ravel(), missed.way.ravel()
         rates = ways / (ways * self._v[variables] - missed.value.ravel())
         # Each arm needs a'z to fall by one. These y leave no basic column in a − y'G.
-        needs = self._lp.variables[variables].toarray() * rates[:, None]
-        y = np.zeros((variables.size, matrix.shape[0]))
-        y[:, self._tight] = self._factor.solve(needs[:, self._inside].T, trans="T").T
-        y[np.abs(y) < 1e-13 * np.abs(y).max(axis=1, keepdims=True)] = 0.0
-        slopes = np.hstack([y @ matrix - needs, -y]) * self._way
-        weights = slopes.reshape(*shape, -1).max(axis=1) * self._way
-        cuts = weights[:, :width] + weights[:, width:] @ matrix
+        needs = lp.variables[variables][:, self._inside].toarray()
+        tight = self._factor.solve(needs.T, trans="T").T
+        tight[np.abs(tight) < 1e-13 * np.abs(tight).max(axis=1, keepdims=True)] = 0.0
+        used, kept = tight.any(axis=0), np.zeros(self._v.size, dtype=bool)
+        kept[variables] = kept[lp.width + self._tight[used]] = True
+        kept[lp.rows.matrix[kept[lp.width :]].indices] = True
+        part, place, columns = lp.restricted(kept), np.cumsum(kept) - 1, kept[: lp.width]
+        y = np.zeros((variables.size, part.rows.count))
+        y[:, place[lp.width + self._tight[used]] - part.width] = tight[:, used] * rates[:, None]
+        missed = replace(missed, variable=place[missed.variable])
+        cuts, multipliers = _combined(part, missed, rates, y, self._way[kept])
+        rows = _proved(part, missed, cuts, multipliers, self._v[: lp.width][columns])
+        return replace(rows, matrix=as_sparse(rows.matrix @ lp.variables[np.flatnonzero(columns)]))
 
-        size = np.abs(cuts).max(axis=1, keepdims=True).clip(1e-100)
-        cuts, on_rows = cuts / size, np.flatnonzero(variables >= width)
-        y[on_rows, variables[on_rows] - width] -= rates[on_rows]
-        multipliers = (weights[:, None, width:] + y.reshape(*shape, -1)) / size[:, None]
-        # A tiny coefficient moves to zero or to the threshold: the way that its bound allows.
-        raised = _SMALLEST_COEFFICIENT * self._bounded_side * (cuts * self._bounded_side > 1e-13)
-        cuts = np.where(np.abs(cuts) < _SMALLEST_COEFFICIENT, raised, cuts)
-        arms = missed.variable, missed.way, missed.value, multipliers
-        sides = np.array(list(map(self._proved_side, cuts, *arms)))
-        kept = (sides >= cuts @ self._z + _LEAST_VIOLATION) & (np.abs(sides) <= _LARGEST_SIDE)
-        sides = sides[kept] - 1e-11 * (1 + np.abs(sides[kept]))
-        return Rows(as_sparse(cuts[kept]), sides, np.full(sides.size, np.inf))
 
-    def _proved_side(self, cut: Vector, *arms: Vector) -> float:
-        lp, bounds = self._lp.with_cost(cut), []
+def _combined(
+    lp: LinearProgram, missed: _Missed, rates: Vector, y: Vector, way: Vector
+) -> tuple[Vector, Vector]:
+    """The cuts' coefficients, and the multipliers that bound each in each arm."""
+    matrix, width, shape = lp.rows.matrix, lp.width, missed.variable.shape
+    variables = missed.variable.ravel()
+    needs = lp.variables[variables].toarray() * rates[:, None]
+    slopes = np.hstack([y @ matrix - needs, -y]) * way
+    weights = slopes.reshape(*shape, -1).max(axis=1) * way
+    cuts = weights[:, :width] + weights[:, width:] @ matrix
+
+    size = np.abs(cuts).max(axis=1, keepdims=True).clip(1e-100)
+    cuts, on_rows = cuts / size, np.flatnonzero(variables >= width)
+    y[on_rows, variables[on_rows] - width] -= rates[on_rows]
+    multipliers = (weights[:, None, width:] + y.reshape(*shape, -1)) / size[:, None]
+    # A tiny coefficient moves to zero or to the threshold: the way that its bound allows.
+    bounded_side = np.where(lp.lower > -np.inf, 1.0, -1.0)
+    raised = _SMALLEST_COEFFICIENT * bounded_side * (cuts * bounded_side > 1e-13)
+    return np.where(np.abs(cuts) < _SMALLEST_COEFFICIENT, raised, cuts), multipliers
+
+
+def _proved(
+    lp: LinearProgram, missed: _Missed, cuts: Vector, multipliers: Vector, z: Vector
+) -> Rows:
+    """The cuts that z violates, each with the lowest of its arms' bounds as its side."""
+    certifier = Certifier(lp.rows.matrix)
+
+    def side(cut: Vector, *arms: Vector) -> float:
+        bounds = []
         for variable, way, value, y in zip(*arms, strict=True):
-            floor, ceiling = self._lp.floor.copy(), self._lp.ceiling.copy()
+            floor, ceiling = lp.floor.copy(), lp.ceiling.copy()
             (ceiling if way > 0 else floor)[variable] = way * value
-            arm = lp.bounded(floor, ceiling)
-            bounds.append(self._certifier.bound(arm, y, self._z, float(cut @ self._z)).bound)
+            arm = lp.with_cost(cut).bounded(floor, ceiling)
+            bounds.append(certifier.bound(arm, y, z, float(cut @ z)).bound)
         return min(bounds)
+
+    sides = np.array(list(map(side, cuts, missed.variable, missed.way, missed.value, multipliers)))
+    kept = (sides >= cuts @ z + _LEAST_VIOLATION) & (np.abs(sides) <= _LARGEST_SIDE)
+    sides = sides[kept] - 1e-11 * (1 + np.abs(sides[kept]))
+    return Rows(as_sparse(cuts[kept]), sides, np.full(sides.size, np.inf))
 
 
 def _most_missed(disjunctions: Disjunctions, v: Vector, basic: Mask) -> Iterator[_Missed]:

@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows
 from ...forms.form import Form
-from ...forms.linear import LinearProgram, Rows
 from ..choices import Choices
 from ..search import Search, allowed_gap
 from .rounds import Rounds, suits
@@ -48,14 +47,12 @@ def _labels(form: Form) -> Indices:
 
 
 def _restricted(form: Form, kept: Mask) -> Form:
-    lp, own, columns = form.lp, form.disjunctions, kept[: form.lp.width]
-    rows, limits = lp.rows.selected(kept[lp.width :]), kept[own.variable]
+    own, limits = form.disjunctions, kept[form.disjunctions.variable]
     own = own.kept((np.bincount(own.owner, limits, own.count) > 0)[own.arm_owner], limits)
-    rows = Rows(rows.matrix[:, columns], rows.lower, rows.upper)
     return replace(
         form,
-        lp=LinearProgram(lp.cost[columns], rows, lp.lower[columns], lp.upper[columns]),
-        integer=form.integer[columns],
+        lp=form.lp.restricted(kept),
+        integer=form.integer[kept[: form.lp.width]],
         disjunctions=replace(own, variable=(np.cumsum(kept) - 1)[own.variable]),
         known_floor=form.known_floor[kept],
         known_ceiling=form.known_ceiling[kept],

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Indices, Mask, Vector, as_sparse
@@ -74,7 +75,8 @@ class _Separator:
         missed = replace(missed, variable=place[missed.variable])
         cuts, multipliers = _combined(part, missed, rates, y, self._way[kept])
         rows = _proved(part, missed, cuts, multipliers, self._v[: lp.width][columns])
-        return replace(rows, matrix=as_sparse(rows.matrix @ lp.variables[np.flatnonzero(columns)]))
+        entries = rows.matrix.data, np.flatnonzero(columns)[rows.matrix.indices], rows.matrix.indptr
+        return replace(rows, matrix=sp.csr_array(entries, shape=(rows.count, lp.width)))
 
 
 def _combined(

@@ -51,13 +51,13 @@ def files(settings):
 def batch(settings):
     problems = [families.boxed(50, 18, 100, seed) for seed in settings.seeds(24)]
     settings.progress(f"{len(problems)} problems in a loop, then in a pool")
-    peer, expected = timed(lambda: [pyomo_avp.solve(problem) for problem in problems])
+    peer, expected = timed(lambda: [pyomo_avp.solve(problem, threads=1) for problem in problems])
     ours, results = timed(pyomo_avp.solve_many, problems)
     assert all(
         a.status == "optimal" and a.objective == b.objective for a, b in zip(results, expected)
     )
     result = f"{peer / ours:.2f}× ({ours:.1f} s against {peer:.1f} s)"
-    yield f"`solve_many`, {len(problems)} problems, on all cores", "a loop", result
+    yield f"`solve_many`, {len(problems)} problems, on all cores", "A loop on one thread", result
 
 
 def engines(settings):

@@ -60,6 +60,7 @@ class Rounds:
         self._pool = Pool(root)
         self._helper: Neighbourhoods | None = None
         self.work, self._round = 0, _FIRST_ROUND
+        self._work_each = 0  # of one thread. The neighbourhood search runs alone, on a share of it.
         self.root_work, self.root_bound = 0, -np.inf  # at the first round that has branched
         self.left: list[Node] = []  # what the kernel failed on, for the checked engines
 
@@ -165,7 +166,8 @@ class Rounds:
             self._pool.add(worker.unload())
         for worker in busy[1:]:
             busy[0].history[:] += worker.history - history
-        self.work += sum(worker.work for worker in busy) - before
+        done = sum(worker.work for worker in busy) - before
+        self.work, self._work_each = self.work + done, self._work_each + done // len(busy)
         self._round = min(self._round * 3 // 2, _LONGEST_ROUND)
 
     def _look_for_points(self) -> None:
@@ -175,4 +177,4 @@ class Rounds:
             self._helper = Neighbourhoods(
                 self._search, self._form, self._new_worker(99), self._objective
             )
-        self._helper.keep_up(self.work, self.progress, self._workers[0].history)
+        self._helper.keep_up(self._work_each, self.progress, self._workers[0].history)

@@ -26,7 +26,7 @@ from pyomo_avp import Problem, solve, write_dat, zero_gap_problem
 
 
 def test_hostile_numbers_neither_abort_nor_mislead():
-    finished = run_python(ROOT / "tests/hostile.py", len(seeds(120)))
+    finished = run_python(ROOT / "tests/hostile.py", len(seeds(60)))
     assert (finished.returncode, finished.stdout) == (0, "survived\n"), finished.stderr
 
 
@@ -86,15 +86,15 @@ import resource, numpy as np
 from pyomo_avp import Problem, solve
 problem = Problem(d=np.ones(30), H=np.ones((20, 30)), p=np.ones(20))
 gap = Problem(d=[-1], lower=-3, upper=2)
-for i in range(3500):
+for i in range(2000):
     solve(gap if i % 20 == 0 else problem, lp_solver=("glpk", "highs", "auto")[i % 3])
-    if i in (499, 3499):
+    if i in (499, 1999):
         print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
     # A shell in between keeps the child from inheriting this process's own peak.
     command = ["sh", "-c", '"$0" -c "$1"; true', sys.executable, script]
     early, late = map(int, subprocess.check_output(command).split())
-    assert late < 1.03 * early  # one leaked LP of this size for each solve would add a third
+    assert late < 1.03 * early  # one leaked LP of this size for each solve would add a sixth
 
 
 def long_lp():

@@ -37,6 +37,7 @@ def test_a_stopped_cold_run_has_a_point_and_leaves_the_compiler_running(stop, tm
     script = f"""
 log, limit = io.StringIO(), 2 if {stop == "time_limit"} else None
 if limit is None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(3, signal.raise_signal, [signal.SIGINT]).start()
 result = solve(boxed(80, 30, 160, 0), time_limit=limit, tee=log)
 print(result.status, result.reason, log.getvalue().count("Compiling the kernel"))

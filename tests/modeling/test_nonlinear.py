@@ -201,7 +201,15 @@ def test_a_limit_returns_the_best_checked_point(m, options, ending):
     assert largest_violation(m) <= 1e-6 and pyo.value(m.cost) <= before
 
 
-def test_ctrl_c_returns_the_best_checked_point(m):
+@pytest.fixture
+def ctrl_c_enabled():
+    """A background job starts with SIGINT ignored, and the solver respects that."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_returns_the_best_checked_point(m, ctrl_c_enabled):
     solve(wavy(m))  # so that the imports are over
     timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()

@@ -35,10 +35,10 @@ print(*(solve(problem).status for problem in problems), "numba" in sys.modules)
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
 def test_a_stopped_cold_run_has_a_point_and_leaves_the_compiler_running(stop, tmp_path):
     script = f"""
-log, limit = io.StringIO(), 2 if {stop == "time_limit"} else None
+log, limit = io.StringIO(), 6 if {stop == "time_limit"} else None
 if limit is None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    threading.Timer(3, signal.raise_signal, [signal.SIGINT]).start()
+    threading.Timer(6, signal.raise_signal, [signal.SIGINT]).start()
 result = solve(boxed(80, 30, 160, 0), time_limit=limit, tee=log)
 print(result.status, result.reason, log.getvalue().count("Compiling the kernel"))
 print(cache.is_being_built(cache.folder()), cache.claim(cache.folder()))

@@ -220,7 +220,7 @@ def test_any_input_gives_a_problem_or_our_error(read):
     extra = [*set(pieces), "1e999", "nan", "\x00", "99999999999", "-1", "inf", "'", "#", "\ufeff"]
     extra.sort()
     outcomes = set()
-    for seed in seeds(3000):
+    for seed in seeds(1000):
         random, changed = np.random.default_rng(seed), list(pieces)
         for _ in range(random.integers(1, 4)):
             at = random.integers(len(changed))

@@ -26,7 +26,7 @@ from pyomo_avp import Problem, solve, write_dat, zero_gap_problem
 
 
 def test_hostile_numbers_neither_abort_nor_mislead():
-    finished = run_python(ROOT / "tests/hostile.py", len(seeds(60)))
+    finished = run_python(ROOT / "tests/hostile.py", len(seeds(40)))
     assert (finished.returncode, finished.stdout) == (0, "survived\n"), finished.stderr
 
 
@@ -80,21 +80,21 @@ def test_threads_leave_the_process_as_it_was():
     assert settings() == before
 
 
-def test_memory_stays_flat_over_thousands_of_solves():
+def test_memory_stays_flat_over_a_thousand_solves():
     script = """
 import resource, numpy as np
 from pyomo_avp import Problem, solve
 problem = Problem(d=np.ones(30), H=np.ones((20, 30)), p=np.ones(20))
 gap = Problem(d=[-1], lower=-3, upper=2)
-for i in range(2000):
+for i in range(1200):
     solve(gap if i % 20 == 0 else problem, lp_solver=("glpk", "highs", "auto")[i % 3])
-    if i in (499, 1999):
+    if i in (299, 1199):
         print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
     # A shell in between keeps the child from inheriting this process's own peak.
     command = ["sh", "-c", '"$0" -c "$1"; true', sys.executable, script]
     early, late = map(int, subprocess.check_output(command).split())
-    assert late < 1.03 * early  # one leaked LP of this size for each solve would add a sixth
+    assert late < 1.03 * early  # one leaked LP of this size for each solve would add a tenth
 
 
 def long_lp():

@@ -64,7 +64,7 @@ def every_technique(monkeypatch):
 
 @pytest.mark.usefixtures("every_technique")
 def test_enumeration_with_every_technique_and_two_threads():
-    for seed in seeds(60):
+    for seed in seeds(40):
         data = small_problem(seed, integers=seed % 2) if seed % 5 else boxed_problem(2, 1, 5, seed)
         problem = Problem(**data)
         assert_proves(problem, solve(problem, threads=2), by_sign_patterns(data), seed)

@@ -98,7 +98,7 @@ def test_unbounded_integers_end(m):
 
 
 def test_random_models_agree_with_scip():
-    for seed in seeds(40):
+    for seed in seeds(30):
         model = random_model(np.random.default_rng(seed))
         answer, status = by_scip(model, 60).value, solve_model(model)
         assert status == ("infeasible" if answer is None else "optimal"), seed

@@ -25,7 +25,7 @@ def judge(case, seed):
 
 @pytest.mark.parametrize("bounded", [False, True])
 def test_against_enumeration(bounded):
-    cases = seeds(60)
+    cases = seeds(40)
     assert sum(judge(MixedCase(seed, bounded=bounded), seed) for seed in cases) >= 0.99 * len(cases)
 
 

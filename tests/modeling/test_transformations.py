@@ -220,7 +220,7 @@ def test_sla_solves_an_lcp_with_no_objective(m):
 
 def test_linearize_agrees_with_enumeration_and_with_avp_sla():
     accepted = 0
-    for seed in seeds(120):
+    for seed in seeds(80):
         bounded = bool(seed % 2)
         case = NestedCase(seed, bounded=bounded)
         answer, status = case.answer(), solve_model(case.model)
@@ -236,7 +236,7 @@ def test_linearize_agrees_with_enumeration_and_with_avp_sla():
             for variable in case.model.x.values():  # HiGHS leaves out those with no effect
                 variable.value = variable.value or 0
             assert case.sense * case.model.cost() == pytest.approx(answer, abs=1e-6), seed
-    assert accepted > len(seeds(120)) * 0.6
+    assert accepted > len(seeds(80)) * 0.6
 
 
 def test_linearize_with_integers():

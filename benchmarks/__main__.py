@@ -35,7 +35,7 @@ SUITES = {
     "files": services.files, "batch": services.batch, "engines": services.engines,
     "fits": fits.tall, "curved": curved.trees, "qp": quadratic.convex, "limits": limits.overshoot,
     "families": written.families, "large": written.too_large, "gdp": written.disjunctions,
-    "threads": written.threads, "cold": written.cold_start,
+    "threads": written.threads, "cold": written.cold_start, "memory": large.memory,
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local"}

@@ -1,4 +1,4 @@
-"""Tall convex fits, beside HiGHS on an expert's formulation."""
+"""Convex fits, beside HiGHS on an expert's formulation."""
 
 import os
 import tempfile
@@ -52,6 +52,19 @@ def _regression(X, y, low, high, penalty):
     )
     peer, value = min(_highs(-y, X.T, sides, bounds, solver) for solver in ("ipm", "simplex"))
     assert result.status == "optimal" and np.isclose(result.objective, -value, rtol=1e-6)
+    return seconds, peer
+
+
+def _pursuit(random, rows, columns):
+    """min |x| with Ax = b, for a sparse x: our time, and the least on the split LP or its dual."""
+    A, ones, free = random.normal(size=(rows, columns)), np.ones(columns), np.full(rows, np.inf)
+    b = A[:, : rows // 10] @ random.normal(size=rows // 10)
+    seconds, result = timed(pyomo_avp.solve, pyomo_avp.Problem(d=ones, A=A, b=b))
+    both = np.r_[ones, ones]
+    split = both, np.c_[A, -A], (b, b), (0 * both, np.inf * both)
+    dual = -b, A.T, (-ones, ones), (-free, free)
+    peer, value = min(_highs(*lp, solver) for lp in (split, dual) for solver in ("ipm", "simplex"))
+    assert result.status == "optimal" and np.isclose(result.objective, abs(value), rtol=1e-6)
     return seconds, peer
 
 
@@ -134,6 +147,7 @@ def tall(settings):
         ("Hinge loss with an L1 penalty", hinge, 10_000, 40),
         ("CVaR from Pyomo", lambda *shape: _cvar(random, *shape), 10_000, 50),
         ("Chebyshev fit from Pyomo", lambda *shape: _chebyshev(random, *shape), 20_000, 20),
+        ("Basis pursuit", lambda *shape: _pursuit(random, *shape), 400, 2000),
     ):
         ours, peer, *remark = run(rows // shrink, columns)
         result = f"{peer / ours:.1f}× ({ours:.2f} s against {peer:.2f} s){''.join(remark)}"

@@ -1,4 +1,4 @@
-"""Large sparse models. Each run is a process of its own, so that its peak memory is its own."""
+"""Large models and long runs. Each is a process of its own, so that its peak memory is its own."""
 
 import json
 import resource
@@ -8,7 +8,9 @@ import time
 
 import pyomo.environ as pyo
 
-from .instances.families import noisy_steps, total_variation, total_variation_by_hand
+import pyomo_avp
+
+from .instances.families import boxed, noisy_steps, total_variation, total_variation_by_hand
 
 
 def _peak_megabytes():
@@ -38,7 +40,17 @@ def _read_and_load(model):
     return model
 
 
+def _search_for(seconds):
+    pyomo_avp.solve(boxed(40, 15, 80, 0))  # loads the kernel
+    before = _peak_megabytes()
+    result = pyomo_avp.solve(boxed(150, 50, 300, 0), time_limit=seconds, threads=2)
+    assert result.reason == "time_limit"
+    return {"added": _peak_megabytes() - before, "nodes": result.nodes}
+
+
 def _measure(way, n):
+    if way == "tree":
+        return _search_for(n)
     signal = noisy_steps(n)
     _solve("avp" if way == "read" else way, signal[:500])  # imports are not timed
     given = total_variation(signal) if way == "read" else None
@@ -48,9 +60,12 @@ def _measure(way, n):
     return {"seconds": seconds, "peak": peak, "added": peak - before, "value": model.cost()}
 
 
+def _once(way, n):
+    return json.loads(subprocess.check_output([sys.executable, "-m", __name__, way, str(n)]))
+
+
 def _in_process(settings, way, n):
-    command = [sys.executable, "-m", __name__, way, str(n)]
-    runs = [json.loads(subprocess.check_output(command)) for _ in range(1 if settings.quick else 3)]
+    runs = [_once(way, n) for _ in range(1 if settings.quick else 3)]
     settings.progress(f"{way}, n = {n}: {runs}")
     # The median: the best of a few favours a short run, which can fit into a quiet moment.
     return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
@@ -73,6 +88,16 @@ def sparse(settings):
         f"n = {n:,}",
         f"{large['seconds'] / usual['seconds']:.1f}× the time; "
         f"{large['added'] / max(usual['added'], 1):.1f}× the added memory",
+    )
+
+
+def memory(settings):
+    seconds = 10 if settings.quick else 600
+    run = _once("tree", seconds)
+    yield (
+        f"A tree that is stopped after {seconds} s, `threads=2`",
+        "-",
+        f"{run['added']:.0f} MB added, after {run['nodes']:,} nodes",
     )
 
 

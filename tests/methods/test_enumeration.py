@@ -32,7 +32,7 @@ from pyomo_avp.methods.tree import mixed_integer
 )
 def test_small_problems(kind):
     met = Counter()
-    for seed in seeds(60 if kind else 120):
+    for seed in seeds(80 if kind else 120):
         data = small_problem(seed, **kind)
         problem, answer = Problem(**data), by_sign_patterns(data)
         met[status_of(answer)] += 1

@@ -4,12 +4,14 @@ import math
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
+from pyomo.contrib.piecewise import PiecewiseLinearExpression
 
 ROOT = Path(__file__).parents[1]
 SHAPES = [(50, 0, 100), (100, 0, 50), (100, 100, 30), (100, 20, 50), (20, 100, 50), (30, 30, 100)]
@@ -23,6 +25,19 @@ def seeds(usual):
 
 def dense(matrix):
     return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix)
+
+
+@contextmanager
+def evaluating_pieces():
+    """Pyomo 6.10 cannot evaluate `contrib.piecewise`. Solve outside this, as its users must."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "_apply_operation" not in vars(PiecewiseLinearExpression):
+            patch.setattr(
+                PiecewiseLinearExpression,
+                "_apply_operation",
+                lambda node, values: node.pw_linear_function(*values),
+            )
+        yield
 
 
 def run_python(*arguments, **keywords):

@@ -10,7 +10,7 @@ from pyomo.contrib.piecewise import PiecewiseLinearFunction, Triangulation
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import largest_violation, seeds, solve_model
+from support import evaluating_pieces, largest_violation, seeds, solve_model
 
 from pyomo_avp import ModelError, OptionError, maximum
 
@@ -30,7 +30,8 @@ def optimum(model, cost, sense=pyo.minimize, **options):
     model.del_component("cost")
     model.cost = pyo.Objective(expr=cost, sense=sense)
     results = SolverFactory("avp_sla").solve(model, **options)
-    assert results.incumbent_objective == pytest.approx(pyo.value(model.cost), abs=1e-9)
+    with evaluating_pieces():
+        assert results.incumbent_objective == pytest.approx(pyo.value(model.cost), abs=1e-9)
     assert largest_violation(model) <= 1e-6
     return pytest.approx(results.incumbent_objective, abs=1e-8)
 

@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 import pytest
 from mixed import MixedCase
-from support import seeds, solve_model, status_of
+from support import evaluating_pieces, seeds, solve_model, status_of
 
 from pyomo_avp import ModelError
 
@@ -15,8 +15,9 @@ def judge(case, seed):
     answer, status = case.answer(), solve_model(case.model)
     label = seed, status, answer
     if status == "optimal":
-        assert case.holds(), label
-        value = case.sense * pyo.value(case.model.cost)
+        with evaluating_pieces():
+            assert case.holds(), label
+            value = case.sense * pyo.value(case.model.cost)
         assert value <= answer + 2e-6 * (1 + abs(value)), (label, value)
     elif status in ("infeasible", "unbounded"):
         assert status == status_of(answer), label

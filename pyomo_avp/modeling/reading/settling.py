@@ -12,6 +12,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
@@ -29,6 +30,12 @@ _SAME_VALUE = 1e-7
 Values = MutableMapping[int, float]  # by the id of a variable
 
 
+def _applied(node: Any, arguments: list[Any]) -> Any:
+    if isinstance(node, PiecewiseLinearExpression):  # Pyomo 6.10 cannot evaluate this node
+        return node.pw_linear_function(*arguments)
+    return node._apply_operation(arguments)
+
+
 def _evaluated(node: Any, values: Values) -> Any:
     """What `pyo.value` would give at these values, or None. The model is left as it is."""
     known: dict[int, Any] = {}
@@ -41,7 +48,7 @@ def _evaluated(node: Any, values: Values) -> Any:
 
     try:
         for part in inner_first(node, {}):
-            known[id(part)] = part._apply_operation([result(inner) for inner in part.args])
+            known[id(part)] = _applied(part, [result(inner) for inner in part.args])
         return result(node)
     except READING_ERRORS:
         return None

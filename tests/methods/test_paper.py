@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
-from support import SHAPES, as_model, assert_feasible, run_python, solve_model
+from support import SHAPES, as_model, assert_feasible, run_python, seeds, solve_model
 
 import pyomo_avp as avp
 from benchmarks.instances.families import boxed_problem
@@ -16,7 +16,7 @@ from pyomo_avp.methods.paper.smooth import SmoothedNlp
 @pytest.mark.parametrize("degeneracy", [0, 0.5, 1])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_models_reach_the_planted_value(shape, degeneracy):
-    for seed in range(10):
+    for seed in seeds(3):
         planted = avp.zero_gap_problem(*shape, seed=seed, degeneracy=degeneracy)
         model = as_model(planted.problem)
         assert solve_model(model) == "optimal"

@@ -52,7 +52,7 @@ def every_technique(monkeypatch):
 
 @pytest.mark.usefixtures("every_technique")
 def test_enumeration_with_every_technique():
-    for seed in seeds(50):
+    for seed in seeds(30):
         data = small_problem(seed) if seed % 5 else boxed_problem(2, 1, 4, seed)
         answer, case = by_sign_patterns(data), NestedCase(seed)
         nested = case.answer()

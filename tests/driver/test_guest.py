@@ -66,7 +66,9 @@ avp.solve_many([PROBLEM], {pool})
 print("went on")
 """
     lines, finished = output_of(script, tmp_path)
-    assert not lines and '__name__ == "__main__"' in finished.stderr.splitlines()[-1]
+    # Not the last line: Python's own clean-up of a broken pool can print an error after it.
+    (error,) = [line for line in finished.stderr.splitlines() if "AvpError: The worker" in line]
+    assert not lines and '__name__ == "__main__"' in error
 
 
 @pytest.mark.skipif(sys.version_info[:2] == (3, 12), reason="3.12 allows no thread after main ends")

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from unittest.mock import patch
 
 import highspy
 import numpy as np
@@ -9,7 +10,7 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 
 import pyomo_avp
-from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.modeling.solvers import solving
 
 from .contenders import timed
 
@@ -74,8 +75,15 @@ def _dot(numbers, variables):
 
 def _from_pyomo(native, by_hand, peer, value):
     """Our time without the reading, the peer's, and a remark on the reading."""
-    reading = timed(read_model, native)[0]
-    seconds, results = timed(pyo.SolverFactory("avp_sla").solve, native)
+    read, reading = solving.read_model, 0.0
+
+    def timed_read(*arguments):  # within the solve: two readings can differ by more than the rest
+        nonlocal reading
+        reading, program = timed(read, *arguments)
+        return program
+
+    with patch.object(solving, "read_model", timed_read):
+        seconds, results = timed(pyo.SolverFactory("avp_sla").solve, native)
     assert pyo.check_optimal_termination(results) and np.isclose(native.cost(), value, rtol=1e-6)
     with tempfile.TemporaryDirectory() as folder:
         writing = timed(by_hand.write, os.path.join(folder, "hand.lp"))[0]

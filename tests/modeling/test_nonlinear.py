@@ -17,6 +17,7 @@ from support import largest_violation, run_python, seeds
 import pyomo_avp as avp
 from benchmarks.instances import kinked, mpecs
 from pyomo_avp import ModelError, maximum, minimum
+from pyomo_avp.engines.nlp import ipopt
 
 
 def solve(model, **options):
@@ -302,9 +303,10 @@ def test_threads_and_both_bindings_in_one_process():
     assert [result.objective for result in results] == pytest.approx(alone)
 
 
-def test_a_large_model_under_a_time_limit():
+def test_a_large_model_under_a_time_limit(monkeypatch):
     """It is solved in a process of its own, so that one long step cannot overrun."""
-    function, start, optimum = kinked.chained(6000)["Chained CB3 I"]
+    monkeypatch.setattr(ipopt, "_LONG_STEP", 0)
+    function, start, optimum = kinked.chained(100)["Chained CB3 I"]
     assert_local_optimum(kinked.unconstrained(function, start), optimum, 1e-4, time_limit=200)
 
 

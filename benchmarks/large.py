@@ -49,8 +49,6 @@ def _search_for(seconds):
 
 
 def _measure(way, n):
-    if way == "tree":
-        return _search_for(n)
     signal = noisy_steps(n)
     _solve("avp" if way == "read" else way, signal[:500])  # imports are not timed
     given = total_variation(signal) if way == "read" else None
@@ -60,12 +58,13 @@ def _measure(way, n):
     return {"seconds": seconds, "peak": peak, "added": peak - before, "value": model.cost()}
 
 
-def _once(way, n):
-    return json.loads(subprocess.check_output([sys.executable, "-m", __name__, way, str(n)]))
+def _once(function, *arguments):
+    command = [sys.executable, "-m", __name__, function.__name__, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command))
 
 
 def _in_process(settings, way, n):
-    runs = [_once(way, n) for _ in range(1 if settings.quick else 3)]
+    runs = [_once(_measure, way, n) for _ in range(1 if settings.quick else 3)]
     settings.progress(f"{way}, n = {n}: {runs}")
     # The median: the best of a few favours a short run, which can fit into a quiet moment.
     return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
@@ -93,7 +92,7 @@ def sparse(settings):
 
 def memory(settings):
     seconds = 10 if settings.quick else 600
-    run = _once("tree", seconds)
+    run = _once(_search_for, seconds)
     yield (
         f"A tree that is stopped after {seconds} s, `threads=2`",
         "-",
@@ -102,4 +101,4 @@ def memory(settings):
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure(sys.argv[1], int(sys.argv[2]))))
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))

@@ -36,7 +36,7 @@ def test_small_problems(kind):
         data = small_problem(seed, **kind)
         problem, answer = Problem(**data), by_sign_patterns(data)
         met[status_of(answer)] += 1
-        # With a quadratic objective, Clarabel does the work of either named engine.
+        # With a quadratic objective, Clarabel does most of the work of either named engine.
         for engine in (ENGINES[seed % 2], "auto") if "quadratic" in kind else ENGINES:
             assert_proves(problem, solve(problem, lp_solver=engine), answer, (seed, engine))
         assert_honest(problem, solve(problem, method="local", restarts=2), answer, seed)

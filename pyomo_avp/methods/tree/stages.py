@@ -105,10 +105,11 @@ def _while_compiling(search: Search, base: Form, start: Vector | None) -> None:
     try:
         local = first_descent(aside, base, start)
         if search.clock.limited and search.options.node_limit is None:
-            search.take_from(aside)
             tree = Tree(aside, base, start, local, None)
-            while search.kernel.is_cold() and not tree.run(aside.nodes + 10):
+            while search.kernel.is_cold():
                 search.take_from(aside)
+                if tree.run(aside.nodes + 10):
+                    break
             search.take_from(aside)
     finally:
         search.spare = aside

@@ -37,16 +37,25 @@ def _data(random, rows, columns):
     return X, X @ random.normal(size=columns) + random.laplace(size=rows)
 
 
-def _regression(X, y, low, high, penalty):
-    """Σ max(low · r, high · r) + penalty · |β|, with r = y − Xβ: our time, and the dual's."""
+def _problem(X, y, low, high, penalty):
+    """Σ max(low · r, high · r) + penalty · |β|, with r = y − Xβ."""
     rows, columns = X.shape
-    problem = pyomo_avp.Problem(
+    return pyomo_avp.Problem(
         c=np.r_[np.zeros(columns), np.full(rows, (high + low) / 2)],
         d=np.r_[np.full(columns, penalty), np.full(rows, (high - low) / 2)],
         A=sp.hstack([sp.csr_array(X), sp.eye_array(rows)], format="csr"),
         b=y,
     )
-    seconds, result = timed(pyomo_avp.solve, problem)
+
+
+def least_deviations(rows, columns):
+    return _problem(*_data(np.random.default_rng(0), rows, columns), -1, 1, 0)
+
+
+def _regression(X, y, low, high, penalty):
+    """Our time, and the dual's."""
+    rows, columns = X.shape
+    seconds, result = timed(pyomo_avp.solve, _problem(X, y, low, high, penalty))
     sides, bounds = (
         np.outer([-penalty, penalty], np.ones(columns)),
         np.outer([low, high], np.ones(rows)),

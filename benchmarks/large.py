@@ -10,6 +10,8 @@ import pyomo.environ as pyo
 
 import pyomo_avp
 
+from .contenders import timed
+from .fits import least_deviations
 from .instances.families import boxed, noisy_steps, total_variation, total_variation_by_hand
 
 
@@ -48,6 +50,14 @@ def _search_for(seconds):
     return {"added": _peak_megabytes() - before, "nodes": result.nodes}
 
 
+def _fit(rows):
+    pyomo_avp.solve(least_deviations(500, 20))  # imports are not counted
+    before = _peak_megabytes()
+    seconds, result = timed(pyomo_avp.solve, least_deviations(rows, 20))
+    assert result.status == "optimal"
+    return {"seconds": seconds, "added": _peak_megabytes() - before}
+
+
 def _measure(way, n):
     signal = noisy_steps(n)
     _solve("avp" if way == "read" else way, signal[:500])  # imports are not timed
@@ -63,16 +73,18 @@ def _once(function, *arguments):
     return json.loads(subprocess.check_output(command))
 
 
-def _in_process(settings, way, n):
-    runs = [_once(_measure, way, n) for _ in range(1 if settings.quick else 3)]
-    settings.progress(f"{way}, n = {n}: {runs}")
+def _in_process(settings, function, *arguments):
+    runs = [_once(function, *arguments) for _ in range(1 if settings.quick else 3)]
+    settings.progress(f"{arguments}: {runs}")
     # The median: the best of a few favours a short run, which can fit into a quiet moment.
     return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def sparse(settings):
     n = 2000 if settings.quick else 20_000
-    ours, *by_hand = (_in_process(settings, way, n) for way in ("avp", "split", "two rows"))
+    ours, *by_hand = (
+        _in_process(settings, _measure, way, n) for way in ("avp", "split", "two rows")
+    )
     peer = min(by_hand, key=lambda run: run["seconds"])
     assert abs(ours["value"] - peer["value"]) <= 1e-6 * peer["value"]
     yield (
@@ -81,13 +93,17 @@ def sparse(settings):
         f"{peer['seconds'] / ours['seconds']:.1f}× ({ours['seconds']:.2f} s against "
         f"{peer['seconds']:.2f} s); {ours['peak'] / peer['peak']:.2f}× its peak memory",
     )
-    usual, large = (_in_process(settings, "read", size) for size in (n, 10 * n))
-    yield (
-        f"Reading and loading it at n = {10 * n:,}",
-        f"n = {n:,}",
-        f"{large['seconds'] / usual['seconds']:.1f}× the time; "
-        f"{large['added'] / max(usual['added'], 1):.1f}× the added memory",
-    )
+    for work, call in (
+        ("Reading and loading it", (_measure, "read")),
+        ("Least absolute deviations", (_fit,)),
+    ):
+        usual, large = (_in_process(settings, *call, size) for size in (n, 10 * n))
+        yield (
+            f"{work} at n = {10 * n:,}",
+            f"n = {n:,}",
+            f"{large['seconds'] / usual['seconds']:.1f}× the time; "
+            f"{large['added'] / max(usual['added'], 1):.1f}× the added memory",
+        )
 
 
 def memory(settings):

@@ -11,7 +11,8 @@ from support import ROOT, dense, solve_model
 import pyomo_avp as avp
 from pyomo_avp.core.options import OPTION_FIELDS
 
-STORED = ROOT / "tests/data/aadf461"  # written by tests/data/make_stored.py
+STORED = ROOT / "tests/data"  # a folder for each release, written by make_stored.py
+every_release = pytest.mark.parametrize("release", ["aadf461", "d1656ea"])
 RELEASED_CALLS = {
     "Dual": "problem",
     "Problem": "c=None d=None A=None B=None b=None H=None K=None p=None lower=None upper=None "
@@ -19,6 +20,7 @@ RELEASED_CALLS = {
     "Result": "status reason x=None objective=None bound=-inf violation=None u=None v=None "
     "ray=None iterations=0 nodes=0 seconds=0.0 message=''",
     "ave_to_lcp": "A B b",
+    "find_conflict": "model **options",
     "knapsack_to_lcp": "a b",
     "lcp_to_ave": "M q",
     "linearization_report": "model",
@@ -41,18 +43,17 @@ RELEASED_WORDS = {
     "AvpError DatError MissingDependencyError ModelError OptionError ProblemError Reason Status "
     "__version__": avp.__all__,
     "optimal feasible infeasible unbounded unknown": list(avp.Status),
-    "proved time_limit node_limit iteration_limit interrupted no_certificate numerical error": list(
-        avp.Reason
-    ),
+    "proved time_limit node_limit iteration_limit interrupted no_certificate numerical error "
+    "locally_optimal": list(avp.Reason),
     "method lp_solver time_limit node_limit rel_gap abs_gap feasibility_tol seed restarts epsilon "
-    "max_iterations nu smoothing": OPTION_FIELDS,
+    "max_iterations nu smoothing strict_gap threads starts": OPTION_FIELDS,
     "avp_sla avp_smooth": pyo.SolverFactory,
     "avp.sla avp.smooth avp.linearize": pyo.TransformationFactory,
 }
 
 
-def stored(name):
-    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+def stored(release, name):
+    return pickle.loads((STORED / release / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("name", RELEASED_CALLS)
@@ -67,11 +68,12 @@ def test_the_released_words_are_still_known():
         assert [word for word in words.split() if word not in known] == []
 
 
-@pytest.mark.parametrize(
-    "load", [lambda: stored("problem"), lambda: avp.read_dat(STORED / "problem.dat")]
-)
-def test_a_stored_problem_opens_whole(load):
-    problem = load()
+@every_release
+@pytest.mark.parametrize("as_dat", [False, True])
+def test_a_stored_problem_opens_whole(release, as_dat):
+    problem = (
+        avp.read_dat(STORED / release / "problem.dat") if as_dat else stored(release, "problem")
+    )
     written = {"c": [1, -1], "d": [0, -2], "H": [[1, 1]], "K": [[0, -2]], "p": [-3]}
     written |= {"lower": [-2, -2], "upper": [4, 2.5], "integer": [1, 0], "Q": [[1, 0], [0, 0]]}
     for name, value in written.items():
@@ -79,16 +81,18 @@ def test_a_stored_problem_opens_whole(load):
     assert avp.solve(problem).objective == pytest.approx(-7.5)
 
 
-def test_a_stored_result_opens_whole():
-    result = stored("result")
+@pytest.mark.parametrize(("release", "effort"), [("aadf461", (3, 9)), ("d1656ea", (1, 2))])
+def test_a_stored_result_opens_whole(release, effort):
+    result = stored(release, "result")
     assert (result.status, result.reason) == (avp.Status.OPTIMAL, avp.Reason.PROVED)
     assert (result.x.tolist(), result.objective, result.bound) == ([0, 2.5], -7.5, -7.5)
-    assert (result.nodes, result.iterations, result.ray) == (3, 9, None)
+    assert (result.nodes, result.iterations, result.ray) == (*effort, None)
 
 
 @pytest.mark.parametrize("name", ["model", "linearize", "sla", "smooth"])
-def test_a_stored_model_can_be_worked_on(name):
-    m, highs = stored(name), pyo.SolverFactory("highs")
+@every_release
+def test_a_stored_model_can_be_worked_on(release, name):
+    m, highs = stored(release, name), pyo.SolverFactory("highs")
     if name == "linearize":
         assert len(avp.linearization_report(m)) == 4
         highs.solve(m)
@@ -97,4 +101,11 @@ def test_a_stored_model_can_be_worked_on(name):
         assert any(highs.solve(m) and avp.update_sla(m).feasible for _ in range(20))
     if name != "model":
         avp.undo(m)
+    assert solve_model(m) == "optimal" and m.gain() == pytest.approx(7)
+
+
+def test_a_stored_model_with_rewritten_disjuncts_can_be_worked_on():
+    m = stored("d1656ea", "choices")
+    assert len(avp.linearization_report(m)) == 6
+    avp.undo(m)
     assert solve_model(m) == "optimal" and m.gain() == pytest.approx(7)

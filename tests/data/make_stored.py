@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_avp as avp
@@ -22,6 +23,14 @@ def model(pair):
     return m
 
 
+def with_choices():
+    m = model(pair=False)
+    m.z = pyo.Var(domain=pyo.Binary)
+    m.either = Disjunction(expr=[[abs(m.x) <= 1], [m.y <= 1]])
+    m.gain.expr = m.gain.expr + pyo.Expr_if(m.y >= 1.5, 2, 0) + m.z * m.x
+    return m
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     problem = avp.Problem(
@@ -32,6 +41,7 @@ if __name__ == "__main__":
     for name in ("linearize", "sla", "smooth"):
         transformation = pyo.TransformationFactory(f"avp.{name}")
         stored[name] = transformation.create_using(model(pair=name == "linearize"))
+    stored["choices"] = pyo.TransformationFactory("avp.linearize").create_using(with_choices())
     for name, value in stored.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
     avp.write_dat(problem, folder / "problem.dat")

@@ -7,14 +7,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .errors import ProblemError
+from .rounding import CANCELLED
 
 Vector: TypeAlias = NDArray[Any]  # of floats
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array
 Matrix: TypeAlias = Any  # a two-dimensional NumPy array, or a Sparse
-
-CANCELLED = 2e-15  # a sum under this share of its terms is rounding, and counts as zero
 
 
 def _floats(name: str, value: Any) -> Vector:

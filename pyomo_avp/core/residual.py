@@ -1,14 +1,12 @@
 """The residual check. It sees a point and the user's data, and nothing that a method made."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from .arrays import Mask, Vector
-
-# Share of the size of a row's terms that is put down to rounding: about 450 units in the last
-# place. A row with terms of 1e9 may miss by 1e-4, and a miss of 1 still shows up to 1e13.
-ROUNDING = 1e-13
+from .rounding import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -21,6 +19,24 @@ class Check:
 
     def passes(self, feasibility_tol: float) -> bool:
         return bool(self.excess <= feasibility_tol and np.isfinite(self.objective))
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """What the user's own model says of a point."""
+
+    x: Vector  # the point that was offered, or one a few digits from it
+    objective: float
+    fault: str = ""  # what it breaks, if anything
+    dispute: str = ""  # why its objective is not the program's, if it is not
+
+
+class Referee(Protocol):
+    """Has the last word on a point that has passed the residual check."""
+
+    sees_every_point: bool  # or else only the one that a run ends on
+
+    def __call__(self, x: Vector, objective: float, tolerance: float) -> Ruling: ...
 
 
 def measure(objective: float, *groups: tuple[Vector, Vector]) -> Check:

@@ -27,7 +27,7 @@ class Reason(_Word):
     ITERATION_LIMIT = "iteration_limit"
     INTERRUPTED = "interrupted"
     NO_CERTIFICATE = "no_certificate"  # a method without a tree ended on a gap or a stall
-    LOCALLY_OPTIMAL = "locally_optimal"  # Ipopt converged on the final smooth piece
+    LOCALLY_OPTIMAL = "locally_optimal"  # the first-order conditions hold on its piece
     NUMERICAL = "numerical"  # no engine gave an answer that passed the checks
     ERROR = "error"  # solve_many only: this problem raised
 

@@ -44,7 +44,8 @@ class Inspector:
         program, free = self.program, np.full(count, np.inf)
         rows = program.rows.joined(Rows(self._expressions.matrix, -free, free))
         # The constants are put back below: a row loses those of the columns that it is lowered to.
-        form = propagated(scale(lower(replace(program, rows=rows), tight=False)))
+        errors = np.append(np.zeros(program.rows.count) + program.row_error, np.zeros(count))
+        form = propagated(scale(lower(replace(program, rows=rows, row_error=errors), tight=False)))
         own = form.lp.width + program.rows.count + np.arange(count)
         x = np.clip(0.0, program.lower, program.upper)
         w = program.extend(x)[0]

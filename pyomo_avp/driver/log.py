@@ -61,11 +61,12 @@ class Log:
         self._streams, self._sense = streams, sense
         self._last_time, self._last_objective = 0.0, math.inf
         self._notices: list[str] = []
+        self._has_begun = False
 
     def __bool__(self) -> bool:
         return bool(self._streams)
 
-    def _write(self, line: str) -> None:
+    def remark(self, line: str) -> None:
         for stream in self._streams:
             stream.write(line + "\n")
             stream.flush()
@@ -75,9 +76,11 @@ class Log:
         return f"{self._sense * (value or 0.0) + 0.0:.9g}" if known else "-"
 
     def begin(self, search: Search) -> None:
-        form, program = search.form, search.form.program
-        self._write(f"pyomo-avp {__version__}, method {search.options.method}")
-        self._write(
+        if self._has_begun:
+            return
+        form, program, self._has_begun = search.form, search.form.program, True
+        self.remark(f"pyomo-avp {__version__}, method {search.options.method}")
+        self.remark(
             f"Size: {_count(program.n, 'variable')} ({program.integer.sum()} integer), "
             f"{_count(program.rows.count, 'row')}, {_count(program.rows.matrix.nnz, 'nonzero')}, "
             f"{_count(program.terms.count, 'term')}, "
@@ -87,13 +90,13 @@ class Log:
         )
         count = form.disjunctions.count
         shape = f"nonconvex, with {_count(count, 'disjunction')}" if count else "all convex"
-        self._write(f"Convexity: {shape}")
-        self._write(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap"))
+        self.remark(f"Convexity: {shape}")
+        self.remark(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap"))
 
     def tick(self, search: Search) -> None:
         if search.kernel.notice and search.kernel.notice not in self._notices:
             self._notices.append(search.kernel.notice)
-            self._write(search.kernel.notice)
+            self.remark(search.kernel.notice)
         pace = _PACE if search.objective == self._last_objective else _PACE_ON_NEWS
         if search.clock.elapsed - self._last_time >= pace:
             self.line(search)
@@ -102,7 +105,7 @@ class Log:
         self._last_time, self._last_objective = search.clock.elapsed, search.objective
         objective, bound = search.objective, min(search.bound, search.objective)
         gap = (objective - bound) / max(abs(objective), 1e-9)
-        self._write(
+        self.remark(
             _COLUMNS.format(
                 f"{self._last_time:.2f}s",
                 search.nodes,
@@ -113,9 +116,9 @@ class Log:
         )
 
     def end(self, result: Result) -> None:
-        self._write(f"Status: {result.status}. {result.message}")
+        self.remark(f"Status: {result.status}. {result.message}")
         totals = ", ".join(self._totals(result))
-        self._write(f"Objective {self._number(result.objective)}, {totals}, {result.seconds:.2f}s")
+        self.remark(f"Objective {self._number(result.objective)}, {totals}, {result.seconds:.2f}s")
 
     def _totals(self, result: Result) -> list[str]:
         counts = _count(result.iterations, "iteration"), _count(result.nodes, "node")
@@ -127,18 +130,18 @@ class PathLog(Log):
 
     def begin_path(self, program: NonlinearProgram, clock: Clock) -> None:
         self._clock = clock
-        self._write(f"pyomo-avp {__version__}, method smooth")
-        self._write(
+        self.remark(f"pyomo-avp {__version__}, method smooth")
+        self.remark(
             f"Size: {_count(program.n, 'variable')}, {_count(program.rows.count, 'row')}, "
             f"{_count(np.isin(program.operation, KINKS).sum(), 'kink')}, "
             f"{_count(program.sides.count // 2, 'condition')}"
         )
-        self._write("The model is nonlinear, so the search is local.")
-        self._write(_PATH_COLUMNS.format("Time", "nu", "Objective", "Violation"))
+        self.remark("The model is nonlinear, so the search is local.")
+        self.remark(_PATH_COLUMNS.format("Time", "nu", "Objective", "Violation"))
 
     def step(self, label: str, check: Check) -> None:
         time, objective = f"{self._clock.elapsed:.2f}s", self._number(check.objective)
-        self._write(_PATH_COLUMNS.format(time, label, objective, f"{check.violation:.1e}"))
+        self.remark(_PATH_COLUMNS.format(time, label, objective, f"{check.violation:.1e}"))
 
     def _totals(self, result: Result) -> list[str]:
         return [_count(result.iterations, "iteration")]

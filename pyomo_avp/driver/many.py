@@ -4,14 +4,14 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import (
-    FIRST_COMPLETED,
     BrokenExecutor,
     CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
-    wait,
 )
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any
 
 from ..core.errors import AvpError, OptionError
@@ -56,6 +56,9 @@ class _Batch:
         """
         running: dict[Future[Result], int] = {}
         lost: list[int] = []
+        ended = SimpleQueue[
+            Future[Result]
+        ]()  # `wait` misses a future that a shutdown has cancelled
         try:
             while running or (waiting and not lost):
                 while waiting and not lost and len(running) < window:
@@ -63,12 +66,13 @@ class _Batch:
                     try:
                         future = executor.submit(solve, self._problems[index], **self._options)
                         running[future] = index
+                        future.add_done_callback(ended.put)
                     except BrokenExecutor:
                         lost.append(index)
                     except Exception as error:  # such as a problem that cannot be sent
                         self.record(index, _failure(error))
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    index = running.pop(future)
+                if running:
+                    index = running.pop(future := ended.get())
                     cause = CancelledError() if future.cancelled() else future.exception()
                     if isinstance(cause, BrokenExecutor):
                         lost.append(index)
@@ -128,8 +132,9 @@ def _require_workers(pool: Executor) -> None:
         if "bootstrapping" in str(error):  # this process is such a worker
             raise AvpError(_NO_GUARD) from None
         return  # a pool that is closed or broken, which each problem's result will say
-    if isinstance(probe.exception(), BrokenExecutor):
-        raise AvpError(f"The worker processes could not start. {_NO_GUARD}")
+    with suppress(CancelledError):
+        if isinstance(probe.exception(), BrokenExecutor):
+            raise AvpError(f"The worker processes could not start. {_NO_GUARD}")
 
 
 def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.options import Options
+from ..core.residual import Referee
 from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
 from ..engines.nlp.ipopt import nonlinear_binding
@@ -38,12 +39,16 @@ def run_nonlinear(
     options: Options,
     clock: Clock,
     log: PathLog,
+    referee: Referee,
     name_of: Callable[[int], str],
 ) -> LocalResult:
     """`name_of` takes the number of a row, or of a pair counted on from the rows."""
     nonlinear_binding()
     with np.errstate(all="ignore"), stop_on_interrupt(clock):
-        x, record = first_start(program, values), Record(program, options.feasibility_tol, log.step)
+        x, record = (
+            first_start(program, values),
+            Record(program, referee, options.feasibility_tol, log.step),
+        )
         log.begin_path(program, clock)
         try:
             with single_threaded_blas:
@@ -53,6 +58,9 @@ def run_nonlinear(
         found = record.optimum if reason is Reason.LOCALLY_OPTIMAL else record.feasible
         message = _message(reason, record, found)
         if found is None:
+            reason = (
+                Reason.NUMERICAL if record.refusal and reason is Reason.NO_CERTIFICATE else reason
+            )
             message += _misses(program, record, name_of)
     result = Result(
         status=Status.UNKNOWN if found is None else Status.FEASIBLE,
@@ -105,4 +113,4 @@ def _misses(program: NonlinearProgram, record: Record, name_of: Callable[[int], 
     misses = program.misses(program.extend(record.nearest.x))[0]
     worst = [k for k in np.argsort(-misses)[:_NAMED_MISSES] if misses[k] > record.tolerance]
     named = ", ".join(f"'{name_of(k)}' by {misses[k]:.3g}" for k in worst)
-    return f" The nearest point misses {named}." if worst else ""
+    return f" The nearest point misses {named}." if worst else f" {record.refusal}".rstrip()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,24 +10,30 @@ from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.errors import OptionError
 from ..core.options import Options
-from ..core.residual import Check
+from ..core.residual import Check, Referee, Ruling
 from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
 from ..engines.threads import single_threaded_blas
+from ..forms import witness
+from ..forms.form import Form
 from ..forms.lowering.steps import lower
 from ..forms.program import Kind, Program
 from ..forms.quadratic import with_convex_objective
 from ..forms.scaling import scale
+from ..forms.tolerance import within_tolerance
 from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
 from ..methods.paper.smooth import solve_smooth
 from ..methods.relaxation import solve_relaxation
-from ..methods.search import Search, Settle
+from ..methods.search import Search
 from .interrupts import stop_on_interrupt
 from .log import Log
 from .steps import search_globally, search_locally
 
 _PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
+# The first leaves an engine room for its own misses. The second gives a neater point, if it can.
+_TOLERANCE_SHARES = 0.9, 1e-3
+_NODES_WITHIN_TOLERANCE = 10_000
 _PROOFS = {
     Status.OPTIMAL: "The point is proved optimal.",
     Status.INFEASIBLE: "It is proved that no feasible point exists.",
@@ -39,7 +45,7 @@ _STOPS = {
     Reason.ITERATION_LIMIT: "The iteration limit was reached.",
     Reason.INTERRUPTED: "The run was interrupted.",
     Reason.NO_CERTIFICATE: 'This method ended with no certificate; method="global" finds one.',
-    Reason.LOCALLY_OPTIMAL: "Ipopt converged. The point is locally optimal; others may be better.",
+    Reason.LOCALLY_OPTIMAL: "The first-order conditions hold. Other points may be better.",
     Reason.NUMERICAL: "No engine's answer passed the checks. Rescale the most extreme numbers.",
 }
 
@@ -62,40 +68,100 @@ def run(
     log: Log,
     *,
     check: Callable[[Vector], Check] | None = None,
-    settle: Settle | None = None,
+    referee: Referee | None = None,
     start: Vector | None = None,
     warm: bool = True,
 ) -> Finished:
     """Solve a program. The paper's methods begin at `start`; if `warm`, it is the incumbent too."""
-    check = check or program.check
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
     with np.errstate(all="ignore"), stop_on_interrupt(clock):
         _refuse_what_cannot_be_solved(program, options)
         # If the clock stops this, it stops the steps too, before they can use the objective.
         with suppress(Stopped):
             program = with_convex_objective(program, clock)
+        witness.in_program("convex objective", program)
+        attempts = _Attempts(check or program.check, referee, clock, log, start, warm)
+        ending = attempts.on(program, options)
+        if ending.search.bound == np.inf:
+            ending = attempts.within_tolerance(ending) or ending
+        finished = _conclude(ending, attempts.nodes, attempts.solves)
+        if log:
+            log.line(finished.search)
+            log.end(finished.result)
+    return finished
+
+
+@dataclass(frozen=True)
+class _Ending:
+    search: Search
+    reason: Reason
+    check: Check | None  # of the incumbent
+    ruling: Ruling | None
+
+
+@dataclass
+class _Attempts:
+    """The searches of one run. There is one, unless its answer does not stand."""
+
+    check: Callable[[Vector], Check]
+    referee: Referee | None
+    clock: Clock
+    log: Log
+    start: Vector | None
+    warm: bool
+    nodes: int = 0
+    solves: int = 0
+
+    def on(self, program: Program, options: Options) -> _Ending:
         if options.method in _PAPER_METHODS:
-            form = in_pairs(lower(program, tight=False), options.method)
+            form = in_pairs(lower(program, tight=False).widened(), options.method)
         else:
             form = scale(lower(program))
-        search = Search(form, check, options, clock, settle)
+        early = self.referee is not None and self.referee.sees_every_point
+        ending = self._search(form, options, early)
+        if not early and ending.ruling and (ending.ruling.fault or ending.ruling.dispute):
+            self.log.remark("The model refuses that point. Searching again, with each one checked.")
+            ending = self._search(form, options, True)
+            ending.search.refusal = ending.search.refusal or "The model refused the first point."
+        return ending
+
+    def _search(self, form: Form, options: Options, early: bool) -> _Ending:
+        clock, log, referee = self.clock, self.log, self.referee
+        search = Search(form, self.check, options, clock, referee if early else None)
+        search.nodes, search.tally.solves = self.nodes, self.solves
         if log:
             log.begin(search)
             clock.on_tick = lambda: log.tick(search)
         reason = Reason.NUMERICAL if options.method == "global" else Reason.NO_CERTIFICATE
         try:
             with single_threaded_blas:
-                _take_steps(search, start, warm)
+                _take_steps(search, self.start, self.warm)
         except Stopped as stop:
             reason = stop.reason
         finally:
             clock.on_tick = None
             search.close()
-        finished = _conclude(search, check, reason)
-        if log:
-            log.line(search)
-            log.end(finished.result)
-    return finished
+        self.nodes, self.solves = search.nodes, search.tally.solves
+        if search.x is None:
+            return _Ending(search, reason, None, None)
+        search.neaten()
+        check = self.check(search.x)
+        ruling = referee(search.x, check.objective, options.feasibility_tol) if referee else None
+        return _Ending(search, reason, check, ruling)
+
+    def within_tolerance(self, empty: _Ending) -> _Ending | None:
+        """A problem that has no exact point is infeasible only if none comes close, either."""
+        form, options, found = empty.search.form, empty.search.options, None
+        self.log.remark("No point meets the rows exactly. Searching within the tolerance.")
+        # With room in its rows, a problem over integers that have no bounds may never end.
+        enough = 10 * self.nodes + _NODES_WITHIN_TOLERANCE
+        options = replace(options, node_limit=min(options.node_limit or enough, enough))
+        for share in _TOLERANCE_SHARES:
+            ending = self.on(within_tolerance(form, share * options.feasibility_tol), options)
+            if ending.search.x is None:
+                break
+            found = ending
+        return found
 
 
 def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:
@@ -112,8 +178,8 @@ def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:
 def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
     form, method = search.form, search.options.method
     program, lp = form.program, form.lp
-    if (program.lower > program.upper).any() or (program.rows.lower > program.rows.upper).any():
-        search.bound = np.inf
+    if (program.lower > program.upper).any():
+        search.raise_bound(np.inf, "bounds")
         return
     numbers = [lp.cost, lp.rows.matrix.data, [lp.offset]]
     if lp.hessian is not None:
@@ -136,33 +202,49 @@ def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
         (search_globally if method == "global" else search_locally)(search, relaxed.z)
 
 
-def _conclude(search: Search, check: Callable[[Vector], Check], reason: Reason) -> Finished:
+def _conclude(ending: _Ending, nodes: int, solves: int) -> Finished:
     """The status follows from the point and the bound alone, whichever method produced them."""
-    x, bound, options = search.x, search.bound, search.options
-    final = None if x is None else check(x)
-    if final is None or not final.passes(options.feasibility_tol):
+    search, reason, ruling = ending.search, ending.reason, ending.ruling
+    x, bound, final, objective = search.x, search.bound, ending.check, None
+    remark = search.note
+    if (
+        final is None
+        or not final.passes(search.options.feasibility_tol)
+        or (ruling and ruling.fault)
+    ):
         x, final = None, None
         status = Status.INFEASIBLE if bound == np.inf else Status.UNKNOWN
     elif search.ray is not None:
-        status = Status.UNBOUNDED
+        status, objective = Status.UNBOUNDED, final.objective
     else:
-        status = Status.OPTIMAL if search.closes_gap(bound) else Status.FEASIBLE
-        gap = max(options.abs_gap, options.rel_gap * abs(final.objective))
-        if status is Status.OPTIMAL and not 0 <= final.objective - bound <= gap:
-            bound = final.objective  # they differ by rounding, or by the point's tolerance
-    message = message_for(status, reason := Reason.PROVED if status in _PROOFS else reason)
+        objective = final.objective if ruling is None else ruling.objective
+        closed = search.closes_gap(bound)
+        if ruling and ruling.dispute and objective < bound - search.gap:
+            closed, bound, search.refusal = False, objective, ruling.dispute
+        elif search.is_contradicted:
+            closed, bound, remark = False, -np.inf, "A bound lay above a checked point."
+        status = Status.OPTIMAL if closed else Status.FEASIBLE
+        gap = max(search.options.abs_gap, search.options.rel_gap * abs(objective))
+        if bound > objective or (closed and objective - bound > gap + search.form.objective_error):
+            bound = objective  # they differ by rounding, or by the point's tolerance
+    if status in _PROOFS:
+        reason, message = Reason.PROVED, _PROOFS[status]
+    elif reason is Reason.NUMERICAL and search.refusal:
+        message = search.refusal
+    else:
+        message = f"{remark} {_STOPS[reason]}".strip()
     result = Result(
         status=status,
         reason=reason,
         x=x,
-        objective=None if final is None else final.objective,
+        objective=objective,
         bound=float(bound),
         violation=None if final is None else final.violation,
         ray=search.ray,
-        iterations=search.tally.solves if search.iterations is None else search.iterations,
-        nodes=search.nodes,
+        iterations=solves if search.iterations is None else search.iterations,
+        nodes=nodes,
         seconds=search.clock.elapsed,
-        message=message if reason is Reason.PROVED else f"{search.note} {message}".strip(),
+        message=message,
     )
     certified = status is Status.OPTIMAL and search.closes_gap(search.dual_bound)
     dual = search.dual if certified else None

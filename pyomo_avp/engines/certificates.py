@@ -5,8 +5,7 @@ For any multipliers y, with the reduced costs r = c − G'y, every feasible z ha
     c'z = y'Gz + r'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
 
 So a bound needs no trust in how y was found. With c = 0, a positive bound proves that no feasible
-z exists (Farkas). Every tolerance here is relative to the terms of the sum that it judges, so
-none depends on the scale of a row or a column.
+z exists (Farkas). That must hold with `rounding.room` to spare in each bound that it uses.
 """
 
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Sparse, Vector, entry_ranges, entry_rows, with_values, within
+from ..core.rounding import LEAST_ROOM, ROUNDING, proof_error
 from ..forms.linear import LinearProgram
 
 # A reduced cost is a difference of rounded numbers. Below this share of its terms it counts as
@@ -21,6 +21,8 @@ from ..forms.linear import LinearProgram
 NOISE = 1e-12
 # The same where the column has no bound on that side, so that no weaker bound can be had instead.
 NOISE_WITHOUT_BOUND = 1e-10
+# So much of a bound's own rounding, relative, is left on it. A gap could not close otherwise.
+FORGIVEN = 1e-6
 # An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
 _DUST = (1e-14, 0.0, 1e-11, 1e-8)
 _DENSE_SHARE = 0.25
@@ -32,6 +34,8 @@ class Proof:
     y: Vector
     reduced: Vector  # zero where it is only noise
     size: float  # of the terms of the bound, to judge its rounding
+    weight: float  # the sum of its multipliers
+    forgiven: float  # rounding that has not been taken off the bound
 
 
 def _dusted(vector: Vector, share: float) -> Vector:
@@ -83,7 +87,7 @@ class Certifier:
         nearest = within(zero, lp.lower, lp.upper)
         for share in _DUST:
             proof = self._prove(lp, zero, zero, 0.0, _dusted(y, share), nearest)
-            if proof.bound > 1e-13 * proof.size:
+            if proof.bound > ROUNDING * proof.size + LEAST_ROOM * proof.weight:
                 return True
         return False
 
@@ -133,7 +137,7 @@ class Certifier:
         if (absent := np.isinf(sides)).any():
             y, sides = np.where(absent, 0.0, y), np.where(absent, 0.0, sides)
         reduced = cost - self._transposed @ y
-        size = size + self._sizes_transposed @ np.abs(y)
+        own_size, size = size.sum(), size + self._sizes_transposed @ np.abs(y)
         worst = np.where(reduced > 0, lp.lower, lp.upper)
         noise = np.abs(reduced) <= size * np.where(np.isinf(worst), NOISE_WITHOUT_BOUND, NOISE)
         worst = np.where(noise, z, worst)
@@ -143,7 +147,10 @@ class Certifier:
             constant += curvature @ np.where(curvature > 0, worst - z, 0.0) ** 2 / 2
         bound = float(y @ sides + reduced @ worst + constant)
         total = float(np.abs(y) @ np.abs(sides) + np.where(noise, 0.0, size) @ np.abs(worst))
-        # Terms that cancel leave a sum that cannot be believed in its last places.
-        bound -= max(0.0, 2e-16 * total - 1e-6 * max(1.0, abs(bound)))
+        reduced = np.where(noise, 0.0, reduced)
+        weight = float(np.abs(y).sum() + np.abs(reduced).sum())
+        error = proof_error(total, weight, float(own_size))
+        forgiven = min(error, FORGIVEN * max(1.0, abs(bound)))
+        bound -= error - forgiven
         valid = bound < np.inf and total < np.inf  # false after an overflow, too
-        return Proof(bound if valid else -np.inf, y, np.where(noise, 0.0, reduced), total)
+        return Proof(bound if valid else -np.inf, y, reduced, total, weight, forgiven)

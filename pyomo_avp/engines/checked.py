@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.arrays import Mask, Vector, with_values
 from ..core.clock import Clock
+from ..core.rounding import room, uncrossed
 from ..forms.linear import LinearProgram, Rows
 from ..forms.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
@@ -39,6 +40,7 @@ class Verdict:
     y: Vector | None = None
     reduced: Vector | None = None
     ray: Vector | None = None
+    forgiven: float = 0.0  # rounding that a bound must lose before it may rule points out
 
     @property
     def prices(self) -> Vector:
@@ -55,6 +57,14 @@ class Tally:
     retries: int = 0
 
 
+def _uncrossed(lp: LinearProgram) -> tuple[LinearProgram, bool]:
+    """Also returns whether any bounds cross by more than rounding."""
+    if not (lp.floor > lp.ceiling).any():
+        return lp, False
+    lp = lp.bounded(*uncrossed(lp.floor, lp.ceiling))
+    return lp, bool((lp.floor > lp.ceiling).any())
+
+
 class CheckedLp:
     def __init__(
         self,
@@ -67,7 +77,8 @@ class CheckedLp:
         first: EngineType | None = None,
     ) -> None:
         """`first` is an engine of the caller's, to be tried before the libraries."""
-        self.lp, self._crossed = lp, bool((lp.floor > lp.ceiling).any())
+        self.lp, self._crossed = _uncrossed(lp)
+        lp = self.lp
         self._clock, self._lp_solver, self._tally = clock, lp_solver, tally
         self._tolerances = Tolerances(primal=primal_tol)
         self._first, self._order = first, engine_order(lp, lp_solver)
@@ -75,6 +86,7 @@ class CheckedLp:
         sizes = lp.cost if lp.hessian is None else np.append(lp.cost, lp.hessian.diagonal())
         self._unit = typical_unit(sizes)  # engines see the objective divided by this
         self._engine = self._open(first or self._order[0], self._tolerances, lp)
+        self._is_all_but_empty = False  # an engine has found no point, and no ray proves that
         self._cone: CheckedLp | None = None
         self._feasibility: CheckedLp | None = None
 
@@ -110,9 +122,9 @@ class CheckedLp:
 
     def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
         """On the columns, then the rows. The caller must not change the arrays afterwards."""
-        self.lp, self._crossed = self.lp.bounded(floor, ceiling), bool((floor > ceiling).any())
+        self.lp, self._crossed = _uncrossed(self.lp.bounded(floor, ceiling))
         if not self._crossed:
-            self._engine.set_bounds(floor, ceiling)
+            self._engine.set_bounds(self.lp.floor, self.lp.ceiling)
 
     def save(self) -> Any:
         return self._engine.save()
@@ -152,7 +164,7 @@ class CheckedLp:
         self._tally.solves += 1
         if not lp.width:
             return self._without_columns()
-        best = Verdict(Outcome.FAILED)
+        best, self._is_all_but_empty = Verdict(Outcome.FAILED), False
         # A little past the cutoff, so that the recomputed bound still reaches it.
         stop = (cutoff + _AGREEMENT * (1 + abs(cutoff)) - lp.offset) / self._unit
         with closing(self._attempts(careful)) as engines:
@@ -166,6 +178,7 @@ class CheckedLp:
                 if verdict.bound > best.bound or (best.z is None and verdict.bound == best.bound):
                     best = verdict if verdict.z is not None else replace(verdict, z=best.z)
                 self._tally.retries += 1
+                self._is_all_but_empty |= claim.outcome is Outcome.INFEASIBLE
                 stop = np.inf
         return best
 
@@ -180,6 +193,12 @@ class CheckedLp:
             fresh += [(name, self._tolerances) for name in self._order[self._first is None :]]
         for name, tolerances in fresh:
             with closing(self._open(name, tolerances, self.lp)) as engine:
+                yield engine
+        if self._is_all_but_empty:  # then its points are those that miss it by rounding
+            lp = self.lp
+            more = 2 * room(np.abs([lp.floor, lp.ceiling]))
+            wider = lp.bounded(lp.floor - more[0], lp.ceiling + more[1])
+            with closing(self._open(self._order[0], self._tolerances, wider)) as engine:
                 yield engine
 
     def _without_far_bounds(self, verdict: Verdict) -> Verdict:
@@ -244,12 +263,12 @@ class CheckedLp:
         if proof.bound >= cutoff:
             return Verdict(Outcome.CUTOFF, proof.bound)
         if claim.outcome is Outcome.CUTOFF or not self._certifier.miss(lp, z) <= _LARGEST_MISS:
-            return Verdict(Outcome.FAILED, proof.bound)
+            return Verdict(Outcome.FAILED, proof.bound, forgiven=proof.forgiven)
         agree = proof.bound > -np.inf and proof.bound >= wanted - 1e-14 * proof.size
         # A point below a proved bound owes that to missed rows, and another solve may do better.
         agree = agree and value >= proof.bound - _UNDERSHOOT * (1 + abs(value)) - 1e-14 * proof.size
         outcome = Outcome.OPTIMAL if agree else Outcome.FAILED
-        return Verdict(outcome, proof.bound, z, proof.y, proof.reduced)
+        return Verdict(outcome, proof.bound, z, proof.y, proof.reduced, forgiven=proof.forgiven)
 
     def _proves_infeasible(self, ray: Vector | None) -> bool:
         # An engine that finds an impossible row before its first pivot gives no ray.

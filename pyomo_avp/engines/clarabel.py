@@ -73,14 +73,31 @@ class ConicAnswer:
     ratios: Vector  # for each curve, where a tangent supports the answer
 
 
-def solve_conic(lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float) -> ConicAnswer:
-    """u² <= s·t is |(s − t, 2u)| <= s + t. The point keeps inside that by the tolerance."""
+def solve_conic(
+    lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float, margin: float
+) -> ConicAnswer:
+    """First without the far bounds. The answer of that relaxation counts if it keeps to them."""
+    far = (lp.floor < -_FAR) & (lp.floor > -np.inf), (lp.ceiling > _FAR) & (lp.ceiling < np.inf)
+    if far[0].any() or far[1].any():
+        near = lp.bounded(np.where(far[0], -np.inf, lp.floor), np.where(far[1], np.inf, lp.ceiling))
+        answer = _solve_conic(near, curves, clock, tolerance, margin)
+        v = lp.extended(answer.z)
+        fits = not ((far[0] & (v < lp.floor)) | (far[1] & (v > lp.ceiling))).any()
+        if answer.outcome is Outcome.INFEASIBLE or (answer.outcome is Outcome.OPTIMAL and fits):
+            return answer
+    return _solve_conic(lp, curves, clock, tolerance, margin)
+
+
+def _solve_conic(
+    lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float, margin: float
+) -> ConicAnswer:
+    """u² <= s·t is |(s − t, 2u)| <= s + t. The point keeps inside that by the margin, relative."""
     clock.check()
     equal, count = lp.floor == lp.ceiling, len(curves)
     parts = equal, (lp.ceiling < np.inf) & ~equal, (lp.floor > -np.inf) & ~equal
     picked = np.concatenate(list(map(np.flatnonzero, parts)))
     way = np.where(np.arange(picked.size) < picked.size - parts[2].sum(), 1.0, -1.0)
-    block = np.array([[0, 1, 1], [0, 1, -1], [2 + 4 * tolerance, 0, 0]])
+    block = np.array([[0, 1, 1], [0, 1, -1], [2 + 2 * margin, 0, 0]])
     cones = sp.kron(sp.eye_array(count), -block, format="csr") @ lp.variables[curves.ravel()]
     hessian = sp.csc_array((lp.width,) * 2) if lp.hessian is None else lp.hessian
     status, z, duals = _Conic(

@@ -64,6 +64,7 @@ def load(
         highs.startCallback(_Callback.kCallbackMipImprovingSolution)
     elif matrix.nnz + 10 * lp.rows.count > _INTERRUPTIBLE_SIZE:
         highs.startCallback(_Callback.kCallbackSimplexInterrupt)
+        highs.startCallback(_Callback.kCallbackIpmInterrupt)
     return highs
 
 

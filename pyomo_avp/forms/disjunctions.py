@@ -6,7 +6,7 @@ default. So k arms take room in proportion to k, whether a bound holds in one of
 maximum, or in all but one, as in an SOS set.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,20 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, group_largest, owners, starts
-
-# Bounds that cross by no more than this share meet, for all that their rounding can tell.
-_TOUCHING = 1e-11
-
-
-def touching(value: Vector) -> Vector:
-    return _TOUCHING * np.minimum(np.abs(value), 1e300) + 1e-14
-
-
-def uncrossed(floor: Vector, ceiling: Vector) -> tuple[Vector, Vector]:
-    near = (floor > ceiling) & (floor <= ceiling + touching(ceiling))
-    if not near.any():
-        return floor, ceiling
-    return np.where(near, ceiling, floor), np.where(near, floor, ceiling)
+from ..core.rounding import LEAST_ROOM, uncrossed
 
 
 @dataclass(frozen=True)
@@ -116,6 +103,14 @@ class Disjunctions:
             entry_value=(self.entry_value - moved[listed]) / size[listed],
         )
 
+    def with_values(self, changed: Callable[[Vector, Indices], Vector]) -> "Disjunctions":
+        """`changed` gets values and their variables."""
+        return replace(
+            self,
+            default=changed(self.default, self.variable),
+            entry_value=changed(self.entry_value, self.variable[self.entry_limit]),
+        )
+
     def levels(self, v: Vector) -> Vector:
         """What each limit bounds from above."""
         return self.way * v[self.variable]
@@ -137,13 +132,15 @@ class Disjunctions:
         loosest = group_largest(limits, self.entry_value[listed], count)
         return np.where(others, np.maximum(loosest, self.default), loosest)
 
-    def imposed(self, alive: Mask, floor: Vector, ceiling: Vector) -> tuple[Vector, Vector]:
+    def imposed(
+        self, alive: Mask, floor: Vector, ceiling: Vector, error: Any = LEAST_ROOM
+    ) -> tuple[Vector, Vector]:
         """New bounds, with what the arms that are alive have in common."""
         values, up = self.values(alive), self.way > 0
         floor, ceiling = floor.copy(), ceiling.copy()
         np.minimum.at(ceiling, self.variable[up], values[up])
         np.maximum.at(floor, self.variable[~up], 0.0 - values[~up])
-        return uncrossed(floor, ceiling)
+        return uncrossed(floor, ceiling, error)
 
     def violations(self, levels: Vector, weights: Any = 1.0, most: float = np.inf) -> Vector:
         """For each arm, the weighted sum of what its bounds are missed by, each up to `most`."""
@@ -154,9 +151,8 @@ class Disjunctions:
         return np.bincount(self.owner, usual, self.count)[self.arm_owner] + changes
 
     def breaks(self, levels: Vector) -> Mask:
-        """The arms that have a bound which these levels miss by more than rounding."""
+        """The arms that have a bound which these levels miss."""
         listed = self.entry_limit
-        levels = levels - touching(levels)
         usual = levels > self.default
         changes = 1.0 * (levels[listed] > self.entry_value) - usual[listed]
         missed = np.bincount(self.owner, usual, self.count)[self.arm_owner]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, within
+from ..core.rounding import is_significant, raised
 from .disjunctions import Disjunctions
 from .linear import LinearProgram, Rows
 from .program import Affine, Program
@@ -41,6 +42,8 @@ class Form:
     # Whether the first rows are the program's own, and no derived bound can take their multipliers.
     has_duals: bool
     curves: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
+    error: Vector  # in the bounds on each variable, its arms' too, until `widened` allows for it
+    objective_error: float  # no point in doubles can be relied on to come nearer to a bound
 
     @property
     def is_curved(self) -> bool:
@@ -101,4 +104,19 @@ class Form:
             known_floor=np.concatenate([self.known_floor, rows.lower]),
             known_ceiling=np.concatenate([self.known_ceiling, rows.upper]),
             units=np.concatenate([self.units, np.ones(rows.count)]),
+            error=np.concatenate([self.error, np.zeros(rows.count)]),
+        )
+
+    def widened(self) -> "Form":
+        """With each bound moved outwards by its error, where that is significant in these units."""
+        lp, error = self.lp, self.error
+        if not (significant := is_significant(error, 0.0)).any():
+            return self
+        return replace(
+            self,
+            lp=lp.bounded(0.0 - raised(-lp.floor, error), raised(lp.ceiling, error)),
+            disjunctions=self.disjunctions.with_values(lambda own, at: raised(own, error[at])),
+            known_floor=0.0 - raised(-self.known_floor, error),
+            known_ceiling=raised(self.known_ceiling, error),
+            error=error * ~significant,
         )

@@ -5,7 +5,7 @@ arguments are affine in x and in terms of lower levels, which is how terms nest.
 program has choices: disjunctions whose arms bound expressions in w.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
@@ -26,6 +26,7 @@ from ..core.arrays import (
 )
 from ..core.problem import Problem
 from ..core.residual import Check, domain_miss, measure
+from ..core.rounding import ROUNDING, stated_bounds
 from .disjunctions import Disjunctions
 from .linear import Rows
 
@@ -45,6 +46,7 @@ class Affine:
 
     matrix: Sparse
     constant: Vector
+    error: Vector | float = 0.0  # that cancellation has hidden in each constant
 
     @classmethod
     def empty(cls, width: int) -> "Affine":
@@ -159,10 +161,53 @@ class Program:
     choices: Disjunctions
     expressions: Affine  # the variables of the choices
     pinned: Indices  # columns of w that are also used elsewhere, and so must be exact
+    offset_error: float = 0.0  # that cancellation has hidden in the offset
+    row_error: Vector | float = 0.0  # and in each row's sides
 
     @property
     def n(self) -> int:
         return self.lower.size
+
+    @cached_property
+    def sources(self) -> Affine:
+        """Every expression in w: the objective, the rows, the arguments, those of the choices."""
+        parts = (
+            Affine(as_sparse(self.cost[None, :]), np.array([self.offset]), self.offset_error),
+            Affine(self.rows.matrix, np.zeros(self.rows.count), self.row_error),
+            self.terms.arguments,
+            self.expressions,
+            Affine(sp.csr_array((1, self.cost.size)), np.zeros(1)),  # for a row with no source
+        )
+        return Affine(
+            stack_rows([part.matrix for part in parts]),
+            np.concatenate([part.constant for part in parts]),
+            np.concatenate([np.zeros(part.count) + part.error for part in parts]),
+        )
+
+    @property
+    def first_argument(self) -> int:
+        return 1 + self.rows.count
+
+    @property
+    def first_expression(self) -> int:
+        return self.first_argument + self.terms.arguments.count
+
+    def loosened(self, by_source: Vector, by_variable: Vector) -> "Program":
+        """With more room in each row and arm, and with bounds that cross by so little swapped."""
+        rows, choices, more = self.rows, self.choices, by_source[1 : self.first_argument]
+        by_limit = by_source[self.first_expression + choices.variable]
+        meet = (self.lower > self.upper) & (self.lower <= self.upper + by_variable) & ~self.integer
+        return replace(
+            self,
+            rows=Rows(rows.matrix, rows.lower - more, rows.upper + more),
+            lower=np.where(meet, self.upper, self.lower),
+            upper=np.where(meet, self.lower, self.upper),
+            choices=replace(
+                choices,
+                default=choices.default + by_limit,
+                entry_value=choices.entry_value + by_limit[choices.entry_limit],
+            ),
+        )
 
     def extend(self, x: Vector) -> tuple[Vector, Vector]:
         """w at the point x, and the size of the numbers that went into each entry."""
@@ -189,24 +234,29 @@ class Program:
         curved = 0.0 if self.hessian is None else w @ (self.hessian @ w) / 2
         return float(self.cost @ w + self.offset + curved)
 
+    @cached_property
+    def _sizes(self) -> Sparse:
+        return abs(self.sources.matrix)
+
     @np.errstate(all="ignore")
     def check(self, x: Vector) -> Check:
         """The residual check, with every term at its true value."""
         w, size = self.extend(x)
         rows, activity = self.rows, self.rows.matrix @ w
+        sizes = self._sizes @ size + self.sources.error / ROUNDING
         groups = [
-            (np.maximum(rows.lower - activity, activity - rows.upper), abs(rows.matrix) @ size),
+            (np.maximum(rows.lower - activity, activity - rows.upper), sizes[1 : 1 + rows.count]),
             domain_miss(x, self.lower, self.upper, self.integer),
         ]
         if (choices := self.choices).count:
             levels = choices.levels(self.expressions.at(w))
             miss = levels - choices.values(choices.nearest(levels, choices.every_arm))
-            groups.append((miss, (abs(self.expressions.matrix) @ size)[choices.variable]))
+            groups.append((miss, sizes[self.first_expression + choices.variable]))
         if (selects := np.flatnonzero(self.terms.kind == Kind.SELECT)).size:
             arguments, first = self.terms.arguments, self.terms.start[selects]
             g = arguments.at(w)[first]
             miss = np.minimum(-g, g + self.terms.gap[selects])
-            groups.append((miss, (abs(arguments.matrix) @ size)[first]))
+            groups.append((miss, sizes[self.first_argument + first]))
         return measure(self.objective(w), *groups)
 
 
@@ -232,6 +282,7 @@ def program_of(problem: Problem) -> Program:
         hessian.resize((width, width))
     start, zeros = np.arange(count + 1), np.zeros(count)
     arguments = Affine(sp.csr_array((np.ones(count), inside, start), shape=(count, width)), zeros)
+    lower, upper = stated_bounds(problem.lower, problem.upper, problem.integer)
     return Program(
         cost=np.concatenate([problem.c, problem.d[inside]]),
         offset=0.0,
@@ -241,8 +292,8 @@ def program_of(problem: Problem) -> Program:
             np.concatenate([problem.b, problem.p]),
             np.concatenate([problem.b, np.full(problem.k, np.inf)]),
         ),
-        lower=problem.lower,
-        upper=problem.upper,
+        lower=lower,
+        upper=upper,
         integer=problem.integer,
         terms=Terms(np.full(count, Kind.ABS), arguments, start, np.unique([0, count]), zeros),
         choices=Disjunctions.none(),

@@ -6,7 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows
+from ..core.rounding import EPSILON, INTEGRALITY, rounded_up, whole_above, whole_below
 from .convexity import ranges_of
+from .errors import range_errors, read_errors
 from .linear import Rows
 from .program import Kind, Program
 
@@ -31,12 +33,18 @@ def _partner_entries(matrix: Sparse, splits: Indices) -> Indices:
 
 @np.errstate(all="ignore")
 def propagate(
-    given: Rows, lower: Vector, upper: Vector, integer: Mask, splits: Indices = _NO_SPLITS
+    given: Rows,
+    lower: Vector,
+    upper: Vector,
+    integer: Mask,
+    error: Vector,
+    splits: Indices = _NO_SPLITS,
 ) -> tuple[Vector, Vector]:
     """Bounds that hold wherever the rows do, integers are whole, and each split has a zero.
 
     Each row bounds each of its columns through the ranges of the others. A column of a split is
     positive only while its partner is zero, so its upper bound may leave the partner out.
+    `error` is how far a point may miss each row.
     """
     matrix = given.matrix
     if not matrix.nnz:
@@ -44,6 +52,7 @@ def propagate(
     rows, columns, values = entry_rows(matrix), matrix.indices, matrix.data
     partner, paired = _partner_entries(matrix, splits), splits.ravel()
 
+    share = EPSILON * (4 + np.diff(matrix.indptr))[rows]  # the rounding of the data, and of a sum
     for _ in range(_PASSES):
         new_lower, new_upper = np.full(lower.size, -np.inf), np.full(lower.size, np.inf)
         least, most = entry_ranges(values, columns, lower, upper)
@@ -54,14 +63,18 @@ def propagate(
             parts = np.where(unbounded, 0.0, parts)
             rest = np.bincount(rows, parts)[rows] - parts - skip * parts[partner]
             loose = np.bincount(rows, unbounded)[rows] - unbounded - (skip & unbounded[partner])
-            rounding = 1e-13 * (np.bincount(rows, np.abs(parts))[rows] + np.abs(side[rows]))
+            rounding = (
+                share * (np.bincount(rows, np.abs(parts))[rows] + np.abs(side[rows])) + error[rows]
+            )
             limit = (side[rows] - rest + way * rounding) / values
             known = (loose == 0) & np.isfinite(limit)
             np.minimum.at(new_upper, columns[known & caps], limit[known & caps])
             np.maximum.at(new_lower, columns[known & ~caps], limit[known & ~caps])
         new_upper[paired] = new_upper[paired].clip(0)
-        new_lower = np.maximum(lower, np.where(integer, np.ceil(new_lower - 1e-6), new_lower))
-        new_upper = np.minimum(upper, np.where(integer, np.floor(new_upper + 1e-6), new_upper))
+        if integer.any():
+            new_lower = np.where(integer, whole_above(new_lower, INTEGRALITY), new_lower)
+            new_upper = np.where(integer, whole_below(new_upper, INTEGRALITY), new_upper)
+        new_lower, new_upper = np.maximum(lower, new_lower), np.minimum(upper, new_upper)
         new_upper[splits[:, ::-1][new_lower[splits] > _POSITIVE]] = 0.0
         if (new_lower > new_upper).any():
             break  # infeasible, or nearly so: that is for an LP to prove
@@ -71,14 +84,6 @@ def propagate(
         if not moved.any():
             break
     return lower, upper
-
-
-@np.errstate(all="ignore")
-def rounded_up(bounds: Vector) -> Vector:
-    """Derived upper bounds to six digits, and no lower but for the rounding that they allow for."""
-    digits = 10.0 ** (5 - np.floor(np.log10(np.abs(bounds))))
-    rounded = np.ceil((bounds - 2e-12 * np.abs(bounds)) * digits) / digits
-    return np.where(np.isfinite(rounded), rounded, bounds)
 
 
 def adopted(own: Vector, derived: Vector) -> Vector:
@@ -102,14 +107,25 @@ def _epigraph_rows(program: Program) -> Rows:
     return Rows(matrix, np.where(ways > 0, side, -np.inf), np.where(ways > 0, np.inf, side))
 
 
+def implied_ranges(program: Program) -> tuple[Vector, Vector]:
+    """Bounds on w that follow from the rows, the terms and the bounds of x."""
+    ranges = ranges_of(program)
+    if not program.rows.count:
+        return ranges.low, ranges.high
+    errors = read_errors(program)
+    outwards = range_errors(program, ranges.low, ranges.high, errors).entries
+    integer = np.concatenate([program.integer, np.zeros(program.terms.count, dtype=bool)])
+    rows = program.rows.joined(_epigraph_rows(program))
+    error = np.zeros(rows.count)
+    error[: program.rows.count] = errors.sources[1 : program.first_argument]
+    return propagate(rows, ranges.low - outwards, ranges.high + outwards, integer, error)
+
+
 def with_implied_bounds(program: Program) -> Program:
     """The same program, with the bounds on x that its rows imply."""
     if not program.rows.count:
         return program
-    ranges, n = ranges_of(program), program.n
-    integer = np.concatenate([program.integer, np.zeros(program.terms.count, dtype=bool)])
-    rows = program.rows.joined(_epigraph_rows(program))
-    low, high = propagate(rows, ranges.low, ranges.high, integer)
+    (low, high), n = implied_ranges(program), program.n
     lower, upper = -adopted(-program.lower, -low[:n]), adopted(program.upper, high[:n])
     crossed = lower > upper
     return replace(

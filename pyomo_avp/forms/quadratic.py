@@ -6,14 +6,19 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ..core.arrays import CANCELLED, Indices, Sparse, clean_product, entry_rows, stack_rows
+from ..core.arrays import Sparse, Vector, clean_product, entry_rows, starts
 from ..core.clock import Clock
 from ..core.errors import ProblemError
 from ..core.isolation import call_within
+from ..core.rounding import CANCELLED, EPSILON
+from .basis import ONE, in_common_basis
 from .program import Kind, Program
+from .propagation import implied_ranges
 
-# An eigenvalue this far below zero, with the diagonal scaled to one, is put down to rounding.
-_CURVATURE_TOL = 1e-11
+# With the diagonal scaled to one: the lowest eigenvalue that data of a dozen digits can explain.
+# It passes only if the bounds keep it from ever changing a value by more than `HARMLESS`.
+FAINT_CURVATURE = 1e-11
+HARMLESS = 1e-8
 _LARGEST_DENSE_FACTOR = 2000
 
 
@@ -34,7 +39,12 @@ def _has_cholesky_factor(matrix: Sparse) -> bool:
     return bool((factor.U.diagonal() > 0).all() and (factor.perm_r == factor.perm_c).all())
 
 
-def is_positive_semidefinite(hessian: Sparse, clock: Clock) -> bool:
+def curvature_noise(size: int) -> float:
+    """The eigenvalue that rounding alone can give a singular matrix with ones on its diagonal."""
+    return 4 * EPSILON * (size + 2)
+
+
+def is_positive_semidefinite(hessian: Sparse, clock: Clock, allowed: float = 0.0) -> bool:
     """Whether a symmetric matrix has a Cholesky factor, once rounding is allowed for."""
     counts, diagonal = np.diff(hessian.indptr), hessian.diagonal()
     if (diagonal[counts > 0] <= 0).any():
@@ -44,46 +54,82 @@ def is_positive_semidefinite(hessian: Sparse, clock: Clock) -> bool:
     if (abs(block).sum(axis=1) <= 2 * diagonal[used]).all():  # Gershgorin
         return True
     scale = sp.diags_array(diagonal[used] ** -0.5)
-    block = scale @ block @ scale + _CURVATURE_TOL * sp.eye_array(used.size)
+    block = scale @ block @ scale + max(allowed, curvature_noise(used.size)) * sp.eye_array(
+        used.size
+    )
     long = clock.limited and used.size > _LARGEST_DENSE_FACTOR
     return call_within(clock, _has_cholesky_factor, block, apart=long)
 
 
-def _multiplied_out(program: Program, factors: Indices) -> Program:
-    """The same objective with these factors replaced by their arguments: w = M w + m."""
-    terms, width = program.terms, program.cost.size
-    assert program.hessian is not None
-    source = np.arange(width)
-    source[program.n + factors] = width + terms.start[factors]
-    matrix = stack_rows([sp.eye_array(width, format="csr"), terms.arguments.matrix])[source]
-    shift = np.concatenate([np.zeros(width), terms.arguments.constant])[source]
-    curved = program.hessian @ shift
-    hessian = (matrix.T @ program.hessian @ matrix).tocsr()
+def _rebased(program: Program) -> Program:
+    """The same objective in factors that are independent: w = M w + m."""
+    terms, width, n, own = program.terms, program.cost.size, program.n, program.hessian
+    assert own is not None
+    arguments, weights = terms.arguments, abs(own).max(axis=1).toarray().ravel()
+
+    def factor(key: int) -> tuple[float, int, dict[int, float]]:
+        if key < n or terms.kind[key - n] != Kind.FACTOR:
+            return weights[key], key, {key: 1.0}
+        row = terms.start[key - n]
+        entries = slice(*arguments.matrix.indptr[row : row + 2])
+        values = arguments.matrix.data[entries]
+        expression = dict(
+            zip(arguments.matrix.indices[entries].tolist(), values.tolist(), strict=True)
+        )
+        return (
+            weights[key] * (values @ values),
+            key,
+            expression | {ONE: float(arguments.constant[row])},
+        )
+
+    used = np.flatnonzero(weights).tolist()
+    meanings = in_common_basis(map(factor, used))
+    rows = [meanings.get(key, {key: 1.0}) if weights[key] else {} for key in range(width)]
+    shift = np.array([row.pop(ONE, 0.0) for row in rows])
+    values, columns = (
+        [a for row in rows for a in row.values()],
+        [key for row in rows for key in row],
+    )
+    matrix = sp.csr_array((values, columns, starts(list(map(len, rows)))), (width, width), float)
+    curved, hessian = own @ shift, (matrix.T @ own @ matrix).tocsr()
     # What cancels must leave no rounding behind, which would look like curvature.
-    size = abs(matrix).T @ abs(program.hessian) @ abs(matrix)
+    size = abs(matrix).T @ abs(own) @ abs(matrix)
     hessian = hessian.multiply(abs(hessian) > CANCELLED * size).tocsr()
     hessian.eliminate_zeros()
+    # Where the shift has cost digits all the same, the objective is lowered by what it may be off.
+    lost = CANCELLED * (np.abs(shift) @ (abs(own) @ np.abs(shift)))
     return replace(
         program,
-        cost=clean_product(program.cost + curved, matrix),
-        offset=float(program.offset + (program.cost + curved / 2) @ shift),
+        cost=clean_product(
+            np.append(program.cost, curved), sp.vstack([sp.eye_array(width), matrix], "csr")
+        ),
+        offset=float(program.offset + curved @ shift / 2 - lost * (lost > HARMLESS)),
         hessian=hessian if hessian.nnz else None,
     )
+
+
+def _harmless_curvature(program: Program, diagonal: Vector) -> float:
+    """The eigenvalue below zero that could not show within the bounds."""
+    low, high = implied_ranges(program)
+    reach = diagonal[diagonal > 0] @ (high - low)[diagonal > 0] ** 2
+    return min(FAINT_CURVATURE, HARMLESS / (reach + 1e-300))
 
 
 @np.errstate(all="ignore")
 def with_convex_objective(program: Program, clock: Clock) -> Program:
     """The program with a Hessian that is positive semidefinite.
 
-    Factors stay as they are if that shows the convexity. 2x² − (x − 1)² must be multiplied out.
+    Factors stay as they are if that shows the convexity.
     """
     if program.hessian is None or is_positive_semidefinite(program.hessian, clock):
         return program
-    if (factors := np.flatnonzero(program.terms.kind == Kind.FACTOR)).size:
-        program = _multiplied_out(program, factors)
+    if (program.terms.kind == Kind.FACTOR).any():
+        program = _rebased(program)
         if program.hessian is None or is_positive_semidefinite(program.hessian, clock):
             return program
     hessian: Sparse = program.hessian
+    if is_positive_semidefinite(hessian, clock, _harmless_curvature(program, hessian.diagonal())):
+        return program
     rows = entry_rows(hessian)
     worst = ((rows == hessian.indices) * hessian.data).argmin()
     error = NonconvexQuadratic(

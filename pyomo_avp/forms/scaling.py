@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
+from . import witness
 from .form import Form
 
 _PASSES = 30
@@ -68,13 +69,13 @@ def _least_squares(rows: Indices, columns: Indices, logs: Vector, moving: Mask) 
     return cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
 
 
-def _part_units(form: Form, factors: Vector) -> Vector:
+def _part_units(form: Form, unscaled: Mask, factors: Vector) -> Vector:
     """A unit for each column and row, which is the same wherever the rows connect them.
 
     Balancing the matrix leaves that unit open. It is taken from the bounds and sides, or else from
     the objective.
     """
-    lp, integer, matrix, size = form.lp, form.integer, form.lp.rows.matrix, factors.size
+    lp, matrix, size = form.lp, form.lp.rows.matrix, factors.size
     in_arms = np.zeros(size)
     in_arms[form.disjunctions.variable] = form.disjunctions.tightest
     ends = np.array([lp.floor, lp.ceiling, in_arms]) / factors
@@ -84,13 +85,13 @@ def _part_units(form: Form, factors: Vector) -> Vector:
     spread = np.abs(np.concatenate([ends.ravel(), weights]))
     spread = spread[np.isfinite(spread) & (spread > 0)]
     if not spread.size or spread.max() < 2**20 * spread.min() or size > _LARGEST_IN_PARTS:
-        return np.full(size, 1.0 if integer.any() else typical_unit(ends))
+        return np.full(size, 1.0 if unscaled.any() else typical_unit(ends))
     links = sp.csr_array(
         (matrix.data, (entry_rows(matrix) + lp.width, matrix.indices)), (size,) * 2
     )
     count, part = connected_components(links, directed=False)
     units = np.ones(count)
-    for number in np.delete(np.arange(count), part[: lp.width][integer]):
+    for number in np.delete(np.arange(count), part[: lp.width][unscaled]):
         own, priced = ends[:, part == number], weights[part[: lp.width] == number]
         if (np.isfinite(own) & (own != 0)).any():
             units[number] = typical_unit(own)
@@ -101,16 +102,20 @@ def _part_units(form: Form, factors: Vector) -> Vector:
 
 @np.errstate(all="ignore")
 def scale(form: Form) -> Form:
-    """The same problem in better units. Integer columns keep theirs, as do curves."""
-    if form.curves.size:
-        return form
-    lp, matrix = form.lp, form.lp.rows.matrix
+    """The same problem in better units, in which it shows which errors need room of their own."""
+    return witness.in_form("scaling", _in_better_units(form).widened())
+
+
+def _in_better_units(form: Form) -> Form:
+    """Integer columns keep theirs, as do curves."""
+    lp, matrix, unscaled = form.lp, form.lp.rows.matrix, form.integer.copy()
+    unscaled[form.curves] = True
     exponents = np.zeros(sum(matrix.shape))
     if not _well_scaled(matrix):
-        exponents = np.nan_to_num(_balanced(matrix, form.integer))
+        exponents = np.nan_to_num(_balanced(matrix, unscaled))
     exponents[lp.width :] *= -1  # a row's activity is divided by its factor, as a column is
     factors = 2.0 ** np.round(exponents).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-    factors *= _part_units(form, factors)
+    factors *= _part_units(form, unscaled, factors)
     if (factors == 1).all():
         return form
     column = factors[: lp.width]
@@ -130,4 +135,5 @@ def scale(form: Form) -> Form:
         known_floor=form.known_floor / factors,
         known_ceiling=form.known_ceiling / factors,
         units=form.units * factors,
+        error=form.error / factors,
     )

@@ -4,9 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Indices, Mask, Vector
+from ..core.arrays import Indices, Mask, Vector, group_largest
+from ..core.rounding import (
+    LEAST_ROOM,
+    ROUNDING,
+    is_significant,
+    uncrossed,
+    whole_above,
+    whole_below,
+)
+from . import witness
 from .directions import directions
-from .disjunctions import Disjunctions, uncrossed
+from .disjunctions import Disjunctions
 from .form import Form
 
 
@@ -24,6 +33,7 @@ def _stand_ins(form: Form, fixed_rows: int) -> tuple[Indices, Vector]:
         first, slope[lp.width + longer] = directions(matrix[longer])
         target[lp.width + longer] = lp.width + longer[first]
     wild = ~((np.abs(slope) > 1e-100) & (np.abs(slope) < 1e100))
+    wild |= is_significant(form.error / np.abs(slope), 0.0)  # it would widen the other's bounds
     return np.where(wild, np.arange(target.size), target), np.where(wild, 1.0, slope)
 
 
@@ -35,68 +45,76 @@ def _gathered(floor: Vector, ceiling: Vector, target: Indices, slope: Vector) ->
     return [floor, ceiling]
 
 
-def whole_below(bound: Vector) -> Vector:
-    """An upper bound such as 0.3 / 0.1 means the whole number next to it."""
-    return np.floor(bound + 1e-12 * np.maximum(np.abs(bound), 1.0))
-
-
-def _rounded(disjunctions: Disjunctions, whole: Mask) -> Disjunctions:
-    whole, default, listed = (
-        whole[disjunctions.variable],
-        disjunctions.default,
-        disjunctions.entry_value,
-    )
-    return replace(
-        disjunctions,
-        default=np.where(whole, whole_below(default), default),
-        entry_value=np.where(whole[disjunctions.entry_limit], whole_below(listed), listed),
-    )
-
-
 def _undecided(
-    disjunctions: Disjunctions, floor: Vector, ceiling: Vector, known: list[Vector]
+    disjunctions: Disjunctions, floor: Vector, ceiling: Vector, known: list[Vector], error: Vector
 ) -> tuple[Disjunctions, Vector, Vector]:
     """Without the arms that the known bounds rule out, and the disjunctions that are settled."""
-    alive = ~disjunctions.breaks(disjunctions.least_levels(*known))
+
+    def broken(levels: Vector) -> Mask:
+        return disjunctions.breaks(levels - ROUNDING * np.abs(levels).clip(max=1e300) - room)
+
+    room = error[disjunctions.variable]
+    alive = ~broken(disjunctions.least_levels(*known))
     alive |= (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]  # for an LP to prove
-    floor, ceiling = disjunctions.imposed(alive, floor, ceiling)
+    floor, ceiling = disjunctions.imposed(alive, floor, ceiling, error)
     most = disjunctions.most_levels(floor, ceiling)
-    certain = disjunctions.alive_counts(alive & ~disjunctions.breaks(most))
+    certain = disjunctions.alive_counts(alive & ~broken(most))
     arms = alive & ((disjunctions.alive_counts(alive) > 1) & (certain == 0))[disjunctions.arm_owner]
     return disjunctions.kept(arms, disjunctions.tightest < most), floor, ceiling
 
 
 @np.errstate(all="ignore")
 def simplified(form: Form, *, keep_duals: bool) -> Form:
-    """With `keep_duals` the program's rows stay, and no derived bound is used."""
+    """With `keep_duals` the program's rows stay, and no derived bound is used.
+
+    Without it, the form must be scaled.
+    """
     lp, fixed_rows = form.lp, form.program.rows.count if keep_duals else 0
     target, slope = _stand_ins(form, fixed_rows)
     floor, ceiling = _gathered(lp.floor, lp.ceiling, target, slope)
     known = _gathered(form.known_floor, form.known_ceiling, target, slope)
     disjunctions = form.disjunctions.on(target, slope)
+    error, room = (
+        2 * group_largest(target, own / np.abs(slope), target.size).clip(0)
+        for own in (form.error / 2, form.error + LEAST_ROOM * (not keep_duals))
+    )
     if form.integer.any():
         whole = np.concatenate([form.integer, np.zeros(lp.rows.count, dtype=bool)])
-        floor = np.where(whole, 0.0 - whole_below(-floor), floor)
-        ceiling = np.where(whole, whole_below(ceiling), ceiling)
-        disjunctions = _rounded(disjunctions, whole)
-    floor, ceiling = uncrossed(floor, ceiling)
+        floor, known[0] = np.where(
+            whole, whole_above(np.array([floor, known[0]]), room), [floor, known[0]]
+        )
+        ceiling, known[1] = np.where(
+            whole, whole_below(np.array([ceiling, known[1]]), room), [ceiling, known[1]]
+        )
+        disjunctions = disjunctions.with_values(
+            lambda own, at: np.where(whole[at], whole_below(own, room[at]), own)
+        )
+        error, room = error * ~whole, room * ~whole
+    floor, ceiling = uncrossed(floor, ceiling, room)
     if disjunctions.count:
         usable = (
             [floor, ceiling]
             if keep_duals
             else [np.fmax(floor, known[0]), np.fmin(ceiling, known[1])]
         )
-        disjunctions, floor, ceiling = _undecided(disjunctions.merged(), floor, ceiling, usable)
+        disjunctions, floor, ceiling = _undecided(
+            disjunctions.merged(), floor, ceiling, usable, room
+        )
     kept = (floor > -np.inf) | (ceiling < np.inf)
     kept[: lp.width + fixed_rows] = kept[disjunctions.variable] = True
     if not kept.all():
         lp = replace(lp, rows=lp.rows.selected(kept[lp.width :]))
-    return replace(
+    known_floor, known_ceiling = uncrossed(
+        np.fmax(floor, known[0]), np.fmin(ceiling, known[1]), room
+    )
+    form = replace(
         form,
         lp=lp.bounded(floor[kept], ceiling[kept]),
         disjunctions=replace(disjunctions, variable=(np.cumsum(kept) - 1)[disjunctions.variable]),
-        known_floor=np.fmax(floor, known[0])[kept],
-        known_ceiling=np.fmin(ceiling, known[1])[kept],
+        known_floor=known_floor[kept],
+        known_ceiling=known_ceiling[kept],
         units=form.units[kept],
+        error=error[kept],
         has_duals=form.has_duals and keep_duals,
     )
+    return witness.in_form("simplifying", form)

@@ -27,7 +27,8 @@ _BUILD = f"from {__name__} import build; build(pickle.load(sys.stdin.buffer))"
 
 def _fingerprint() -> str:
     """Of all that the machine code depends on."""
-    sources = [*sorted(_HERE.rglob("*.py")), _HERE.parent / "engines" / "certificates.py"]
+    shared = _HERE.parent / "core" / "rounding.py", _HERE.parent / "engines" / "certificates.py"
+    sources = [*sorted(_HERE.rglob("*.py")), *shared]
     facts: list[object] = [str(_HERE), *(path.read_bytes() for path in sources)]
     facts.append(int((_HERE / "compiled.py").stat().st_mtime))  # an older Numba goes by that
     with suppress(AttributeError):

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numba.extending import overload, register_jitable
 
+from ..core.rounding import IN_KERNEL
 from ..forms.disjunctions import Disjunctions
 from ..forms.linear import LinearProgram, Rows
 from .lp import loops, proofs, simplex, tableau, vectors
@@ -39,6 +40,8 @@ _MODULES = (
 
 @cache
 def _register() -> None:
+    for shared in IN_KERNEL:
+        register_jitable(**_OPTIONS)(shared)
     for module in _MODULES:
         for name, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Mask, Vector
 from ..core.clock import Clock
+from ..core.rounding import ROUNDING
 from ..forms.form import Form, Region
 from .lp.state import ends_of, point_of
 from .runtime import Kernel
@@ -15,7 +16,7 @@ from .tree.search import work_on
 from .tree.state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
 
 _SLICE = 0.02  # seconds between two looks at the clock
-_TOLERANCE = 1e-9
+_TOLERANCE, _DRIFT = 1e-9, 1e-8
 _RELIABLE = 2  # gains that are seen on a side, before it needs no trial
 _LONGEST_ROW = 16  # to propagate: longer ones cost more than the nodes that they save
 
@@ -47,6 +48,7 @@ class Worker:
         self._kernel, self._clock, self._rules = kernel, clock, rules
         known = form.known_floor, form.known_ceiling
         self._lp, self._tree = lp, tree = new_search(form.lp, rules, known, _TOLERANCE)
+        self._matrix = form.lp.rows.matrix
         self._stack = Nodes(tree.bounds, tree.flags, tree.facts)
         self._arms, self._slice = form.disjunctions.arm_count, 20_000
         self.status, self.history = tree.status, tree.history
@@ -73,6 +75,15 @@ class Worker:
     def point(self) -> Vector:
         """The LP's columns and rows."""
         return point_of(self._lp)
+
+    @property
+    def has_drifted(self) -> bool:
+        """Whether the point has kept the rounding of far bounds that the tableau has passed."""
+        v, width = self.point, self._matrix.shape[1]
+        miss = np.abs(self._matrix @ v[:width] - v[width:]) - _DRIFT
+        return bool(
+            (miss > 0).any() and (miss > ROUNDING * (abs(self._matrix) @ np.abs(v[:width]))).any()
+        )
 
     def _open_rows(self) -> list[int]:
         return [*range(BOTTOM, self.status["top"]), *[HAND] * int(self.status["in_hand"])]
@@ -116,6 +127,11 @@ class Worker:
         self.status["in_hand"] = 0
         region = Region(self._tree.alive[: self._arms] != 0, 0.0 - ends[::2], ends[1::2].copy())
         return region, float(self._stack.facts["bound"][HAND])
+
+    def domain_of(self, nodes: Nodes, number: int) -> Region:
+        """All that is known about a node's exact points."""
+        ends = nodes.bounds[number, self._lp.ends.size : -2]
+        return Region(nodes.flags[number, : self._arms] != 0, 0.0 - ends[::2], ends[1::2])
 
     def round_integers(self, work: int) -> None:
         """On the one node that is loaded, near the LP's last point."""

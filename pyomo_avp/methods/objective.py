@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import clean_product
+from ..core.rounding import INTEGRALITY, whole_above
 from ..forms.form import Form
 from ..forms.linear import LinearProgram
 from ..forms.scaling import typical_unit
@@ -41,7 +42,7 @@ class Objective:
             return bound if bound == math.inf else -math.inf
         bound *= self._unit
         if self._step:
-            bound = self._step * math.ceil(bound / self._step - 1e-6 - 1e-12 * abs(bound))
+            bound = self._step * float(whole_above(bound / self._step, INTEGRALITY))
         return bound + self._offset
 
     @property

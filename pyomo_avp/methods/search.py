@@ -6,12 +6,14 @@ from weakref import WeakSet
 
 import numpy as np
 
-from ..core.arrays import Vector
+from ..core.arrays import Vector, within
 from ..core.clock import Clock
 from ..core.options import Options
-from ..core.residual import Check
+from ..core.residual import Check, Referee
+from ..core.rounding import neatened
 from ..engines.checked import CheckedLp, Tally
 from ..engines.choice import EngineType
+from ..forms import witness
 from ..forms.form import Form
 from ..forms.linear import LinearProgram
 from ..kernel.engine import TableauEngine, suits
@@ -26,8 +28,7 @@ SETTLED = 1e-9
 _ROUNDING = 1e-12
 
 
-# Given a point and the tolerance: that point or one next to it, as the caller can use it, or None.
-Settle = Callable[[Vector, float], Vector | None]
+_MISPLACED = 10  # gaps by which a bound must pass an exact point, to be known for wrong
 
 
 def allowed_gap(options: Options, objective: float) -> float:
@@ -42,10 +43,10 @@ class Search:
         check: Callable[[Vector], Check],
         options: Options,
         clock: Clock,
-        settle: Settle | None = None,
+        referee: Referee | None = None,
     ) -> None:
         self.form, self.options, self.clock = form, options, clock
-        self._check, self._settle = check, settle
+        self._check, self._referee = check, referee
         self.random = np.random.default_rng(options.seed)
         self.tally, self.kernel = Tally(), Kernel(clock)
         self._open: WeakSet[CheckedLp] = WeakSet()
@@ -56,10 +57,12 @@ class Search:
         self.ray: Vector | None = None  # set once unboundedness is proved
         self.dual_bound = -np.inf  # the part of the bound that needed no cuts and no branching
         self.dual: Vector | None = None  # the multipliers that prove it
+        self._claimed = -np.inf  # the highest bound that was offered, even above the incumbent
         self.nodes = 0
         self.iterations: int | None = None  # for a method that counts steps of its own
         self.spare: Search | None = None  # one that ran while the kernel was being compiled
         self.note = ""  # a method's remark on why it has no proof
+        self.refusal = ""  # the referee's last objection
 
     @property
     def z(self) -> Vector | None:
@@ -67,38 +70,59 @@ class Search:
         return None if self.x is None else self.form.columns(self.x)
 
     @property
+    def gap(self) -> float:
+        """That counts as closed."""
+        return allowed_gap(self.options, self.objective) + self.form.objective_error
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether a bound lies above a point that owes nothing to the tolerance."""
+        if self.x is None or self.ray is not None:
+            return False
+        gap = self.gap + allowed_gap(Options(), self.objective)
+        return self._claimed > self.objective + _MISPLACED * gap and self._check(self.x).excess <= 0
+
+    @property
     def cutoff(self) -> float:
         """A region whose bound reaches this holds nothing that would reopen the gap."""
         if self.x is None:
             return np.inf
-        return self.objective - 0.9 * allowed_gap(self.options, self.objective)
+        return self.objective - 0.9 * self.gap
 
     def closes_gap(self, bound: float) -> bool:
-        gap = allowed_gap(self.options, self.objective)
-        return self.x is not None and self.objective - bound <= gap
+        return self.x is not None and self.objective - bound <= self.gap
 
     @property
     def proved(self) -> bool:
         return self.ray is not None or self.bound == np.inf or self.closes_gap(self.bound)
 
-    def raise_bound(self, bound: float) -> None:
+    def raise_bound(self, bound: float, step: str) -> None:
+        witness.above_bound(step, self.form, bound)
         if self.ray is None:
+            self._claimed = max(self._claimed, bound)
             self.bound = max(self.bound, min(bound, self.objective))
 
     def offer_dual(self, bound: float, y: Vector | None) -> None:
         """A bound proved on the plain relaxation."""
-        self.raise_bound(bound)
+        self.raise_bound(bound, "relaxation")
         if y is not None and self.form.has_duals and bound > self.dual_bound:
             self.dual_bound, self.dual = bound, y
 
     def _accepted(self, x: Vector, below: float) -> tuple[Vector, float] | None:
-        """A feasible point and its value. One that is to be kept is settled, too."""
+        """A feasible point and its value. One that is to be kept goes to the referee, too."""
         tolerance, check = self.options.feasibility_tol, self._check(x)
-        if self._settle is not None and check.passes(tolerance) and check.objective < below:
-            if (settled := self._settle(x, tolerance)) is None:
-                return None
-            x, check = settled, self._check(settled)
-        return (x, check.objective) if check.passes(tolerance) else None
+        if not check.passes(tolerance):
+            return None
+        if self._referee is None or check.objective >= below:
+            return x, check.objective
+        ruling = self._referee(x, check.objective, tolerance)
+        if ruling.fault or ruling.dispute:
+            self.refusal = ruling.fault or ruling.dispute
+        check = check if ruling.x is x else self._check(ruling.x)
+        if ruling.fault or not check.passes(tolerance):
+            return None
+        # Where the two disagree, the point counts at the worse of its values.
+        return ruling.x, max(check.objective, ruling.objective if ruling.dispute else -np.inf)
 
     def offer_point(self, x: Vector) -> bool:
         """Keep x if it is feasible and the best so far. Returns whether it is feasible."""
@@ -106,6 +130,26 @@ class Search:
         if found and found[1] < self.objective and self.ray is None:  # a ray keeps its own point
             self.x, self.objective = found
         return found is not None
+
+    def neaten(self) -> None:
+        """Take the noise out of the incumbent's last digits, if that costs nothing."""
+        if self.x is None or self.ray is not None:
+            return
+        program = self.form.program
+        x = np.where(
+            program.integer, self.x, within(neatened(self.x), program.lower, program.upper)
+        )
+        if (x != self.x).any() and self._check(x).excess <= max(
+            self._check(self.x).excess, SETTLED
+        ):
+            refusal, highest = self.refusal, self.objective + self.gap / 100
+            found, self.refusal = self._accepted(x, highest), refusal
+            if (
+                found
+                and found[1] < highest
+                and (found[1] - self.bound <= self.gap or not self.proved)
+            ):
+                self.x, self.objective = found
 
     def offer(self, z: Vector) -> bool:
         return self.offer_point(self.form.point(z))
@@ -133,7 +177,7 @@ class Search:
 
     def beside(self, options: Options, clock: Clock | None = None) -> "Search":
         """Another search of the same problem."""
-        return Search(self.form, self._check, options, clock or self.clock, self._settle)
+        return Search(self.form, self._check, options, clock or self.clock, self._referee)
 
     def take_from(self, other: "Search") -> None:
         if other.ray is not None:
@@ -145,7 +189,7 @@ class Search:
             )
         elif other.objective < self.objective and self.ray is None:
             self.x, self.objective = other.x, other.objective
-        self.raise_bound(other.bound)
+        self.raise_bound(other.bound, "another search")
 
     def open(
         self, lp: LinearProgram, *, many_solves: bool = False, usual: str = "auto"

@@ -13,10 +13,11 @@ from pyomo.gdp import Disjunct
 from ..core.clock import Clock
 from ..core.errors import ModelError
 from ..core.options import Options, parse_options
+from ..core.rounding import whole_above, whole_below
 from ..core.status import Status
 from ..driver.log import Log
 from .reading.components import active_components
-from .reading.model import finish, reader_of
+from .reading.model import domain_of, finish, reader_of
 from .reading.refusals import brief, kind_of
 from .solvers.solving import run_model
 
@@ -64,16 +65,14 @@ class _Filter:
     @staticmethod
     def _widest(variable: Any) -> tuple[float, float]:
         """A binary stays one: products are read on that understanding."""
-        if variable.is_logical_type():
-            return 0, 1
-        lower, upper = variable.bounds
-        binary = variable.is_integer() and None not in (lower, upper) and lower >= 0 and upper <= 1
+        lower, upper, integer = domain_of(variable, strict=True)
+        binary = integer and whole_above(lower) >= 0 and whole_below(upper) <= 1
         return (0, 1) if binary else (-np.inf, np.inf)
 
     def status(self, parts: list[Any], node_limit: int | None) -> Status:
         bounds = [part for part in parts if isinstance(part, tuple)]
         components = self._disjuncts + [part for part in parts if not isinstance(part, tuple)]
-        reader = reader_of(self._model, components, self._options.strict_gap)
+        reader = reader_of(self._model, components, self._options.strict_gap, trusts_bounds=False)
         for variable, _ in bounds:
             reader.pass_over(variable)
         read = finish(reader)
@@ -87,7 +86,7 @@ class _Filter:
         program = replace(
             program, cost=0 * program.cost, hessian=None, lower=ends[0], upper=ends[1]
         )
-        read = replace(read, program=program, settler=read.settler.over(program))
+        read = replace(read, program=program, objective=None)
         options = replace(self._options, node_limit=node_limit)
         return run_model(read, options, self.clock, Log([]), warm=False).result.status
 

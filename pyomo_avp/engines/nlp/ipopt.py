@@ -48,7 +48,7 @@ def solve_nlp(
     binding: Binding, nlp: Nlp, start: NlpPoint, clock: Clock, **options: Any
 ) -> NlpPoint:
     """Ipopt's last iterate, whether or not it converged. The caller judges the point."""
-    settings: dict[str, Any] = {"print_level": 0, "sb": "yes"}
+    settings: dict[str, Any] = {"print_level": 0, "sb": "yes", "option_file_name": ""}
     if start.multipliers is not None:
         settings |= {"warm_start_init_point": "yes", "mu_init": 1e-3}
     size = nlp.jacobianstructure()[0].size + nlp.hessianstructure()[0].size

@@ -8,9 +8,11 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, stack_rows, with_values
 from ..directions import directions
+from ..errors import read_errors
 from ..program import Kind, Program
 from .pieces import Pieces, Unsuitable, added, folded, larger, scaled, selected
 
+_SMALLEST = 1e-4  # of e's coefficients and range, as its places count as one within 1e-13
 _MOST_WORK = 40  # pieces for each argument of a family: a long chain of nesting would take more
 
 
@@ -81,27 +83,31 @@ def worked_out(
     )
     kind, gap = terms.kind.tolist(), terms.gap.tolist()
     least, most = low.tolist(), high.tolist()
+    errors = read_errors(program).sources[program.first_argument :].tolist()
 
     def argument(row: int, name: int, functions: dict[int, Pieces]) -> Pieces:
         line = [(least[name], most[name], slope[row], constant[row])]
         parts = [scaled(functions[term], value) for term, value in inner.get(row, ())]
         return folded(added, [line, *parts])
 
+    sizes = abs(matrix).max(axis=1).toarray().ravel() if by_name else np.zeros(0)
     for name, members in by_name.items():
+        if sizes[name] < _SMALLEST or 0 < most[name] - least[name] < _SMALLEST:
+            continue
         functions: dict[int, Pieces] = {}
         work = _MOST_WORK * sum(start[term + 1] - start[term] for term in members)
         with suppress(Unsuitable):
             for term in members:
                 given = [argument(row, name, functions) for row in range(*start[term : term + 2])]
-                functions[term] = _term(kind[term], given, gap[term])
+                functions[term] = _term(kind[term], given, gap[term], errors[start[term]])
                 if (work := work - len(functions[term])) < 0:
                     raise Unsuitable
             yield Family(name, functions)
 
 
-def _term(kind: int, arguments: list[Pieces], gap: float) -> Pieces:
+def _term(kind: int, arguments: list[Pieces], gap: float, error: float) -> Pieces:
     if kind == Kind.SELECT:
-        return selected(arguments[0], arguments[1], arguments[2], gap)
+        return selected(arguments[0], arguments[1], arguments[2], gap, error)
     return folded(
         larger, [arguments[0], scaled(arguments[0], -1)] if kind == Kind.ABS else arguments
     )

@@ -5,7 +5,8 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
 
-from .pieces import Pieces, Unsuitable, added, folded, reaches, same_slope, scaled
+from ...core.rounding import hidden_error, net
+from .pieces import Pieces, Unsuitable, added, folded, nearness, reaches, same_slope, scaled
 
 _FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond it becomes a ray
 
@@ -23,6 +24,7 @@ class Graph:
     rays: tuple[float, float]  # how far the domain goes on below the first point and above the last
     values: list[list[float]]  # of each use, at each point
     slopes: list[tuple[float, float]]  # of each use, along the two rays
+    errors: list[float]  # of each use's values
     # The first and the last point of each stretch on which all uses are convex. The rays count as
     # the points −1 and len(points).
     stretches: list[tuple[int, int]]
@@ -44,9 +46,18 @@ def _values(function: Pieces, points: list[float]) -> list[float]:
         while index + 1 < len(function) and not reaches(function[index][1], point):
             index += 1
         _, _, slope, level = function[index]
-        value = slope * point + level
-        values.append(value if abs(value) > 1e-14 * abs(level) else 0.0)
+        values.append(net(slope * point, level))
     return values
+
+
+def _error(function: Pieces) -> float:
+    """What cancels in a value, and what it changes by between places that count as one."""
+    return max(
+        abs(slope) * nearness(0.0) + max(hidden_error(slope * at, level) for at in (start, end))
+        if slope
+        else 0.0
+        for start, end, slope, level in function
+    )
 
 
 def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:
@@ -70,8 +81,9 @@ def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
             if len(points) == first or not reaches(points[-1], point):
                 points.append(point)
         for index in range(first + 1, len(points) - 1):
-            near = bisect_left(hard, points[index] - 1e-12 * abs(points[index]))
-            if near < len(hard) and hard[near] <= points[index] + 1e-12 * abs(points[index]):
+            reach = 10 * nearness(points[index])
+            near = bisect_left(hard, points[index] - reach)
+            if near < len(hard) and hard[near] <= points[index] + reach:
                 stretches.append((first, index))
                 first = index
         stretches.append((first, len(points) - 1))
@@ -87,5 +99,6 @@ def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
         (points[0] - ends[0], ends[-1] - points[-1]),
         [_values(use.function, points) for use in uses],
         [_slopes(use.function, points) if below or above else (0.0, 0.0) for use in uses],
+        [_error(use.function) for use in uses],
         [(first - below, last - below) for first, last in stretches],
     )

@@ -7,26 +7,27 @@ two pieces is outside the domain. A piece may be a single point.
 import math
 from collections.abc import Callable, Iterator
 
+from ...core.rounding import NEGLIGIBLE, ROUNDING, hidden_error, net
+
 Piece = tuple[float, float, float, float]  # from, to, slope, intercept
 Pieces = list[Piece]
-_ROUNDING = 1e-13
 
 
 class Unsuitable(Exception):
     """These terms are better lowered one by one."""
 
 
+def nearness(place: float) -> float:
+    """Two places that are no further apart are one."""
+    return NEGLIGIBLE * ROUNDING * (1 + abs(place))
+
+
 def reaches(end: float, start: float) -> bool:
-    return start <= end or start - end < _ROUNDING * min(abs(start), abs(end))
-
-
-def _net(first: float, second: float) -> float:
-    total = first + second
-    return 0.0 if abs(total) < 1e-2 * _ROUNDING * abs(first) else total
+    return start <= end or start - end < nearness(min(abs(start), abs(end)))
 
 
 def same_slope(first: float, second: float) -> bool:
-    return not _net(first, -second)
+    return not net(first, -second)
 
 
 def _tidy(pieces: Pieces) -> Pieces:
@@ -60,7 +61,7 @@ def scaled(f: Pieces, factor: float) -> Pieces:
 
 
 def added(f: Pieces, g: Pieces) -> Pieces:
-    return _tidy([(a, b, _net(p[2], q[2]), _net(p[3], q[3])) for a, b, p, q in _overlaps(f, g)])
+    return _tidy([(a, b, net(p[2], q[2]), net(p[3], q[3])) for a, b, p, q in _overlaps(f, g)])
 
 
 def larger(f: Pieces, g: Pieces) -> Pieces:
@@ -79,27 +80,35 @@ def larger(f: Pieces, g: Pieces) -> Pieces:
     return _tidy(result)
 
 
-def where_between(f: Pieces, lower: float, upper: float) -> Pieces:
+def where_between(f: Pieces, lower: float, upper: float, error: float) -> Pieces:
     """The function that is zero where `lower <= f <= upper`, and has no other domain."""
-    sizes = [abs(number) for number in (lower, upper) if abs(number) < math.inf]
+    sides = [side for side in (lower, upper) if abs(side) < math.inf]
     result: Pieces = []
     for start, end, slope, level in f:
-        room = 10 * _ROUNDING * (abs(level) + sum(sizes))
+        room = ROUNDING * (abs(level) + sum(map(abs, sides))) + error
         if not slope:
             if lower - room <= level <= upper + room:
                 result.append((start, end, 0.0, 0.0))
             continue
+        for side in sides:
+            if 2 * (error + hidden_error(side, -level)) > abs(slope) * nearness(
+                (side - level) / slope
+            ):
+                raise Unsuitable  # only a row of its own can make room for so rough an end
         least, most = sorted(((lower - level) / slope, (upper - level) / slope))
-        if max(least, start) <= min(most, end) + room / abs(slope):
+        if reaches(min(most, end) + room / abs(slope), max(least, start)):
             result.append((min(max(least, start), end), max(min(most, end), start), 0.0, 0.0))
     return _tidy(result)
 
 
-def selected(condition: Pieces, then: Pieces, otherwise: Pieces, gap: float) -> Pieces:
+def selected(
+    condition: Pieces, then: Pieces, otherwise: Pieces, gap: float, error: float
+) -> Pieces:
     """`then` where the condition is at least zero, and `otherwise` where it is at most −gap."""
-    if any(gap < 1e3 * _ROUNDING * abs(level) for *_, level in condition):
+    if any(gap < 1e3 * ROUNDING * (abs(slope) + abs(level)) for *_, slope, level in condition):
         raise Unsuitable  # the gap would be lost in the rounding
-    holds, fails = where_between(condition, 0, math.inf), where_between(condition, -math.inf, -gap)
+    holds = where_between(condition, 0.0, math.inf, error)
+    fails = where_between(condition, -math.inf, -gap, error)
     return sorted(added(then, holds) + added(otherwise, fails))
 
 

@@ -1,11 +1,11 @@
 """Hands out the columns and rows of a form, and puts them together.
 
-The builder finds w = S z + shift. Its sources are all the expressions in w that the program has:
-the objective, the rows, the terms' arguments, and the expressions of the choices. A new row is one
-source plus some columns. A variable is named by its column, or by ~row.
+The builder finds w = S z + shift. A new row is one of the program's sources, plus some columns.
+A variable is named by its column, or by ~row.
 """
 
 from collections.abc import Callable
+from enum import IntFlag
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,16 @@ from ...core.arrays import (
     Mask,
     Sparse,
     Vector,
-    as_sparse,
     clean_product,
     first_of_each,
     identity,
     stack_rows,
 )
+from ...core.rounding import EPSILON, hidden_error
 from ..convexity import Analysis
 from ..curves import NO_CURVES
 from ..disjunctions import Disjunctions
+from ..errors import carried, hidden_errors, range_errors, read_errors
 from ..form import Form
 from ..linear import LinearProgram, Rows
 from ..program import Affine, Program
@@ -36,6 +37,14 @@ NO_SOURCE = -1
 _LARGEST_SHIFT = 1e4
 # An interior-point method pays for each copy of a column that is longer than this.
 _LONG_COLUMN = 8
+
+
+class Role(IntFlag):
+    """What a row is for. One that only defines a column is never widened, as its uses are."""
+
+    DEFINITION = 0
+    LIMIT = 1  # it, or an arm on it, restricts the points
+    BARE = 2  # it leaves its source's constant out
 
 
 class _Entries:
@@ -60,21 +69,20 @@ class _Entries:
 
 
 class Builder:
-    def __init__(self, program: Program, analysis: Analysis, *, tight: bool) -> None:
+    def __init__(
+        self, program: Program, analysis: Analysis, centres: Vector, *, tight: bool
+    ) -> None:
+        """The column of an entry of w is measured from its centre."""
         self.program, self.analysis, self.tight = program, analysis, tight
         self.pending = np.ones(program.terms.count, dtype=bool)  # terms that are not yet lowered
         self.has_duals = True
-        parts = program.terms.arguments, program.expressions
-        self.first_argument = 1 + program.rows.count
-        self.first_expression = self.first_argument + parts[0].count
-        own = [as_sparse(program.cost[None, :]), program.rows.matrix]
-        nothing = sp.csr_array((1, program.cost.size))
-        self.sources = Affine(
-            stack_rows([*own, *(part.matrix for part in parts), nothing]),
-            np.concatenate(
-                [[program.offset], np.zeros(program.rows.count), *(p.constant for p in parts), [0]]
-            ),
+        self.sources = program.sources
+        self.first_argument, self.first_expression = (
+            program.first_argument,
+            program.first_expression,
         )
+        self.errors = read_errors(program)
+        self._centres, self._own_errors = centres, self.sources.error + np.zeros(self.sources.count)
         self._substitution, self._shift = _Entries(), np.zeros(program.cost.size)
         self._direct, self._direct_constant = _Entries(), np.zeros(self.sources.count)
         self._readout, self._row_columns = _Entries(), _Entries()
@@ -83,11 +91,18 @@ class Builder:
         self._column_ends: list[Vector] = [np.zeros((4, 0))]
         self._row_ends: list[Vector] = []
         self._row_sources: list[Indices] = []
+        self._row_roles: list[Indices] = []
+        self._entry_columns: list[tuple[Indices, Indices]] = []  # columns, and their entries of w
+        self._source_columns: list[tuple[Indices, Indices]] = []  # the same, for parts of sources
         self._width = self._height = 0
         self.disjunctions: list[Disjunctions] = []
         self.splits: list[Indices] = [np.zeros((0, 2), dtype=np.intp)]
         self.curves = NO_CURVES
-        self.add_rows(1 + np.arange(program.rows.count), (program.rows.lower, program.rows.upper))
+        self.add_rows(
+            1 + np.arange(program.rows.count),
+            (program.rows.lower, program.rows.upper),
+            role=Role.LIMIT,
+        )
 
     def take(self, wanted: Mask) -> Indices:
         """The wanted terms that are not yet lowered. The caller must lower them."""
@@ -109,11 +124,20 @@ class Builder:
         self._meanings.append((columns, meaning))
         return columns
 
-    def add_rows(self, sources: Indices, bounds: Any, known: Any = FREE) -> Indices:
+    def add_parts(self, sources: Indices, meaning: Meaning, bounds: Any, known: Any) -> Indices:
+        """Columns whose known bounds come from the ranges of these sources."""
+        columns = self.add_columns(sources.size, meaning, bounds, known)
+        self._source_columns.append((columns, sources))
+        return columns
+
+    def add_rows(
+        self, sources: Indices, bounds: Any, known: Any = FREE, role: Role = Role.DEFINITION
+    ) -> Indices:
         rows = np.arange(self._height, self._height + sources.size)
         self._height += sources.size
         self._row_ends.append(self._ends(sources.size, bounds, known))
         self._row_sources.append(sources)
+        self._row_roles.append(np.full(sources.size, role))
         return rows
 
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
@@ -129,8 +153,11 @@ class Builder:
         self._shift[entries] += constants
 
     def own_columns(self, entries: Indices, bounds: Any, known: Any = FREE) -> Indices:
-        columns = self.add_columns(entries.size, lambda w, _: w[entries], bounds, known)
-        self.define(entries, columns, 1)
+        centres = self._centres[entries]
+        bounds, known = self._ends(entries.size, bounds, known).reshape(2, 2, -1) - centres
+        columns = self.add_columns(entries.size, lambda w, _: w[entries] - centres, bounds, known)
+        self.define(entries, columns, 1, centres)
+        self._entry_columns.append((columns, entries))
         return columns
 
     def add_to_sources(self, sources: Indices, columns: Indices, values: Vector) -> None:
@@ -140,23 +167,29 @@ class Builder:
     def add_constants(self, sources: Indices, constants: Vector) -> None:
         np.add.at(self._direct_constant, sources, constants)
 
+    def add_errors(self, sources: Indices, errors: Vector) -> None:
+        """For the rounding of the caller's own arithmetic."""
+        np.add.at(self._own_errors, sources, errors)
+
     def _sole_entry(self, sources: Indices) -> tuple[Indices, Vector]:
         entries = self.sources.matrix.indptr[sources]
         return self.sources.matrix.indices[entries].astype(np.intp), self.sources.matrix.data[
             entries
         ]
 
-    def claim(self, sources: Indices, constants: Vector) -> Mask:
+    def claim(self, sources: Indices, levels: Vector) -> Mask:
         """The sources that are one variable, and whose columns may stand in place of it.
 
-        That saves a row. The caller's columns must keep the source within its range.
+        That saves a row. The caller's columns must keep the source within its range. `levels` are
+        as in `equate`.
         """
         start = self.sources.matrix.indptr
         single = np.flatnonzero(start[sources + 1] - start[sources] == 1)
         variable, slope = self._sole_entry(sources[single])
-        shift = (constants - self.sources.constant[sources])[single] / slope
+        shift = levels[single] / slope
         fits = (variable < self.program.n) & (np.abs(shift) <= _LARGEST_SHIFT)
         fits[fits] = ~(self.program.integer | self._claimed)[variable[fits]]
+        fits &= self._centres[variable] == 0
         order = np.flatnonzero(fits)
         order = order[np.argsort(shift[order] != 0, kind="stable")]  # |x| itself comes first
         chosen = order[first_of_each(variable[order])]
@@ -165,15 +198,27 @@ class Builder:
         claimed[single[chosen]] = True
         return claimed
 
-    def equate(self, sources: Indices, claimed: Mask, constants: Vector, *entries: Any) -> None:
-        """Make each source equal its constant and its entries: (item, column, value) in arrays."""
+    def equate(
+        self,
+        sources: Indices,
+        claimed: Mask,
+        levels: Vector,
+        *entries: Any,
+        role: Role = Role.DEFINITION,
+    ) -> None:
+        """Make each source, less its constant, equal its level and its entries.
+
+        Those are (item, column, value), in arrays.
+        """
         item, columns, values = entries
         if not claimed.all():
             rows, mine = np.cumsum(~claimed) - 1, ~claimed[item]
-            rows += self.add_rows(sources[~claimed], (constants[~claimed],) * 2)[0]
+            rows += self.add_rows(
+                sources[~claimed], (levels[~claimed],) * 2, role=role | Role.BARE
+            )[0]
             self.put(rows[item[mine]], columns[mine], -values[mine])
         variable, slope = self._sole_entry(sources[claimed])
-        shift = (constants - self.sources.constant[sources])[claimed] / slope
+        shift = levels[claimed] / slope
         mine = claimed[item]
         item, columns = (np.cumsum(claimed) - 1)[item[mine]], columns[mine]
         self._readout.add(variable[item], columns, values := values[mine] / slope[item])
@@ -200,9 +245,12 @@ class Builder:
         lowered = clean_product(left, right)
         constants = self.sources.at(shift) + self._direct_constant
         sources = np.concatenate(self._row_sources)
-        matrix, moved = lowered[sources], constants[sources]
-        if self._row_columns:
-            matrix = matrix + self._row_columns.matrix(self._height, width)
+        is_bare = np.concatenate(self._row_roles) & Role.BARE > 0
+        bare = self.sources.matrix @ shift + self._direct_constant
+        matrix, moved = lowered[sources], np.where(is_bare, bare[sources], constants[sources])
+        if self._row_columns:  # a row that holds a column itself, and not its entry of w
+            matrix = matrix + (own := self._row_columns.matrix(self._height, width))
+            moved += own @ self._column_centres()
         cost, offset, top = np.zeros(width), constants[0], slice(lowered.indptr[1])
         cost[lowered.indices[top]] = lowered.data[top]
         if hessian is not None:
@@ -213,6 +261,45 @@ class Builder:
         lp = LinearProgram(cost, rows, ends[0, :width], ends[1, :width], hessian, float(offset))
         return lp, moved
 
+    def _column_centres(self) -> Vector:
+        centres = np.zeros(self._width)
+        for columns, entries in self._entry_columns:
+            centres[columns] = self._centres[entries]
+        return centres
+
+    def _errors(self, sides: Vector, moved: Vector) -> tuple[Vector, Vector, float]:
+        """Of the bounds on each variable, of its known bounds, and of the objective."""
+        program, sources, ranges, shift = (
+            self.program,
+            self.sources,
+            self.analysis.ranges,
+            self._shift,
+        )
+        in_ends = hidden_error(np.array([ranges.low, ranges.high]), -shift).max(axis=0)
+        own = self._own_errors + hidden_errors(sources, shift)
+        own += hidden_error(at := sources.at(shift), self._direct_constant)
+        arguments = slice(self.first_argument, self.first_expression)
+        own[arguments] += hidden_error(
+            at[arguments], -self._centres[program.n + program.terms.owner]
+        )
+        errors = carried(program, own, in_ends)
+        derived = range_errors(program, ranges.low, ranges.high, errors)
+        stated, known = np.zeros((2, self._width + self._height))
+        for columns, entries in self._entry_columns:
+            known[columns] = stated[columns] = derived.entries[entries] * (entries >= program.n)
+        for columns, parts in self._source_columns:
+            known[columns] = derived.sources[parts]
+        rows, is_limit = (
+            np.concatenate(self._row_sources),
+            np.concatenate(self._row_roles) & Role.LIMIT,
+        )
+        in_sides = hidden_error(sides, -moved).max(axis=0)
+        stated[self._width :] = (errors.sources[rows] + in_sides) * is_limit
+        known[self._width :] = derived.sources[rows] + in_sides
+        # Near a centre, the doubles are far apart.
+        steps = carried(program, 0 * own, EPSILON * np.abs(self._centres)).sources[0]
+        return stated, known, float(errors.sources[0] + steps)
+
     def finish(self, stated: Program) -> Form:
         """`stated` is the program as it was before any bound was derived."""
         program, rest = self.program, np.flatnonzero(~self._claimed)
@@ -221,7 +308,11 @@ class Builder:
         width, sources, meanings = self._width, self.sources, self._meanings
         ends = np.hstack(self._column_ends + self._row_ends)
         lp, moved = self._linear_program(self._substitution.matrix(self._shift.size, width), ends)
-        moved = np.concatenate([np.zeros(width), moved])
+        error, outwards, objective_error = self._errors(ends[:2, width:], moved)
+        lost, moved = (
+            np.concatenate([self._column_centres(), moved]),
+            np.concatenate([np.zeros(width), moved]),
+        )
         integer = np.zeros(width, dtype=bool)
         integer[columns] = program.integer[rest]
         # A negative index counts from the end, so ~row finds its row in the reversed part.
@@ -236,9 +327,9 @@ class Builder:
         return Form(
             lp=lp,
             integer=integer,
-            disjunctions=Disjunctions.joined(self.disjunctions).on(order, 1.0, moved[order]),
-            known_floor=np.fmax(ends[0], ends[2]) - moved,
-            known_ceiling=np.fmin(ends[1], ends[3]) - moved,
+            disjunctions=Disjunctions.joined(self.disjunctions).on(order, 1.0, lost[order]),
+            known_floor=np.fmax(ends[0], ends[2] - outwards) - moved,
+            known_ceiling=np.fmin(ends[1], ends[3] + outwards) - moved,
             splits=np.concatenate(self.splits),
             program=stated,
             to_x=Affine(self._readout.matrix(program.n, width), self._shift[: program.n]),
@@ -246,4 +337,6 @@ class Builder:
             units=np.ones(moved.size),
             has_duals=self.has_duals,
             curves=self.curves,
+            error=error,
+            objective_error=objective_error,
         )

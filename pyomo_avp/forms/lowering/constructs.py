@@ -6,7 +6,7 @@ from ...core.arrays import Indices, Mask, Vector, group_largest, members, starts
 from ..disjunctions import Disjunctions
 from ..program import Kind
 from ..propagation import adopted
-from .builder import FREE, NO_SOURCE, Builder
+from .builder import FREE, NO_SOURCE, Builder, Role
 
 
 def _term_columns(builder: Builder, terms: Indices) -> Indices:
@@ -81,7 +81,9 @@ def lower_thresholds(builder: Builder, alone: Mask) -> None:
     arguments = members(all_terms.start, terms)
     arguments = arguments[analysis.live[arguments]]
     known = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
-    arms = builder.add_rows(builder.first_argument + arguments, FREE, known)
+    arms = builder.add_rows(builder.first_argument + arguments, FREE, known, Role.LIMIT)
+    of_rows = builder.errors.sources[1 + rows] / np.abs(slope)
+    builder.add_errors(builder.first_argument + arguments, of_rows.repeat(counts))
     # An abs has two arms on its one argument.
     is_abs = all_terms.kind[terms] == Kind.ABS
     arms, counts = arms.repeat(1 + is_abs.repeat(counts)), counts + is_abs
@@ -98,7 +100,7 @@ def lower_selects(builder: Builder) -> None:
     if not (terms := builder.take(all_terms.kind == Kind.SELECT)).size:
         return
     first, tops = all_terms.start[terms], _term_columns(builder, terms)
-    conditions = builder.add_rows(builder.first_argument + first, FREE)
+    conditions = builder.add_rows(builder.first_argument + first, FREE, role=Role.LIMIT)
     bounds = []
     for arm, way, level in ((0, -1, 0.0), (1, 1, -all_terms.gap[terms])):
         own, other, arms = first + 1 + arm, first + 2 - arm, 2 * np.arange(terms.size) + arm
@@ -117,14 +119,17 @@ def lower_factors(builder: Builder) -> None:
     """A factor of the objective is a column, so that its square is taken of a small number."""
     program, ranges = builder.program, builder.analysis.ranges
     terms = builder.take(program.terms.kind == Kind.FACTOR)
-    if program.hessian is None or not terms.size:
+    curved = 0 if program.hessian is None else np.diff(program.hessian.indptr)
+    if not (terms := terms[((program.cost != 0) | (curved > 0))[program.n + terms]]).size:
         return
-    terms = terms[np.diff(program.hessian.indptr)[program.n + terms] > 0]
     entries, sources = program.n + terms, builder.first_argument + program.terms.start[terms]
-    zeros, known = np.zeros(terms.size), np.array([ranges.low[entries], ranges.high[entries]])
-    claimed = builder.claim(sources, zeros)
+    levels, known = (
+        -builder.sources.constant[sources],
+        np.array([ranges.low[entries], ranges.high[entries]]),
+    )
+    claimed = builder.claim(sources, levels)
     columns = builder.own_columns(entries, np.where(claimed, known, [[-np.inf], [np.inf]]), known)
-    builder.equate(sources, claimed, zeros, np.arange(terms.size), columns, np.ones(terms.size))
+    builder.equate(sources, claimed, levels, np.arange(terms.size), columns, np.ones(terms.size))
 
 
 def lower_curves(builder: Builder) -> None:
@@ -160,5 +165,6 @@ def lower_choices(builder: Builder) -> None:
     program, ranges = builder.program, builder.analysis.ranges
     if program.choices.count:
         sources = builder.first_expression + np.arange(program.expressions.count)
-        rows = builder.add_rows(sources, FREE, program.expressions.ranges(ranges.low, ranges.high))
+        known = program.expressions.ranges(ranges.low, ranges.high)
+        rows = builder.add_rows(sources, FREE, known, Role.LIMIT)
         builder.disjunctions.append(program.choices.on(~rows))

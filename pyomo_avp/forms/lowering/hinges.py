@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Vector, as_sparse
+from ...core.rounding import hidden_error
 from ..directions import directions
 from ..disjunctions import Disjunctions
 from ..program import Kind, Program
@@ -60,22 +61,24 @@ def lower_hinges(builder: Builder, hinges: Hinges) -> None:
     argument, c = hinges.argument[terms[leaders]], hinges.c[terms[leaders]]
     sources, count = builder.first_argument + argument, leaders.size
     least, most = analysis.ranges.least[argument] - c, analysis.ranges.most[argument] - c
-    claimed = builder.claim(sources, c)
+    constants = builder.sources.constant[sources]
+    claimed = builder.claim(sources, kinks := c - constants)
+    builder.add_errors(sources, hidden_error(c, -constants))
 
     def side(way: float, least: Vector, most: Vector, alone: Mask) -> Indices:
         """Where the other side is always zero, this one is e itself, and needs no bound."""
         known = np.maximum(least, 0), np.maximum(most, 0)
         lower = np.where(claimed, known[0], np.where(alone, -np.inf, 0.0))
         upper = np.where(claimed | (~alone & (most <= 0)), known[1], np.inf)
-        return builder.add_columns(
-            count, lambda _, at: np.maximum(way * (at[sources] - c), 0), (lower, upper), known
+        return builder.add_parts(
+            sources, lambda _, at: np.maximum(way * (at[sources] - c), 0), (lower, upper), known
         )
 
     plus = side(1, least, most, least >= 0)
     minus = side(-1, -most, -least, (most <= 0) & ~(least >= 0))
     both = np.concatenate([plus, minus])
     builder.equate(
-        sources, claimed, c, np.tile(np.arange(count), 2), both, np.repeat([1.0, -1.0], count)
+        sources, claimed, kinks, np.tile(np.arange(count), 2), both, np.repeat([1.0, -1.0], count)
     )
     is_abs, size = program.terms.kind[terms] == Kind.ABS, np.abs(ratio)
     builder.define(program.n + terms, plus[kink], size * (is_abs | (ratio > 0)), hinges.c[terms])

@@ -14,12 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_rows, starts
+from ...core.rounding import hidden_error
 from ..disjunctions import Disjunctions
 from ..graphs.families import Families, Family, worked_out
 from ..graphs.graph import Graph, Use, graph_of
 from ..graphs.pieces import Unsuitable, added, folded, scaled, where_between
 from ..program import Affine
-from .builder import NO_SOURCE, Builder
+from .builder import NO_SOURCE, Builder, Role
 
 _MOST_FILL = (
     20  # entries for each piece of a use: many uses with kinks of their own would take more
@@ -75,7 +76,7 @@ def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
         function = folded(added, [scaled(family.functions[term], factor) for term, factor in parts])
         if 0 < source <= rows.count and start[source + 1] - start[source] == len(parts):
             ends = float(rows.lower[source - 1]), float(rows.upper[source - 1])
-            domains[source - 1] = where_between(function, *ends)
+            domains[source - 1] = where_between(function, *ends, builder.errors.sources[source])
         else:
             uses[source] = Use(function, analysis.use_down[source], analysis.use_up[source])
     sizes = [len(use.function) for use in uses.values()]
@@ -123,31 +124,35 @@ def lower_hulls(builder: Builder, families: Families, wanted: Mask) -> None:
         return
     builder.has_duals = False
     sources = np.array([hull.source for hull in hulls])
-    constants, counts = builder.sources.constant[sources], [len(hull.places) for hull in hulls]
+    expressions, counts = builder.sources.matrix[sources], [len(hull.places) for hull in hulls]
     rays = [{-1: hull.graph.rays[0], len(hull.graph.points): hull.graph.rays[1]} for hull in hulls]
     reach = [own.get(i, np.nan) for hull, own in zip(hulls, rays, strict=True) for i in hull.places]
     is_weight, item = np.isnan(reach), np.arange(len(hulls)).repeat(counts)
 
-    def meaning(_: Vector, at: Vector) -> Vector:
-        values = (at[sources] - constants).tolist()
-        return np.array([w for hull, e in zip(hulls, values, strict=True) for w in hull.weights(e)])
+    def meaning(w: Vector, _: Vector) -> Vector:
+        values = (expressions @ w).tolist()
+        return np.array([s for hull, e in zip(hulls, values, strict=True) for s in hull.weights(e)])
 
     columns = builder.add_columns(item.size, meaning, (0, np.where(is_weight, 1, reach)))
     rows = builder.add_rows(np.full(len(hulls), NO_SOURCE), (0, 1))
     builder.put(rows[item[is_weight]], columns[is_weight], 1)
     builder.disjunctions.append(_stretches(hulls, columns, rows))
 
-    anchors = constants + [hull.graph.points[hull.anchor] for hull in hulls]
+    anchors = np.array([hull.graph.points[hull.anchor] for hull in hulls])
     steps = np.array([step for hull in hulls for step in hull.along(hull.graph.points, (1, 1))])
-    builder.equate(sources, builder.claim(sources, anchors), anchors, item, columns, steps)
+    claimed = builder.claim(sources, anchors)
+    builder.equate(sources, claimed, anchors, item, columns, steps, role=Role.LIMIT)
     entries, levels = [], []
     for hull, first in zip(hulls, starts(counts).tolist(), strict=False):
-        for source, values, slopes in zip(
-            hull.uses, hull.graph.values, hull.graph.slopes, strict=True
+        graph = hull.graph
+        for source, values, slopes, error in zip(
+            hull.uses, graph.values, graph.slopes, graph.errors, strict=True
         ):
             entries += [(source, j, a) for j, a in enumerate(hull.along(values, slopes), first)]
-            levels.append((source, values[hull.anchor]))
+            anchor = values[hull.anchor]
+            levels.append((source, anchor, error + max(hidden_error(v, -anchor) for v in values)))
     where, which, values = np.array(entries).reshape(-1, 3).T
     builder.add_to_sources(where.astype(np.intp), columns[which.astype(np.intp)], values)
-    where, values = np.array(levels).reshape(-1, 2).T
+    where, values, errors = np.array(levels).reshape(-1, 3).T
+    builder.add_errors(where.astype(np.intp), errors)
     builder.add_constants(where.astype(np.intp), values)

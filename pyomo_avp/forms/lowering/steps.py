@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ...core.arrays import Mask
+from ...core.arrays import Mask, Vector
+from .. import witness
 from ..convexity import Analysis, analyse
 from ..form import Form
 from ..graphs.families import Families, families_of
 from ..program import Kind, Program
-from ..propagation import with_implied_bounds
+from ..propagation import implied_ranges, with_implied_bounds
 from ..simplify import simplified
 from .builder import Builder
 from .constructs import (
@@ -20,6 +21,26 @@ from .constructs import (
 )
 from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
 from .hulls import lower_hulls
+
+_FAR = 1e5
+
+
+def _centres(program: Program) -> Vector:
+    """For an entry of w that stays far from zero, as a timestamp does: a whole number next to it.
+
+    Measured from there, its rows keep their digits in an engine.
+    """
+    numbers = program.lower, program.upper, program.rows.lower, program.rows.upper
+    sizes = np.abs(np.concatenate([*numbers, program.terms.arguments.constant]))
+    if not (np.isfinite(sizes) & (sizes >= _FAR)).any():
+        return np.zeros(program.cost.size)
+    low, high = implied_ranges(program)
+    centres = np.round(np.where(low > 0, low, np.minimum(high, 0)))
+    fits = (np.abs(centres) >= _FAR) & np.isfinite(centres)
+    fits[program.n :] &= np.isin(program.terms.kind, (Kind.MAX, Kind.SELECT))
+    if program.hessian is not None:  # its products would cancel instead
+        fits &= np.diff(program.hessian.indptr) == 0
+    return np.where(fits, centres, 0.0)
 
 
 def needs_hull(program: Program, analysis: Analysis, families: Families, hinges: Hinges) -> Mask:
@@ -50,6 +71,7 @@ def _is_standard(program: Program) -> bool:
 def lower(program: Program, *, tight: bool = True) -> Form:
     """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
     analysis, hinges, stated = analyse(program), hinges_of(program), program
+    centres = _centres(program) if tight else np.zeros(program.cost.size)
     tight = tight and bool(analysis.nonconvex.any())
     related = tight and not _is_standard(program)
     if related:
@@ -57,8 +79,9 @@ def lower(program: Program, *, tight: bool = True) -> Form:
         if (program.lower == stated.lower).all() and (program.upper == stated.upper).all():
             program = stated
         else:
+            witness.in_program("implied bounds", program)
             analysis = analyse(program)
-    builder = Builder(program, analysis, tight=tight)
+    builder = Builder(program, analysis, centres, tight=tight)
     builder.has_duals = program is stated
     if related:
         families = families_of(program)
@@ -75,4 +98,4 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_factors(builder)
     lower_curves(builder)
     lower_choices(builder)
-    return simplified(builder.finish(stated), keep_duals=True)
+    return simplified(witness.in_form("lowering", builder.finish(stated)), keep_duals=True)

@@ -7,7 +7,8 @@ c'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
 import math
 
 from ...core.arrays import Vector
-from ...engines.certificates import NOISE, NOISE_WITHOUT_BOUND
+from ...core.rounding import LEAST_ROOM, ROUNDING, proof_error
+from ...engines.certificates import FORGIVEN, NOISE, NOISE_WITHOUT_BOUND
 from .state import Lp
 from .tableau import value_of
 
@@ -27,7 +28,7 @@ def proved_bound(
         reduced[j], sizes[j] = weight * lp.cost[j], weight * abs(lp.cost[j])
         lp.edges[j] = weight * lp.table[-1, j] - price * lp.table[row, j]
         largest = max(largest, abs(lp.edges[j]))
-    bound = total = 0.0
+    bound = total = multipliers = costs = 0.0
     for j in range(width + 1):
         variable, y = (lp.nonbasic[j], lp.edges[j]) if j < width else (lp.basic[row], price)
         if variable < width or abs(y) <= _DUST * largest:
@@ -35,6 +36,7 @@ def proved_bound(
         end = domain[2 * variable + (y < 0)]
         if end < math.inf:
             bound, total = bound - abs(y) * end, total + abs(y * end)
+            multipliers += abs(y)
             first, last = lp.start[variable - width], lp.start[variable - width + 1]
             for k in range(first, last):
                 reduced[lp.column[k]] -= y * lp.entry[k]
@@ -42,6 +44,7 @@ def proved_bound(
             lp.meter["work"] += 2 * (last - first)
     for j in range(width):
         end = domain[2 * j + (reduced[j] < 0)]
+        multipliers, costs = multipliers + abs(reduced[j]), costs + abs(lp.cost[j])
         if abs(reduced[j]) <= sizes[j] * (NOISE if end < math.inf else NOISE_WITHOUT_BOUND):
             bound, total = (
                 bound + reduced[j] * value_of(lp, j),
@@ -51,5 +54,8 @@ def proved_bound(
         else:
             bound, total = bound - abs(reduced[j]) * end, total + sizes[j] * abs(end)
     lp.meter["work"] += 10 * width
-    bound -= max(0.0, 2e-16 * total - 1e-6 * max(1.0, abs(bound))) if weight else 1e-13 * total
+    if weight:
+        bound -= max(0.0, proof_error(total, multipliers, costs) - FORGIVEN * max(1.0, abs(bound)))
+    else:
+        bound -= ROUNDING * total + LEAST_ROOM * multipliers
     return bound if total < math.inf and bound < math.inf else -math.inf

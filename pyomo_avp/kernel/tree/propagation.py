@@ -2,17 +2,12 @@
 
 import math
 
+from ...core.rounding import INTEGRALITY, exceeds, room, whole_below
 from ..lp.state import Lp
 from .state import Rules, Tree
 
-_ROUNDING = 1e-13  # of the terms of a row
 _WORTHWHILE = 0.02  # share of a domain's width that a derived bound must take off
 _LARGEST = 1e9  # of a derived bound
-
-
-def beyond(level: float, value: float) -> bool:
-    """Whether level > value by more than rounding."""
-    return level > value + 1e-11 * abs(value) + 1e-13
 
 
 def enqueue(tree: Tree, item: int) -> None:
@@ -36,7 +31,7 @@ def narrow(lp: Lp, rules: Rules, tree: Tree, end: int, value: float) -> None:
     if not abs(value) < _LARGEST:
         return
     if rules.whole[end >> 1]:
-        value = float(math.floor(value + 1e-6))
+        value = float(whole_below(value, INTEGRALITY))
         if value < old:
             lp.ends[end] = value
             tree.status["deductions"] += 1
@@ -50,20 +45,20 @@ def narrow(lp: Lp, rules: Rules, tree: Tree, end: int, value: float) -> None:
 def _propagate_row(lp: Lp, rules: Rules, tree: Tree, row: int, way: int) -> bool:
     """For one side: ±(row) is at least Σ of its terms' least values. Returns False if it fails."""
     domain, own = tree.domain, 2 * (lp.cost.size + row) + way
-    least, size, widest, unbounded = 0.0, 0.0, 0.0, 0
+    least, spare, widest, unbounded = 0.0, 0.0, 0.0, 0
     for k in range(lp.start[row], lp.start[row + 1]):
         end, slope = 2 * lp.column[k] + ((lp.entry[k] > 0) != way), abs(lp.entry[k])
         widest = max(widest, slope * (domain[end] + domain[end ^ 1]))
         if domain[end] < math.inf:
-            least, size = least - slope * domain[end], size + slope * abs(domain[end])
+            least, spare = least - slope * domain[end], spare + slope * room(abs(domain[end]))
         else:
             unbounded += 1
-    least -= _ROUNDING * size
+    least -= spare
     if not unbounded:
-        if beyond(least, domain[own]):
+        if exceeds(least, domain[own]):
             return False
         narrow(lp, rules, tree, own ^ 1, -least)
-    slack = domain[own] + _ROUNDING * abs(domain[own]) - least
+    slack = domain[own] + room(abs(domain[own])) - least
     if unbounded > 1 or not slack < widest:
         return True
     for k in range(lp.start[row], lp.start[row + 1]):
@@ -93,11 +88,11 @@ def _kill_arms(rules: Rules, tree: Tree, choice: int) -> int:
     for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
         least = -tree.domain[rules.limit_end[limit] ^ 1]
         if least > rules.tightest[limit]:
-            usual = 1 if beyond(least, rules.default[limit]) else 0
+            usual = 1 if exceeds(least, rules.default[limit]) else 0
             broken += usual
             for k in range(rules.entry_start[limit], rules.entry_start[limit + 1]):
                 excused[rules.entry_arm[k]] += usual - (
-                    1 if beyond(least, rules.entry_value[k]) else 0
+                    1 if exceeds(least, rules.entry_value[k]) else 0
                 )
     for arm in range(first, last):
         if tree.alive[arm] and excused[arm] < broken:
@@ -157,5 +152,5 @@ def narrow_by_costs(lp: Lp, rules: Rules, tree: Tree, gap: float) -> None:
         reduced = tree.columns[0, column]
         if reduced != 0:
             end = 2 * column + (reduced > 0)
-            reach = gap / abs(reduced) * (1 + 1e-9) + 1e-9
+            reach = gap / abs(reduced) * (1 + 1e-9) + 1e-9 + room(abs(tree.domain[end ^ 1]))
             narrow(lp, rules, tree, end, reach - tree.domain[end ^ 1])

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
 from ...core.clock import Clock
+from ...core.rounding import uncrossed
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Verdict
 from ...engines.clarabel import ConicAnswer, solve_conic
@@ -21,6 +22,7 @@ from ...forms.linear import LinearProgram
 _ROUNDS = 25
 _BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it
 _AGREEMENT = 1e-7
+_GIVE = 1e-8, 3e-10
 
 
 class CheckedConic(CheckedLp):
@@ -32,6 +34,7 @@ class CheckedConic(CheckedLp):
         open_lp: Callable[[LinearProgram], CheckedLp],
     ) -> None:
         self.lp, self._curves, self._clock, self._open_lp = lp, curves, clock, open_lp
+        self.set_bounds(lp.floor, lp.ceiling)
         self._work = 0
 
     @property
@@ -43,7 +46,7 @@ class CheckedConic(CheckedLp):
         self.lp = LinearProgram(cost, lp.rows, lp.lower, lp.upper, lp.hessian, lp.offset)
 
     def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
-        self.lp = self.lp.bounded(floor, ceiling)
+        self.lp = self.lp.bounded(*uncrossed(floor, ceiling))
 
     def save(self) -> Any:
         """Every solve starts afresh."""
@@ -54,9 +57,12 @@ class CheckedConic(CheckedLp):
 
     def close(self) -> None: ...
 
-    def _by_clarabel(self, lp: LinearProgram, tolerance: float) -> ConicAnswer:
+    def _by_clarabel(
+        self, lp: LinearProgram, tolerance: float, margin: float | None = None
+    ) -> ConicAnswer:
         self._work += 1 + lp.width // 10
-        return solve_conic(lp, self._curves, self._clock, tolerance)
+        margin = 2 * tolerance if margin is None else margin
+        return solve_conic(lp, self._curves, self._clock, tolerance, margin)
 
     def estimate(self, cutoff: float, pivot_limit: int) -> float:
         if (self.lp.floor > self.lp.ceiling).any():
@@ -68,7 +74,17 @@ class CheckedConic(CheckedLp):
         lp = self.lp
         if (lp.floor > lp.ceiling).any():
             return Verdict(Outcome.INFEASIBLE, np.inf)
-        answer = self._by_clarabel(lp, 1e-12 if careful else 1e-9)
+        verdict = self._judged(self._by_clarabel(lp, 1e-12 if careful else 1e-9), cutoff)
+        # Where a curve only touches the rows there is no interior, until the curve gives a little.
+        for margin in _GIVE[careful:] if verdict.outcome is Outcome.FAILED else ():
+            other = self._judged(self._by_clarabel(lp, 1e-12, -margin), cutoff)
+            if other.outcome is not Outcome.FAILED:
+                return other
+            verdict = max(other, verdict, key=lambda own: (own.z is not None, own.bound))
+        return verdict
+
+    def _judged(self, answer: ConicAnswer, cutoff: float) -> Verdict:
+        lp = self.lp
         if answer.outcome is not Outcome.OPTIMAL:
             return self._without_optimum(answer)
         value = lp.value(answer.z)
@@ -79,7 +95,9 @@ class CheckedConic(CheckedLp):
             return Verdict(outcome, outside.bound)
         outcome = Outcome.OPTIMAL if outside.bound >= wanted else Outcome.FAILED
         reduced = np.zeros(lp.width) if outside.reduced is None else outside.reduced
-        return Verdict(outcome, outside.bound, answer.z, answer.y, reduced)
+        return Verdict(
+            outcome, outside.bound, answer.z, answer.y, reduced, forgiven=outside.forgiven
+        )
 
     def _without_optimum(self, answer: ConicAnswer) -> Verdict:
         costless = self.lp.with_cost(np.zeros(self.lp.width))

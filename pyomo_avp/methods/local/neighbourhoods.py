@@ -65,7 +65,7 @@ class Neighbourhoods:
         while True:
             worker.status["cutoff"] = self._objective.cutoff
             outcome = worker.advance(until)
-            if outcome == POINT:
+            if outcome == POINT and not worker.has_drifted:
                 search.offer(worker.point[: self._form.lp.width])
             elif outcome == FAILED:
                 worker.give_up()

@@ -15,6 +15,7 @@ from ...engines.nlp.ipopt import solve_nlp
 from .record import Found, Record
 from .scales import Scales
 from .smoothed import Smoothed, ipopt_settings
+from .stationarity import stationary_multipliers
 
 _TOLERANCE, _BARRIER = 1e-10, 1e-6
 _AT_KINK = 1e-4  # in a slack's scale. With a zero multiplier, Ipopt stops about √μ from a bound.
@@ -40,7 +41,7 @@ class Pieces:
     random: np.random.Generator
 
     def finish(self, start: NlpPoint) -> bool:
-        """Returns whether Ipopt converged, at a point that passes the check."""
+        """Returns whether it found a stationary point that passes the check."""
         best = self._solve(self._nearest(start.x), start, "piece")
         if best is None and self.record.latest is not None:
             # That piece may be empty. The one that a feasible point lies on is not.
@@ -81,7 +82,10 @@ class Pieces:
         if point.ending is not Ending.CONVERGED or not found.check.passes(record.tolerance):
             return None
         assert point.multipliers is not None
-        duals, costs = nlp.prices(point.x, point.multipliers[0])
+        multipliers = stationary_multipliers(nlp, point.x, point.multipliers[0], self.clock)
+        if multipliers is None:
+            return None
+        duals, costs = nlp.prices(point.x, multipliers)
         prices = duals[: smoothed.lifted.original.rows.count], costs[: found.x.size]
         return _Solved(held, point, replace(found, prices=prices), costs)
 

@@ -1,12 +1,12 @@
 """The best of all that a local run has seen, measured on the original problem."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Vector
-from ...core.residual import Check
+from ...core.residual import Check, Referee
 from ...forms.nonlinear.program import NonlinearProgram
 
 
@@ -19,10 +19,15 @@ class Found:
 
 class Record:
     def __init__(
-        self, program: NonlinearProgram, tolerance: float, report: Callable[[str, Check], None]
+        self,
+        program: NonlinearProgram,
+        referee: Referee,
+        tolerance: float,
+        report: Callable[[str, Check], None],
     ) -> None:
         self._program, self.tolerance, self._report = program, tolerance, report
-        self.optimum: Found | None = None  # the best at which Ipopt converged
+        self._referee, self.refusal = referee, ""  # its last objection
+        self.optimum: Found | None = None  # the best that meets the first-order conditions
         self.feasible: Found | None = None
         self.latest: Found | None = None  # the last point, if that was feasible
         self.nearest: Found | None = None  # the least violation
@@ -33,7 +38,16 @@ class Record:
         """z may go on with more variables. The label is for the log."""
         program = self._program
         x = np.clip(z[: program.n], program.lower, program.upper) + 0.0
-        found = Found(x, check := program.check(x))
+        check = program.check(x)
+        if check.passes(self.tolerance):
+            ruling = self._referee(x, check.objective, self.tolerance)
+            self.refusal = ruling.fault or self.refusal
+            check = (
+                replace(check, excess=np.inf)
+                if ruling.fault
+                else replace(check, objective=ruling.objective)
+            )
+        found = Found(x, check)
         self._report(label, check)
         if self.nearest is None or check.violation < self.nearest.check.violation:
             self.nearest = found

@@ -110,4 +110,5 @@ def in_pairs(form: Form, method: str) -> Form:
         to_x=Affine(widened(form.to_x.matrix, width), form.to_x.constant),
         from_w=from_w,
         units=np.ones(paired.floor.size),
+        error=np.zeros(paired.floor.size),
     )

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.rounding import LEAST_ROOM, ROUNDING, room
 from ...engines.checked import CheckedLp
+from ...forms import witness
 from ...forms.form import Form
 from ...forms.linear import Rows
 from ...forms.program import Affine
@@ -18,15 +20,18 @@ def propagated(form: Form) -> Form:
     lp, floor, ceiling = form.lp, form.known_floor, form.known_ceiling
     width, matrix = lp.width, lp.rows.matrix
     rows = Rows(matrix, floor[width:], ceiling[width:])
-    lower, upper = propagate(rows, floor[:width], ceiling[:width], form.integer, form.splits)
+    magnitudes = abs(matrix)
+    error = LEAST_ROOM * (1 + magnitudes @ ~form.integer)  # in the row, and in its columns' bounds
+    lower, upper = propagate(rows, floor[:width], ceiling[:width], form.integer, error, form.splits)
     least, most = Affine(matrix, np.zeros(rows.count)).ranges(lower, upper)
     sizes = np.where(np.isfinite(ends := np.array([lower, upper])), np.abs(ends), 0).max(axis=0)
-    rounding = 1e-13 * (abs(matrix) @ sizes)
-    return replace(
+    rounding = ROUNDING * (magnitudes @ sizes) + error
+    form = replace(
         form,
         known_floor=np.concatenate([lower, np.fmax(rows.lower, least - rounding)]),
         known_ceiling=np.concatenate([upper, np.fmin(rows.upper, most + rounding)]),
     )
+    return witness.in_form("propagation", form)
 
 
 def reaches(form: Form) -> Vector:
@@ -39,8 +44,9 @@ def largest(lp: CheckedLp, cost: Vector, floor: Vector, ceiling: Vector) -> floa
     """A proved limit on `cost'z` within these bounds; −inf if they leave no point."""
     lp.set_cost(-cost)
     lp.set_bounds(floor, ceiling)
-    limit = -lp.solve().bound
-    return limit + 1e-12 * abs(limit) if np.isfinite(limit) else limit
+    verdict = lp.solve()
+    limit = verdict.forgiven - verdict.bound
+    return limit + room(abs(limit)) if np.isfinite(limit) else limit
 
 
 def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Form:
@@ -71,4 +77,4 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Form:
             else:
                 floor[variable] = max(floor[variable], -level)
         if np.isinf(reaches(form)).sum() in (0, unbounded):
-            return form
+            return witness.in_form("bounds by LPs", form)

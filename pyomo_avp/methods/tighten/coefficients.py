@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import entry_ranges, entry_rows, with_values
+from ...core.rounding import hidden_error, raised, room
+from ...forms import witness
 from ...forms.form import Form
 from ...forms.linear import Rows
 
@@ -31,10 +33,11 @@ def with_tight_coefficients(form: Form) -> Form:
     most = entry_ranges(values, matrix.indices, lower, upper)[1]
     most[entries] = 0.0
     rest = np.bincount(owner, most, rows.count)[changed]
-    rest = rest + 1e-12 * np.bincount(owner, np.abs(most), rows.count)[changed]
+    rest = rest + 10 * room(np.bincount(owner, np.abs(most), rows.count)[changed])
     coefficient, side = values[entries], side[changed]
+    side = raised(side - coefficient.clip(0), hidden_error(side, -coefficient.clip(0)))
     # How far the row can be exceeded at the binary's strict value: all that the other must lift.
-    needed = np.maximum(rest - (side - coefficient.clip(0)), 1e-3)
+    needed = np.maximum(rest - side, 1e-3)
     worthwhile = needed < np.abs(coefficient) / 2
     if not worthwhile.any():
         return form
@@ -43,10 +46,11 @@ def with_tight_coefficients(form: Form) -> Form:
     )
     data, new_lower, new_upper = matrix.data.copy(), rows.lower.copy(), rows.upper.copy()
     data[entries] = np.copysign(needed, coefficient) * way[changed]
-    side = np.where(coefficient > 0, side - coefficient + needed, side)
+    side = np.where(coefficient > 0, side + needed, side)
     new_upper[changed] = np.where(way[changed] > 0, side, np.inf)
     new_lower[changed] = np.where(way[changed] < 0, -side, -np.inf)
     floor, ceiling = form.known_floor.copy(), form.known_ceiling.copy()
     floor[width + changed], ceiling[width + changed] = new_lower[changed], new_upper[changed]
     lp = replace(form.lp, rows=Rows(with_values(matrix, data), new_lower, new_upper))
-    return replace(form, lp=lp, known_floor=floor, known_ceiling=ceiling)
+    form = replace(form, lp=lp, known_floor=floor, known_ceiling=ceiling)
+    return witness.in_form("tight coefficients", form)

@@ -14,8 +14,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Indices, Mask, Vector, as_sparse
+from ...core.rounding import LEAST_ROOM, NEGLIGIBLE, ROUNDING
 from ...engines.base import Outcome
 from ...engines.certificates import Certifier
+from ...forms import witness
 from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
 from ...forms.linear import LinearProgram, Rows
@@ -112,7 +114,9 @@ def _proved(
             floor, ceiling = lp.floor.copy(), lp.ceiling.copy()
             (ceiling if way > 0 else floor)[variable] = way * value
             arm = lp.with_cost(cut).bounded(floor, ceiling)
-            bounds.append(certifier.bound(arm, y, z, float(cut @ z)).bound)
+            proof = certifier.bound(arm, y, z, float(cut @ z))
+            spare = NEGLIGIBLE * (ROUNDING * proof.size + LEAST_ROOM * proof.weight)
+            bounds.append(proof.bound - max(spare, proof.forgiven))
         return min(bounds)
 
     sides = np.array(list(map(side, cuts, missed.variable, missed.way, missed.value, multipliers)))
@@ -153,7 +157,7 @@ def _round(search: Search, form: Form, basic: Mask, z: Vector) -> Form:
         for first in range(0, len(missed.variable), step):
             search.clock.check()
             form = form.with_rows(separator.cuts(missed.part(first, first + step)))
-    return form
+    return witness.in_form("cuts", form)
 
 
 def with_cuts(search: Search, base: Form, z: Vector | None) -> tuple[Form, Vector] | None:
@@ -166,7 +170,7 @@ def with_cuts(search: Search, base: Form, z: Vector | None) -> tuple[Form, Vecto
         if z is not None:
             checked.start_near(z, basic)
         verdict = checked.solve()
-        search.raise_bound(verdict.bound)
+        search.raise_bound(verdict.bound, "cuts")
         z, basic = verdict.z, checked.basic_variables()
         if verdict.outcome is not Outcome.OPTIMAL or z is None or basic is None:
             break

@@ -3,15 +3,17 @@
 Let φ be that miss as a share of its most. It is at most one, and zero in an arm that has the bound.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, clean_product, widened
+from ...core.rounding import NEGLIGIBLE, big_m, room
 from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
 from ...forms.linear import Rows
 from ...forms.program import Affine
-from ...forms.propagation import rounded_up
 from .bounds import reaches
 
 SMALLEST_REACH, _LARGEST_REACH = 1e-4, 1e6  # keep the entries of added rows in proportion
@@ -65,7 +67,7 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
 def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
     """way · v <= Σ value(arm) · taken(arm), where no value exceeds what the variable can reach."""
     disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
-    most = disjunctions.tightest + rounded_up(np.maximum(reaches(form), SMALLEST_REACH))
+    most = disjunctions.tightest + big_m(np.maximum(reaches(form), SMALLEST_REACH))
     default, own = np.minimum(disjunctions.default, most), limits[limit]
     steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[own]
     shape = limits.size, disjunctions.arm_count
@@ -87,7 +89,11 @@ def _share_rows(form: Form, row: Indices, limit: Indices, reach: Vector) -> Rows
         (weights * disjunctions.way[limit], (row, disjunctions.variable[limit])),
         shape=(size.size, form.lp.floor.size),
     )
-    side = size + np.bincount(row, weights * disjunctions.tightest[limit])
+    tightest = disjunctions.tightest[limit]
+    is_exact = (tightest == 0) & np.isin(disjunctions.variable[limit], form.splits)
+    side = size + np.bincount(
+        row, weights * (tightest + NEGLIGIBLE * room(np.abs(tightest)) * ~is_exact)
+    )
     return Rows(clean_product(shares, form.lp.variables), np.full(size.size, -np.inf), side)
 
 
@@ -127,5 +133,8 @@ def envelope_rows(form: Form) -> Rows:
     )
     if linked.any():
         is_indicator = np.isin(disjunctions.variable, taken.matrix.indices)
-        rows = rows.joined(linking_rows(form, taken, usable & linked[owner] & ~is_indicator))
+        tied = usable & linked[owner] & ~is_indicator
+        links = linking_rows(form, taken, tied)
+        taken_off = reach[tied] - big_m(reach[tied]) + room(np.abs(disjunctions.tightest[tied]))
+        rows = rows.joined(replace(links, upper=links.upper + taken_off.clip(0)))
     return rows

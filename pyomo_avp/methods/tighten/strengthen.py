@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import entry_rows
+from ...forms import witness
 from ...forms.convexity import analyse
 from ...forms.form import Form
 from ...forms.graphs.families import families_of
@@ -19,9 +20,13 @@ from .envelopes import envelope_rows
 _MOST_LIMITS = 600
 
 
+def _with_envelopes(form: Form) -> Form:
+    return witness.in_form("envelopes", form.with_rows(envelope_rows(form)))
+
+
 def strengthened(form: Form) -> Form:
     """With the bounds, envelopes and curvature that the disjunctions and the integers imply."""
-    form = simplified(propagated(form), keep_duals=False)
+    form = simplified(propagated(form), keep_duals=False).widened()
     lp, width = form.lp, form.lp.width
     lower, upper = form.known_floor[:width], form.known_ceiling[:width]
     lp = replace(
@@ -31,7 +36,7 @@ def strengthened(form: Form) -> Form:
         upper=np.where(form.integer, upper, lp.upper),
     )
     form = with_tight_coefficients(replace(form, lp=lp))
-    return form.with_rows(envelope_rows(form)) if form.disjunctions.count else form
+    return _with_envelopes(form) if form.disjunctions.count else form
 
 
 def has_layers(program: Program) -> bool:
@@ -51,13 +56,13 @@ def with_bounds_by_lps(search: Search, form: Form) -> Form:
     """
     if form.disjunctions.owner.size > _MOST_LIMITS:
         return form
-    bare = simplified(propagated(search.form), keep_duals=False)
-    tighter, size = bare.with_rows(envelope_rows(bare)), bare.lp.floor.size
+    bare = simplified(propagated(search.form), keep_duals=False).widened()
+    tighter, size = _with_envelopes(bare), bare.lp.floor.size
     for _ in range(2):
         lp = search.open(tighter.lp.with_cost(np.zeros(form.lp.width)), many_solves=True)
         tighter = limited_by_lps(tighter, lp, 0.0)
         floor, ceiling = tighter.known_floor[:size], tighter.known_ceiling[:size]
         tighter = replace(bare, known_floor=floor, known_ceiling=ceiling)
-        tighter = tighter.with_rows(envelope_rows(tighter))
-    search.raise_bound(search.open(tighter.lp, many_solves=True).solve().bound)
+        tighter = _with_envelopes(tighter)
+    search.raise_bound(search.open(tighter.lp, many_solves=True).solve().bound, "bounds by LPs")
     return tighter

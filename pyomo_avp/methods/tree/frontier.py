@@ -1,6 +1,7 @@
 """The open nodes of the tree, in bounded memory."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -60,9 +61,14 @@ class Frontier:
         else:
             heapq.heappush(self._heap, entry)
 
+    def __iter__(self) -> Iterator[Node]:
+        return (self._unpacked(entry) for entry in self._heap + self._stack)
+
     def pop(self) -> Node:
-        bound, _, packed = self._stack.pop() if self._stack else heapq.heappop(self._heap)
-        changed, values, arms, *rest = packed
+        return self._unpacked(self._stack.pop() if self._stack else heapq.heappop(self._heap))
+
+    def _unpacked(self, entry: tuple[float, int, tuple[Any, ...]]) -> Node:
+        bound, _, (changed, values, arms, *rest) = entry
         bounds = self._root.copy()
         bounds[changed] = values
         alive = np.unpackbits(arms, count=self._arms).view(bool)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows
+from ...forms import witness
 from ...forms.form import Form
 from ..choices import Choices
 from ..search import Search, allowed_gap
@@ -49,14 +50,19 @@ def _labels(form: Form) -> Indices:
 def _restricted(form: Form, kept: Mask) -> Form:
     own, limits = form.disjunctions, kept[form.disjunctions.variable]
     own = own.kept((np.bincount(own.owner, limits, own.count) > 0)[own.arm_owner], limits)
-    return replace(
+    part = replace(
         form,
         lp=form.lp.restricted(kept),
         integer=form.integer[kept[: form.lp.width]],
         disjunctions=replace(own, variable=(np.cumsum(kept) - 1)[own.variable]),
         known_floor=form.known_floor[kept],
         known_ceiling=form.known_ceiling[kept],
+        from_w=lambda w: form.from_w(w)[kept[: form.lp.width]],
+        units=form.units[kept],
+        error=form.error[kept],
+        objective_error=0.0,
     )
+    return witness.in_form("parts", part, whole=False)
 
 
 def _groups(form: Form, start: Vector) -> list[Mask]:
@@ -92,12 +98,12 @@ def search_in_parts(search: Search, base: Form, start: Vector | None) -> None:
             rounds.step()
             search.nodes, part.nodes = search.nodes + part.nodes, 0
             if part.bound == np.inf:
-                search.raise_bound(np.inf)
+                search.raise_bound(np.inf, "parts")
             if rounds.left or search.proved:
                 return
             if rounds.is_over:
                 del going[part]
-        search.raise_bound(base.lp.offset + sum(part.bound for part in parts))
+        search.raise_bound(base.lp.offset + sum(part.bound for part in parts), "parts")
         if sum(part.objective for part in parts) < before:
             for part, kept in zip(parts, groups, strict=True):
                 z[kept[: z.size]] = part.x

@@ -26,6 +26,10 @@ class Pool:
     def bound(self) -> float:
         return float(self._nodes.facts["bound"][self._age >= 0].min(initial=np.inf))
 
+    @property
+    def nodes(self) -> Nodes:
+        return self._nodes[self._age >= 0]
+
     def add(self, nodes: Nodes) -> None:
         if (missing := len(nodes) - self._age.size + len(self)) > 0:
             self._grow(missing)

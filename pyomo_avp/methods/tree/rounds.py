@@ -6,12 +6,14 @@ between rounds, and in the workers' order, so a run repeats exactly on any machi
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ...core.arrays import Vector
 from ...core.isolation import begin
 from ...core.status import Reason, Stopped
+from ...forms import witness
 from ...forms.form import Form
 from ...kernel.lp.state import sides_at
 from ...kernel.tree.state import EMPTY, FAILED, FULL, PAUSED, POINT, rules_of
@@ -49,6 +51,7 @@ class Rounds:
         self._is_relaxation, self.points = is_relaxation, list[Vector]()
         self._taken_back = np.inf
         self._search, self._objective = search, Objective(search, form)
+        self._stated = form
         self._form = form = replace(form, lp=self._objective.lp)
         self._rules = rules_of(form.lp, form.disjunctions, form.integer)
         self._workers = [self._new_worker(0)]
@@ -92,6 +95,7 @@ class Rounds:
         try:
             with ThreadPoolExecutor(self._search.options.usable_threads) as threads:
                 self._run_round(threads)
+            self._follow_witness()
         finally:
             self._publish()
         if not self.root_work and len(self._pool) > 1:
@@ -108,7 +112,19 @@ class Rounds:
         self._publish()
 
     def _publish(self) -> None:
-        self._search.raise_bound(min([self.closed_bound, *(node.bound for node in self.left)]))
+        self._search.raise_bound(
+            min([self.closed_bound, *(node.bound for node in self.left)]), "kernel"
+        )
+
+    def _follow_witness(self) -> None:
+        if witness.current() and not self._search.proved:
+            outer, nodes, worker = self._objective.outer, self._pool.nodes, self._workers[0]
+            closed = min(outer(min(own.lowest_bound for own in self._workers)), self._taken_back)
+            bounds = map(outer, nodes.facts["bound"].tolist())
+            pooled = ((bound, worker.domain_of(nodes, k)) for k, bound in enumerate(bounds))
+            left = ((node.bound, node.region) for node in self.left)
+            step = "kernel" if len(self._workers) == 1 else "threads"
+            witness.in_tree(step, self._stated, closed, chain(pooled, left))
 
     def _leave_all(self) -> None:
         self.left = [Node(self._search.bound, self._form.root)]
@@ -152,7 +168,8 @@ class Rounds:
             for worker, outcome in zip(list(going), outcomes, strict=True):
                 search.nodes, worker.status["nodes"] = search.nodes + int(worker.status["nodes"]), 0
                 if outcome == POINT and not self._is_relaxation:
-                    search.offer(worker.point[: self._form.lp.width])
+                    if not worker.has_drifted:  # or else the kernel builds its tableau again
+                        search.offer(worker.point[: self._form.lp.width])
                 elif outcome in (POINT, FAILED):
                     self.points = [*self.points[-3:], worker.point[: search.form.lp.width]]
                     region, bound = worker.give_up()

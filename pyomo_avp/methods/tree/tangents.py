@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 
 from ...core.arrays import Vector
+from ...forms import witness
 from ...forms.curves import ratios_at, square_root, tangents, with_objective_as_curves, with_rows
 from ...forms.form import Form, Region
 from ..local.descent import LocalSearch, first_descent, offer_nearest
@@ -48,14 +49,27 @@ class _Relaxed:
         lp = with_rows(self._lp, rows)
         floor, ceiling, own = lp.floor.copy(), lp.ceiling.copy(), self._places
         floor[own], ceiling[own] = base.known_floor, base.known_ceiling
-        return replace(
+        units = np.ones(floor.size)
+        units[own] = base.units
+        relaxed = replace(
             base,
             lp=lp,
             integer=np.append(base.integer, np.zeros(lp.width - base.lp.width, dtype=bool)),
             disjunctions=base.disjunctions.on(own),
             known_floor=floor,
             known_ceiling=ceiling,
+            from_w=self._from_w,
+            units=units,
+            error=np.zeros(floor.size),
         )
+        return witness.in_form("tangents", relaxed)
+
+    def _from_w(self, w: Vector) -> Vector:
+        z = self._base.from_w(w)
+        if self._root is None:
+            return z
+        u = self._root @ (z / self._base.units[: z.size])
+        return np.concatenate([z, u, u**2, [1.0]])
 
     @property
     def _places(self) -> Vector:

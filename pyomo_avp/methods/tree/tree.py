@@ -7,13 +7,16 @@ and the open nodes is valid at every moment.
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ...core.arrays import Indices, Vector, within
+from ...core.rounding import INTEGRALITY, whole_below
 from ...core.status import Reason, Stopped
 from ...engines.base import Outcome
 from ...engines.checked import Verdict
+from ...forms import witness
 from ...forms.form import Form
 from ..choices import Choices
 from ..local.descent import LocalSearch
@@ -84,6 +87,7 @@ class Tree:
                     raise Stopped(Reason.NODE_LIMIT)
                 search.nodes += 1
                 self._current = self._process(node)
+                self._follow_witness()
                 self._publish_bound()
         finally:
             self._publish_bound()
@@ -109,10 +113,18 @@ class Tree:
                 search.note = "Branching on integers that have no bounds gains nothing: bound them."
                 raise Stopped(Reason.ITERATION_LIMIT)
 
+    def _follow_witness(self) -> None:
+        if witness.current() and not self._search.proved:
+            nodes = chain([self._current] if self._current else [], self._frontier)
+            closed = min(self._closed_bound, self._elsewhere, self._search.objective)
+            closed = -np.inf if self._guided and closed < np.inf else closed
+            own = ((-np.inf if self._guided else node.bound, node.region) for node in nodes)
+            witness.in_tree("nodes", self._form, closed, own)
+
     def _publish_bound(self) -> None:
         bound = min(self.own_bound, self._elsewhere)
         if bound == np.inf or not self._guided:
-            self._search.raise_bound(bound)
+            self._search.raise_bound(bound, "nodes")
 
     def _close(self, node: Node) -> Node | None:
         self._closed_bound = min(self._closed_bound, node.bound)
@@ -123,6 +135,7 @@ class Tree:
         search, lp, choices = self._search, self._lp, self._choices
         if node.basis is not None:
             lp.restore(node.basis)
+        refused = None
         for careful in (False, True):
             lp.set_bounds(node.region.floor, node.region.ceiling)
             verdict = lp.solve(self._cutoff, careful=careful)
@@ -140,6 +153,7 @@ class Tree:
                 return self._close(node)
             if not violated.size:  # the check refused a point that holds up to a tolerance
                 violated = choices.violated(v, node.region, tolerance=0.0)
+            refused = v if not violated.size and verdict.ray is None else None
             if violated.size:
                 solved = verdict.outcome is Outcome.OPTIMAL and not careful and self._milp is None
                 return self._split(node, v, violated, verdict.bound if solved else None)
@@ -148,6 +162,13 @@ class Tree:
         undecided = choices.undecided(node.region)
         if undecided.size and self._failures <= _MOST_FAILURES:
             return self._split(node, np.zeros(node.region.floor.size), undecided, None)
+        whole, region = choices.integers, node.region
+        loose = np.flatnonzero(region.floor[whole] < region.ceiling[whole])
+        if refused is not None and loose.size and self._failures <= _MOST_FAILURES:
+            # The model may take other whole values. Branch beside the ones that it has refused.
+            v, column = refused.copy(), whole[loose[0]]
+            v[column] = min(np.round(v[column]) + 0.5, region.ceiling[column] - 0.5)
+            return self._split(node, v, choices.disjunctions.count + loose[:1], None)
         return self._close(node)
 
     def _learn(self, node: Node, verdict: Verdict) -> None:
@@ -198,6 +219,7 @@ class Tree:
             return first, v
         claim = milp.solve(region, any_point=ray is not None)
         if ray is None or claim.bound == np.inf:
+            witness.in_node("MILP", self._form, claim.bound, region)
             node.bound = max(node.bound, claim.bound)
         found = v if claim.z is None else choices.values(claim.z, region)
         if claim.z is not None:
@@ -248,7 +270,7 @@ class Tree:
         lower, upper, steps = (
             floor[whole],
             ceiling[whole],
-            np.floor(gap / np.abs(reduced).clip(1e-300) + 1e-6),
+            whole_below(gap / np.abs(reduced).clip(1e-300), INTEGRALITY),
         )
         ceiling[whole] = np.where(reduced > 0, np.fmin(upper, lower + steps), upper)
         floor[whole] = np.where(reduced < 0, np.fmax(lower, upper - steps), lower)

@@ -4,13 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...core.arrays import CANCELLED
-
-
-def combined(first: float, second: float) -> float:
-    """The sum of two coefficients. 0.1x + 0.2x − 0.3x has no slope."""
-    total = first + second
-    return 0.0 if abs(total) < CANCELLED * abs(second) else total
+from ...core.rounding import hidden_error, net
 
 
 @dataclass(slots=True)
@@ -20,6 +14,7 @@ class Sum:
     linear: dict[int, float] = field(default_factory=dict)
     constant: float = 0.0
     products: dict[tuple[int, int], float] | None = None  # each with j <= k
+    error: float = field(default=0.0, compare=False)  # that cancellation has hidden in the constant
 
     @property
     def is_constant(self) -> bool:
@@ -29,21 +24,26 @@ class Sum:
         linear = self.linear
         for key, value in other.linear.items():
             value *= factor
-            linear[key] = combined(linear[key], value) if key in linear else value
-        self.constant += factor * other.constant
+            linear[key] = net(linear[key], value) if key in linear else value
+        if other.constant or other.error:
+            self.add_constant(factor * other.constant, abs(factor) * other.error)
         for (first, second), value in other.products.items() if other.products else ():
             self.add_product(first, second, factor * value)
+
+    def add_constant(self, value: float, error: float = 0.0) -> None:
+        self.error += error + (self.constant and hidden_error(self.constant, value))
+        self.constant += value
 
     def add_product(self, first: int, second: int, value: float) -> None:
         if self.products is None:
             self.products = {}
         keys = (first, second) if first <= second else (second, first)
-        self.products[keys] = combined(self.products.get(keys, 0.0), value)
+        self.products[keys] = net(self.products.get(keys, 0.0), value)
 
     def times(self, factor: float) -> "Sum":
         products = self.products and {keys: factor * v for keys, v in self.products.items()}
         linear = {key: factor * value for key, value in self.linear.items()}
-        return Sum(linear, factor * self.constant + 0.0, products)
+        return Sum(linear, factor * self.constant + 0.0, products, abs(factor) * self.error)
 
     def minus(self, other: "Sum") -> "Sum":
         result = self.times(1.0)
@@ -51,7 +51,13 @@ class Sum:
         return result.tidied()
 
     def plus(self, number: float) -> "Sum":
-        return Sum(self.linear, self.constant + number, self.products)
+        result = Sum(self.linear, self.constant, self.products, self.error)
+        result.add_constant(number)
+        return result
+
+    def linear_terms(self) -> "Sum":
+        """Without the products."""
+        return Sum(dict(self.linear), self.constant, None, self.error)
 
     def tidied(self) -> "Sum":
         """Without the entries that are zero. Raises ValueError if a number is not finite."""
@@ -86,8 +92,9 @@ def total(parts: list[Sum]) -> Sum:
 
 def multiplied_out(first: Sum, second: Sum) -> Sum:
     """The product of two linear expressions."""
-    result = Sum(dict(first.times(second.constant).linear), 0.0)
-    result.add(second, first.constant)
+    result = Sum(first.times(second.constant).linear) if second.constant else Sum()
+    if first.constant:
+        result.add(second, first.constant)
     for j, a in first.linear.items():
         for k, b in second.linear.items():
             result.add_product(j, k, a * b)

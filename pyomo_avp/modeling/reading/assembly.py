@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, starts
+from ...core.rounding import hidden_error
 from ...forms.disjunctions import Disjunctions
 from ...forms.linear import Rows
 from ...forms.program import Affine, Program, Terms
@@ -41,7 +42,8 @@ def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
     values = np.fromiter(chain.from_iterable(row.values() for row in linear), float, start[-1])
     matrix = sp.csr_array((values, column[keys], start), shape=(len(rows), width))
     matrix.eliminate_zeros()
-    return Affine(matrix, np.array([row.constant for row in rows], dtype=float))
+    constants = np.array([row.constant for row in rows], dtype=float)
+    return Affine(matrix, constants, np.array([row.error for row in rows], dtype=float))
 
 
 def hessian_of(cost: Sum, column: Indices, width: int) -> Sparse | None:
@@ -77,17 +79,12 @@ def assemble(
     width, column = len(variables) + len(terms), np.full(len(draft.origins), -1)
     column[[*variables, *(term.key for term in terms)]] = np.arange(width)
     rows = affine(draft.rows, column, width)
+    sides = np.array([draft.row_lower, draft.row_upper], dtype=float)
     program = Program(
         cost=affine([draft.cost], column, width).matrix.toarray().ravel(),
         offset=draft.cost.constant,
         hessian=hessian_of(draft.cost, column, width),
-        rows=Rows(
-            rows.matrix,
-            *(
-                np.array(end, dtype=float) - rows.constant
-                for end in (draft.row_lower, draft.row_upper)
-            ),
-        ),
+        rows=Rows(rows.matrix, *(sides - rows.constant)),
         lower=lower,
         upper=upper,
         integer=integer,
@@ -101,5 +98,7 @@ def assemble(
         choices=_choices(draft),
         expressions=affine(draft.expressions, column, width),
         pinned=column[np.array(list(draft.pinned), dtype=np.intp)],
+        offset_error=draft.cost.error,
+        row_error=rows.error + hidden_error(sides, -rows.constant).max(axis=0),
     )
     return program, column

@@ -1,10 +1,11 @@
 """A program while it is being read: what the reader of a construct adds to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...core.rounding import whole_above, whole_below
 from ...forms.program import Kind
 from .algebra import Sum
 
@@ -15,6 +16,15 @@ class Term:
     kind: Kind
     arguments: list[Sum]
     gap: float = 0.0
+
+
+@dataclass(frozen=True)
+class Filler:
+    """How hidden variables follow from the model's own, for a point that the user gives."""
+
+    keys: list[int]
+    arguments: list[Sum]
+    values: Callable[[list[float]], list[float]]  # of those keys, from those of the arguments
 
 
 class Choice:
@@ -58,6 +68,7 @@ class Draft:
         self.origins: list[Any] = []  # by key: the variable, or the node of the term
         self.keys: dict[int, int] = {}  # by the id of a variable that is not fixed
         self.hidden: dict[int, tuple[float, float, bool]] = {}  # variables that the model lacks
+        self.fillers: list[Filler] = []
         self.terms: dict[int, Term] = {}
         self.shared: dict[Any, tuple[Term, float]] = {}
         self.cost = Sum()
@@ -72,6 +83,7 @@ class Draft:
         self.listed: list[tuple[int, int, float]] = []  # limit, arm, value
         self.pinned: set[int] = set()
         self._whole: dict[int, bool] = {}
+        self._bounds: dict[int, tuple[float, float]] = {}
 
     def _new_key(self, origin: Any) -> int:
         self.origins.append(origin)
@@ -137,9 +149,29 @@ class Draft:
             return term.kind is Kind.SELECT and all(map(self.is_switch, keys))
         if not self._is_whole_key(key):
             return False
-        variable = self.origins[key]
-        lower, upper = (0, 1) if variable.is_logical_type() else variable.bounds
-        return lower is not None and upper is not None and lower > -1 and upper < 2
+        lower, upper = self.bounds_of(key)
+        return lower >= 0 and upper <= 1
+
+    def bounds_of(self, key: int) -> tuple[float, float]:
+        """A variable's own. A term has none."""
+        if key in self.terms or key in self.hidden:
+            return -math.inf, math.inf
+        if key not in self._bounds:
+            variable = self.origins[key]
+            lower, upper = (0, 1) if variable.is_logical_type() else variable.bounds
+            ends = -math.inf if lower is None else lower, math.inf if upper is None else upper
+            if ends != (0, 1) and self._is_whole_key(key):
+                ends = float(whole_above(ends[0])), float(whole_below(ends[1]))
+            self._bounds[key] = ends
+        return self._bounds[key]
+
+    def range_of(self, expression: Sum) -> tuple[float, float]:
+        """By the variables' own bounds."""
+        least = most = expression.constant
+        for key, value in expression.linear.items():
+            low, high = sorted(value * end for end in self.bounds_of(key))
+            least, most = least + low, most + high
+        return least, most
 
     def add_row(self, lower: float, body: Sum, upper: float) -> int | None:
         self.rows.append(body)

@@ -1,8 +1,11 @@
 """Which disjuncts a component stands in, and so under which indicators it must hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyomo.core.base.block import Block, BlockData
+from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp import Disjunct
 
 from .algebra import Sum
@@ -22,7 +25,37 @@ class Guard:
 
     @property
     def is_off(self) -> bool:
-        return any(guard.indicator.fixed and not guard.indicator.value for guard in self.chain)
+        return any(guard.indicator.fixed and guard.indicator.value < 0.5 for guard in self.chain)
+
+    def holds(self, value_of: Callable[[Any], float]) -> bool:
+        return value_of(self.indicator) > 0.5 and (not self.parent or self.parent.holds(value_of))
+
+
+def _is_reached(component: Any, root: Any) -> bool:
+    """Whether it is active in the root on its own account, and not through a `Reference`."""
+    while component is not None and component is not root and component.active:
+        component = component.parent_block()
+    return component is root
+
+
+def _referring_blocks(root: Any) -> dict[int, list[Any]]:
+    """By the id of each component that a `Reference` brings in: the blocks that it holds in."""
+    found: dict[int, list[Any]] = {}
+    kinds = {"active": True, "descend_into": (Block, Disjunct)}
+    if (
+        not isinstance(root, BlockData)
+        or next(root.component_objects(Disjunct, descend_into=True), None) is None
+    ):
+        return found
+    for block in root.block_data_objects(**kinds):
+        for own in block.component_map(active=True).values():
+            for target in (
+                own.values() if own.is_reference() and isinstance(own, ActiveComponent) else ()
+            ):
+                if target.active:
+                    natural = [target.parent_block()] * _is_reached(target, root)
+                    found.setdefault(id(target), natural).append(block)
+    return found
 
 
 class Guards:
@@ -32,14 +65,47 @@ class Guards:
         self.disjunctions: list[Any] = []
         self.listed_in: dict[int, list[Any]] = {}  # the disjunctions, by the id of a disjunct
         self.all: list[Guard] = []
+        self.walked: set[int] = set()  # the ids of the disjuncts whose components are read
+        self._referring = _referring_blocks(root)
 
     def list_disjunction(self, disjunction: Any) -> None:
         """Before anything is read: a disjunct's parent is where its disjunction stands."""
         for disjunct in disjunction.disjuncts:
             self.listed_in.setdefault(id(disjunct), []).append(disjunction)
 
+    def places(self, component: Any) -> list[Guard | None]:
+        """Where it holds. That is one place, unless a `Reference` in a disjunct adds others."""
+        if not self._referring or not hasattr(component, "parent_block"):
+            return [self.around(component)]
+        blocks = self._referring.get(id(component)) or [component.parent_block()]
+        places = [
+            place
+            for block in blocks
+            for place in (
+                [self.of(block)]
+                if block is None or block is self._root or block.ctype is Disjunct
+                else self.places(block)
+            )
+        ]
+        return [None] if None in places else list(dict.fromkeys(places))
+
     def around(self, component: Any) -> Guard | None:
-        return self.of(component.parent_block()) if hasattr(component, "parent_block") else None
+        if not hasattr(component, "parent_block"):
+            return None
+        if not self._referring:
+            return self.of(component.parent_block())
+        if len(places := self.places(component)) > 1:
+            raise ValueError(
+                f"references put '{component.name}' into several disjuncts. Give each its own copy"
+            )
+        return places[0]
+
+    def is_displaced(self, component: Any) -> bool:
+        """Whether a `Reference` makes it hold elsewhere than where it stands."""
+        parent = component.parent_block()
+        while parent is not self._root and parent is not None and parent.ctype is not Disjunct:
+            parent = parent.parent_block()
+        return bool(self._referring) and self.places(component) != [self.of(parent)]
 
     def of(self, block: Any) -> Guard | None:
         if block is None or block is self._root:
@@ -48,6 +114,12 @@ class Guards:
             owners = self.listed_in.get(id(block), ())
             guard = self.around(owners[0] if len(owners) == 1 else block)
             if block.ctype is Disjunct:
-                self.all.append(guard := Guard(block.binary_indicator_var, guard))
+                indicator = block.binary_indicator_var
+                if indicator.fixed and indicator.value is None:
+                    raise ValueError(
+                        f"the indicator_var of '{block.name}' is fixed, but has no value. Fix it "
+                        "to True or False, or unfix it"
+                    )
+                self.all.append(guard := Guard(indicator, guard))
             self._of_block[id(block)] = guard
         return self._of_block[id(block)]

@@ -2,25 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.kernel.variable import IVariable
-from pyomo.gdp import Disjunction
+from pyomo.gdp import Disjunct, Disjunction
 
 from ...core.arrays import Indices, Vector
 from ...core.options import Options
+from ...core.rounding import stated_bounds
 from ...forms.convexity import analyse
 from ...forms.program import Affine, Program
 from ..garbage import paused_collector
 from .assembly import affine, assemble, terms_in_use
 from .components import active_components
-from .reader import Reader
+from .draft import Filler
+from .reader import Observed, Reader, Values, Written
 from .refusals import TO_SMOOTH, brief, refusal
-from .settling import Settler
 from .table import LAST_STEPS, NODES, read_components
 
 
@@ -39,7 +40,11 @@ class ModelProgram:
     booleans: list[tuple[Any, Any]]  # each with the binary that stands for it
     cone_rows: list[int]
     cone_factors: Affine  # the row as it was written, over the row as it is
-    settler: Settler
+    written: list[Written]
+    observed: list[Observed]
+    observed_values: Affine  # what the program takes each of those for
+    may_differ: bool  # whether a point can pass the program's check, and still fail the model's
+    fillers: list[Filler]
 
     def row_factors(self, x: Vector) -> Vector:
         factors = np.ones(self.program.rows.count)
@@ -56,24 +61,41 @@ class ModelProgram:
         nodes = self.product_nodes.values()
         return brief(max(nodes, key=lambda n: len(variables & set(map(id, identify_variables(n))))))
 
-    def values(self, x: Vector) -> list[tuple[Any, Any]]:
-        """Each of the model's variables that the point decides, with its value."""
-        values = [
-            (variable, bool(value) if variable.ctype is pyo.BooleanVar else value)
-            for variable, value in zip(self.variables, x.tolist(), strict=False)
-        ]
+    def values_by_id(self, x: Vector) -> Values:
+        """With the indicators that have no column, and the Boolean variables."""
+        known: Values = dict(zip(map(id, self.variables), x.tolist(), strict=False))
         if self.arm_indicators:
             program, choices = self.program, self.program.choices
             levels = choices.levels(program.expressions.at(program.extend(x)[0]))
-            taken = choices.nearest(levels, choices.every_arm)
-            values += [
-                (binary, float(taken[choices.arm_start[choice] + arm]))
-                for binary, choice, arm in self.arm_indicators
-            ]
-        if self.booleans:
-            found = {id(variable): value for variable, value in values}
-            values += [(own, bool(found.get(id(y), y.value))) for own, y in self.booleans]
-        return values
+            taken = choices.nearest(levels, choices.every_arm).tolist()
+            first = choices.arm_start.tolist()
+            for binary, choice, arm in self.arm_indicators:
+                known[id(binary)] = float(taken[first[choice] + arm])
+        for own, binary in self.booleans:
+            known[id(own)] = known.get(id(binary), binary.value) > 0.5
+        return known
+
+    def values(self, x: Vector) -> list[tuple[Any, Any]]:
+        """Each of the model's variables that the point decides, with its value."""
+        known = self.values_by_id(x)
+        own = (own for own, binary in self.booleans if not (own.fixed or own is binary))
+        decided = chain(self.variables, (binary for binary, *_ in self.arm_indicators), own)
+        return [(variable, known[id(variable)]) for variable in decided]
+
+    def point(self, values: Vector) -> Vector:
+        """x, from the values of the model's own variables."""
+        x = np.zeros(self.program.n)
+        x[: values.size] = values
+        for _ in self.fillers:  # each pass settles one level of their nesting
+            before, w = x.copy(), self.program.extend(x)[0][self.column].tolist()
+            for own in self.fillers:
+                at = [
+                    e.constant + sum(a * w[k] for k, a in e.linear.items()) for e in own.arguments
+                ]
+                x[self.column[own.keys]] = own.values(at)
+            if np.array_equal(x, before, equal_nan=True):
+                break
+        return x
 
 
 def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
@@ -106,9 +128,8 @@ def finish(reader: Reader) -> ModelProgram:
     with paused_collector:
         domains = [*(domain_of(own, strict) for own in variables), *reader.hidden.values()]
         lower, upper, integer = np.array(domains, dtype=float).reshape(-1, 3).T
-        program, column = assemble(
-            reader, terms, [*keys, *reader.hidden], lower, upper, integer > 0
-        )
+        bounds = stated_bounds(lower, upper, integer > 0)
+        program, column = assemble(reader, terms, [*keys, *reader.hidden], *bounds, integer > 0)
     if curved := [key for key in reader.curved if column[key] >= 0]:
         pushed_up = analyse(program).up[column[curved] - program.n]
         for component, node in compress(map(reader.curved.__getitem__, curved), pushed_up):
@@ -117,7 +138,10 @@ def finish(reader: Reader) -> ModelProgram:
                 f"{brief(node)} is nonconvex here, as the model gains when it is higher. A norm "
                 f"can only be minimised or bounded from above. {TO_SMOOTH}",
             )
-    factors = reader.row_factors
+    factors, width = reader.row_factors, program.cost.size
+    observed = [
+        seen for seen in reader.observed if all(column[key] >= 0 for key in seen.value.linear)
+    ]
     return ModelProgram(
         program,
         variables,
@@ -129,17 +153,26 @@ def finish(reader: Reader) -> ModelProgram:
         reader.arm_indicators,
         list(reader.booleans.values()),
         list(factors),
-        affine(list(factors.values()), column, program.cost.size),
-        Settler(reader, program, variables, column),
+        affine(list(factors.values()), column, width),
+        reader.written,
+        observed,
+        affine([seen.value for seen in observed], column, width),
+        bool(observed or curved or reader.has_product_rows),
+        reader.fillers,
     )
 
 
-def reader_of(model: Any, components: list[Any], strict_gap: float) -> Reader:
+def reader_of(
+    model: Any, components: list[Any], strict_gap: float, *, trusts_bounds: bool = True
+) -> Reader:
     """A reader that has read these components of the model."""
     reader = Reader(NODES, model, strict_gap)
+    reader.components, reader.trusts_bounds = components, trusts_bounds
     for component in components:
         if component.ctype is Disjunction:
             reader.guards.list_disjunction(component)
+        elif component.ctype is Disjunct:
+            reader.guards.walked.add(id(component))
     with np.errstate(all="ignore"):
         read_components(reader, components)
     return reader

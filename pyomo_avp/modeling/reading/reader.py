@@ -4,10 +4,11 @@ Pyomo's own visitors are not used: they expand squares, ignore the strictness of
 share tables that a failed walk leaves changed for the rest of the process.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import ref
 
 from pyomo.core.expr.numeric_expr import (
@@ -21,12 +22,14 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
-from .algebra import Sum, combined, not_finite
+from ...core.rounding import net
+from .algebra import Sum, not_finite
 from .draft import Choice, Draft
 from .guards import Guard, Guards
 from .refusals import not_linear
 
 NodeReader = Callable[[Any, Any], Sum]
+Values = dict[int, Any]  # by the id of a variable
 READING_ERRORS = (ValueError, TypeError, ArithmeticError, RecursionError)
 _DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
 
@@ -92,10 +95,22 @@ def reciprocal(value: float, quotient: Any) -> float:
 class Observed:
     """A node that `pyo.value` must find as the program does: a condition, or a function's value."""
 
+    component: Any
     node: Any
     value: Sum  # of a condition, its margin
     gap: float | None = None
     margin: Any = None  # as a Pyomo expression
+    guard: Guard | None = None  # outside which it does not matter
+
+
+class Written(NamedTuple):
+    """What a component says, as `lower <= body <= upper` in Pyomo's own terms."""
+
+    component: Any
+    guard: Guard | None
+    lower: float
+    body: Any
+    upper: float
 
 
 class Reader(Draft):
@@ -112,7 +127,11 @@ class Reader(Draft):
         self._failures: dict[int, Exception] = {}
         self._depth = 0
         self._reading_ahead = False
+        self.components: list[Any] = []  # all that are to be read
         self.component: Any = None  # that is being read
+        self.constructs_met = 0
+        self.uses = defaultdict[int, list[Guard | None]](list)  # of a function's value, by its id
+        self.trusts_bounds = True  # or else the program must stay right when they are dropped
         self.objective: Any = None
         self.constraints: dict[Any, int] = {}  # the row of each
         self.conditions: list[tuple[Any, Any, Any]] = []  # component, condition, its pairs as read
@@ -121,12 +140,13 @@ class Reader(Draft):
         self.operands: dict[int, list[Any]] = {}  # the margin and branches, by the id of a node
         # For the way back to the model:
         self.observed: list[Observed] = []
-        self.product_rows: list[tuple[Sum, Sum, float, float]] = []  # a, b and the ends of a·b
+        self.written: list[Written] = []
+        self.has_product_rows = False
         self.product_nodes: dict[tuple[int, int], Any] = {}
         self.curved: dict[int, tuple[Any, Any]] = {}  # the component and node, by a term's key
         self.row_factors: dict[int, Sum] = {}  # a cone as it was written, over its row
         self.arm_indicators: list[tuple[Any, int, int]] = []
-        self.booleans: dict[int, tuple[Any, Any]] = {}
+        self.booleans: dict[int, tuple[Any, Any]] = {}  # each with its binary, by its id
 
     @contextmanager
     def within(self, guard: Guard | None) -> Iterator[None]:
@@ -142,6 +162,10 @@ class Reader(Draft):
             return super().add_row(lower, body, upper)
         self.guard.rows.append((lower, body, upper))
         return None
+
+    def expect(self, lower: float, body: Any, upper: float) -> None:
+        """What the component that is being read must come to, at any point that is reported."""
+        self.written.append(Written(self.component, self.guard, lower, body, upper))
 
     def add_choice(self, arms: int) -> Choice:
         guards = self.guard.chain if self.guard else []
@@ -160,14 +184,17 @@ class Reader(Draft):
                     coefficient, node = node.args
                     weight *= coefficient if coefficient.__class__ is float else number(coefficient)
                 elif kind in native_types:
-                    total.constant += factor * number(node)
+                    total.add_constant(factor * number(node))
                     continue
                 elif kind is LinearExpression or kind is SumExpression:
                     pending.append((iter(node.args), factor))
                     break
                 elif not node.is_variable_type():
                     if not node.is_potentially_variable():
-                        total.constant += factor * number(node)
+                        if isinstance(node, SumExpression):  # its parameters may cancel
+                            pending.append((iter(node.args), factor))
+                            break
+                        total.add_constant(factor * number(node))
                     elif (multiple := _as_multiple(node)) is None:
                         total.add(self.construct(node), factor)
                     elif multiple[1] == 0:
@@ -179,23 +206,42 @@ class Reader(Draft):
                 key = keys.get(id(node))
                 if key is None:
                     if node.fixed:
-                        total.constant += weight and weight * number(node)
+                        total.add_constant(weight and weight * number(node))
                         continue
                     key = self.add_variable(node)
-                linear[key] = combined(linear[key], weight) if key in linear else weight
+                linear[key] = net(linear[key], weight) if key in linear else weight
             else:
                 pending.pop()
         return total.tidied()
 
+    def read_boolean(self, boolean: Any) -> Sum:
+        """A Boolean variable and the binary that stands for it have one value."""
+        value = self.read(binary := binary_of(boolean))
+        if id(boolean) not in self.booleans:
+            self.booleans[id(boolean)] = boolean, binary
+            if boolean.fixed and not (
+                value.is_constant and round(value.constant) == number(boolean)
+            ):
+                with self.within(None):
+                    self.add_row(number(boolean), value, number(boolean))
+        return value
+
+    def read_booleans(self, expression: Any) -> None:
+        """For a condition that is not read otherwise."""
+        for variable in identify_variables(expression):
+            if variable.is_logical_type() and (variable.value is not None or not variable.fixed):
+                self.read_boolean(variable)
+
     def pass_over(self, expression: Any) -> None:
         """For a part with no effect. Its variables still get values, so that it evaluates."""
+        self.read_booleans(expression)
         for variable in identify_variables(expression, include_fixed=False):
-            variable = binary_of(variable) if variable.is_logical_type() else variable
-            if id(variable) not in self.keys and not variable.fixed:
+            if variable.is_numeric_type() and id(variable) not in self.keys:
                 self.add_variable(variable)
 
     def construct(self, node: Any) -> Sum:
         """A node that is no sum, read once however often it is used."""
+        self.constructs_met += 1
         if id(node) in self._failures:
             raise self._failures[id(node)]
         if id(node) not in self.known:

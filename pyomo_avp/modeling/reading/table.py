@@ -66,9 +66,11 @@ def read_components(
         for component in components:
             marked = complementarity.is_marked(component)
             try:
-                reader.component, reader.guard = component, reader.guards.around(component)
-                if reader.symbolic or not (reader.guard and reader.guard.is_off):
-                    table[Complementarity if marked else component.ctype](reader, component)
+                reader.component = component
+                for guard in reader.guards.places(component):
+                    reader.guard = guard
+                    if reader.symbolic or not (guard and guard.is_off):
+                        table[Complementarity if marked else component.ctype](reader, component)
             except ModelError:
                 raise
             except READING_ERRORS as cause:

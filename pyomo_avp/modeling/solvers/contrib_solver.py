@@ -3,11 +3,13 @@
 import datetime
 import io
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import Bool, ConfigValue
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -66,7 +68,11 @@ class Loader(SolutionLoader):
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         if not self._answer.has_solution:
             raise NoSolutionError()
-        return _selected(self._answer.values(), vars_to_load)
+        values = self._answer.values()
+        values.update(
+            (own, own.value) for own in vars_to_load or () if own.fixed and own not in values
+        )
+        return _selected(values, vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
         if (duals := self._answer.duals()) is None:
@@ -96,6 +102,15 @@ def require_optimal(result: "Result") -> None:
         )
 
 
+@contextmanager
+def _timed(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
+
+
 def _selected(values: Any, wanted: Sequence[Any] | None) -> Any:
     if wanted is None:
         return values
@@ -120,14 +135,13 @@ class Sla(SolverBase):
                 raise OptionError(f"Unknown option {name!r}. {suggestion(name, self.CONFIG)}")
 
     def _options(self, config: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-        """The solver's own options, overridden by those of one call."""
-        options: dict[str, Any] = dict(self.DEFAULTS)
-        for source in (config.value(), keywords):
-            options |= {
-                name: source[name] for name in OPTION_FIELDS if source.get(name) is not None
-            }
+        """The solver's own options, overridden by those of one call. There, None is the default."""
+        options: dict[str, Any] = {}
+        own = {name: value for name, value in config.value().items() if value is not None}
+        for source in (own, keywords):
+            options |= {name: source[name] for name in OPTION_FIELDS if name in source}
             options |= source.get("solver_options") or {}
-        return options
+        return self.DEFAULTS | {name: value for name, value in options.items() if value is not None}
 
     def available(self) -> Any:
         missing = missing_packages(self._options(self.config, {}).get("method"))
@@ -138,6 +152,7 @@ class Sla(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         from .answer import is_optimum
+        from .legacy_results import forget_solution
         from .solving import answer_for
 
         results, log, started = Results(), io.StringIO(), time.perf_counter()
@@ -146,7 +161,9 @@ class Sla(SolverBase):
         options = self._options(self.config, keywords)
         parse_options(options)
         config = self.config(value=keywords, preserve_implicit=True)
-        answer = answer_for(model, options, [log, *config.tee], config.warmstart)
+        config.timer = results.timing_info.timer = timer = config.timer or HierarchicalTimer()
+        with _timed(timer, "optimize"):
+            answer = answer_for(model, options, [log, *config.tee], config.warmstart)
         StaleFlagManager.mark_all_as_stale()
 
         result = answer.result
@@ -160,12 +177,15 @@ class Sla(SolverBase):
         results.solver_config, results.solver_log = config, log.getvalue()
         for name in ("status", "reason", "message", "violation", "iterations", "nodes"):
             results.extra_info[name] = getattr(result, name)
+        if config.load_solutions and not answer.has_solution:
+            forget_solution(model)
         if config.raise_exception_on_nonoptimal_result:
             require_optimal(result)
         if config.load_solutions:
             if not answer.has_solution:
                 raise NoFeasibleSolutionError()
-            results.solution_loader.load_solution()
+            with _timed(timer, "load solution"):
+                results.solution_loader.load_solution()
         results.timing_info.wall_time = time.perf_counter() - started
         return results
 

@@ -40,6 +40,16 @@ def import_suffixes(model: Any) -> dict[str, Any]:
     return {suffix.local_name: suffix for suffix in reversed(found)}
 
 
+def forget_solution(model: Any) -> None:
+    """After a solve that found none. The variables keep their values, marked as stale."""
+    StaleFlagManager.mark_all_as_stale()
+    if hasattr(model, "solutions"):
+        model.solutions.clear()
+    for name, suffix in import_suffixes(model).items():
+        if name in ("dual", "rc", "slack"):
+            suffix.clear()
+
+
 def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suffixes: Any) -> Any:
     """The results. A solution is loaded into the model if `load`, and kept in them otherwise."""
     results = SolverResults()
@@ -58,6 +68,8 @@ def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suf
                     model.solutions.load_from(results)
                     results._smap_id = None
                     results.solution.clear()
+    elif load:
+        forget_solution(model)
     _describe(results, answer, solver_name, model.name)
     return results
 

@@ -15,9 +15,11 @@ from ...driver.log import Log, PathLog
 from ...driver.nonlinear import run_nonlinear
 from ...driver.run import Finished, run
 from ...driver.sensitivity import Sensitivity, sensitivity
+from ...forms import witness
 from ...forms.linear import Rows
 from ...forms.quadratic import NonconvexQuadratic
 from ...methods.nonlinear.starts import UndefinedAtStart
+from ..checking.last_check import LastCheck
 from ..reading.model import ModelProgram, read_model
 from ..reading.nonlinear.model import NonlinearModel, is_nonlinear, read_nonlinear
 from ..reading.refusals import TO_SMOOTH, brief, refusal
@@ -38,10 +40,18 @@ def answer_for(
 
 
 def run_model(read: ModelProgram, options: Options, clock: Clock, log: Log, warm: bool) -> Finished:
-    start = np.zeros(read.program.n)
-    start[: len(read.variables)] = current_values(read.variables)
-    settle = read.settler.settled if read.settler else None
-    return run(read.program, options, clock, log, settle=settle, start=start, warm=warm)
+    _follow_witness(read)
+    values = current_values(read.variables)
+    start = (
+        read.point(values) if warm else np.append(values, np.zeros(read.program.n - values.size))
+    )
+    return run(read.program, options, clock, log, referee=LastCheck(read), start=start, warm=warm)
+
+
+def _follow_witness(read: ModelProgram) -> None:
+    if (known := witness.current()) is not None and known.value_of is not None:
+        known.x = read.point(np.array([*map(known.value_of, read.variables)], dtype=float))
+        witness.in_program("reading", read.program)
 
 
 def _room(rows: Rows, w: Vector) -> Vector:
@@ -98,7 +108,13 @@ class _NonlinearAnswer(Answer):
         values, log = current_values(read.variables), PathLog(streams, read.sense)
         try:
             self._finished = run_nonlinear(
-                read.program, values, options, clock, log, lambda row: read.owners[row].name
+                read.program,
+                values,
+                options,
+                clock,
+                log,
+                LastCheck(read),
+                lambda row: read.owners[row].name,
             )
         except UndefinedAtStart as error:
             component, node = read.nodes[error.node]

@@ -4,9 +4,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from ...core.rounding import big_m
 from ...driver.inspection import Inspector
 from ...forms.program import Kind, Program
-from ...forms.propagation import rounded_up
 from ...methods.tighten.envelopes import SMALLEST_REACH
 from ..reading.algebra import Sum
 from ..reading.draft import Term
@@ -51,7 +51,7 @@ class Limits:
             self.program = inspector.program
 
     def most(self, name: Hashable) -> list[float]:
-        return rounded_up(self._most[self._asked[name]]).tolist()
+        return big_m(self._most[self._asked[name]]).tolist()
 
     def slacks(self, name: Hashable) -> list[float]:
         """How large each slack can be: t − aᵢ for a maximum, e⁺ and e⁻ for an abs."""
@@ -63,4 +63,4 @@ class Limits:
                 np.where(np.arange(most.size) == order[-1], most[order[-2]], most[order[-1]])
                 + depth
             )
-        return rounded_up(np.fmax(most, SMALLEST_REACH)).tolist()
+        return big_m(np.fmax(most, SMALLEST_REACH)).tolist()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import MinExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import (
     EqualityExpression,
@@ -130,10 +131,16 @@ def condition_of(component: Any) -> Condition:
     return _marked(component) if is_marked(component) else _stated(component)
 
 
+def expect_condition(reader: Reader, condition: Condition) -> None:
+    for body in [*map(MinExpression, condition.pairs)] or [condition.zero]:
+        reader.expect(0, body, 0)
+
+
 def read_complementarity(reader: Reader, component: Any) -> None:
     condition = condition_of(component)
     pairs = [[linear(reader, side) for side in pair] for pair in condition.pairs]
     reader.conditions.append((component, condition, pairs))
+    expect_condition(reader, condition)
     if condition.zero is not None:
         reader.add_row(0, linear(reader, condition.zero), 0)
     for pair in pairs:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any
 
 from pyomo.core.expr import logical_expr as logical
@@ -9,14 +10,13 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
+from ....core.rounding import CANCELLED, NEGLIGIBLE, ROUNDING, whole_below
 from ....forms.program import Kind
 from ...expressions import maximum, minimum
 from ..algebra import Sum
-from ..reader import Observed, Reader, binary_of, number
+from ..reader import Observed, Reader, binary_of, inner_first, number
 from .extrema import largest
 from .products import linear_part
-
-_IN_PROPORTION = 1e-13
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,11 @@ def _joined(extremum: Any, parts: list[Margin]) -> Margin:
     return Margin(extremum(part.expression for part in parts), min(part.gap for part in parts))
 
 
+def fraction_of(value: Sum) -> float:
+    """By how much its constant is above a whole number. 4.1 − 0.1 is a hair below 4."""
+    return value.constant - float(whole_below(value.constant, value.error))
+
+
 def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margin:
     if strict:
         return ~_at_most(reader, high, low)
@@ -41,7 +46,7 @@ def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margi
     difference = high - low
     value = reader.read(difference)
     if reader.is_whole(value.plus(-value.constant)) and not reader.is_parametric(difference):
-        return Margin(difference - value.constant % 1, 1)
+        return Margin(difference - fraction_of(value), 1)
     return Margin(difference, reader.strict_gap)
 
 
@@ -51,8 +56,24 @@ def _is_settled(node: Any) -> bool:
     )
 
 
+def _has_a_tie(reader: Reader, node: Any) -> bool:
+    """Whether it compares two numbers that are equal but for rounding."""
+    relations = (
+        part for part in inner_first(node, {}) if isinstance(part, relational.RelationalExpression)
+    )
+    for low, high in chain.from_iterable(pairwise(relation.args) for relation in relations):
+        if low is not None and high is not None and math.isfinite(number(high) - number(low)):
+            apart = reader.read(high - low)
+            if 0 < abs(apart.constant) <= apart.error + CANCELLED * abs(number(low)):
+                return True
+    return False
+
+
 def margin_of(reader: Reader, node: Any) -> Margin:
-    if node.__class__ in native_types or (_is_settled(node) and not reader.symbolic):
+    if node.__class__ in native_types:
+        return Margin(0 if number(node) else -1, 1)
+    if _is_settled(node) and not (reader.symbolic or _has_a_tie(reader, node)):
+        reader.read_booleans(node)
         return Margin(0 if number(node) else -1, 1)
     if isinstance(node, relational.InequalityExpression):
         return _at_most(reader, node.args[0], node.args[1], node.strict)
@@ -84,9 +105,12 @@ def _jump_factor(margin: Sum, jump: Sum) -> float | None:
         return None
     key, slope = next(iter(margin.linear.items()))
     factor = jump.linear[key] / slope
-    pairs = [(jump.constant, margin.constant)]
-    pairs += [(jump.linear[key], slope) for key, slope in margin.linear.items()]
-    meet = all(abs(own - factor * other) <= _IN_PROPORTION * abs(own) for own, other in pairs)
+    pairs = [(jump.constant, margin.constant, jump.error + abs(factor) * margin.error)]
+    pairs += [(jump.linear[key], slope, 0.0) for key, slope in margin.linear.items()]
+    meet = all(
+        abs(own - factor * other) <= NEGLIGIBLE * ROUNDING * abs(own) + error
+        for own, other, error in pairs
+    )
     return factor if meet else None
 
 
@@ -109,7 +133,7 @@ def select(reader: Reader, condition: Any, branches: tuple[Any, Any], node: Any)
                     return reader.same_as(node, (maximum if factor > 0 else minimum)(*branches))
                 way = math.copysign(1, factor)
                 return largest(reader, [then.times(way), otherwise.times(way)], node).times(way)
-    reader.observed.append(Observed(condition, g, margin.gap, margin.expression))
+    reader.observed.append(Observed(reader.component, condition, g, margin.gap, margin.expression))
     reader.operands[id(node)] = [margin.expression, *branches]
     return reader.add_term(Kind.SELECT, parts, node, id(node), gap=margin.gap)
 
@@ -120,4 +144,5 @@ def read_if(reader: Reader, node: Any) -> Sum:
         return select(reader, condition, (then, otherwise), node)
     taken, other = (then, otherwise) if number(condition) else (otherwise, then)
     reader.pass_over(other)
+    reader.read_booleans(condition)
     return reader.read(taken)

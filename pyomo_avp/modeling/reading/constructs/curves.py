@@ -1,26 +1,29 @@
 """Convex quadratic rows, Euclidean norms and second-order cones, as sums of squares."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ....core.rounding import ROUNDING, net
+from ....forms.basis import ONE
 from ....forms.program import Kind
+from ....forms.quadratic import FAINT_CURVATURE, HARMLESS, curvature_noise
 from ..algebra import Sum, total
 from ..reader import Reader
-from .products import factor_of, without_factors
-
-_ROUNDING = 1e-11  # of an eigenvalue, with the diagonal scaled to one
+from .extrema import absolute
+from .products import factor_of, rebased, with_plain_factors
 
 
 def _diagonalised(reader: Reader, products: dict[tuple[int, int], float]) -> list[list[Sum]]:
-    """Expressions p and n, such that the products are Σ p² − Σ n². The key −1 stands for one."""
+    """Expressions p and n, such that the products are Σ p² − Σ n²."""
     linked = sorted({key for keys in products if keys[0] != keys[1] for key in keys})
     place, matrix = {key: i for i, key in enumerate(linked)}, np.zeros((len(linked),) * 2)
     found: list[list[Sum]] = [[], []]
 
     def own(key: int) -> Sum:
-        return Sum(constant=1.0) if key < 0 else factor_of(reader, key)
+        return Sum(constant=1.0) if key == ONE else factor_of(reader, key)
 
     for (first, second), value in products.items():
         if first in place:
@@ -35,10 +38,13 @@ def _diagonalised(reader: Reader, products: dict[tuple[int, int], float]) -> lis
     )
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     for value, vector in zip(values.tolist(), vectors.T, strict=True):
-        if abs(value) > _ROUNDING:
+        if abs(value) > curvature_noise(len(linked)):
             weights = np.where(np.abs(vector) > 1e-14, vector, 0) * scale * math.sqrt(abs(value))
             parts = zip(linked, weights.tolist(), strict=True)
-            found[value < 0].append(total([own(key).times(a) for key, a in parts if a]))
+            root = total([own(key).times(a) for key, a in parts if a])
+            faint = abs(value) <= FAINT_CURVATURE
+            if not (faint and max(map(abs, reader.range_of(root))) <= HARMLESS**0.5):
+                found[value < 0].append(root)
     return found
 
 
@@ -48,12 +54,17 @@ def _term(reader: Reader, kind: Kind, arguments: list[Sum], node: Any) -> Sum:
     return value
 
 
+def _spellings(reader: Reader, polynomial: Sum, *, as_it_is: bool = True) -> Iterator[Sum]:
+    if as_it_is:
+        yield polynomial
+    yield rebased(reader, polynomial)
+
+
 def norm_of(reader: Reader, square: Sum, node: Any) -> Sum | None:
     """The square root of a polynomial, if that is a sum of squares."""
-    for form in (square, without_factors(reader, square)):
-        entries = {(-1, key): value for key, value in form.linear.items()} | {
-            (-1, -1): form.constant
-        }
+    for form in _spellings(reader, square, as_it_is=not square.linear):
+        entries = {(ONE, key): value for key, value in form.linear.items()}
+        entries[ONE, ONE] = form.constant * (abs(form.constant) > form.error)
         positive, negative = _diagonalised(reader, entries | (form.products or {}))
         if len(positive) == 1 and not negative and not positive[0].is_constant:
             signature, lead = positive[0].signature()
@@ -65,32 +76,35 @@ def norm_of(reader: Reader, square: Sum, node: Any) -> Sum | None:
 
 def _sign(reader: Reader, expression: Sum) -> int:
     """1 or −1 if the variables' bounds keep it to one side of zero, and otherwise 0."""
-    if expression.linear.keys() & (reader.terms.keys() | reader.hidden.keys()):
-        return 0
-    for way in (1, -1):
-        least = way * expression.constant
-        for key, value in expression.linear.items():
-            end = reader.origins[key].bounds[way * value < 0]
-            least += -math.inf if end is None else way * value * end
-        if least >= -1e-13 * abs(expression.constant):
-            return way
-    return 0
+    least, most = reader.range_of(expression)
+    room = ROUNDING * abs(expression.constant) + expression.error
+    return 1 if least >= -room else -1 if most <= room else 0
+
+
+def _size(reader: Reader, rest: Sum) -> float:
+    """About what the squares beside this linear part can add up to."""
+    value = rest.constant
+    for key, slope in rest.linear.items():
+        lower, upper = reader.bounds_of(key)
+        value = net(value, slope * min(max(lower, 0.0), upper))
+    return abs(value) or 1.0
 
 
 def convex_form(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | None:
     """For `excess <= 0`: a convex expression to use in its place, and excess / that, if not one."""
-    for form in (excess, without_factors(reader, excess)):
+    for form in _spellings(reader, excess):
         positive, negative = _diagonalised(reader, form.products or {})
         if not negative:
-            size = abs(form.constant) or 1.0  # so that the squares add up to about one
+            size = _size(reader, rest := with_plain_factors(reader, form))
             arguments = [part.times(size**-0.5) for part in positive]
             squares = _term(reader, Kind.SQUARES, arguments, node) if positive else Sum()
-            return total([squares.times(size), Sum(form.linear, form.constant)]), None
-        if len(negative) == 1 and not form.linear and form.constant >= 0:
+            return total([squares.times(size), rest]), None
+        if len(negative) == 1 and not form.linear and form.constant >= -form.error:
             # |p|² + c − n² is (norm − |n|)(norm + |n|).
             if not (way := _sign(reader, negative[0])):
                 return None
-            positive += [Sum(constant=math.sqrt(form.constant))]
+            positive += [Sum(constant=math.sqrt(max(form.constant - form.error, 0.0)))]
             norm, height = _term(reader, Kind.NORM, positive, node), negative[0].times(way)
+            height = height if reader.trusts_bounds else absolute(reader, height, node)
             return norm.minus(height), total([norm, height])
     return None

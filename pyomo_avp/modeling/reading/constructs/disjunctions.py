@@ -7,6 +7,8 @@ need no column: they take their values from the arm that holds.
 import math
 from typing import Any
 
+from pyomo.core.expr.numeric_expr import SumExpression
+
 from ..algebra import Sum
 from ..draft import Choice
 from ..guards import Guard
@@ -19,14 +21,25 @@ def read_disjunct(reader: Reader, disjunct: Any) -> None:
 
 
 def read_disjunction(reader: Reader, disjunction: Any) -> None:
+    if not disjunction.disjuncts:
+        raise ValueError("it has no disjuncts. Give it some, or deactivate it")
+    reader.guards.around(disjunction)
     for disjunct in disjunction.disjuncts:
-        indicator = disjunct.binary_indicator_var
+        indicator, guard = disjunct.binary_indicator_var, reader.guards.of(disjunct)
         if not disjunct.active and not (indicator.fixed and indicator.value == 0):
             raise ValueError(
                 f"its disjunct '{disjunct.name}' is deactivated, but that indicator_var is not "
                 "fixed to False. Activate the disjunct, or fix the indicator"
             )
-        reader.guards.of(disjunct)
+        if guard is None or not (guard.is_off or id(disjunct) in reader.guards.walked):
+            raise ValueError(
+                f"its disjunct '{disjunct.name}' stands in a deactivated block, or outside the one "
+                "that is solved. Move the disjunct beside the disjunction, or activate its block"
+            )
+    indicators = SumExpression(
+        [disjunct.binary_indicator_var for disjunct in disjunction.disjuncts]
+    )
+    reader.expect(1, indicators, 1 if disjunction.xor else math.inf)
     reader.guards.disjunctions.append(disjunction)
 
 
@@ -38,7 +51,7 @@ def _fill(choice: Choice, arm: int, guard: Guard) -> None:
 def _close_disjunct(reader: Reader, guard: Guard) -> None:
     """On its own: the indicator is zero, or it is one and the rows hold."""
     taken = reader.read(guard.indicator)
-    if taken.is_constant and taken.constant:
+    if taken.is_constant and taken.constant > 0.5:
         for row in guard.rows:
             reader.add_row(*row)
     elif guard.rows:

@@ -13,9 +13,9 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from ....forms.program import Kind
 from ..algebra import Sum, total
-from ..reader import Observed, Reader, binary_of, inner_first, number
+from ..reader import Observed, Reader, inner_first, number
 from ..refusals import brief
-from .conditions import margin_of, select
+from .conditions import fraction_of, margin_of, select
 from .extrema import largest
 from .products import linear
 
@@ -37,18 +37,6 @@ def _any(reader: Reader, values: list[Sum], way: int, node: Any) -> Sum:
 
 def _all(reader: Reader, values: list[Sum], way: int, node: Any) -> Sum:
     return _negated(_any(reader, list(map(_negated, values)), -way, node))
-
-
-def _variable(reader: Reader, variable: Any) -> Sum:
-    value = reader.read(binary := binary_of(variable))
-    if binary is variable:
-        return value
-    if not variable.fixed:
-        reader.booleans[id(variable)] = variable, binary
-    elif not binary.fixed:
-        with reader.within(None):
-            reader.add_row(number(variable), value, number(variable))
-    return value
 
 
 def _clause(reader: Reader, node: Any, way: int) -> list[Sum]:
@@ -73,16 +61,16 @@ def _surpluses(reader: Reader, node: Any, way: int) -> list[Sum]:
 
 def _is_nonnegative(reader: Reader, value: Sum, node: Any) -> Sum:
     whole = reader.is_whole(value.plus(-value.constant))
-    margin = value.plus(-(value.constant % 1)) if whole else value
+    margin = value.plus(-fraction_of(value)) if whole else value
     if margin.is_constant:
-        return Sum(constant=float(margin.constant >= 0))
+        return Sum(constant=float(margin.constant >= -margin.error))
     arguments, gap = [margin, Sum(constant=1), Sum()], 1 if whole else reader.strict_gap
     return reader.add_term(Kind.SELECT, arguments, node, object(), gap=gap)
 
 
 def _connective(reader: Reader, node: Any, way: int) -> Sum:
     if node.is_variable_type():
-        return _variable(reader, node)
+        return reader.read_boolean(node)
     if isinstance(node, RelationalExpression):
         return select(reader, node, (1, 0), node)
     if isinstance(node, logical.NotExpression):
@@ -130,8 +118,8 @@ def _require(reader: Reader, node: Any) -> None:
     elif any(isinstance(part, RelationalExpression) for part in inner_first(node, {})):
         margin = margin_of(reader, node)
         reader.add_row(0, value := linear(reader, margin.expression), math.inf)
-        if reader.guard is None:
-            reader.observed.append(Observed(node, value, margin.gap, margin.expression))
+        seen = Observed(reader.component, node, value, margin.gap, margin.expression, reader.guard)
+        reader.observed.append(seen)
     else:
         reader.add_row(1, total(_clause(reader, node, UP)), math.inf)
 
@@ -140,3 +128,4 @@ def read_proposition(reader: Reader, constraint: Any) -> None:
     if constraint.expr is None:
         raise ValueError("it has no expression")
     _require(reader, constraint.expr)
+    reader.expect(1, constraint.expr, 1)

@@ -4,16 +4,19 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.numeric_expr import NPV_SumExpression
 
 from ....core.clock import Clock
 from ....core.errors import ModelError
+from ....core.rounding import net
 from ....forms.program import Kind
 from ....forms.quadratic import is_positive_semidefinite
 from ..algebra import Sum, total
 from ..assembly import hessian_of
-from ..reader import Reader
+from ..draft import Filler
+from ..reader import Reader, number
 from .curves import convex_form
-from .products import factor_of, linear, linear_part, without_factors
+from .products import factor_of, linear, linear_part, rebased
 
 
 def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
@@ -21,12 +24,15 @@ def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
     products, count = cost.products or {}, len(reader.origins)
     squares = {keys: v for keys, v in products.items() if keys[0] == keys[1] and v > 0}
     others = Sum(
-        cost.linear, cost.constant, {k: v for k, v in products.items() if k not in squares}
+        cost.linear,
+        cost.constant,
+        {k: v for k, v in products.items() if k not in squares},
+        cost.error,
     )
     keys = {key for pair in others.products or () for key in pair}
     if not any(reader.is_switch(k) for key in keys for k in factor_of(reader, key).linear):
         return cost
-    hessian = hessian_of(without_factors(reader, cost), np.arange(count), count)
+    hessian = hessian_of(rebased(reader, cost), np.arange(count), count)
     if hessian is None or is_positive_semidefinite(hessian, Clock()):
         return cost
     return total([linear_part(reader, others), Sum(products=squares)])
@@ -40,12 +46,14 @@ def _give_own_integer(reader: Reader, factor: Sum, origin: Any) -> None:
         return
     steps = Sum(factor.linear).times(1 / min(map(abs, factor.linear.values())))
     if reader.is_whole(steps) and any(None in reader.origins[key].bounds for key in steps.linear):
-        reader.add_row(0, steps.minus(Sum({reader.add_hidden(origin, integer=True): 1.0})), 0)
+        own = reader.add_hidden(origin, integer=True)
+        reader.add_row(0, steps.minus(Sum({own: 1.0})), 0)
+        reader.fillers.append(Filler([own], [steps], list))
 
 
 def _on_own_abs(reader: Reader, cost: Sum) -> Sum:
     """e² is |e|². Beside a negative multiple of |e|, that spelling relaxes to their envelope."""
-    result = Sum(cost.linear, cost.constant)
+    result = cost.linear_terms()
     linked = {key for keys in cost.products or () if keys[0] != keys[1] for key in keys}
     for (first, second), value in (cost.products or {}).items():
         if first in reader.terms and first not in linked and value > 0:
@@ -105,6 +113,15 @@ def _curved(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | 
     return found or convex_form(reader, linear_part(reader, excess), node)
 
 
+def _error_in_sides(reader: Reader, constraint: Any) -> float:
+    """A side such as p − q hides the rounding of its parameters."""
+    error = 0.0
+    for side in getattr(constraint.expr, "args", ()):
+        if side.__class__ is NPV_SumExpression and math.isfinite(number(side)):
+            error = max(error, reader.read(side).error)
+    return error
+
+
 def read_constraint(reader: Reader, constraint: Any) -> None:
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     if lower != lower or upper != upper or lower == math.inf or upper == -math.inf:
@@ -112,15 +129,17 @@ def read_constraint(reader: Reader, constraint: Any) -> None:
     if body is None:
         return
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    met = reader.constructs_met
     value, factor = reader.read(body), None
+    if reader.constructs_met > met or reader.guard is not None:
+        reader.expect(lower, body, upper)
+    value.error += _error_in_sides(reader, constraint)
     if value.products:
         factors, ends = _two_factors(reader, value), {lower, upper} - {-math.inf, math.inf}
-        if factors and ends == {value.constant} and linear_part(reader, value).products:
+        at_zero = ends and all(abs(net(end, -value.constant)) <= value.error for end in ends)
+        if factors and at_zero and linear_part(reader, value).products:
             _require_signs(reader, *factors, lower > -math.inf, upper < math.inf)
-            if reader.guard is None:
-                reader.product_rows.append(
-                    (*factors, lower - value.constant, upper - value.constant)
-                )
+            reader.has_product_rows = True
             return
         if linear_part(reader, value).products and len(ends) == 1 and lower != upper:
             way, side = 1 if upper < math.inf else -1, ends.pop()

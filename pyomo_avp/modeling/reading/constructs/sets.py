@@ -3,7 +3,19 @@
 from itertools import pairwise
 from typing import Any
 
+from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression
+
 from ..reader import Reader, number
+
+
+def _outside_neighbours(variables: list[Any], level: int) -> Any:
+    """The largest of the members that stand `level` or more places from a member as large."""
+    pairs, before = [], None
+    sizes = [AbsExpression((variable,)) for variable in variables]
+    for earlier, later in zip(sizes, sizes[level:], strict=False):
+        before = earlier if before is None else MaxExpression((before, earlier))
+        pairs.append(MinExpression((before, later)))
+    return MaxExpression(tuple(pairs))
 
 
 def read_set(reader: Reader, sos: Any) -> None:
@@ -19,6 +31,7 @@ def read_set(reader: Reader, sos: Any) -> None:
     values = [reader.read(variable) for _, variable in members]
     if count > level:
         arms = count - level + 1
+        reader.expect(0, _outside_neighbours([variable for _, variable in members], level), 0)
         choice = reader.add_choice(arms)
         for place, value in enumerate(values):
             choice.require_unless(

@@ -7,10 +7,17 @@ the weights of all other vertices are zero.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any
 
+import numpy as np
+from pyomo.contrib.piecewise import PiecewiseLinearExpression
+
 from ..algebra import Sum
-from ..reader import Observed, Reader, number
+from ..draft import Filler
+from ..guards import Guard
+from ..reader import Observed, Reader, inner_first, number
 from .products import linear_part
 
 _SAME_VALUE = 1e-11  # relative to the function's largest
@@ -64,6 +71,34 @@ def _jumps(mesh: _Mesh) -> list[tuple[int, list[int]]]:
     return found
 
 
+def _weights(mesh: _Mesh, point: list[float]) -> list[float]:
+    """Of the vertices, in the first simplex that holds the point, or else in the nearest."""
+    best, weights = -math.inf, np.zeros(len(mesh.points))
+    for vertices in mesh.simplices if math.isfinite(sum(point)) else ():
+        corners = np.array([mesh.points[vertex] for vertex in vertices])
+        shares = np.linalg.lstsq((corners[1:] - corners[0]).T, point - corners[0], rcond=None)[0]
+        shares = np.append(1 - shares.sum(), shares)
+        if shares.min() > best + 1e-9 and best < -1e-9:
+            best, weights[:] = shares.min(), 0.0
+            weights[vertices] = shares.clip(0, 1)
+    return weights.tolist()
+
+
+def _guard_of(reader: Reader, node: Any) -> Guard | None:
+    """Its domain holds where the function is declared, and wherever else this value is used."""
+    guards = reader.guards
+    if (declared := guards.around(node.pw_linear_function)) is None:
+        return None
+    if not reader.uses:
+        for component in reader.components:
+            parts = getattr(component, "_args", None) or [getattr(component, "expr", None)]
+            for own in chain.from_iterable(inner_first(part, {}) for part in parts):
+                if isinstance(own, PiecewiseLinearExpression):
+                    reader.uses[id(own)] += guards.places(component)
+    chains = [place.chain if place else [] for place in reader.uses[id(node)]]
+    return next((guard for guard in declared.chain if all(guard in own for own in chains)), None)
+
+
 def read_simplices(reader: Reader, node: Any) -> Sum:
     arguments = [linear_part(reader, reader.read(argument)) for argument in node.args]
     if reader.symbolic or any(argument.products for argument in arguments):
@@ -82,7 +117,8 @@ def read_simplices(reader: Reader, node: Any) -> Sum:
     def mean(numbers: Any) -> Sum:
         return Sum(dict(zip(weights, numbers, strict=True))).tidied()
 
-    with reader.within(reader.guards.around(node.pw_linear_function)):
+    reader.fillers.append(Filler(weights, arguments, partial(_weights, mesh)))
+    with reader.within(_guard_of(reader, node)):
         reader.add_row(1, mean([1.0] * len(weights)), 1)
         for argument, coordinates in zip(arguments, zip(*mesh.points, strict=True), strict=True):
             reader.add_row(0, argument.minus(mean(coordinates)), 0)
@@ -94,6 +130,6 @@ def read_simplices(reader: Reader, node: Any) -> Sum:
             length = max(math.dist(corners[0], corner) for corner in corners) or 1.0
             away = Sum({weights[vertex]: length for vertex in off_face})
             choice.require(arm, reader.strict_gap, away, math.inf)
-        if reader.guard is None:
-            reader.observed.append(Observed(node, mean(mesh.values)))
+        seen = Observed(reader.component, node, mean(mesh.values), guard=reader.guard)
+        reader.observed.append(seen)
     return mean(mesh.values)

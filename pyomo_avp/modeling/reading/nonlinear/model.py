@@ -11,6 +11,8 @@ from pyomo.core.kernel.constraint import IConstraint
 from pyomo.core.kernel.objective import IObjective
 from pyomo.mpec import Complementarity
 
+from ....core.arrays import Vector
+from ....core.rounding import net
 from ....forms.linear import Rows
 from ....forms.nonlinear.program import NonlinearProgram
 from ...garbage import paused_collector
@@ -19,7 +21,7 @@ from ..assembly import affine
 from ..components import active_components
 from ..constructs import complementarity, relations
 from ..model import domain_of
-from ..reader import has_parts, inner_first
+from ..reader import Values, Written, has_parts, inner_first
 from ..refusals import refusal
 from ..table import read_components
 from .nodes import NonlinearReader
@@ -34,6 +36,10 @@ class NonlinearModel:
     sense: float  # -1 when the model maximises
     owners: list[Any]  # the component of each row, and then of each pair
     nodes: list[tuple[Any, Any]]  # the component and the expression of each node
+    written: list[Written]
+
+    def values_by_id(self, x: Vector) -> Values:
+        return dict(zip(map(id, self.variables), x.tolist(), strict=True))
 
 
 def _is_curved(node: Any) -> bool:
@@ -63,6 +69,7 @@ def is_nonlinear(model: Any) -> bool:
 
 def _read_condition(reader: NonlinearReader, component: Any) -> None:
     condition = complementarity.condition_of(component)
+    complementarity.expect_condition(reader, condition)
     if condition.zero is not None:
         reader.add_row(0, reader.read(condition.zero), 0)
     pairs = [[reader.read(side) for side in pair] for pair in condition.pairs]
@@ -95,6 +102,8 @@ def _bounds(variable: Any) -> tuple[float, float]:
             "it is integer, and a nonlinear model must be continuous. Fix it or relax it. avp_sla "
             "takes integers in piecewise-linear and convex quadratic models",
         )
+    if lower > upper and not net(lower, -upper):
+        return upper, lower
     if lower > upper:
         raise refusal(variable, f"its bounds ({lower}, {upper}) cross. Correct them")
     return lower, upper
@@ -129,6 +138,7 @@ def _assemble(reader: NonlinearReader, row_owners: list[Any]) -> NonlinearModel:
         1.0 if reader.objective is None else float(reader.objective.sense),
         row_owners + [component for component, _ in pairs],
         [(reader.nodes[key].component, reader.origins[key]) for key in used],
+        reader.written,
     )
 
 

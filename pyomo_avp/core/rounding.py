@@ -1,0 +1,123 @@
+"""The one place that rounds: to whole values, outwards, and "equal but for rounding".
+
+People type decimals, so 0.7 · 3 >= 2.1 holds on paper and fails in doubles. Two things keep such a
+point from being lost. Whatever rules a point out must do so by more than `room`. And where numbers
+cancel, as in (T + 0.3) − T, the result no longer shows how rough it is: that `hidden_error` is
+carried along, and moves a bound outwards if `room` would not cover it.
+
+The functions take numbers or arrays. Those in `IN_KERNEL` are compiled with the kernel.
+"""
+
+from typing import Any
+
+import numpy as np
+
+EPSILON = 2.0**-52
+CANCELLED = 2e-15  # a sum under this share of its terms is what rounding left of a zero
+# The share of a row's terms that is put down to rounding: about 450 units in the last place. A row
+# with terms of 1e9 may miss by 1e-4, and a miss of 1 still shows up to 1e13.
+ROUNDING = 1e-13
+LEAST_ROOM = 1e-11  # in scaled units, where the engines work to 1e-9 at best
+NEGLIGIBLE = 0.25  # an error under this share of the room needs no allowance of its own
+INTEGRALITY = 1e-6  # a derived bound this near to a whole number does not rule that number out
+
+
+def room(size: Any) -> Any:
+    """By how much a sum whose terms have this size may be off."""
+    return ROUNDING * size + LEAST_ROOM
+
+
+def exceeds(level: Any, limit: Any) -> Any:
+    """Whether level > limit by more than rounding."""
+    return level > limit + room(abs(limit))
+
+
+def whole_below(bound: Any, error: Any = 0.0) -> Any:
+    """The highest whole number that an upper bound allows. 0.3 / 0.1 allows 3."""
+    return np.floor(bound + error + np.minimum(room(abs(bound)), 0.5))
+
+
+def whole_above(bound: Any, error: Any = 0.0) -> Any:
+    return 0.0 - whole_below(-bound, error)
+
+
+def proof_error(size: Any, multipliers: Any, costs: Any) -> Any:
+    """Of a dual bound, given the sums of its terms, its multipliers and the costs, all unsigned.
+
+    Multipliers far above the costs mean a region that is all but empty. The bound then rests on
+    the last digits of the sides.
+    """
+    return 2 * EPSILON * size + NEGLIGIBLE * LEAST_ROOM * max(0.0, multipliers - 1e3 * costs)
+
+
+IN_KERNEL = room, exceeds, whole_below, proof_error
+
+
+def net(first: float, second: float) -> float:
+    """The sum of two numbers, or zero if they cancel: 0.1x + 0.2x − 0.3x has no slope."""
+    total = first + second
+    return 0.0 if abs(total) < CANCELLED * abs(second) else total
+
+
+def is_rough(value: Any) -> Any:
+    """Whether a number may have been rounded. Whole numbers, halves and quarters are exact."""
+    return value % 0.25 > 0
+
+
+def hidden_error(first: Any, second: Any) -> Any:
+    """The rounding in two numbers that their sum no longer shows, as they cancel."""
+    if isinstance(first, float) and isinstance(second, float):  # ten times as quick as NumPy
+        cancel = first * second < 0 and (is_rough(first) or is_rough(second))
+        return 2 * EPSILON * min(abs(first), abs(second)) if cancel else 0.0
+    with np.errstate(all="ignore"):
+        size = np.minimum(abs(first), abs(second))
+        cancel = (first * second < 0) & (is_rough(first) | is_rough(second))
+        return np.where(cancel & np.isfinite(first + second), 2 * EPSILON * size, 0.0)
+
+
+def is_significant(error: Any, value: Any) -> Any:
+    """Whether `room` would not cover this error in a value."""
+    return error > NEGLIGIBLE * room(abs(value))
+
+
+def raised(bound: Any, error: Any) -> Any:
+    """An upper bound, moved outwards by its error if that is significant."""
+    return np.where(is_significant(error, bound), bound + error, bound)
+
+
+def uncrossed(floor: Any, ceiling: Any, error: Any = LEAST_ROOM) -> tuple[Any, Any]:
+    """Bounds that cross by rounding alone are swapped, so that both stay within reach."""
+    if not (near := floor > ceiling).any():
+        return floor, ceiling
+    with np.errstate(invalid="ignore"):
+        near &= floor <= ceiling + ROUNDING * abs(ceiling) + error
+    return np.where(near, ceiling, floor), np.where(near, floor, ceiling)
+
+
+def stated_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Any, Any]:
+    """The one reading of the variables' own bounds."""
+    lower = np.where(integer, whole_above(lower), lower)
+    return uncrossed(lower, np.where(integer, whole_below(upper), upper), 0.0)
+
+
+@np.errstate(all="ignore")
+def rounded_up(bounds: Any, forgiven: float = NEGLIGIBLE * ROUNDING) -> Any:
+    """Derived upper bounds, to six digits. One that passes such a number by this share gets it."""
+    digits = 10.0 ** (5 - np.floor(np.log10(np.abs(bounds))))
+    rounded = np.ceil((bounds - forgiven * np.abs(bounds)) * digits) / digits
+    return np.where(np.isfinite(rounded), rounded, bounds)
+
+
+def big_m(bounds: Any) -> Any:
+    """Derived upper bounds for a MILP solver, whose own tolerance covers what this takes off."""
+    return rounded_up(np.where(np.abs(bounds) < 100 * LEAST_ROOM, 0.0, bounds), 100 * LEAST_ROOM)
+
+
+def neatened(x: Any) -> Any:
+    """With 3 for 2.99999999999, which is what rounding a bound outwards leaves of it."""
+    short, size = np.round(x, 6), np.abs(x)
+    dust = LEAST_ROOM * min(1.0, size.max(initial=0.0))
+    return (
+        np.where(np.abs(short - x) <= 10 * LEAST_ROOM * np.minimum(size, 1e3) + dust, short, x)
+        + 0.0
+    )

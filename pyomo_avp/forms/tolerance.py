@@ -1,0 +1,35 @@
+"""The program of all the points that come within a tolerance of its rows and arms."""
+
+import numpy as np
+
+from ..core.arrays import entry_rows, group_largest
+from .form import Form
+from .program import Program
+
+_SMALL = 1e-3  # a row whose terms are all below this gets less room, in proportion
+
+
+def within_tolerance(form: Form, tolerance: float) -> Program:
+    """The form tells the size of each variable. A row of whole numbers gains nothing from room."""
+    program, to_x = form.program, form.to_x.matrix
+    steps = np.abs(to_x.data) * form.units[to_x.indices]
+    units = group_largest(entry_rows(to_x), steps, program.n).clip(0)
+    sources, terms = program.sources, program.terms
+    sizes = np.concatenate([units, np.zeros(terms.count)])
+    whole = np.concatenate([program.integer, np.zeros(terms.count, dtype=bool)])
+    for level in terms.levels:
+        own = level.total(np.abs(level.entry_value) * sizes[level.entry_column])
+        sizes[level.columns] = level.largest(own + np.abs(level.constant))
+    matrix = sources.matrix
+    uneven = ~whole[matrix.indices] | (matrix.data % 1 > 0)
+    loose = np.bincount(entry_rows(matrix), uneven, sources.count) > 0
+    rows = slice(1, program.first_argument)
+    sides = np.nan_to_num([program.rows.lower, program.rows.upper], posinf=0, neginf=0)
+    loose[rows] |= (sides % 1 > 0).any(axis=0)
+    loose[program.first_expression :] = True
+    reach = abs(matrix) @ sizes + np.abs(sources.constant)
+    reach[rows] += np.abs(sides).max(axis=0)
+    reach[np.diff(matrix.indptr) == 0] = 1.0
+    return program.loosened(
+        tolerance * np.minimum(reach / _SMALL, 1) * loose, tolerance * np.minimum(units / _SMALL, 1)
+    )

@@ -1,0 +1,146 @@
+"""A known feasible point, followed through a solve. The first step that loses it fails by name.
+
+It needs no oracle, so it works at any size. The idea is that of HiGHS's `HighsDebugSol`. Without a
+witness, which is whenever no test has set one, each function here returns at once.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Vector
+from ..core.rounding import ROUNDING
+from .form import Form, Region
+from .program import Program
+
+_MISS = 1e-9  # in scaled units. An engine would notice more.
+_GAIN = 1e-6  # relative. Proofs are forgiven so much rounding.
+
+
+class WitnessLost(AssertionError):
+    def __init__(self, step: str, how: str) -> None:
+        super().__init__(f"The step '{step}' lost the witness: {how}.")
+        self.step = step
+
+
+@dataclass
+class Witness:
+    value_of: Callable[[Any], float] | None = None  # of each variable of a model
+    x: Vector | None = None  # of the program; reading a model sets it
+    value: float | None = None  # its objective, as a minimisation
+    steps: Counter[str] = field(default_factory=Counter)  # how often it has passed each
+
+
+_current: ContextVar[Witness | None] = ContextVar("witness", default=None)
+current = _current.get
+
+
+@contextmanager
+def following(witness: Witness) -> Iterator[Witness]:
+    token = _current.set(witness)
+    try:
+        yield witness
+    finally:
+        _current.reset(token)
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """The witness in one form."""
+
+    form: Form
+    v: Vector
+    room: Vector
+    highest: float  # its objective, and what rounding may add to that
+
+    def is_within(self, floor: Vector, ceiling: Vector) -> Any:
+        return (floor - self.room <= self.v) & (self.v <= ceiling + self.room)
+
+    def is_in(self, region: Region) -> bool:
+        own = self.form.disjunctions
+        holds = own.violations(own.levels(self.v) - self.room[own.variable], most=1.0) <= 0
+        on_arms = own.alive_counts(holds & region.alive).all()
+        return bool(on_arms and self.is_within(region.floor, region.ceiling).all())
+
+
+def _seen(step: str, form: Form) -> _Seen | None:
+    if (witness := current()) is None or witness.x is None:
+        return None
+    witness.steps[step] += 1
+    lp = form.lp
+    z = form.from_w(form.program.extend(witness.x)[0]) / form.units[: lp.width]
+    # How far each column moves when x does by its rounding.
+    random, noise = np.random.default_rng(0), ROUNDING * np.abs(z)
+    for _ in range(3):
+        moved = witness.x * (1 + ROUNDING * random.choice([-1, 1], witness.x.size))
+        other = form.from_w(form.program.extend(moved)[0]) / form.units[: lp.width]
+        noise = np.maximum(noise, np.abs(other - z))
+    noise[form.integer] = 0.0
+    room = abs(lp.variables) @ (noise + _MISS * ~form.integer) + 2 * form.error
+    room[lp.width :] += _MISS + ROUNDING * (abs(lp.rows.matrix) @ np.abs(z))
+    value = lp.value(z)
+    slack = np.abs(lp.gradient(z)) @ noise + _GAIN * (1 + abs(value)) + form.objective_error
+    return _Seen(form, lp.extended(z), room, float(value + slack))
+
+
+def in_program(step: str, program: Program) -> None:
+    if (witness := current()) is None or witness.x is None:
+        return
+    witness.steps[step] += 1
+    x, check = witness.x, program.check(witness.x)
+    room = ROUNDING * np.abs(x) * ~program.integer
+    if (outside := np.flatnonzero((x + room < program.lower) | (x - room > program.upper))).size:
+        raise WitnessLost(step, f"variable {outside[0]} is outside its bounds")
+    # The weights of a piecewise function take on the rounding of far arguments.
+    if not check.passes(_MISS + ROUNDING / 10 * np.abs(x).max(initial=0.0)):
+        raise WitnessLost(step, f"it misses the program by {check.violation:g}")
+    w, sizes = program.extend(x)
+    slopes = program.cost if program.hessian is None else program.cost + program.hessian @ w
+    slack = _GAIN * (1 + abs(check.objective)) + ROUNDING * (np.abs(slopes) @ sizes)
+    if witness.value is not None and abs(check.objective - witness.value) > slack:
+        raise WitnessLost(step, f"its objective is {check.objective}, and not {witness.value}")
+
+
+def in_form(step: str, form: Form, *, whole: bool = True) -> Form:
+    """Returns the form. Unless it is the `whole` problem, its objective is its own."""
+    if (seen := _seen(step, form)) is None:
+        return form
+    for name, ends in (
+        ("bounds", (form.lp.floor, form.lp.ceiling)),
+        ("known bounds", (form.known_floor, form.known_ceiling)),
+    ):
+        if (outside := np.flatnonzero(~seen.is_within(*ends))).size:
+            i = outside[0]
+            where = f"{seen.v[i]!r} is not in [{ends[0][i]!r}, {ends[1][i]!r}]"
+            raise WitnessLost(step, f"variable {i} is outside its {name}, as {where}")
+    if not seen.is_in(form.root):
+        raise WitnessLost(step, "it is on no arm of a disjunction")
+    witness, value = current(), form.lp.value(seen.v[: form.lp.width])
+    assert witness is not None and witness.x is not None
+    stated = form.program.check(witness.x).objective
+    if whole and value - stated > seen.highest - value:
+        raise WitnessLost(step, f"its objective has risen from {stated} to {value}")
+    return form
+
+
+def above_bound(step: str, form: Form, bound: float) -> None:
+    if (seen := _seen(step, form)) is not None and bound > seen.highest:
+        raise WitnessLost(step, f"the bound {bound} is above its value {seen.highest}")
+
+
+def in_node(step: str, form: Form, bound: float, region: Region) -> None:
+    if (seen := _seen(step, form)) is not None and bound > seen.highest and seen.is_in(region):
+        raise WitnessLost(step, f"its node has the bound {bound}, above its value {seen.highest}")
+
+
+def in_tree(step: str, form: Form, closed: float, nodes: Iterable[tuple[float, Region]]) -> None:
+    """It must be in an open node whose bound is valid for it, unless the cutoff has closed it."""
+    if (seen := _seen(step, form)) is None or closed <= seen.highest:
+        return
+    if not any(bound <= seen.highest and seen.is_in(region) for bound, region in nodes):
+        raise WitnessLost(step, "it is in no open node, and better than all that were closed")

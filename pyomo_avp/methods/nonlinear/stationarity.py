@@ -1,0 +1,89 @@
+"""Our own test of the first-order conditions.
+
+Ipopt divides its residual by the size of its multipliers. Where rows depend on each other, those
+can reach 1e15, and then any feasible point passes.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Sparse, Vector
+from ...core.clock import Clock
+from ...core.rounding import ROUNDING
+from ...engines.checked import CheckedLp, Tally
+from ...engines.nlp.base import Nlp
+from ...forms.linear import LinearProgram, Rows
+
+_SLOPE = 1e-5  # that may be left, as a share of one plus the terms of the gradient
+_ACTIVE = 1e-4  # relative distance. With a small multiplier, Ipopt stops about √μ from a bound.
+
+
+class _Conditions:
+    """∇f + J'y is the reduced costs. Each multiplier is zero, unless its bound is active."""
+
+    def __init__(self, nlp: Nlp, x: Vector) -> None:
+        self.gradient, shape = nlp.gradient(x), (nlp.row_lower.size, x.size)
+        self.jacobian: Sparse = sp.csr_array((nlp.jacobian(x), nlp.jacobianstructure()), shape)
+        self.values = np.append(x, nlp.constraints(x))
+        self.floor, self.ceiling = (
+            np.append(nlp.lower, nlp.row_lower),
+            np.append(nlp.upper, nlp.row_upper),
+        )
+        reach = np.append(
+            1 + ROUNDING / _ACTIVE * np.abs(x),
+            1 + abs(self.jacobian) @ (1 + ROUNDING / _ACTIVE * np.abs(x)),
+        )
+        self.at_floor = self.values - self.floor <= _ACTIVE * reach
+        self.at_ceiling = self.ceiling - self.values <= _ACTIVE * reach
+        # The gradient itself is known only to the rounding of x.
+        moved = nlp.gradient(x + ROUNDING * np.abs(x) * np.where(self.at_ceiling[: x.size], -1, 1))
+        self.allowed = _SLOPE * (1 + np.abs(self.gradient)) + np.nan_to_num(
+            np.abs(moved - self.gradient)
+        )
+
+    def _range(self, part: slice) -> Any:
+        """Of the multipliers: positive on a floor, and negative on a ceiling."""
+        return np.where(self.at_ceiling[part], -np.inf, 0.0), np.where(
+            self.at_floor[part], np.inf, 0.0
+        )
+
+    def hold_with(self, y: Vector) -> bool:
+        n = self.gradient.size
+        y = -np.clip(-y, *self._range(slice(n, None)))
+        reduced, terms = self.gradient + y @ self.jacobian, np.abs(y) @ abs(self.jacobian)
+        left = np.abs(reduced - np.clip(reduced, *self._range(slice(n))))
+        # Multipliers far above the gradient earn nothing, and their rounding counts against them.
+        allowed = self.allowed + _SLOPE * np.minimum(terms, 10 * np.abs(self.gradient).max())
+        movable = self.floor[:n] < self.ceiling[:n]
+        return bool(((left + 1e-2 * ROUNDING * terms <= allowed) | ~movable).all())
+
+    def least_multipliers(self, clock: Clock) -> Vector | None:
+        """By an LP over y⁺ and y⁻."""
+        n, transposed = self.gradient.size, self.jacobian.T.tocsr()
+        (low, high), (least, most) = self._range(slice(n)), self._range(slice(n, None))
+        room = self.allowed / 2
+        matrix = sp.hstack([transposed, -transposed], format="csr")
+        matrix.eliminate_zeros()
+        rows = Rows(matrix, low - self.gradient - room, high - self.gradient + room)
+        lp = LinearProgram(
+            np.ones(2 * most.size), rows, np.zeros(2 * most.size), np.append(-least, most) + 0.0
+        )
+        checked = CheckedLp(lp, clock, "auto", Tally())
+        try:
+            z = checked.solve().z
+        finally:
+            checked.close()
+        return None if z is None else z[: most.size] - z[most.size :]
+
+
+def stationary_multipliers(nlp: Nlp, x: Vector, proposed: Vector, clock: Clock) -> Vector | None:
+    """Multipliers with which x is stationary, in Ipopt's sign: those proposed, or else our own."""
+    conditions = _Conditions(nlp, x)
+    if not (np.isfinite(conditions.gradient).all() and np.isfinite(conditions.jacobian.data).all()):
+        return None
+    if conditions.hold_with(proposed):
+        return proposed
+    own = conditions.least_multipliers(clock)
+    return own if own is not None and conditions.hold_with(own) else None

@@ -1,0 +1,68 @@
+"""What a planted point says of an answer."""
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.core.base.block import BlockData
+from pyomo.gdp import Disjunct
+from support import evaluating_pieces
+
+from pyomo_avp.forms.witness import Witness, following
+
+
+def _is_on(block):
+    if not isinstance(block, BlockData):
+        return True
+    return (block.ctype is not Disjunct or block.indicator_var.value) and _is_on(
+        block.parent_block()
+    )
+
+
+def room_of(case):
+    """For the objective. Near 1e9, neighbouring doubles are 1e-7 apart."""
+    return 1e-6 * (1 + abs(case.value)) + 2e-15 * case.size
+
+
+def assert_holds(case, label, tolerance=1e-6):
+    """By Pyomo's own evaluation of the loaded point."""
+    for number, (block, miss, size) in enumerate(case.checks):
+        assert not _is_on(block) or miss() <= 1.001 * tolerance + 1e-13 * size, (
+            label,
+            number,
+            miss(),
+        )
+    for variable in case.values:
+        if variable.is_numeric_type() and variable.value is not None:
+            (lower, upper), value = variable.bounds, variable.value
+            room = 2e-13 * (1 + abs(value))
+            assert (lower is None or lower - room <= value) and (
+                upper is None or value <= upper + room
+            )
+            assert variable.is_continuous() or value % 1 == 0, label
+
+
+def witness_of(case):
+    if not case.is_traceable:
+        return Witness()
+    return Witness(lambda variable: float(case.values[variable]), value=case.value)
+
+
+def judge(case, label, witness=None, **options):
+    """Solve, and fail on any false claim. Returns whether the status is a proof."""
+    with following(witness or witness_of(case)):
+        results = SolverFactory("avp_sla").solve(
+            case.model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
+        )
+    status, room = results.extra_info.status, room_of(case)
+    case.message = results.extra_info.message
+    label = label, status, case.value, results.incumbent_objective, results.objective_bound
+    assert status != "infeasible" and (status != "unbounded" or case.free), label
+    if case.cost is not None:
+        assert case.sense * results.objective_bound <= case.value + room, label
+    if status in ("optimal", "feasible"):
+        results.solution_loader.load_solution()
+        with evaluating_pieces():
+            assert_holds(case, label)
+            assert case.cost is None or pyo.value(case.cost) == results.incumbent_objective, label
+    if status == "optimal" and case.cost is not None:
+        assert case.sense * results.incumbent_objective <= case.value + 2 * room, label
+    return status in ("optimal", "unbounded")

@@ -227,7 +227,11 @@ class Program:
             # Only the arguments that a term takes its value from pass their rounding on to it.
             taken = value == result[level.owner]
             sizes = level.largest(np.where(taken, parts + abs(level.constant), 0))
-            size[level.columns] = level.curved(value, sizes)
+            if level.kind.max() >= Kind.SQUARES:  # a square's slope is 2u, and a norm's at most one
+                slopes = np.where(level.kind[level.owner] == Kind.NORM, 1.0, 2 * np.abs(value))
+                curved = np.add.reduceat(slopes * (parts + abs(level.constant)), level.first)
+                sizes = np.where(level.kind >= Kind.SQUARES, curved, sizes)
+            size[level.columns] = sizes
         return w, size
 
     def objective(self, w: Vector) -> float:
@@ -243,7 +247,7 @@ class Program:
         """The residual check, with every term at its true value."""
         w, size = self.extend(x)
         rows, activity = self.rows, self.rows.matrix @ w
-        sizes = self._sizes @ size + self.sources.error / ROUNDING
+        sizes = self._sizes @ size + np.abs(self.sources.constant) + self.sources.error / ROUNDING
         groups = [
             (np.maximum(rows.lower - activity, activity - rows.upper), sizes[1 : 1 + rows.count]),
             domain_miss(x, self.lower, self.upper, self.integer),

@@ -80,9 +80,10 @@ def _seen(step: str, form: Form) -> _Seen | None:
         moved = witness.x * (1 + ROUNDING * random.choice([-1, 1], witness.x.size))
         other = form.from_w(form.program.extend(moved)[0]) / form.units[: lp.width]
         noise = np.maximum(noise, np.abs(other - z))
-    noise[form.integer] = 0.0
+    far = ROUNDING / 10 * np.abs(form.to_x.constant).max(initial=0.0) / form.units
+    noise = (noise + far[: lp.width]) * ~form.integer
     room = abs(lp.variables) @ (noise + _MISS * ~form.integer) + 2 * form.error
-    room[lp.width :] += _MISS + ROUNDING * (abs(lp.rows.matrix) @ np.abs(z))
+    room[lp.width :] += _MISS + far[lp.width :] + ROUNDING * (abs(lp.rows.matrix) @ np.abs(z))
     value = lp.value(z)
     slack = np.abs(lp.gradient(z)) @ noise + _GAIN * (1 + abs(value)) + form.objective_error
     return _Seen(form, lp.extended(z), room, float(value + slack))
@@ -93,7 +94,7 @@ def in_program(step: str, program: Program) -> None:
         return
     witness.steps[step] += 1
     x, check = witness.x, program.check(witness.x)
-    room = ROUNDING * np.abs(x) * ~program.integer
+    room = (_MISS + ROUNDING * np.abs(x)) * ~program.integer
     if (outside := np.flatnonzero((x + room < program.lower) | (x - room > program.upper))).size:
         raise WitnessLost(step, f"variable {outside[0]} is outside its bounds")
     # The weights of a piecewise function take on the rounding of far arguments.

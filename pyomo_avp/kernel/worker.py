@@ -16,7 +16,7 @@ from .tree.search import work_on
 from .tree.state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
 
 _SLICE = 0.02  # seconds between two looks at the clock
-_TOLERANCE, _DRIFT = 1e-9, 1e-8
+_TOLERANCE, _DRIFT = 1e-9, 1e-7
 _RELIABLE = 2  # gains that are seen on a side, before it needs no trial
 _LONGEST_ROW = 16  # to propagate: longer ones cost more than the nodes that they save
 
@@ -48,7 +48,7 @@ class Worker:
         self._kernel, self._clock, self._rules = kernel, clock, rules
         known = form.known_floor, form.known_ceiling
         self._lp, self._tree = lp, tree = new_search(form.lp, rules, known, _TOLERANCE)
-        self._matrix = form.lp.rows.matrix
+        self._form = form
         self._stack = Nodes(tree.bounds, tree.flags, tree.facts)
         self._arms, self._slice = form.disjunctions.arm_count, 20_000
         self.status, self.history = tree.status, tree.history
@@ -79,11 +79,13 @@ class Worker:
     @property
     def has_drifted(self) -> bool:
         """Whether the point has kept the rounding of far bounds that the tableau has passed."""
-        v, width = self.point, self._matrix.shape[1]
-        miss = np.abs(self._matrix @ v[:width] - v[width:]) - _DRIFT
-        return bool(
-            (miss > 0).any() and (miss > ROUNDING * (abs(self._matrix) @ np.abs(v[:width]))).any()
+        lp, v = self._form.lp, self.point
+        z, ends = v[: lp.width], self._lp.ends[:-2]
+        exact = lp.extended(z)
+        miss = np.maximum(-ends[::2] - exact, exact - ends[1::2]) - _DRIFT / self._form.units.clip(
+            1
         )
+        return bool((miss > 0).any() and (miss > ROUNDING * (abs(lp.variables) @ np.abs(z))).any())
 
     def _open_rows(self) -> list[int]:
         return [*range(BOTTOM, self.status["top"]), *[HAND] * int(self.status["in_hand"])]

@@ -171,8 +171,11 @@ class Search:
         if (found := self._accepted(self.form.point(z), np.inf)) is None:
             return False
         direction = self.form.direction(ray)
-        (self.x, self.objective), self.bound = found, -np.inf
-        self.ray = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
+        direction = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
+        far = found[0] + 1e3 * (1 + np.abs(found[0]).max(initial=0.0)) * direction
+        if not self._check(far).objective < found[1]:  # on the problem itself
+            return False
+        (self.x, self.objective), self.bound, self.ray = found, -np.inf, direction
         return True
 
     def beside(self, options: Options, clock: Clock | None = None) -> "Search":
@@ -196,16 +199,22 @@ class Search:
     ) -> CheckedLp:
         """An LP on the engine that the user named, or else on the `usual` one, and the curves."""
         if self.form.curves.size:
-            return CheckedConic(lp, self.form.curves, self.clock, self._open_linear)
+            # Tangents add rows, but the dual of so many that are nearly parallel is degenerate.
+            on_tangents = partial(self._open_linear, may_be_tall=is_tall(lp))
+            return CheckedConic(lp, self.form.curves, self.clock, on_tangents)
         return self._open_linear(lp, many_solves, usual)
 
     def _open_linear(
-        self, lp: LinearProgram, many_solves: bool = False, usual: str = "auto"
+        self,
+        lp: LinearProgram,
+        many_solves: bool = False,
+        usual: str = "auto",
+        may_be_tall: bool = True,
     ) -> CheckedLp:
         lp_solver = usual if self.options.lp_solver == "auto" else self.options.lp_solver
         first: EngineType | None = None
         nonconvex = self.form.disjunctions.count > 0
-        if lp_solver == "auto" and not many_solves and is_tall(lp):
+        if lp_solver == "auto" and may_be_tall and not many_solves and is_tall(lp):
             first = TallEngine
         elif lp_solver == "auto" and suits(lp, many_solves, nonconvex):
             first = partial(TableauEngine, self.kernel)

@@ -1,6 +1,7 @@
 """Many problems at once."""
 
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -64,3 +65,16 @@ def test_on_a_dask_cluster():
 def test_a_bad_option_is_refused_before_anything_runs():
     with pytest.raises(OptionError, match="seed"):
         solve_many(GOOD, sed=1)
+
+
+def test_a_shutdown_that_cancels_the_waiting_problems_ends_the_batch():
+    problems, release = [Problem(c=[1], lower=0)] * 6, threading.Event()
+    executor = ThreadPoolExecutor(1)
+
+    def shut_down():
+        executor.shutdown(wait=False, cancel_futures=True)
+        release.set()
+
+    executor.submit(release.wait)
+    threading.Timer(0.3, shut_down).start()
+    assert [result.reason for result in solve_many(problems, executor)] == ["error"] * 6

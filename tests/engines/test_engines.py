@@ -14,6 +14,7 @@ from pyomo_avp.engines.base import Outcome, Tolerances
 from pyomo_avp.engines.certificates import Certifier
 from pyomo_avp.engines.checked import CheckedLp, Tally
 from pyomo_avp.engines.choice import engine_order, open_engine
+from pyomo_avp.engines.highs import ModelStatus, load
 from pyomo_avp.forms.linear import LinearProgram, Rows
 from pyomo_avp.kernel.engine import TableauEngine
 from pyomo_avp.kernel.runtime import Kernel
@@ -154,3 +155,16 @@ def test_auto_chooses_by_size():
     small, sparse = np.ones((50, 100)), sp.eye_array(5000)
     assert [first(small), first(sparse)] == ["glpk", "highs"]
     assert [first(small, "highs"), first(sparse, "glpk")] == ["highs", "glpk"]
+
+
+def test_the_interior_point_method_of_highs_notices_a_stop():
+    random, clock = np.random.default_rng(0), Clock()
+    matrix = sp.csr_array(random.normal(size=(150, 400)))
+    side = matrix @ random.random(400)
+    lp = LinearProgram(random.random(400), Rows(matrix, side, side), np.zeros(400), np.ones(400))
+    highs = load(lp, clock, solver="ipm", run_crossover="off")
+    clock.interrupted = True
+    highs.run()
+    assert (
+        highs.getModelStatus() == ModelStatus.kInterrupt and highs.getInfo().ipm_iteration_count < 2
+    )

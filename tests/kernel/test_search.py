@@ -19,8 +19,7 @@ from benchmarks.instances.modellers import ByHand, Disjunctive, Native
 from pyomo_avp import Problem, solve
 from pyomo_avp.kernel import runtime
 from pyomo_avp.kernel.tree import state
-from pyomo_avp.methods.tighten import cuts
-from pyomo_avp.methods.tree import parts, pool, rounds, stages
+from pyomo_avp.methods.tree import pool, rounds
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
@@ -41,25 +40,6 @@ SMALL = [
 every_family = pytest.mark.parametrize(
     ("family", "size"), SMALL, ids=[f.__name__ for f, _ in SMALL]
 )
-
-
-@pytest.fixture
-def every_technique(monkeypatch):
-    """Rounds of a node or so, and none of the waiting that a small problem would never outlast."""
-    for module, names, value in (
-        (rounds, ["_FIRST_ROUND"], 2000),
-        (rounds, ["_LONGEST_ROUND"], 100_000),
-        (rounds, ["_WORK_BEFORE_THREADS", "_WORK_BEFORE_PROPAGATION"], 0),
-        (rounds, ["_WORK_BEFORE_NEIGHBOURHOODS"], 0),
-        (stages, ["_WORK_BEFORE_SLA", "_WORK_BEFORE_TIGHTENING", "_TIGHTENING_PER_CELL"], 1),
-        (stages, ["_WORK_BEFORE_RESTARTS"], 20_000),
-        (stages, ["_WORK_BEFORE_MILP"], 10_000),
-        (stages, ["_NARROW_GAP"], 0),
-        (cuts, ["_WORTHWHILE"], -1e9),
-        (parts, ["_FEWEST_CHOICES"], 0),
-    ):
-        for name in names:
-            monkeypatch.setattr(module, name, value)
 
 
 @pytest.mark.usefixtures("every_technique")

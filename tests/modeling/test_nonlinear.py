@@ -322,3 +322,15 @@ pyo.SolverFactory("avp_smooth").solve(m)
 """
     error = run_python("-c", script).stderr
     assert "MissingDependencyError" in error and "[nonlinear]" in error
+
+
+@pytest.mark.parametrize("cost", [abs, pyo.exp])
+@pytest.mark.parametrize("line", ["max_iter 0", "no_such_option 1"])
+def test_an_options_file_in_the_working_folder_is_ignored(cost, line, tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text(line + "\n")
+    monkeypatch.chdir(tmp_path)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-2, 3), initialize=2)
+    m.cost = pyo.Objective(expr=-cost(m.x))
+    pyo.SolverFactory("avp_smooth").solve(m)
+    assert m.x.value == pytest.approx(3)

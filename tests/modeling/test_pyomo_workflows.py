@@ -225,3 +225,34 @@ def test_the_pyomo_command_needs_no_import(tmp_path):
 def test_importing_loads_no_engine():
     script = "import sys, pyomo_avp; print({'scipy', 'highspy', 'swiglpk'} & set(sys.modules))"
     assert run_python("-c", script).stdout == "set()\n"
+
+
+@pytest.fixture
+def small():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 3)), pyo.Var()
+    m.y.fix(1)
+    m.row = pyo.Constraint(expr=m.x >= m.y)
+    m.cost = pyo.Objective(expr=abs(m.x))
+    return m
+
+
+def test_a_solve_with_no_solution_clears_the_last_one(small):
+    small.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert solve_model(small) == "optimal" and len(small.solutions) == len(small.dual) == 1
+    small.y.fix(4)
+    assert solve_model(small, load_solutions=False) == "infeasible" and len(small.dual) == 1
+    assert solve_model(small) == "infeasible" and len(small.solutions) == len(small.dual) == 0
+    assert small.x.value == 1 and small.x.stale
+
+
+def test_the_contrib_class_does_as_pyomos_highs(small):
+    from pyomo.common.timing import HierarchicalTimer
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    for name in ("highs", "avp_sla"):
+        small.cost.expr, solver, timer = small.x, SolverFactory(name), HierarchicalTimer()
+        solver.config.time_limit = 0
+        results = solver.solve(small, time_limit=None, timer=timer)
+        assert results.solution_loader.get_vars([small.y])[small.y] == 1
+        assert results.timing_info.timer is timer and timer.get_total_time("optimize") > 0

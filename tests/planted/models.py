@@ -1,6 +1,7 @@
 """Whole models around a planted point, with every kind of statement."""
 
 from fractions import Fraction
+from itertools import accumulate, combinations
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,7 +14,7 @@ from .terms import Terms
 
 LINEAR = (
     "row", "row", "row", "row", "row", "disjunction", "disjunction", "disjunction", "logic",
-    "complementarity", "product_row", "sos", "piecewise",
+    "complementarity", "product_row", "sos", "piecewise", "big_m",
 )  # fmt: skip
 CURVED = "squares", "norm", "cone"
 _IN_KERNEL = {"row", "product_row", "sos", "piecewise", *CURVED}
@@ -83,16 +84,32 @@ class Planted(Terms):
 
     def _row(self, block, holds):
         e = self.expression(self.random.randint(0, self._depth))
+        if self.chance(0.25):  # the variable as it is, or one that is fixed
+            e = (
+                self.fixed()
+                if self.chance(0.3)
+                else self.random.choice(self.variables[self.nearby])[0]
+            )
+            e = e * self.decimal() if self.chance(0.5) else e
         at = e.value if holds else e.value + self.decimal()
         lower, upper = self.random.choice(
             [(at - self.slack(), None), (None, at + self.slack())] * 2
             + [(at, at), (at - self.slack(), at + self.slack(0.3))]
         )
-        if e.value in (lower, upper):
+        if e.value in (lower, upper) and abs(e.value) < 1e3:
             self._pressed.append(e if lower == e.value else -e)
         factor = self.factor()
         ends = (None if end is None else end * factor for end in (lower, upper))
         self._require(block, e if factor == 1 else e * factor, *ends)
+
+    def _big_m(self, block, holds):
+        e, z = self.expression(self.random.randint(0, 1)), self.binary()
+        big = Fraction(self.random.choice(["50", "1000.5", "99999.9", "1e6", "1e8"]))
+        if self.chance(0.5):
+            self._require(block, e - (-z + 1) * big, None, e.value - 1 + z.value)
+        else:
+            self._require(block, e + z * big, None, e.value + big - 1 + z.value)
+        self._pressed += [-e, -z]
 
     def _disjunction(self, block, holds):
         if block is not self.model and self.chance(0.7):
@@ -134,8 +151,8 @@ class Planted(Terms):
             sides = pyo.inequality(low, moved, high) if boxed else moved == low, b.written
 
             def miss():
-                e, f = pyo.value(moved), pyo.value(b.written)
-                return abs(e - (min(max(e - f, low), high) if boxed else low))
+                e = pyo.value(moved)
+                return abs(e - (min(max(e - pyo.value(b.written), low), high) if boxed else low))
         else:
             sides = moved >= low, (-b).written <= 0
 
@@ -297,3 +314,28 @@ class PlantedFit(Planted):
             for _ in range(self._residuals)
         )
         return sum(abs(e) if self.chance(0.5) else extremum([e, 0], True) for e in errors)
+
+
+class PlantedPacking(Planted):
+    """Intervals that touch each other at the planted point, and may not overlap."""
+
+    def __init__(self, seed, count):
+        self._count = count
+        super().__init__(seed, 2, statements=["row"], terms=["abs"], depth=1, numbers="plain")
+
+    def _cost(self):
+        start = Fraction(self.random.choice(["0", "0", "0.3", "86400.1", "1e7"]))
+        lengths = [self.decimal(0, 3) for _ in range(self._count)]
+        ends = list(accumulate(lengths, initial=start))
+        times = [self.new_variable(end, start, ends[-1]) for end in ends[:-1]]
+        pairs = list(combinations(zip(times, lengths), 2))
+        for (first, own), (second, other) in self.random.sample(pairs, len(pairs)):
+            self._require(
+                self.model,
+                extremum([second - first - own, first - second - other], True),
+                Fraction(0),
+                None,
+            )
+        # By Smith's rule, falling ratios of weight to length make the planted order the best.
+        ratios = sorted((self.decimal(1, 3) for _ in times), reverse=True)
+        return sum((t - start) * (ratio * own) for t, own, ratio in zip(times, lengths, ratios))

@@ -106,15 +106,22 @@ class Terms:
             (variable - offset) * slope if self.chance(0.7) else variable * slope - slope * offset
         )
 
+    def fixed(self):
+        """A fixed variable, at a value that its user has computed."""
+        first, second = self.decimal(), self.decimal()
+        first = abs(first) + abs(Fraction(self.random.choice(OFFSETS))) * (
+            self.numbers == "offset"
+        ) * self.chance(0.3)
+        variable = self.new_variable(first + abs(second), None, None)
+        variable.written.fix(typed(first) + typed(abs(second)))
+        return variable
+
     def linear(self, count=None):
         pool = self.variables[self.nearby]
         count = min(count or self.random.choice([1, 1, 1, 2, 2, 3]), len(pool))
         total = sum(self.scaled(*own) for own in self.random.sample(pool, count))
-        if self.chance(0.04):  # a fixed variable, at a value that its user has computed
-            first, second = self.decimal(), self.decimal()
-            fixed = self.new_variable(first + second, None, None)
-            fixed.written.fix(typed(first) + typed(second))
-            total += fixed
+        if self.chance(0.04):
+            total += (own := self.fixed()) - round(own.value, -2)
         return total + self.number(self.decimal()) if self.chance(0.5) else total
 
     def expression(self, depth):
@@ -276,6 +283,8 @@ class Terms:
             return self._tariff(depth)
         e = self.expression(depth)
         points, heights, height, _ = self.curve(e.value)
+        if not self.ties:  # Pyomo cannot evaluate it even a hair outside its domain
+            points, heights = [points[0] - 1, *points, points[-1] + 1], [1, *heights, 2]
         table = {float(point): float(own) for point, own in zip(points, heights)}
         function = self.attach(PiecewiseLinearFunction(tabular_data=table))
         return Exact(function(e.written), height, 20 + 3 * e.size)

@@ -52,12 +52,14 @@ def _values(function: Pieces, points: list[float]) -> list[float]:
 
 def _error(function: Pieces) -> float:
     """What cancels in a value, and what it changes by between places that count as one."""
-    return max(
-        abs(slope) * nearness(0.0) + max(hidden_error(slope * at, level) for at in (start, end))
-        if slope
-        else 0.0
-        for start, end, slope, level in function
-    )
+    error, near = 0.0, nearness(0.0)
+    for start, end, slope, level in function:
+        if slope:  # the two cancel most at the end where their signs differ
+            at = start if slope * level > 0 else end
+            error = max(
+                error, abs(slope) * near + hidden_error(slope * min(max(at, -_FAR), _FAR), level)
+            )
+    return error
 
 
 def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:

@@ -21,7 +21,7 @@ from ...core.arrays import (
     identity,
     stack_rows,
 )
-from ...core.rounding import EPSILON, hidden_error
+from ...core.rounding import hidden_error
 from ..convexity import Analysis
 from ..curves import NO_CURVES
 from ..disjunctions import Disjunctions
@@ -296,9 +296,12 @@ class Builder:
         in_sides = hidden_error(sides, -moved).max(axis=0)
         stated[self._width :] = (errors.sources[rows] + in_sides) * is_limit
         known[self._width :] = derived.sources[rows] + in_sides
-        # Near a centre, the doubles are far apart.
-        steps = carried(program, 0 * own, EPSILON * np.abs(self._centres)).sources[0]
-        return stated, known, float(errors.sources[0] + steps)
+        if self._row_columns:
+            own_columns = abs(self._row_columns.matrix(self._height, self._width))
+            known[self._width :] += own_columns @ known[: self._width]
+        if self._centres.any():  # there the doubles are far apart, even where the data is exact
+            errors = range_errors(program, self._centres, self._centres, errors)
+        return stated, known, float(errors.sources[0])
 
     def finish(self, stated: Program) -> Form:
         """`stated` is the program as it was before any bound was derived."""
@@ -324,10 +327,18 @@ class Builder:
                 z[own] = meaning(w, values)
             return z
 
+        arms = Disjunctions.joined(self.disjunctions)
+        for limits, values in ((slice(None), arms.default), (arms.entry_limit, arms.entry_value)):
+            variables = order[arms.variable[limits]]
+            in_arms = np.zeros(error.size)
+            np.maximum.at(
+                in_arms, variables, hidden_error(values, -arms.way[limits] * lost[variables])
+            )
+            error += in_arms
         return Form(
             lp=lp,
             integer=integer,
-            disjunctions=Disjunctions.joined(self.disjunctions).on(order, 1.0, lost[order]),
+            disjunctions=arms.on(order, 1.0, lost[order]),
             known_floor=np.fmax(ends[0], ends[2] - outwards) - moved,
             known_ceiling=np.fmin(ends[1], ends[3] + outwards) - moved,
             splits=np.concatenate(self.splits),

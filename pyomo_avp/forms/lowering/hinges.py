@@ -81,6 +81,8 @@ def lower_hinges(builder: Builder, hinges: Hinges) -> None:
         sources, claimed, kinks, np.tile(np.arange(count), 2), both, np.repeat([1.0, -1.0], count)
     )
     is_abs, size = program.terms.kind[terms] == Kind.ABS, np.abs(ratio)
+    # Where e is always zero, nothing holds its inner terms to either side. So it is not used.
+    size = size * ~((least >= 0) & (most <= 0))[kink]
     builder.define(program.n + terms, plus[kink], size * (is_abs | (ratio > 0)), hinges.c[terms])
     builder.define(program.n + terms, minus[kink], size * (is_abs | (ratio < 0)))
 

@@ -150,7 +150,9 @@ def lower_hulls(builder: Builder, families: Families, wanted: Mask) -> None:
         ):
             entries += [(source, j, a) for j, a in enumerate(hull.along(values, slopes), first)]
             anchor = values[hull.anchor]
-            levels.append((source, anchor, error + max(hidden_error(v, -anchor) for v in values)))
+            levels.append(
+                (source, anchor, error + (anchor and max(hidden_error(v, -anchor) for v in values)))
+            )
     where, which, values = np.array(entries).reshape(-1, 3).T
     builder.add_to_sources(where.astype(np.intp), columns[which.astype(np.intp)], values)
     where, values, errors = np.array(levels).reshape(-1, 3).T

@@ -6,6 +6,7 @@ tangents around that point, and a ray is one of a checked LP that lies inside th
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,18 @@ from ...engines.clarabel import ConicAnswer, solve_conic
 from ...forms.curves import curve_rows, ratios_at, tangents, with_rows
 from ...forms.linear import LinearProgram
 
-_ROUNDS = 25
+_ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
 _BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it
 _AGREEMENT = 1e-7
 _GIVE = 1e-8, 3e-10
+
+
+def _linearised(lp: LinearProgram, z: Vector) -> LinearProgram:
+    """A convex objective lies above its tangent at z."""
+    if lp.hessian is None:
+        return lp
+    gradient = lp.gradient(z)
+    return replace(lp.with_cost(gradient), offset=lp.value(z) - float(gradient @ z))
 
 
 class CheckedConic(CheckedLp):
@@ -74,16 +83,16 @@ class CheckedConic(CheckedLp):
         lp = self.lp
         if (lp.floor > lp.ceiling).any():
             return Verdict(Outcome.INFEASIBLE, np.inf)
-        verdict = self._judged(self._by_clarabel(lp, 1e-12 if careful else 1e-9), cutoff)
+        verdict = self._judged(self._by_clarabel(lp, 1e-12 if careful else 1e-9), cutoff, careful)
         # Where a curve only touches the rows there is no interior, until the curve gives a little.
         for margin in _GIVE[careful:] if verdict.outcome is Outcome.FAILED else ():
-            other = self._judged(self._by_clarabel(lp, 1e-12, -margin), cutoff)
+            other = self._judged(self._by_clarabel(lp, 1e-12, -margin), cutoff, careful)
             if other.outcome is not Outcome.FAILED:
                 return other
             verdict = max(other, verdict, key=lambda own: (own.z is not None, own.bound))
         return verdict
 
-    def _judged(self, answer: ConicAnswer, cutoff: float) -> Verdict:
+    def _judged(self, answer: ConicAnswer, cutoff: float, careful: bool) -> Verdict:
         lp = self.lp
         if answer.outcome is not Outcome.OPTIMAL:
             return self._without_optimum(answer)
@@ -94,6 +103,12 @@ class CheckedConic(CheckedLp):
             outcome = Outcome.CUTOFF if outside.bound < np.inf else Outcome.INFEASIBLE
             return Verdict(outcome, outside.bound)
         outcome = Outcome.OPTIMAL if outside.bound >= wanted else Outcome.FAILED
+        if careful and outside.z is not None and outside.ray is None:
+            # A vertex meets its rows to the last digit, which an interior point does not.
+            u, s, t = outside.z[self._curves.T]
+            as_good = lp.value(outside.z) <= value + _AGREEMENT * (1 + abs(value))
+            if as_good and (u**2 <= s * t * (1 + _GIVE[1])).all():
+                answer = replace(answer, z=outside.z)
         reduced = np.zeros(lp.width) if outside.reduced is None else outside.reduced
         return Verdict(
             outcome, outside.bound, answer.z, answer.y, reduced, forgiven=outside.forgiven
@@ -107,17 +122,24 @@ class CheckedConic(CheckedLp):
         empty = self._outside(costless, feasible, np.inf).bound == np.inf
         return Verdict(Outcome.INFEASIBLE, np.inf) if empty else Verdict(Outcome.FAILED)
 
+    def _solved(self, lp: LinearProgram) -> Verdict:
+        with closing(self._open_lp(lp)) as checked:
+            return checked.solve()
+
     def _outside(self, lp: LinearProgram, answer: ConicAnswer, wanted: float) -> Verdict:
         """The best bound of LPs on tangents. Each adds those at the last one's point or ray."""
         curves, width, centre = self._curves, self.lp.width, answer.ratios
         step = _BRACKET * (np.abs(centre) + np.abs(centre).mean() + 1e-3)
         rows = [tangents(curves, width, centre + way * step) for way in (-1, 1)]
-        best = Verdict(Outcome.FAILED)
-        for _ in range(_ROUNDS):
-            with closing(self._open_lp(with_rows(lp, rows))) as checked:
-                verdict = checked.solve()
+        best, idle = Verdict(Outcome.FAILED), 0
+        for number in range(_ROUNDS):
+            outer = with_rows(lp, rows)
+            verdict = self._solved(_linearised(outer, answer.z))
+            if lp.hessian is not None and verdict.bound < wanted and number < _QUADRATIC_ROUNDS:
+                verdict = max(self._solved(outer), verdict, key=lambda own: own.bound)
+            idle = 0 if verdict.bound > best.bound or best.bound == -np.inf else idle + 1
             best = max(verdict, best, key=lambda own: own.bound)
-            if best.bound >= wanted:
+            if best.bound >= wanted or idle > _PATIENCE:
                 break
             step *= 8
             if verdict.z is not None and verdict.ray is None:
@@ -136,6 +158,5 @@ class CheckedConic(CheckedLp):
         ratios = ratios * (1 + 1e-7) + 1e-4
         rows = [curve_rows(curves, lp.width, way, 0.0, ratios) for way in (-1.0, 1.0)]
         rows.append(curve_rows(curves, lp.width, 0.0, 1.0, -(ratios**2)))
-        with closing(self._open_lp(with_rows(lp, rows))) as checked:
-            verdict = checked.solve()
+        verdict = self._solved(with_rows(lp, rows))
         return Verdict(Outcome.FAILED) if verdict.ray is None else verdict

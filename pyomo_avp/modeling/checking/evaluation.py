@@ -1,18 +1,34 @@
 """What `pyo.value` would give at a point, digit for digit. The model is left as it is."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.core.expr import numeric_expr as numeric
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
-from pyomo.core.expr.numvalue import native_types
+from pyomo.core.expr.numeric_expr import (
+    AbsExpression,
+    LinearExpression,
+    MaxExpression,
+    MinExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
+from pyomo.core.expr.numvalue import native_types, value
 
 from ...core.rounding import ROUNDING
-from ..reading.reader import READING_ERRORS, Values, has_parts, inner_first
+from ..reading.reader import READING_ERRORS, Values, has_parts, inner_first, is_settled
+
+
+class _Undefined(Exception):
+    """A function outside its domain, or a variable with no value."""
 
 
 def _applied(node: Any, arguments: list[Any]) -> Any:
+    """NaN where that is undefined."""
     try:
         if isinstance(node, PiecewiseLinearExpression):  # Pyomo 6.10 cannot evaluate this node
             return node.pw_linear_function(*arguments)
@@ -22,11 +38,76 @@ def _applied(node: Any, arguments: list[Any]) -> Any:
     return math.nan if isinstance(result, complex) else result
 
 
-def _despite_undefined(node: Any, arguments: list[Any]) -> float:
-    """A part that is switched off may hold anything."""
-    if isinstance(node, numeric.ProductExpression) and 0 in arguments:
-        return 0.0
-    return 1.0 if isinstance(node, numeric.PowExpression) and arguments[1] == 0 else math.nan
+def _is_switched_off(node: Any) -> bool:
+    """A product with zero, or a power of zero, may hold anything."""
+    parts = node.args if isinstance(node, ProductExpression) else ()
+    parts = node.args[1:] if isinstance(node, numeric.PowExpression) else parts
+    return any(is_settled(part) and value(part, exception=False) == 0 for part in parts)
+
+
+def _evaluator(known: Values) -> Callable[[Any], Any]:
+    """A check may add little to the time for reading, so the usual nodes are spelt out here."""
+
+    def value_of(node: Any) -> Any:
+        kind = node.__class__
+        if (key := id(node)) in known:
+            return known[key]
+        if kind in native_types:
+            return node
+        if kind is LinearExpression or kind is SumExpression:
+            parts = []
+            for part in node.args:
+                if (kind := part.__class__) is MonomialTermExpression:
+                    factor, variable = part.args
+                    if factor.__class__ is not float:
+                        factor = value_of(factor)
+                    try:
+                        parts.append(factor * known[id(variable)])
+                    except KeyError:  # it is fixed
+                        parts.append(value_of(part))
+                elif kind is float:
+                    parts.append(part)
+                else:
+                    parts.append(value_of(part))
+            return sum(parts)
+        elif kind is AbsExpression:
+            result = abs(value_of(node.args[0]))
+        elif kind is MaxExpression:
+            result = max(map(value_of, node.args))
+        elif kind is MinExpression:
+            result = min(map(value_of, node.args))
+        elif kind is NegationExpression:
+            return -value_of(node.args[0])
+        elif kind is MonomialTermExpression or kind is ProductExpression:
+            first, second = node.args
+            try:
+                return (first if first.__class__ is float else value_of(first)) * value_of(second)
+            except _Undefined:
+                return any_other(node)
+        else:
+            result = any_other(node)
+        known[key] = result
+        return result
+
+    def any_other(node: Any) -> Any:
+        if not node.is_expression_type():
+            result = node(exception=False)
+        elif isinstance(node, numeric.Expr_ifExpression):
+            return value_of(node.args[1 if value_of(node.args[0]) else 2])
+        else:
+            try:
+                result = _applied(node, [*map(value_of, node.args)])
+            except _Undefined:
+                result = (
+                    float(isinstance(node, numeric.PowExpression))
+                    if _is_switched_off(node)
+                    else None
+                )
+        if result is None or result != result:
+            raise _Undefined
+        return result
+
+    return value_of
 
 
 class Evaluation:
@@ -34,52 +115,19 @@ class Evaluation:
 
     def __init__(self, values: Values) -> None:
         self._known = values  # it gains the nodes, so that a shared one is evaluated once
+        self._value_of = _evaluator(values)
         self._errors: dict[int, float] = {}
 
     def __call__(self, expression: Any) -> Any:
         try:
-            return self._value(expression)
+            return self._value_of(expression)
+        except _Undefined:
+            return math.nan
         except RecursionError:
             for node in inner_first(expression, self._known):
-                self._value(node)
-            return self._value(expression)
-
-    def _value(self, node: Any) -> Any:
-        kind, known = node.__class__, self._known
-        if kind in native_types:
-            return node
-        if (result := known.get(id(node))) is not None:
-            return result
-        if kind is LinearExpression:
-            try:  # nearly all the time goes here
-                return sum(
-                    [
-                        part if (own := part.__class__) is float or own is int
-                        else known[id(part)] if own is not MonomialTermExpression
-                        else factor * known[id(pair[1])]
-                        if (factor := (pair := part.args)[0]).__class__ in native_types
-                        else self._value(part)
-                        for part in node.args
-                    ]
-                )  # fmt: skip
-            except KeyError:
-                pass
-        if not node.is_expression_type():
-            result = node(exception=False)
-            result = math.nan if result is None else result
-        elif kind is numeric.Expr_ifExpression:
-            holds = self._value(node.args[0])
-            result = self._value(node.args[1 if holds else 2]) if holds == holds else math.nan
-        else:
-            arguments = [*map(self._value, node.args)]
-            for argument in arguments:
-                if argument != argument:
-                    result = _despite_undefined(node, arguments)
-                    break
-            else:
-                result = _applied(node, arguments)
-        known[id(node)] = result
-        return result
+                with suppress(_Undefined):
+                    self._known[id(node)] = self._value_of(node)
+            return self._known.get(id(expression), math.nan)
 
     def rounding(self, expression: Any) -> float:
         """How far the value moves if each variable and each addend does by its `ROUNDING`."""
@@ -94,13 +142,13 @@ class Evaluation:
         return ROUNDING * abs(self(node)) if moves and node.is_numeric_type() else 0.0
 
     def _passed_on(self, node: Any) -> float:
-        if not node.is_numeric_type() or (value := self(node)) != value:
+        if not node.is_numeric_type() or (own := self(node)) != own:
             return 0.0
         arguments, errors = [*map(self, node.args)], [*map(self._error, node.args)]
-        if isinstance(node, numeric.SumExpression):
+        if isinstance(node, SumExpression):
             return sum(max(e, ROUNDING * abs(a)) for a, e in zip(arguments, errors, strict=True))
-        if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
-            return max(e - abs(a - value) for a, e in zip(arguments, errors, strict=True))
+        if isinstance(node, MaxExpression | MinExpression):
+            return max(e - abs(a - own) for a, e in zip(arguments, errors, strict=True))
         if isinstance(node, numeric.Expr_ifExpression):
             return errors[1 if arguments[0] else 2]
         total = 0.0
@@ -110,6 +158,6 @@ class Evaluation:
                 _applied(node, [*arguments[:place], a, *arguments[place + 1 :]]) for a in steps
             )
             # At a jump, the side that stays is the one that tells of rounding.
-            changes = [abs(other - value) for other in moved if other == other]
+            changes = [abs(other - own) for other in moved if other == other]
             total += min(changes, default=0.0)
         return total

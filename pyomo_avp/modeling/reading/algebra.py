@@ -31,7 +31,8 @@ class Sum:
             self.add_product(first, second, factor * value)
 
     def add_constant(self, value: float, error: float = 0.0) -> None:
-        self.error += error + (self.constant and hidden_error(self.constant, value))
+        if error or self.constant * value < 0:
+            self.error += error + hidden_error(self.constant, value)
         self.constant += value
 
     def add_product(self, first: int, second: int, value: float) -> None:
@@ -73,9 +74,9 @@ class Sum:
 
     def signature(self) -> tuple[Any, float]:
         """What all multiples of this linear expression share, and its leading coefficient."""
-        keys = sorted(self.linear)
-        lead = self.linear[keys[0]]
-        ratios = [self.linear[key] / lead for key in keys]
+        keys, linear = sorted(self.linear), self.linear
+        lead = linear[keys[0]]
+        ratios = [linear[key] / lead for key in keys]
         if self.constant:
             ratios.append(self.constant / lead)
         if 0.0 in ratios or not math.isfinite(sum(ratios)):  # a ratio has under- or overflowed

@@ -28,18 +28,22 @@ def terms_in_use(draft: Draft) -> list[Term]:
 
 def _by_level(terms: list[Term]) -> tuple[list[Term], list[int]]:
     level: dict[int, int] = {}
+    known = level.keys()
     for term in terms:
-        inner = [level[k] for argument in term.arguments for k in argument.linear if k in level]
-        level[term.key] = 1 + max(inner, default=-1)
+        own = 0
+        for argument in term.arguments:
+            for key in known & argument.linear.keys():
+                own = max(own, level[key] + 1)
+        level[term.key] = own
     ordered = sorted(terms, key=lambda term: level[term.key])
     return ordered, [level[term.key] for term in ordered]
 
 
 def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
     linear = [row.linear for row in rows]
-    start = starts([len(row) for row in linear])
+    start = starts([*map(len, linear)])
     keys = np.fromiter(chain.from_iterable(linear), np.intp, start[-1])
-    values = np.fromiter(chain.from_iterable(row.values() for row in linear), float, start[-1])
+    values = np.fromiter(chain.from_iterable(map(dict.values, linear)), float, start[-1])
     matrix = sp.csr_array((values, column[keys], start), shape=(len(rows), width))
     matrix.eliminate_zeros()
     constants = np.array([row.constant for row in rows], dtype=float)

@@ -38,20 +38,16 @@ def _is_reached(component: Any, root: Any) -> bool:
     return component is root
 
 
+def _is_reference(component: Any) -> bool:
+    return component.is_reference() and isinstance(component, ActiveComponent) and component.active
+
+
 def _referring_blocks(root: Any) -> dict[int, list[Any]]:
     """By the id of each component that a `Reference` brings in: the blocks that it holds in."""
     found: dict[int, list[Any]] = {}
-    kinds = {"active": True, "descend_into": (Block, Disjunct)}
-    if (
-        not isinstance(root, BlockData)
-        or next(root.component_objects(Disjunct, descend_into=True), None) is None
-    ):
-        return found
-    for block in root.block_data_objects(**kinds):
-        for own in block.component_map(active=True).values():
-            for target in (
-                own.values() if own.is_reference() and isinstance(own, ActiveComponent) else ()
-            ):
+    for block in root.block_data_objects(active=True, descend_into=(Block, Disjunct)):
+        for own in filter(_is_reference, block.component_map().values()):
+            for target in own.values():
                 if target.active:
                     natural = [target.parent_block()] * _is_reached(target, root)
                     found.setdefault(id(target), natural).append(block)
@@ -66,7 +62,11 @@ class Guards:
         self.listed_in: dict[int, list[Any]] = {}  # the disjunctions, by the id of a disjunct
         self.all: list[Guard] = []
         self.walked: set[int] = set()  # the ids of the disjuncts whose components are read
-        self._referring = _referring_blocks(root)
+        is_block = isinstance(root, BlockData)
+        self._has_disjuncts = is_block and any(
+            True for _ in root.model().component_objects(Disjunct)
+        )
+        self._referring = _referring_blocks(root) if self._has_disjuncts else {}
 
     def list_disjunction(self, disjunction: Any) -> None:
         """Before anything is read: a disjunct's parent is where its disjunction stands."""
@@ -75,8 +75,10 @@ class Guards:
 
     def places(self, component: Any) -> list[Guard | None]:
         """Where it holds. That is one place, unless a `Reference` in a disjunct adds others."""
-        if not self._referring or not hasattr(component, "parent_block"):
-            return [self.around(component)]
+        if not self._has_disjuncts:
+            return [None]
+        if not self._referring:
+            return [self.of(component.parent_block())]
         blocks = self._referring.get(id(component)) or [component.parent_block()]
         places = [
             place
@@ -90,10 +92,6 @@ class Guards:
         return [None] if None in places else list(dict.fromkeys(places))
 
     def around(self, component: Any) -> Guard | None:
-        if not hasattr(component, "parent_block"):
-            return None
-        if not self._referring:
-            return self.of(component.parent_block())
         if len(places := self.places(component)) > 1:
             raise ValueError(
                 f"references put '{component.name}' into several disjuncts. Give each its own copy"
@@ -103,7 +101,12 @@ class Guards:
     def is_displaced(self, component: Any) -> bool:
         """Whether a `Reference` makes it hold elsewhere than where it stands."""
         parent = component.parent_block()
-        while parent is not self._root and parent is not None and parent.ctype is not Disjunct:
+        while (
+            self._referring
+            and parent is not self._root
+            and parent is not None
+            and parent.ctype is not Disjunct
+        ):
             parent = parent.parent_block()
         return bool(self._referring) and self.places(component) != [self.of(parent)]
 

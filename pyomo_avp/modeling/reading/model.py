@@ -24,6 +24,8 @@ from .reader import Observed, Reader, Values, Written
 from .refusals import TO_SMOOTH, brief, refusal
 from .table import LAST_STEPS, NODES, read_components
 
+_MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
+
 
 @dataclass(frozen=True)
 class ModelProgram:
@@ -107,9 +109,10 @@ def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
         raise refusal(variable, f"its bounds cannot be evaluated: {cause}") from None
     if lower != lower or upper != upper or lower == math.inf or upper == -math.inf:
         raise refusal(variable, f"its bounds are ({lower}, {upper}). Use finite ones, or None")
-    integer = not variable.is_continuous() and variable.is_integer()
+    continuous = variable.is_continuous()
+    integer = not continuous and variable.is_integer()
     if strict:
-        if not (integer or variable.is_continuous()):
+        if not (integer or continuous):
             fault = f"its domain {variable.domain} is neither an interval nor a run of integers"
             raise refusal(variable, f"{fault}. Write it with integer variables")
         if variable.ctype is not pyo.Var and variable.ctype is not IVariable:
@@ -154,7 +157,7 @@ def finish(reader: Reader) -> ModelProgram:
         list(reader.booleans.values()),
         list(factors),
         affine(list(factors.values()), column, width),
-        reader.written,
+        reader.written + reader.verbatim[:: 1 + len(reader.verbatim) // _MOST_VERBATIM],
         observed,
         affine([seen.value for seen in observed], column, width),
         bool(observed or curved or reader.has_product_rows),

@@ -5,15 +5,18 @@ share tables that a failed walk leaves changed for the rest of the process.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import ref
 
 from pyomo.core.expr.numeric_expr import (
+    AbsExpression,
     DivisionExpression,
     LinearExpression,
+    MaxExpression,
+    MinExpression,
     MonomialTermExpression,
     NegationExpression,
     ProductExpression,
@@ -31,6 +34,7 @@ from .refusals import not_linear
 NodeReader = Callable[[Any, Any], Sum]
 Values = dict[int, Any]  # by the id of a variable
 READING_ERRORS = (ValueError, TypeError, ArithmeticError, RecursionError)
+_KINKS = {AbsExpression, MaxExpression, MinExpression}  # the commonest constructs
 _DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
 
 
@@ -46,11 +50,21 @@ def is_number(node: Any) -> bool:
     return node.__class__ in native_types or not node.is_potentially_variable()
 
 
+def is_settled(node: Any) -> bool:
+    """Whether it holds no free variable. Pyomo's `is_fixed` fails on a Boolean in a condition."""
+    return is_number(node) or next(iter(identify_variables(node, False)), None) is None
+
+
 def binary_of(boolean: Any) -> Any:
     """The binary that stands for a Boolean variable, or else that variable itself."""
     # Asking for the binary of one that has none would add a binary to the model.
     linked = isinstance(boolean._associated_binary, ref)
     return boolean.get_associated_binary() if linked else boolean
+
+
+def expressions_of(component: Any) -> Sequence[Any]:
+    """Pyomo has no public way to the two sides of a `Complementarity`."""
+    return getattr(component, "_args", None) or [getattr(component, "expr", None)]
 
 
 def has_parts(node: Any) -> bool:
@@ -72,6 +86,8 @@ def inner_first(expression: Any, known: Mapping[int, Any]) -> Iterator[Any]:
 
 def _as_multiple(node: Any) -> tuple[Any, float] | None:
     """The parts and their common factor, if the node is a sum or a multiple."""
+    if node.__class__ is ProductExpression and (parts := node.args)[0].__class__ is float:
+        return parts[1:], parts[0]
     if isinstance(node, NegationExpression):
         return node.args, -1.0
     if isinstance(node, SumExpression):
@@ -103,14 +119,8 @@ class Observed:
     guard: Guard | None = None  # outside which it does not matter
 
 
-class Written(NamedTuple):
-    """What a component says, as `lower <= body <= upper` in Pyomo's own terms."""
-
-    component: Any
-    guard: Guard | None
-    lower: float
-    body: Any
-    upper: float
+# What a component says, in Pyomo's own terms: it, its guard, and `lower <= body <= upper`.
+Written = tuple[Any, Guard | None, float, Any, float]
 
 
 class Reader(Draft):
@@ -124,12 +134,13 @@ class Reader(Draft):
         self._nodes = nodes
         self._readers: dict[type, NodeReader | None] = {}
         self.known: dict[int, tuple[Any, Sum]] = {}  # by the id of the node, which this keeps alive
+        self._rewritten: set[int] = set()  # the ids of nodes that hold more than sums and kinks
         self._failures: dict[int, Exception] = {}
         self._depth = 0
         self._reading_ahead = False
         self.components: list[Any] = []  # all that are to be read
         self.component: Any = None  # that is being read
-        self.constructs_met = 0
+        self.constructs_met = self.rewrites = 0  # the second counts those that are no kinks
         self.uses = defaultdict[int, list[Guard | None]](list)  # of a function's value, by its id
         self.trusts_bounds = True  # or else the program must stay right when they are dropped
         self.objective: Any = None
@@ -141,6 +152,7 @@ class Reader(Draft):
         # For the way back to the model:
         self.observed: list[Observed] = []
         self.written: list[Written] = []
+        self.verbatim: list[Written] = []  # rows of sums and kinks, which the program repeats
         self.has_product_rows = False
         self.product_nodes: dict[tuple[int, int], Any] = {}
         self.curved: dict[int, tuple[Any, Any]] = {}  # the component and node, by a term's key
@@ -165,7 +177,7 @@ class Reader(Draft):
 
     def expect(self, lower: float, body: Any, upper: float) -> None:
         """What the component that is being read must come to, at any point that is reported."""
-        self.written.append(Written(self.component, self.guard, lower, body, upper))
+        self.written.append((self.component, self.guard, lower, body, upper))
 
     def add_choice(self, arms: int) -> Choice:
         guards = self.guard.chain if self.guard else []
@@ -173,38 +185,34 @@ class Reader(Draft):
 
     def read(self, expression: Any) -> Sum:
         """The expression as a polynomial of degree two at most."""
-        total = Sum()
-        linear, keys = total.linear, self.keys
-        pending = [(iter((expression,)), 1.0)]
+        keys = self.keys
+        if (key := keys.get(id(expression))) is not None:
+            return Sum({key: 1.0})
+        total = Sum({})
+        linear, pending = total.linear, [(iter((expression,)), 1.0)]
         while pending:
             parts, factor = pending[-1]
             for node in parts:
-                kind, weight = node.__class__, factor
-                if kind is MonomialTermExpression:
-                    coefficient, node = node.args
-                    weight *= coefficient if coefficient.__class__ is float else number(coefficient)
-                elif kind in native_types:
-                    total.add_constant(factor * number(node))
-                    continue
+                if (kind := node.__class__) is MonomialTermExpression:
+                    weight, node = node.args
+                    weight = factor * (weight if weight.__class__ is float else number(weight))
                 elif kind is LinearExpression or kind is SumExpression:
                     pending.append((iter(node.args), factor))
                     break
-                elif not node.is_variable_type():
-                    if not node.is_potentially_variable():
-                        if isinstance(node, SumExpression):  # its parameters may cancel
-                            pending.append((iter(node.args), factor))
-                            break
-                        total.add_constant(factor * number(node))
-                    elif (multiple := _as_multiple(node)) is None:
-                        total.add(self.construct(node), factor)
-                    elif multiple[1] == 0:
-                        self.pass_over(multiple[0][0])
-                    else:
-                        pending.append((iter(multiple[0]), factor * multiple[1]))
-                        break
+                elif kind is float or kind is int:
+                    total.add_constant(factor * node)
                     continue
-                key = keys.get(id(node))
-                if key is None:
+                elif kind in _KINKS:
+                    total.add(self.construct(node), factor)
+                    continue
+                elif id(node) in keys or (kind not in native_types and node.is_variable_type()):
+                    weight = factor
+                elif (multiple := self._read_other(node, factor, total)) is not None:
+                    pending.append(multiple)
+                    break
+                else:
+                    continue
+                if (key := keys.get(id(node))) is None:
                     if node.fixed:
                         total.add_constant(weight and weight * number(node))
                         continue
@@ -213,6 +221,21 @@ class Reader(Draft):
             else:
                 pending.pop()
         return total.tidied()
+
+    def _read_other(
+        self, node: Any, factor: float, total: Sum
+    ) -> tuple[Iterator[Any], float] | None:
+        """Add it to the total, or else return its parts and their factor."""
+        if is_number(node) and not isinstance(node, SumExpression):  # a sum's parameters may cancel
+            total.add_constant(factor * number(node))
+        elif (multiple := _as_multiple(node)) is None:
+            self.rewrites += 1
+            total.add(self.construct(node), factor)
+        elif multiple[1] == 0:
+            self.pass_over(multiple[0][0])
+        else:
+            return iter(multiple[0]), factor * multiple[1]
+        return None
 
     def read_boolean(self, boolean: Any) -> Sum:
         """A Boolean variable and the binary that stands for it have one value."""
@@ -242,17 +265,21 @@ class Reader(Draft):
     def construct(self, node: Any) -> Sum:
         """A node that is no sum, read once however often it is used."""
         self.constructs_met += 1
-        if id(node) in self._failures:
-            raise self._failures[id(node)]
-        if id(node) not in self.known:
+        if (found := self.known.get(key := id(node))) is None:
+            if key in self._failures:
+                raise self._failures[key]
             if self._depth >= _DEEPEST and not self._reading_ahead:
                 self._read_ahead(node)
-            self._depth += 1
+            self._depth, rewrites = self._depth + 1, self.rewrites
             try:
-                self.known[id(node)] = node, self.read_node(node)
+                self.known[key] = found = node, self.read_node(node)
             finally:
                 self._depth -= 1
-        return self.known[id(node)][1]
+            if self.rewrites > rewrites:
+                self._rewritten.add(key)
+        elif key in self._rewritten:
+            self.rewrites += 1
+        return found[1]
 
     def _read_ahead(self, top: Any) -> None:
         """Read from the inside out, so that no nesting meets Python's limit on recursion."""
@@ -279,7 +306,7 @@ class Reader(Draft):
         reader = self.reader_of(node)
         if reader is not None:
             return reader(self, node)
-        return Sum(constant=number(node)) if node.is_fixed() else self.nonlinear(node)
+        return Sum(constant=number(node)) if is_settled(node) else self.nonlinear(node)
 
     def same_as(self, node: Any, expression: Any) -> Sum:
         """For a node that is another way to write this expression."""

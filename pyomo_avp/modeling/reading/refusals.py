@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import PowExpression, ProductExpression
+from pyomo.core.expr.numvalue import value
 
 from ...core.errors import ModelError
 
@@ -31,6 +32,6 @@ def not_linear(node: Any) -> ValueError:
             "A product is taken where one factor is binary or fixed, where a row compares it with "
             "zero, and in a convex quadratic objective or row"
         )
-    elif isinstance(node, PowExpression) and node.polynomial_degree() == 2:
+    elif isinstance(node, PowExpression) and value(node.args[1], exception=False) == 2:
         remedy = "A square is taken in a convex quadratic objective or row, and this is nonconvex"
     return ValueError(f"{brief(node)} is not linear. {remedy}. {TO_SMOOTH}")

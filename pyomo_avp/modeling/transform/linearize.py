@@ -5,12 +5,14 @@ operand, with one of the slacks zero, which takes binaries and a derived bound o
 SOS1 sets. A function of one expression gets the convex hull of its graph instead.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunction
 
 from ...core.errors import ModelError, OptionError
@@ -19,11 +21,13 @@ from ...forms.program import Kind
 from ..reading.algebra import Sum
 from ..reading.components import of_types
 from ..reading.draft import Term
+from ..reading.reader import expressions_of
 from ..reading.refusals import brief
 from . import selects
 from .hulls import Hull, Hulls, secant
 from .limits import Limits
 from .record import (
+    RELATIONS,
     as_body,
     attach,
     blocks_of,
@@ -62,6 +66,12 @@ def linearization_report(model: Any) -> list[Rewrite]:
         for block in blocks_of(model, "linearize")
         for node, owner, *outcome in block._avp_record.state
     ]
+
+
+def _free_variables(components: Iterable[Any]) -> dict[int, Any]:
+    parts = (part for component in components for part in expressions_of(component))
+    found = (variable for part in parts for variable in identify_variables(part, False))
+    return {id(variable): variable for variable in found if variable.is_numeric_type()}
 
 
 class _Linearizer:
@@ -226,6 +236,21 @@ class _Linearizer:
                 list(index), var=self.block.side, index=index, sos=1
             )
 
+    def keep_variables(self, components: list[Any]) -> None:
+        """A row for each variable that would drop out, and for the binary of a fixed Boolean."""
+        block, record = self.block, self.block._avp_record
+        for boolean, binary in self._substitution.reader.booleans.values():
+            if boolean.fixed and not binary.fixed:
+                block.definitions.add(binary == int(boolean.value))
+        replaced = {id(original): original for original, _ in record.replaced}
+        blocks = block, *(own for _, own in block._avp_pending[1].values())
+        missing = _free_variables(replaced.values())
+        for kept in (*(of_types(own, RELATIONS) for own in blocks), components):
+            for key in _free_variables(c for c in kept if missing and id(c) not in replaced):
+                missing.pop(key, None)
+        for variable in missing.values():
+            block.definitions.add(block.term.add() == variable)
+
     def _report_binaries(self, label: tuple[Any, Any]) -> None:
         bounds, count = [bound for bound in self._used if bound is not None], len(self.block.choice)
         action = "binary" if len(bounds) == len(self._used) else "sos1"
@@ -278,6 +303,7 @@ def apply(
     substitution.replace_bodies(linearizer.block)
     linearizer.rewrite_conditions()
     linearizer.add_sets()
+    linearizer.keep_variables(components + others)
     for node, owner in substitution.left_alone:
         linearizer.report.append((node, owner, "left_alone"))
     return attach(model, linearizer.block)

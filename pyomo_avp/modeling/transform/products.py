@@ -6,10 +6,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
-from pyomo.core.expr.numvalue import is_constant, is_fixed
+from pyomo.core.expr.numvalue import is_constant
 from pyomo.core.expr.visitor import identify_variables
 
 from ..expressions import maximum, minimum
+from ..reading.reader import is_settled
 
 Switch = Callable[[Any, Any], Any]  # a variable times an expression; None unless it is binary
 
@@ -18,7 +19,7 @@ def distributed(factor: Any, other: Any, switched: Switch) -> Any:
     """factor · other, with an `Expr_if` for each switch of the factor. None if it holds more."""
     if other is None:
         return None
-    if is_fixed(factor):
+    if is_settled(factor):
         return factor * other
     if factor.is_variable_type():
         return switched(factor, other)
@@ -28,7 +29,7 @@ def distributed(factor: Any, other: Any, switched: Switch) -> Any:
         return distributed(factor.args[0], distributed(factor.args[1], other, switched), switched)
     if isinstance(factor, numeric.NegationExpression):
         return distributed(factor.args[0], -other, switched)
-    if isinstance(factor, numeric.DivisionExpression) and is_fixed(factor.args[1]):
+    if isinstance(factor, numeric.DivisionExpression) and is_settled(factor.args[1]):
         return distributed(factor.args[0], other / factor.args[1], switched)
     is_if = isinstance(factor, numeric.Expr_ifExpression)
     if is_if or isinstance(factor, numeric.SumExpression):
@@ -47,7 +48,7 @@ def sign_condition(constraint: Any, reach: float, is_linear: Callable[[Any], boo
     ends = [end for end in (lower, upper) if end is not None]
     if not (ends and all(is_constant(end) and pyo.value(end) == 0 for end in ends)):
         return None
-    if not isinstance(body, numeric.ProductExpression) or any(map(is_fixed, body.args)):
+    if not isinstance(body, numeric.ProductExpression) or any(map(is_settled, body.args)):
         return None
     ends_of = (end for variable in identify_variables(body, False) for end in variable.bounds)
     if any((math.inf if end is None else abs(end)) > reach for end in ends_of):

@@ -20,6 +20,7 @@ from ..reading.constructs.complementarity import is_marked
 from ..reading.draft import Term
 from ..reading.model import finish
 from ..reading.reader import READING_ERRORS, has_parts
+from ..reading.refusals import refusal
 from ..reading.table import read_components
 from .products import sign_condition
 from .record import body_of, replace
@@ -64,7 +65,7 @@ class Substitution:
         pending = [
             part
             for c in self._targets
-            if reader.guards.around(c)
+            if any(reader.guards.places(c))
             for part in sides.get(id(c)) or [self._conditions.get(id(c), body_of(c))]
         ]
         seen, stand_ins = set[int](), set(map(id, reader.met if pending else ()))
@@ -82,7 +83,7 @@ class Substitution:
 
     def _read_as_sign(self, row: Any, reach: float) -> bool:
         reader = self.reader
-        if row.ctype is Constraint and not is_marked(row):
+        if row.ctype is Constraint and not (is_marked(row) or reader.guards.is_displaced(row)):
             with suppress(*READING_ERRORS), reader.within(reader.guards.around(row)):
                 if (condition := sign_condition(row, reach, reader.is_linear)) is not None:
                     reader.add_row(0, reader.read(condition), np.inf)
@@ -174,6 +175,11 @@ class Substitution:
 
     def replace_bodies(self, block: Any) -> None:
         for component, body in self.changed_bodies():
+            if self.reader.guards.is_displaced(component):
+                raise refusal(
+                    component,
+                    "a Reference puts it into or out of a disjunct. Declare it where it must hold",
+                )
             replace(block, component, body, as_sign=id(component) in self._conditions)
 
     def _holds_term(self, expression: Any) -> bool:

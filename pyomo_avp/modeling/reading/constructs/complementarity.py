@@ -22,6 +22,7 @@ from .products import linear
 class Condition:
     pairs: list[tuple[Any, Any]] = field(default_factory=list)  # 0 <= a ⊥ b >= 0
     zero: Any = None  # an expression that must be zero
+    free: Any = None  # the side beside that one, which may be anything
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def _stated(component: Any) -> Condition:
         if isinstance(first, EqualityExpression):
             if isinstance(second, EqualityExpression) or _side(second).slacks:
                 raise ValueError("one side is an equality, so the other must have no bound")
-            return Condition(zero=first.args[0] - first.args[1])
+            return Condition(zero=first.args[0] - first.args[1], free=second)
 
     sides = [_side(side) for side in given]
     if [len(side.slacks) for side in sides] == [1, 1]:
@@ -90,7 +91,11 @@ def _boxed(box: _Side, free: Any) -> Condition:
         return Condition([(box.floor, maximum(free, 0)), (box.ceiling, maximum(-free, 0))])
     if box.floor is not None:
         return Condition([(box.floor, free)])
-    return Condition(zero=free) if box.ceiling is None else Condition([(box.ceiling, -free)])
+    return (
+        Condition(zero=free, free=box.body)
+        if box.ceiling is None
+        else Condition([(box.ceiling, -free)])
+    )
 
 
 def is_marked(constraint: Any) -> bool:
@@ -134,6 +139,8 @@ def condition_of(component: Any) -> Condition:
 def expect_condition(reader: Reader, condition: Condition) -> None:
     for body in [*map(MinExpression, condition.pairs)] or [condition.zero]:
         reader.expect(0, body, 0)
+    if condition.free is not None:
+        reader.pass_over(condition.free)
 
 
 def read_complementarity(reader: Reader, component: Any) -> None:

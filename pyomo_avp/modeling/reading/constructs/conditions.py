@@ -8,13 +8,12 @@ from typing import Any
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.numvalue import native_types
-from pyomo.core.expr.visitor import identify_variables
 
 from ....core.rounding import CANCELLED, NEGLIGIBLE, ROUNDING, whole_below
 from ....forms.program import Kind
 from ...expressions import maximum, minimum
 from ..algebra import Sum
-from ..reader import Observed, Reader, binary_of, inner_first, number
+from ..reader import Observed, Reader, binary_of, inner_first, is_settled, number
 from .extrema import largest
 from .products import linear_part
 
@@ -41,19 +40,13 @@ def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margi
     if strict:
         return ~_at_most(reader, high, low)
     for end, absent in ((low, -math.inf), (high, math.inf)):
-        if end is None or (_is_settled(end) and math.isinf(number(end))):
+        if end is None or (is_settled(end) and math.isinf(number(end))):
             return Margin(0 if end is None or number(end) == absent else -1, 1)
     difference = high - low
     value = reader.read(difference)
     if reader.is_whole(value.plus(-value.constant)) and not reader.is_parametric(difference):
         return Margin(difference - fraction_of(value), 1)
     return Margin(difference, reader.strict_gap)
-
-
-def _is_settled(node: Any) -> bool:
-    return node.__class__ in native_types or not any(
-        True for _ in identify_variables(node, include_fixed=False)
-    )
 
 
 def _has_a_tie(reader: Reader, node: Any) -> bool:
@@ -72,7 +65,7 @@ def _has_a_tie(reader: Reader, node: Any) -> bool:
 def margin_of(reader: Reader, node: Any) -> Margin:
     if node.__class__ in native_types:
         return Margin(0 if number(node) else -1, 1)
-    if _is_settled(node) and not (reader.symbolic or _has_a_tie(reader, node)):
+    if is_settled(node) and not (reader.symbolic or _has_a_tie(reader, node)):
         reader.read_booleans(node)
         return Margin(0 if number(node) else -1, 1)
     if isinstance(node, relational.InequalityExpression):
@@ -140,7 +133,7 @@ def select(reader: Reader, condition: Any, branches: tuple[Any, Any], node: Any)
 
 def read_if(reader: Reader, node: Any) -> Sum:
     condition, then, otherwise = node.args
-    if not _is_settled(condition):
+    if not is_settled(condition):
         return select(reader, condition, (then, otherwise), node)
     taken, other = (then, otherwise) if number(condition) else (otherwise, then)
     reader.pass_over(other)

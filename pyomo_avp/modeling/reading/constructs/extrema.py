@@ -25,16 +25,17 @@ def absolute(reader: Reader, argument: Sum, node: Any) -> Sum:
 
 
 def largest(reader: Reader, arguments: list[Sum], node: Any) -> Sum:
-    arguments = [linear_part(reader, argument) for argument in arguments]
-    if any(argument.products for argument in arguments):
-        return reader.nonlinear(node)
+    if any([argument.products for argument in arguments]):  # noqa: C419  (a list is quicker)
+        arguments = [linear_part(reader, argument) for argument in arguments]
+        if any(argument.products for argument in arguments):
+            return reader.nonlinear(node)
     if reader.is_parametric(node):
         return reader.add_term(Kind.MAX, arguments, node, id(node))
-    if all(argument.is_constant for argument in arguments):
+    if not arguments[0].linear and all(argument.is_constant for argument in arguments):
         return Sum(constant=max(argument.constant for argument in arguments))
     if len(arguments) > _MOST_SHARED:
         return reader.add_term(Kind.MAX, arguments, node, object())
-    signature = frozenset((frozenset(a.linear.items()), a.constant) for a in arguments)
+    signature = frozenset([(frozenset(a.linear.items()), a.constant) for a in arguments])
     return reader.add_term(Kind.MAX, arguments, node, signature)
 
 
@@ -47,8 +48,9 @@ def _operands(reader: Reader, node: Any) -> Iterator[Any]:
     pending = list(reversed(node.args))
     while pending:
         part = pending.pop()
-        met = id(part) in reader.known or id(part) in reader.flattened
-        if part.__class__ is node.__class__ and not (met or reader.symbolic):
+        if part.__class__ is node.__class__ and not (
+            id(part) in reader.known or id(part) in reader.flattened or reader.symbolic
+        ):
             reader.flattened.add(id(part))
             pending.extend(reversed(part.args))
         else:

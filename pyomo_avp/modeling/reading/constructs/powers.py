@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import AbsExpression, PowExpression
 
 from ..algebra import Sum
-from ..reader import Reader, number, reciprocal
+from ..reader import Reader, is_settled, number, reciprocal
 from .curves import norm_of
 from .products import product
 
@@ -31,7 +31,8 @@ def _square_root(reader: Reader, argument: Any, node: Any) -> Sum:
 
 
 def read_function(reader: Reader, node: Any) -> Sum:
-    if node.is_fixed():
+    if is_settled(node):
+        reader.read_booleans(node)
         return Sum(constant=number(node))
     is_root = node.getname() == "sqrt"
     return _square_root(reader, node.args[0], node) if is_root else reader.nonlinear(node)

@@ -18,6 +18,8 @@ from ..reader import Reader, number
 from .curves import convex_form
 from .products import factor_of, linear, linear_part, rebased
 
+_PLAIN = {float, int, type(None)}
+
 
 def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
     """A convex quadratic stays as it is. In any other, only the squares do."""
@@ -113,27 +115,31 @@ def _curved(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | 
     return found or convex_form(reader, linear_part(reader, excess), node)
 
 
-def _error_in_sides(reader: Reader, constraint: Any) -> float:
-    """A side such as p − q hides the rounding of its parameters."""
-    error = 0.0
-    for side in getattr(constraint.expr, "args", ()):
-        if side.__class__ is NPV_SumExpression and math.isfinite(number(side)):
-            error = max(error, reader.read(side).error)
-    return error
+def _bounded(reader: Reader, constraint: Any) -> tuple[Any, Any, Any, float]:
+    """Its sides around its body, and their error: p − q hides the rounding of its parameters."""
+    lower, body, upper = constraint.to_bounded_expression()
+    if lower.__class__ in _PLAIN and upper.__class__ in _PLAIN:
+        return lower, body, upper, 0.0
+    sums = [side for side in (lower, upper) if side.__class__ is NPV_SumExpression]
+    errors = [reader.read(side).error for side in sums if math.isfinite(number(side))]
+    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    return lower, body, upper, max(errors, default=0.0)
 
 
 def read_constraint(reader: Reader, constraint: Any) -> None:
-    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    lower, body, upper, error = _bounded(reader, constraint)
     if lower != lower or upper != upper or lower == math.inf or upper == -math.inf:
         raise ValueError(f"its bounds are ({lower}, {upper}). Use finite numbers, or None")
     if body is None:
         return
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    met = reader.constructs_met
+    met, rewrites = reader.constructs_met, reader.rewrites
     value, factor = reader.read(body), None
-    if reader.constructs_met > met or reader.guard is not None:
+    value.error += error
+    if reader.rewrites > rewrites or reader.guard is not None:
         reader.expect(lower, body, upper)
-    value.error += _error_in_sides(reader, constraint)
+    elif reader.constructs_met > met:
+        reader.verbatim.append((constraint, None, lower, body, upper))
     if value.products:
         factors, ends = _two_factors(reader, value), {lower, upper} - {-math.inf, math.inf}
         at_zero = ends and all(abs(net(end, -value.constant)) <= value.error for end in ends)

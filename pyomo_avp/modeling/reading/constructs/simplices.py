@@ -17,7 +17,7 @@ from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from ..algebra import Sum
 from ..draft import Filler
 from ..guards import Guard
-from ..reader import Observed, Reader, inner_first, number
+from ..reader import Observed, Reader, expressions_of, inner_first, number
 from .products import linear_part
 
 _SAME_VALUE = 1e-11  # relative to the function's largest
@@ -91,7 +91,7 @@ def _guard_of(reader: Reader, node: Any) -> Guard | None:
         return None
     if not reader.uses:
         for component in reader.components:
-            parts = getattr(component, "_args", None) or [getattr(component, "expr", None)]
+            parts = expressions_of(component)
             for own in chain.from_iterable(inner_first(part, {}) for part in parts):
                 if isinstance(own, PiecewiseLinearExpression):
                     reader.uses[id(own)] += guards.places(component)

@@ -21,7 +21,7 @@ from ..assembly import affine
 from ..components import active_components
 from ..constructs import complementarity, relations
 from ..model import domain_of
-from ..reader import Values, Written, has_parts, inner_first
+from ..reader import Values, Written, has_parts, inner_first, is_settled
 from ..refusals import refusal
 from ..table import read_components
 from .nodes import NonlinearReader
@@ -51,7 +51,7 @@ def _is_curved(node: Any) -> bool:
         kinds = numeric.PowExpression, numeric.UnaryFunctionExpression
         curved = isinstance(node, (*kinds, numeric.ExternalFunctionExpression))
         moving = [node] if curved and not isinstance(node, numeric.AbsExpression) else []
-    return bool(moving) and not any(map(pyo.is_fixed, moving))
+    return bool(moving) and not any(map(is_settled, moving))
 
 
 def is_nonlinear(model: Any) -> bool:
@@ -138,7 +138,7 @@ def _assemble(reader: NonlinearReader, row_owners: list[Any]) -> NonlinearModel:
         1.0 if reader.objective is None else float(reader.objective.sense),
         row_owners + [component for component, _ in pairs],
         [(reader.nodes[key].component, reader.origins[key]) for key in used],
-        reader.written,
+        reader.written + reader.verbatim,
     )
 
 

@@ -1,0 +1,223 @@
+"""Models typed in decimals around a known point, with the witness following that point."""
+
+import os
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from planted.models import Planted, PlantedFit, PlantedPacking
+from planted.verdicts import judge, room_of, witness_of
+from pyomo.gdp import Disjunction
+from support import ENGINES, seeds
+
+from pyomo_avp import ModelError, OptionError, find_conflict
+from pyomo_avp.forms import simplify
+from pyomo_avp.forms.lowering import builder
+from pyomo_avp.forms.witness import Witness, WitnessLost, following
+from pyomo_avp.kernel import runtime
+from pyomo_avp.kernel.tree import propagation
+from pyomo_avp.methods.convex import tall
+from pyomo_avp.methods.tighten import cuts
+from pyomo_avp.methods.tree import mixed_integer
+from pyomo_avp.modeling.reading.constructs import conditions
+
+pytestmark = pytest.mark.usefixtures("compiled")
+CHUNKS = 4
+LONG_RUN = "AVP_CASES" in os.environ
+WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
+
+
+def tiny(seed):
+    return Planted(seed, kernel=seed % 25 == 0, free=seed % 10 == 1, ties=seed % 10 == 2)
+
+
+@pytest.mark.parametrize("chunk", range(CHUNKS))
+def test_tiny_models(chunk):
+    cases = seeds(320)[chunk::CHUNKS]
+    unproved = [
+        seed
+        for seed in cases
+        if not judge(tiny(seed), seed, time_limit=10, lp_solver=ENGINES[min(seed % 7, 2)])
+    ]
+    print(f"{len(unproved)} of {len(cases)} are unproved: {unproved}")
+    assert len(unproved) <= 1 + 0.005 * len(cases)
+
+
+def middling(seed):
+    """Each kind suits one way through the search."""
+    return [
+        lambda: PlantedPacking(seed, 7),
+        lambda: Planted(
+            seed, 18, parts=3, depth=1, statements=["row"], terms=WITHOUT_FUNCTIONS, whole=0
+        ),
+        lambda: Planted(seed, 10),
+        lambda: Planted(seed, 120, statements=["row"], terms=(), whole=0.7, numbers="plain"),
+        lambda: PlantedFit(seed, 500),
+    ][seed % 5]()
+
+
+@pytest.mark.usefixtures("every_technique")
+def test_the_witness_passes_every_technique(monkeypatch):
+    steps, solve = Counter(), tall.TallEngine.solve
+    monkeypatch.setattr(mixed_integer, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(
+        tall.TallEngine, "solve", lambda *own: (steps.update(["tall"]), solve(*own))[1]
+    )
+    for seed in seeds(40):
+        witness = witness_of(case := middling(seed))
+        judge(case, seed, witness, threads=2, time_limit=20)
+        steps += witness.steps
+    wanted = (
+        "reading", "implied bounds", "lowering", "simplifying", "scaling", "relaxation", "tall",
+        "propagation", "envelopes", "bounds by LPs", "cuts", "parts", "kernel", "threads", "nodes",
+        "MILP",
+    )  # fmt: skip
+    assert [step for step in wanted if not steps[step]] == []
+
+
+def test_large_models():
+    for seed in range(max(len(seeds(0)) // 1000, 1)):
+        size = [300, 60, 2000, 150, 700][seed % 5]
+        witness = witness_of(
+            case := Planted(
+                seed,
+                size,
+                statements=["row", "row", "disjunction", "complementarity", "sos"][: 3 + seed % 3],
+                depth=1,
+            )
+        )
+        judge(case, seed, witness, time_limit=10 if LONG_RUN else 2)
+        assert witness.steps["relaxation"] or not case.is_traceable
+
+
+def test_linearize_keeps_the_planted_point():
+    cases, compared = seeds(60), 0
+    for seed in cases:
+        statements = "row", "row", "row", "complementarity", "product_row"
+        terms = *WITHOUT_FUNCTIONS, "price"
+        case = Planted(seed, statements=statements, terms=terms, numbers="plain")
+        try:
+            pyo.TransformationFactory("avp.linearize").apply_to(case.model, strict_gap=1e-3)
+        except ModelError:
+            continue
+        if case.cost is None or any(
+            r.body.polynomial_degree() > 1
+            for r in case.model.component_data_objects(pyo.Constraint, active=True)
+        ):
+            continue
+        results = pyo.SolverFactory("appsi_highs").solve(
+            case.model,
+            load_solutions=False,
+            options={"mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 0},
+        )
+        assert pyo.check_optimal_termination(results), seed
+        case.model.solutions.load_from(results)
+        cost = next(case.model.component_data_objects(pyo.Objective, active=True))
+        assert case.sense * cost() <= case.value + room_of(case), seed
+        assert case.cost() is not None
+        compared += 1
+    assert compared >= 0.8 * len(cases)
+
+
+def test_a_conflict_holds_the_one_row_that_the_planted_point_breaks():
+    for seed in seeds(15):
+        case = Planted(seed, numbers=["plain", "offset"][seed % 2])
+        with pytest.raises(ModelError, match="is feasible"):
+            assert not find_conflict(case.model).message.startswith("These cannot")
+            raise ModelError("Its search ended undecided, and it is feasible.")
+        e = case.expression(1)
+        case._require(case.model, e, None, e.value)
+        culprit = case._require(case.model, e, e.value + Fraction(1, 10), None)
+        conflict = find_conflict(case.model)
+        assert conflict.message.startswith("These cannot") and culprit in conflict.constraints, seed
+
+
+def lost_at(build, point):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 5)), pyo.Var(bounds=(0, 5))
+    m.n = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    build(m)
+    with following(Witness(lambda variable: point[variable.name])):
+        try:
+            pyo.SolverFactory("avp_sla").solve(m)
+        except WitnessLost as loss:
+            return loss.step
+    return None
+
+
+def _threshold(m):
+    m.cost = pyo.Objective(expr=pyo.Expr_if(m.n + 0.1 <= 4.1, 0, 10) - m.n)
+    m.row = pyo.Constraint(expr=pyo.Expr_if(m.n + 0.1 <= 4.1, 0, 10) <= 5)
+
+
+def _arm_on_an_integer(m):
+    m.either = Disjunction(expr=[[0.7 * m.n >= 2.1, m.y <= 1], [m.y >= 4]])
+    m.cost = pyo.Objective(expr=m.y + m.n / 10)
+
+
+def _constant_arm(m):
+    m.x.fix(0.1 + 0.2)
+    m.either = Disjunction(expr=[[m.x <= 0.3], [m.y >= 3]])
+    m.cost = pyo.Objective(expr=m.y)
+
+
+def _exactly(rounded):
+    return lambda bound, error=0.0: rounded(bound)
+
+
+def _no_hidden_error(first, _second):
+    return 0.0 * np.isinf(first)
+
+
+# Each puts back the way in which a release rounded.
+FAULTS = {
+    "reading": (_threshold, {"n": 4}, conditions, "whole_below", _exactly(np.floor)),
+    "simplifying": (
+        _arm_on_an_integer,
+        {"n": 3, "y": 0},
+        simplify,
+        "whole_below",
+        _exactly(np.floor),
+    ),
+    "scaling": (_constant_arm, {"y": 0}, builder, "hidden_error", _no_hidden_error),
+}
+
+
+@pytest.mark.parametrize("step", FAULTS)
+def test_the_witness_names_the_step_in_which_a_fault_is_put_back(step, monkeypatch):
+    build, point, *fault = FAULTS[step]
+    assert lost_at(build, point) is None
+    monkeypatch.setattr(*fault)
+    assert lost_at(build, point) == step
+
+
+@pytest.mark.usefixtures("every_technique")
+@pytest.mark.parametrize("step", ["cuts", "kernel"])
+def test_the_witness_names_a_fault_in_the_search(step, monkeypatch):
+    if step == "cuts":
+        proved = cuts._proved
+        monkeypatch.setattr(
+            cuts, "_proved", lambda *own: replace(rows := proved(*own), lower=rows.lower + 1e-6)
+        )
+    else:
+        monkeypatch.setattr(runtime._compiler, "entry_points", {})
+        monkeypatch.setattr(runtime._compiler, "failure", "It is switched off.")
+        monkeypatch.setattr(propagation, "room", lambda size: -1e-6)
+    with pytest.raises(WitnessLost, match=f"'{step}'"):
+        for seed in range(0, 200, 5):
+            judge(middling(seed), seed, threads=1)
+
+
+def test_the_local_methods_claim_nothing_false():
+    for seed in seeds(30):
+        judge(tiny(seed), seed, method="local", restarts=1, time_limit=10)
+        statements = "row", "row", "complementarity", "squares"
+        case = Planted(
+            seed, statements=statements[: 3 + seed % 2], terms=WITHOUT_FUNCTIONS[:4], whole=0
+        )
+        with suppress(OptionError):  # a rewrite has left more than pairs
+            judge(case, seed, Witness(), method="smooth")

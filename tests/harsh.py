@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from oracle import by_sign_patterns
 from pyomo.contrib.solver.common.factory import SolverFactory
-from support import small_problem, status_of
+from support import largest_violation, small_problem, status_of
 
 from pyomo_avp import maximum, minimum
 
@@ -84,6 +84,9 @@ class Disguised:
             assert abs(self.model.cost() - results.incumbent_objective) <= room, label
         if status in ("feasible", "unknown"):
             return False
+        if status == "optimal" and answer == math.inf:  # a row of tiny numbers is all but met
+            assert self._rescaled and largest_violation(self.model) <= 1e-6, label
+            return True
         assert status == status_of(answer), label
         if status == "optimal":
             assert -room - self._leeway <= results.incumbent_objective - answer <= room, label

@@ -86,6 +86,7 @@ class Level:
     entry_column: Indices
     entry_value: Vector
     constant: Vector
+    constant_size: Vector  # of the numbers that went into it
 
     def total(self, entries: Vector) -> Vector:
         """The sum of the entries of each argument."""
@@ -125,9 +126,10 @@ class Terms:
     @cached_property
     def levels(self) -> list[Level]:
         rows = entry_rows(self.arguments.matrix)
-        return [self._level(*ends, rows) for ends in pairwise(self.level_start.tolist())]
+        sizes = np.abs(self.arguments.constant) + self.arguments.error / ROUNDING
+        return [self._level(*ends, rows, sizes) for ends in pairwise(self.level_start.tolist())]
 
-    def _level(self, begin: int, end: int, rows: Indices) -> Level:
+    def _level(self, begin: int, end: int, rows: Indices, sizes: Vector) -> Level:
         matrix = self.arguments.matrix
         n, arguments = matrix.shape[1] - self.count, slice(self.start[begin], self.start[end])
         entries = slice(matrix.indptr[arguments.start], matrix.indptr[arguments.stop])
@@ -143,6 +145,7 @@ class Terms:
             entry_column=matrix.indices[entries],
             entry_value=matrix.data[entries],
             constant=self.arguments.constant[arguments],
+            constant_size=sizes[arguments],
         )
 
 
@@ -226,10 +229,10 @@ class Program:
             )
             # Only the arguments that a term takes its value from pass their rounding on to it.
             taken = value == result[level.owner]
-            sizes = level.largest(np.where(taken, parts + abs(level.constant), 0))
+            sizes = level.largest(np.where(taken, parts + level.constant_size, 0))
             if level.kind.max() >= Kind.SQUARES:  # a square's slope is 2u, and a norm's at most one
                 slopes = np.where(level.kind[level.owner] == Kind.NORM, 1.0, 2 * np.abs(value))
-                curved = np.add.reduceat(slopes * (parts + abs(level.constant)), level.first)
+                curved = np.add.reduceat(slopes * (parts + level.constant_size), level.first)
                 sizes = np.where(level.kind >= Kind.SQUARES, curved, sizes)
             size[level.columns] = sizes
         return w, size

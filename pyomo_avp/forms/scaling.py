@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
 from . import witness
 from .form import Form
+from .propagation import propagate
 
 _PASSES = 30
 _LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all
@@ -42,6 +43,22 @@ def _well_scaled(matrix: Sparse) -> bool:
     groups = zip((entry_rows(matrix), matrix.indices), matrix.shape, strict=True)
     largest = np.concatenate([group_largest(group, logs, count) for group, count in groups])
     return bool((np.abs(largest[np.isfinite(largest)]) <= _WELL_SCALED).all())
+
+
+def _without_big_m(form: Form) -> Sparse:
+    """An integer's entry, cut to what the rest of its row can reach. More says nothing of units."""
+    matrix, width = form.lp.rows.matrix, form.lp.width
+    if not form.integer.any():
+        return matrix
+    ends = form.known_floor[:width], form.known_ceiling[:width]
+    sizes = np.abs(propagate(form.lp.rows, *ends, form.integer, form.error[width:])).max(axis=0)
+    rows, entries = entry_rows(matrix), np.abs(matrix.data)
+    parts = entries * sizes[matrix.indices]
+    reach = np.maximum(np.bincount(rows, parts)[rows] - parts, 1.0)
+    is_big = form.integer[matrix.indices] & (entries > 2**_WELL_SCALED * reach)
+    return with_values(
+        matrix, np.where(is_big & (np.diff(matrix.indptr) > 1)[rows], reach, entries)
+    )
 
 
 def _balanced(matrix: Sparse, unscaled: Mask) -> Vector:
@@ -112,7 +129,7 @@ def _in_better_units(form: Form) -> Form:
     unscaled[form.curves] = True
     exponents = np.zeros(sum(matrix.shape))
     if not _well_scaled(matrix):
-        exponents = np.nan_to_num(_balanced(matrix, unscaled))
+        exponents = np.nan_to_num(_balanced(_without_big_m(form), unscaled))
     exponents[lp.width :] *= -1  # a row's activity is divided by its factor, as a column is
     factors = 2.0 ** np.round(exponents).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     factors *= _part_units(form, unscaled, factors)

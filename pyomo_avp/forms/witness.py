@@ -94,11 +94,12 @@ def in_program(step: str, program: Program) -> None:
         return
     witness.steps[step] += 1
     x, check = witness.x, program.check(witness.x)
-    room = (_MISS + ROUNDING * np.abs(x)) * ~program.integer
+    # The weights of a piecewise function take on the rounding of far arguments.
+    miss = _MISS + ROUNDING / 10 * np.abs(x).max(initial=0.0)
+    room = miss * ~program.integer
     if (outside := np.flatnonzero((x + room < program.lower) | (x - room > program.upper))).size:
         raise WitnessLost(step, f"variable {outside[0]} is outside its bounds")
-    # The weights of a piecewise function take on the rounding of far arguments.
-    if not check.passes(_MISS + ROUNDING / 10 * np.abs(x).max(initial=0.0)):
+    if not check.passes(miss):
         raise WitnessLost(step, f"it misses the program by {check.violation:g}")
     w, sizes = program.extend(x)
     slopes = program.cost if program.hessian is None else program.cost + program.hessian @ w

@@ -13,6 +13,7 @@ from pyomo.mpec import Complementarity, complements
 from support import evaluating_pieces, solve_model
 
 from pyomo_avp import ModelError, Problem, find_conflict, maximum, solve
+from pyomo_avp.methods.search import Search
 from pyomo_avp.modeling.reading import table
 
 If = pyo.Expr_if
@@ -337,3 +338,28 @@ def test_dependent_rows_make_no_local_optimum(m, twice):
 @pytest.mark.parametrize("outer", [abs, lambda e: maximum(e, 0) + maximum(-e, 0)])
 def test_a_kink_whose_argument_is_always_zero(m, outer):
     assert optimum(m, m.x + 2 * outer(-1.9 * maximum(m.x - m.y - 1e5, 0))) == 0
+
+
+def test_a_big_m_does_not_set_the_units(m):
+    m.x.bounds = -3.14, 0.86
+    rows = -m.x - 1e8 * (1 - m.z) <= -0.86, maximum(m.x - 0.55 * m.y, 0.87 * m.y - 3) <= 2.6
+    assert (
+        optimum(m, 1.49 * m.x - 7.56 * maximum(m.x - 0.55 * m.y, 0.87 * m.y - 3), *rows)
+        == 1.49 * -3.14 - 7.56 * 1.35
+    )
+
+
+def test_a_bound_above_a_checked_point_proves_nothing(m, monkeypatch):
+    """With a fault in the proofs: every bound is five too high."""
+    offer = Search.offer_dual
+    monkeypatch.setattr(Search, "offer_dual", lambda search, bound, y: offer(search, bound + 5, y))
+    results = answer(m, abs(m.x - 1))
+    assert (results.extra_info.status, results.objective_bound) == ("feasible", -np.inf)
+
+
+def test_a_maximum_with_a_parameter_is_linearized_for_any_reader(m):
+    m.p = pyo.Param(initialize=1.5, mutable=True)
+    m.cost = pyo.Objective(expr=-maximum(*(a * (3 * m.x + m.p - 7) for a in (-2.5, 0.7, 1.4))))
+    pyo.TransformationFactory("avp.linearize").apply_to(m)
+    pyo.assert_optimal_termination(pyo.SolverFactory("appsi_highs").solve(m))
+    assert m.cost() == pytest.approx(-13.75)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
 from ...core.clock import Clock
-from ...core.rounding import uncrossed
+from ...core.rounding import CANCELLED, uncrossed
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Verdict
 from ...engines.clarabel import ConicAnswer, solve_conic
@@ -30,8 +30,9 @@ def _linearised(lp: LinearProgram, z: Vector) -> LinearProgram:
     """A convex objective lies above its tangent at z."""
     if lp.hessian is None:
         return lp
-    gradient = lp.gradient(z)
-    return replace(lp.with_cost(gradient), offset=lp.value(z) - float(gradient @ z))
+    curved, sizes = lp.hessian @ z, abs(lp.hessian) @ np.abs(z)
+    offset = lp.offset - z @ curved / 2 - CANCELLED * (sizes @ np.abs(z))
+    return replace(lp.with_cost(lp.cost + curved), offset=float(offset))
 
 
 class CheckedConic(CheckedLp):

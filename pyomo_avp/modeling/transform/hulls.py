@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ...forms.graphs.families import families_of, worked_out
 from ...forms.graphs.graph import Graph, Use, graph_of
 from ...forms.graphs.pieces import Unsuitable
 from ...forms.lowering.hinges import hinges_of
-from ..expressions import maximum
 from ..reading.algebra import Sum
 from ..reading.draft import Term
 from .limits import Limits
@@ -114,7 +114,9 @@ def secant(top: Any, operands: list[Any]) -> Any:
     (x,) = variables.values()
     if x.fixed or None in x.bounds or not x.lb < x.ub:
         return None
+    # Pyomo still takes these operands for variable ones, and no solver reads a maximum of those.
     low, high = (
-        maximum(replace_expressions(a, {id(x): end}) for a in operands) for end in x.bounds
+        NPV_MaxExpression(tuple(replace_expressions(a, {id(x): end}) for a in operands))
+        for end in x.bounds
     )
     return top <= low + (high - low) / (x.ub - x.lb) * (x - x.lb)

@@ -104,7 +104,7 @@ def _message(reason: Reason, record: Record, found: Found | None) -> str:
         return "Ipopt's iterates diverged, so the model may be unbounded. Bound its variables."
     outcome = "No feasible point was found, which does not prove that there is none"
     if found is not None:
-        outcome = "The point is feasible, but Ipopt did not converge"
+        outcome = "The point is feasible, but not stationary"
     return f"{outcome}. Try other starting values, or more `starts`."
 
 

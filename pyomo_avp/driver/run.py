@@ -83,7 +83,7 @@ def run(
         attempts = _Attempts(check or program.check, referee, clock, log, start, warm)
         ending = attempts.on(program, options)
         if ending.search.bound == np.inf:
-            ending = attempts.within_tolerance(ending) or ending
+            ending = attempts.within_tolerance(ending)
         finished = _conclude(ending, attempts.nodes, attempts.solves)
         if log:
             log.line(finished.search)
@@ -149,19 +149,20 @@ class _Attempts:
         ruling = referee(search.x, check.objective, options.feasibility_tol) if referee else None
         return _Ending(search, reason, check, ruling)
 
-    def within_tolerance(self, empty: _Ending) -> _Ending | None:
+    def within_tolerance(self, empty: _Ending) -> _Ending:
         """A problem that has no exact point is infeasible only if none comes close, either."""
-        form, options, found = empty.search.form, empty.search.options, None
+        form, options = empty.search.form, empty.search.options
         self.log.remark("No point meets the rows exactly. Searching within the tolerance.")
         # With room in its rows, a problem over integers that have no bounds may never end.
         enough = 10 * self.nodes + _NODES_WITHIN_TOLERANCE
         options = replace(options, node_limit=min(options.node_limit or enough, enough))
-        for share in _TOLERANCE_SHARES:
-            ending = self.on(within_tolerance(form, share * options.feasibility_tol), options)
-            if ending.search.x is None:
-                break
-            found = ending
-        return found
+        wide, narrow = (share * options.feasibility_tol for share in _TOLERANCE_SHARES)
+        ending = self.on(within_tolerance(form, wide), options)
+        is_open = ending.reason in (Reason.NUMERICAL, Reason.NO_CERTIFICATE)
+        if ending.search.bound == np.inf or (ending.search.x is None and not is_open):
+            return empty
+        neater = self.on(within_tolerance(form, narrow), options)
+        return ending if neater.search.x is None else neater
 
 
 def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:

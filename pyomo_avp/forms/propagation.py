@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows
-from ..core.rounding import EPSILON, INTEGRALITY, rounded_up, whole_above, whole_below
+from ..core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows, group_largest
+from ..core.rounding import EPSILON, INTEGRALITY, ROUNDING, rounded_up, whole_above, whole_below
 from .convexity import ranges_of
 from .errors import range_errors, read_errors
 from .linear import Rows
@@ -53,6 +53,10 @@ def propagate(
     partner, paired = _partner_entries(matrix, splits), splits.ravel()
 
     share = EPSILON * (4 + np.diff(matrix.indptr))[rows]  # the rounding of the data, and of a sum
+    # So small an entry may be what rounding left of a zero, and says nothing of its column.
+    telling = (
+        np.abs(values) > 10 * ROUNDING * group_largest(rows, np.abs(values), given.count)[rows]
+    )
     for _ in range(_PASSES):
         new_lower, new_upper = np.full(lower.size, -np.inf), np.full(lower.size, np.inf)
         least, most = entry_ranges(values, columns, lower, upper)
@@ -67,7 +71,7 @@ def propagate(
                 share * (np.bincount(rows, np.abs(parts))[rows] + np.abs(side[rows])) + error[rows]
             )
             limit = (side[rows] - rest + way * rounding) / values
-            known = (loose == 0) & np.isfinite(limit)
+            known = telling & (loose == 0) & np.isfinite(limit)
             np.minimum.at(new_upper, columns[known & caps], limit[known & caps])
             np.maximum.at(new_lower, columns[known & ~caps], limit[known & ~caps])
         new_upper[paired] = new_upper[paired].clip(0)

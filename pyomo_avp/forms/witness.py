@@ -68,6 +68,11 @@ class _Seen:
         return bool(on_arms and self.is_within(region.floor, region.ceiling).all())
 
 
+def _roughness(program: Program, x: Vector) -> float:
+    """Of far numbers. It shows in what is computed from them, such as a function's weights."""
+    return float(ROUNDING / 10 * np.abs(x).max(initial=0.0) + np.max(program.sources.error))
+
+
 def _seen(step: str, form: Form) -> _Seen | None:
     if (witness := current()) is None or witness.x is None:
         return None
@@ -80,7 +85,7 @@ def _seen(step: str, form: Form) -> _Seen | None:
         moved = witness.x * (1 + ROUNDING * random.choice([-1, 1], witness.x.size))
         other = form.from_w(form.program.extend(moved)[0]) / form.units[: lp.width]
         noise = np.maximum(noise, np.abs(other - z))
-    far = ROUNDING / 10 * np.abs(form.to_x.constant).max(initial=0.0) / form.units
+    far = _roughness(form.program, form.to_x.constant) / form.units
     noise = (noise + far[: lp.width]) * ~form.integer
     room = abs(lp.variables) @ (noise + _MISS * ~form.integer) + 2 * form.error
     room[lp.width :] += _MISS + far[lp.width :] + ROUNDING * (abs(lp.rows.matrix) @ np.abs(z))
@@ -94,8 +99,7 @@ def in_program(step: str, program: Program) -> None:
         return
     witness.steps[step] += 1
     x, check = witness.x, program.check(witness.x)
-    # The weights of a piecewise function take on the rounding of far arguments.
-    miss = _MISS + ROUNDING / 10 * np.abs(x).max(initial=0.0)
+    miss = _MISS + _roughness(program, x)
     room = miss * ~program.integer
     if (outside := np.flatnonzero((x + room < program.lower) | (x - room > program.upper))).size:
         raise WitnessLost(step, f"variable {outside[0]} is outside its bounds")

@@ -363,3 +363,19 @@ def test_a_maximum_with_a_parameter_is_linearized_for_any_reader(m):
     pyo.TransformationFactory("avp.linearize").apply_to(m)
     pyo.assert_optimal_termination(pyo.SolverFactory("appsi_highs").solve(m))
     assert m.cost() == pytest.approx(-13.75)
+
+
+@pytest.mark.parametrize("contrib", [False, True])
+def test_a_height_that_is_zero_on_paper(m, contrib):
+    def height(x):
+        return 0.7 * x - 2.1 + abs(x - 3)  # at 3, doubles make that −4e-16
+
+    m.y.bounds = None, None
+    if contrib:
+        m.f = PiecewiseLinearFunction(points=[0, 3, 5], function=lambda x: -height(x))
+        m.rows.add(m.y == m.f(m.x))
+    else:
+        rule = [-height(x) for x in (0, 3, 5)]
+        m.f = pyo.Piecewise(m.y, m.x, pw_pts=[0, 3, 5], f_rule=rule, pw_constr_type="EQ")
+    m.either = Disjunction(expr=[[m.y >= 0], [m.n >= 2]])
+    assert optimum(m, m.n + abs(m.x - 3) - abs(m.n - 0.5) / 9, m.y <= 0) == -0.5 / 9

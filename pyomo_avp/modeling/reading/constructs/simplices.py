@@ -6,7 +6,7 @@ the weights of all other vertices are zero.
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 
+from ....core.rounding import CANCELLED
 from ..algebra import Sum
 from ..draft import Filler
 from ..guards import Guard
@@ -30,6 +31,16 @@ class _Mesh:
     points: list[tuple[float, ...]]
     values: list[float]
     simplices: list[list[int]]
+    error: float  # of the values, which the user's own functions have computed
+
+
+def _error_in(points: list[tuple[float, ...]], heights: list[float]) -> float:
+    """A piece is evaluated as slope · point + intercept, and those can cancel."""
+    edges = [math.dist(points[0], point) for point in points if point != points[0]]
+    slope = (max(heights) - min(heights)) / min(edges, default=1.0)
+    return CANCELLED * (
+        max(map(abs, heights)) + slope * max(math.hypot(*point) for point in points)
+    )
 
 
 def _mesh(function: Any) -> _Mesh:
@@ -40,8 +51,10 @@ def _mesh(function: Any) -> _Mesh:
         [number(piece(*point)) for point in points]
         for piece, points in zip(function._linear_functions, corners, strict=True)
     ]
-    room = _SAME_VALUE * max(abs(height) for own in heights for height in own)
-    mesh, at_point = _Mesh([], [], []), defaultdict[tuple[float, ...], list[int]](list)
+    error = max(map(_error_in, corners, heights))
+    room = _SAME_VALUE * max(abs(height) for own in heights for height in own) + 2 * error
+    heights = [[height * (abs(height) > error) for height in own] for own in heights]
+    mesh, at_point = _Mesh([], [], [], 2 * error), defaultdict[tuple[float, ...], list[int]](list)
     for points, own in zip(corners, heights, strict=True):
         mesh.simplices.append([])
         for point, height in zip(points, own, strict=True):
@@ -132,4 +145,5 @@ def read_simplices(reader: Reader, node: Any) -> Sum:
             choice.require(arm, reader.strict_gap, away, math.inf)
         seen = Observed(reader.component, node, mean(mesh.values), guard=reader.guard)
         reader.observed.append(seen)
-    return mean(mesh.values)
+        reader.expect(-math.inf, node, math.inf)  # Pyomo evaluates it even in a branch not taken
+    return replace(mean(mesh.values), error=mesh.error)

@@ -47,7 +47,8 @@ def proof_error(size: Any, multipliers: Any, costs: Any) -> Any:
     Multipliers far above the costs mean a region that is all but empty. The bound then rests on
     the last digits of the sides.
     """
-    return 2 * EPSILON * size + NEGLIGIBLE * LEAST_ROOM * max(0.0, multipliers - 1e3 * costs)
+    excess = max(0.0, multipliers - 1e3 * costs)
+    return 2 * EPSILON * size + NEGLIGIBLE * excess * room(size / (multipliers + 1e-300))
 
 
 IN_KERNEL = room, exceeds, whole_below, proof_error
@@ -75,14 +76,9 @@ def hidden_error(first: Any, second: Any) -> Any:
         return np.where(cancel & np.isfinite(first + second), 2 * EPSILON * size, 0.0)
 
 
-def is_significant(error: Any, value: Any) -> Any:
-    """Whether `room` would not cover this error in a value."""
-    return error > NEGLIGIBLE * room(abs(value))
-
-
-def raised(bound: Any, error: Any) -> Any:
-    """An upper bound, moved outwards by its error if that is significant."""
-    return np.where(is_significant(error, bound), bound + error, bound)
+def significant(error: Any) -> Any:
+    """The error, or zero where `room` covers it whatever the size of the bound that it is in."""
+    return np.where(error > NEGLIGIBLE * LEAST_ROOM, error, 0.0)
 
 
 def uncrossed(floor: Any, ceiling: Any, error: Any = LEAST_ROOM) -> tuple[Any, Any]:
@@ -101,7 +97,7 @@ def stated_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Any, Any]:
 
 
 @np.errstate(all="ignore")
-def rounded_up(bounds: Any, forgiven: float = NEGLIGIBLE * ROUNDING) -> Any:
+def rounded_up(bounds: Any, forgiven: Any = NEGLIGIBLE * ROUNDING) -> Any:
     """Derived upper bounds, to six digits. One that passes such a number by this share gets it."""
     digits = 10.0 ** (5 - np.floor(np.log10(np.abs(bounds))))
     rounded = np.ceil((bounds - forgiven * np.abs(bounds)) * digits) / digits
@@ -110,7 +106,10 @@ def rounded_up(bounds: Any, forgiven: float = NEGLIGIBLE * ROUNDING) -> Any:
 
 def big_m(bounds: Any) -> Any:
     """Derived upper bounds for a MILP solver, whose own tolerance covers what this takes off."""
-    return rounded_up(np.where(np.abs(bounds) < 100 * LEAST_ROOM, 0.0, bounds), 100 * LEAST_ROOM)
+    size, most = np.abs(bounds), 100 * LEAST_ROOM
+    return rounded_up(
+        np.where(size < most, 0.0, bounds), most / np.maximum(size, 1) + 10 * ROUNDING
+    )
 
 
 def neatened(x: Any) -> Any:

@@ -22,9 +22,10 @@ from ..forms.program import Affine, program_of
 from ..methods.paper.conversions import as_lcp_data
 from ..methods.paper.newton import first_solution
 from .arrays import solve_problem
+from .conclusion import message_for
 from .interrupts import stop_on_interrupt
 from .log import Log, streams_of
-from .run import message_for, run
+from .run import run
 
 # A restart costs a few linear solves, and the LPs that come next cost hundreds.
 _NEWTON_RESTARTS = 20

@@ -13,9 +13,9 @@ from ..forms.convexity import ranges_of
 from ..forms.form import Form
 from ..forms.linear import Rows
 from ..forms.lowering.steps import lower
+from ..forms.numerics.scaling import scale
 from ..forms.program import Affine, Program
 from ..forms.propagation import with_implied_bounds
-from ..forms.scaling import scale
 from ..methods.tighten.bounds import largest, limited_by_lps, propagated
 
 

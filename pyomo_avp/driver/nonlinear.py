@@ -20,9 +20,9 @@ from ..methods.nonlinear.record import Found, Record
 from ..methods.nonlinear.smoothed import Smoothed
 from ..methods.nonlinear.starts import first_start, random_start
 from ..methods.paper.continuation import follow
+from .conclusion import message_for
 from .interrupts import stop_on_interrupt
 from .log import PathLog
-from .run import message_for
 
 _NAMED_MISSES = 3
 

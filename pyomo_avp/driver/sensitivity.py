@@ -11,8 +11,8 @@ from ..core.status import Stopped
 from ..engines.base import Outcome
 from ..forms.form import Form
 from ..forms.lowering.steps import lower
-from ..forms.scaling import scale
-from .run import Finished
+from ..forms.numerics.scaling import scale
+from .conclusion import Finished
 
 _OVERTIME = 0.5  # seconds beyond the time limit
 

@@ -15,7 +15,7 @@ from ..core.arrays import Mask, Vector, with_values
 from ..core.clock import Clock
 from ..core.rounding import room, uncrossed
 from ..forms.linear import LinearProgram, Rows
-from ..forms.scaling import typical_unit
+from ..forms.numerics.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
 from .certificates import Certifier
 from .choice import EngineType, engine_order, open_engine

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from ..core.arrays import Indices, Mask, Sparse, Vector
 from ..core.clock import Clock
 from ..core.isolation import call_within
-from ..forms.curves import ratios_at
 from ..forms.linear import LinearProgram
+from ..forms.quadratic.curves import ratios_at
 from .base import Claim, Engine, Outcome, Tolerances
 
 _FAR = 1e5  # a step this long is taken again from its end, and a bound this far off is left out

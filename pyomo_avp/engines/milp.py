@@ -10,7 +10,7 @@ from ..core.arrays import Mask, Vector
 from ..core.clock import Clock
 from ..core.status import Stopped
 from ..forms.linear import LinearProgram
-from ..forms.scaling import typical_unit
+from ..forms.numerics.scaling import typical_unit
 from .highs import ModelStatus, Runner, load
 
 _INTEGRALITY_TOL = 1e-7

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, within
-from ..core.rounding import is_significant, raised
+from ..core.rounding import significant
 from .disjunctions import Disjunctions
 from .linear import LinearProgram, Rows
 from .program import Affine, Program
@@ -109,14 +109,14 @@ class Form:
 
     def widened(self) -> "Form":
         """With each bound moved outwards by its error, where that is significant in these units."""
-        lp, error = self.lp, self.error
-        if not (significant := is_significant(error, 0.0)).any():
+        lp, error = self.lp, significant(self.error)
+        if not error.any():
             return self
         return replace(
             self,
-            lp=lp.bounded(0.0 - raised(-lp.floor, error), raised(lp.ceiling, error)),
-            disjunctions=self.disjunctions.with_values(lambda own, at: raised(own, error[at])),
-            known_floor=0.0 - raised(-self.known_floor, error),
-            known_ceiling=raised(self.known_ceiling, error),
-            error=error * ~significant,
+            lp=lp.bounded(lp.floor - error, lp.ceiling + error),
+            disjunctions=self.disjunctions.with_values(lambda own, at: own + error[at]),
+            known_floor=self.known_floor - error,
+            known_ceiling=self.known_ceiling + error,
+            error=self.error - error,
         )

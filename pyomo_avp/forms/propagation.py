@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows, group_largest
 from ..core.rounding import EPSILON, INTEGRALITY, ROUNDING, rounded_up, whole_above, whole_below
 from .convexity import ranges_of
-from .errors import range_errors, read_errors
 from .linear import Rows
+from .numerics.hidden_errors import range_errors, read_errors
 from .program import Kind, Program
 
 _PASSES = 10

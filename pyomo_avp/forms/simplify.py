@@ -8,7 +8,7 @@ from ..core.arrays import Indices, Mask, Vector, group_largest
 from ..core.rounding import (
     LEAST_ROOM,
     ROUNDING,
-    is_significant,
+    significant,
     uncrossed,
     whole_above,
     whole_below,
@@ -33,7 +33,7 @@ def _stand_ins(form: Form, fixed_rows: int) -> tuple[Indices, Vector]:
         first, slope[lp.width + longer] = directions(matrix[longer])
         target[lp.width + longer] = lp.width + longer[first]
     wild = ~((np.abs(slope) > 1e-100) & (np.abs(slope) < 1e100))
-    wild |= is_significant(form.error / np.abs(slope), 0.0)  # it would widen the other's bounds
+    wild |= significant(form.error / np.abs(slope)) > 0  # it would widen the other's bounds
     return np.where(wild, np.arange(target.size), target), np.where(wild, 1.0, slope)
 
 
@@ -75,16 +75,16 @@ def simplified(form: Form, *, keep_duals: bool) -> Form:
     known = _gathered(form.known_floor, form.known_ceiling, target, slope)
     disjunctions = form.disjunctions.on(target, slope)
     error, room = (
-        2 * group_largest(target, own / np.abs(slope), target.size).clip(0)
-        for own in (form.error / 2, form.error + LEAST_ROOM * (not keep_duals))
+        group_largest(target, own / np.abs(slope), target.size).clip(0)
+        for own in (form.error, 2 * form.error + LEAST_ROOM * (not keep_duals))  # in two bounds
     )
     if form.integer.any():
         whole = np.concatenate([form.integer, np.zeros(lp.rows.count, dtype=bool)])
-        floor, known[0] = np.where(
-            whole, whole_above(np.array([floor, known[0]]), room), [floor, known[0]]
+        floor, known[0] = (
+            np.where(whole, whole_above(own, room), own) for own in (floor, known[0])
         )
-        ceiling, known[1] = np.where(
-            whole, whole_below(np.array([ceiling, known[1]]), room), [ceiling, known[1]]
+        ceiling, known[1] = (
+            np.where(whole, whole_below(own, room), own) for own in (ceiling, known[1])
         )
         disjunctions = disjunctions.with_values(
             lambda own, at: np.where(whole[at], whole_below(own, room[at]), own)

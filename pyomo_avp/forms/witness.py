@@ -70,7 +70,7 @@ class _Seen:
 
 def _roughness(program: Program, x: Vector) -> float:
     """Of far numbers. It shows in what is computed from them, such as a function's weights."""
-    return float(ROUNDING / 10 * np.abs(x).max(initial=0.0) + np.max(program.sources.error))
+    return float(ROUNDING / 10 * np.abs(x).max(initial=0.0) + 10 * np.max(program.sources.error))
 
 
 def _seen(step: str, form: Form) -> _Seen | None:

@@ -16,7 +16,7 @@ from ..forms.disjunctions import Disjunctions
 from ..forms.linear import LinearProgram, Rows
 from .lp import loops, proofs, simplex, tableau, vectors
 from .pointers import unpacker
-from .tree import branching, nodes, penalties, propagation, rounding, search, stack
+from .tree import branching, fixing, nodes, penalties, propagation, search, stack
 from .tree.state import new_search, rules_of
 
 # The kernel allocates nothing, so it needs no counting of references. There is no fast-math, which
@@ -33,7 +33,7 @@ _MODULES = (
     penalties,
     nodes,
     branching,
-    rounding,
+    fixing,
     search,
 )
 

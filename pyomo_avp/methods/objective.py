@@ -9,7 +9,7 @@ from ..core.arrays import clean_product
 from ..core.rounding import INTEGRALITY, whole_above
 from ..forms.form import Form
 from ..forms.linear import LinearProgram
-from ..forms.scaling import typical_unit
+from ..forms.numerics.scaling import typical_unit
 from .search import Search
 
 

@@ -379,3 +379,8 @@ def test_a_height_that_is_zero_on_paper(m, contrib):
         m.f = pyo.Piecewise(m.y, m.x, pw_pts=[0, 3, 5], f_rule=rule, pw_constr_type="EQ")
     m.either = Disjunction(expr=[[m.y >= 0], [m.n >= 2]])
     assert optimum(m, m.n + abs(m.x - 3) - abs(m.n - 0.5) / 9, m.y <= 0) == -0.5 / 9
+
+
+def test_a_binary_that_an_arm_leaves_free_is_no_indicator(m):
+    m.either = Disjunction(expr=[[m.z <= 0, m.x <= 1], [m.z >= 0, m.x >= 2], [m.z >= 1, m.y >= 9]])
+    assert optimum(m, 9 * m.z - m.x - abs(m.y - 1)) == -9

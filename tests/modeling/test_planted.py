@@ -16,7 +16,7 @@ from support import ENGINES, seeds
 
 from pyomo_avp import ModelError, OptionError, find_conflict
 from pyomo_avp.forms import simplify
-from pyomo_avp.forms.lowering import builder
+from pyomo_avp.forms.lowering import allowances
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
 from pyomo_avp.kernel import runtime
 from pyomo_avp.kernel.tree import propagation
@@ -27,6 +27,14 @@ from pyomo_avp.modeling.reading.constructs import conditions
 
 pytestmark = pytest.mark.usefixtures("compiled")
 CHUNKS = 4
+ONCE_FALSE = (
+    18495,
+    18631,
+    20320,
+    30876,
+    32618,
+    48064,
+)  # each showed a fault, as the generator stands
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
 
@@ -37,7 +45,7 @@ def tiny(seed):
 
 @pytest.mark.parametrize("chunk", range(CHUNKS))
 def test_tiny_models(chunk):
-    cases = seeds(320)[chunk::CHUNKS]
+    cases = [*seeds(320), *ONCE_FALSE][chunk::CHUNKS]
     unproved = [
         seed
         for seed in cases
@@ -183,7 +191,7 @@ FAULTS = {
         "whole_below",
         _exactly(np.floor),
     ),
-    "scaling": (_constant_arm, {"y": 0}, builder, "hidden_error", _no_hidden_error),
+    "scaling": (_constant_arm, {"y": 0}, allowances, "hidden_error", _no_hidden_error),
 }
 
 

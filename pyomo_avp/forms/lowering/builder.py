@@ -21,14 +21,13 @@ from ...core.arrays import (
     identity,
     stack_rows,
 )
-from ...core.rounding import hidden_error
 from ..convexity import Analysis
-from ..curves import NO_CURVES
 from ..disjunctions import Disjunctions
-from ..errors import carried, hidden_errors, range_errors, read_errors
 from ..form import Form
 from ..linear import LinearProgram, Rows
 from ..program import Affine, Program
+from ..quadratic.curves import NO_CURVES
+from .allowances import Allowances, in_arms
 
 Meaning = Callable[[Vector, Vector], Vector]  # the values of some columns, from w and the sources
 FREE = -np.inf, np.inf
@@ -77,12 +76,9 @@ class Builder:
         self.pending = np.ones(program.terms.count, dtype=bool)  # terms that are not yet lowered
         self.has_duals = True
         self.sources = program.sources
-        self.first_argument, self.first_expression = (
-            program.first_argument,
-            program.first_expression,
-        )
-        self.errors = read_errors(program)
-        self._centres, self._own_errors = centres, self.sources.error + np.zeros(self.sources.count)
+        self.first_argument = program.first_argument
+        self.first_expression = program.first_expression
+        self._centres, self.allowances = centres, Allowances(program, analysis.ranges, centres)
         self._substitution, self._shift = _Entries(), np.zeros(program.cost.size)
         self._direct, self._direct_constant = _Entries(), np.zeros(self.sources.count)
         self._readout, self._row_columns = _Entries(), _Entries()
@@ -92,8 +88,6 @@ class Builder:
         self._row_ends: list[Vector] = []
         self._row_sources: list[Indices] = []
         self._row_roles: list[Indices] = []
-        self._entry_columns: list[tuple[Indices, Indices]] = []  # columns, and their entries of w
-        self._source_columns: list[tuple[Indices, Indices]] = []  # the same, for parts of sources
         self._width = self._height = 0
         self.disjunctions: list[Disjunctions] = []
         self.splits: list[Indices] = [np.zeros((0, 2), dtype=np.intp)]
@@ -127,7 +121,7 @@ class Builder:
     def add_parts(self, sources: Indices, meaning: Meaning, bounds: Any, known: Any) -> Indices:
         """Columns whose known bounds come from the ranges of these sources."""
         columns = self.add_columns(sources.size, meaning, bounds, known)
-        self._source_columns.append((columns, sources))
+        self.allowances.source_columns.append((columns, sources))
         return columns
 
     def add_rows(
@@ -157,7 +151,7 @@ class Builder:
         bounds, known = self._ends(entries.size, bounds, known).reshape(2, 2, -1) - centres
         columns = self.add_columns(entries.size, lambda w, _: w[entries] - centres, bounds, known)
         self.define(entries, columns, 1, centres)
-        self._entry_columns.append((columns, entries))
+        self.allowances.entry_columns.append((columns, entries))
         return columns
 
     def add_to_sources(self, sources: Indices, columns: Indices, values: Vector) -> None:
@@ -166,10 +160,6 @@ class Builder:
 
     def add_constants(self, sources: Indices, constants: Vector) -> None:
         np.add.at(self._direct_constant, sources, constants)
-
-    def add_errors(self, sources: Indices, errors: Vector) -> None:
-        """For the rounding of the caller's own arithmetic."""
-        np.add.at(self._own_errors, sources, errors)
 
     def _sole_entry(self, sources: Indices) -> tuple[Indices, Vector]:
         entries = self.sources.matrix.indptr[sources]
@@ -263,45 +253,19 @@ class Builder:
 
     def _column_centres(self) -> Vector:
         centres = np.zeros(self._width)
-        for columns, entries in self._entry_columns:
+        for columns, entries in self.allowances.entry_columns:
             centres[columns] = self._centres[entries]
         return centres
 
-    def _errors(self, sides: Vector, moved: Vector) -> tuple[Vector, Vector, float]:
-        """Of the bounds on each variable, of its known bounds, and of the objective."""
-        program, sources, ranges, shift = (
-            self.program,
-            self.sources,
-            self.analysis.ranges,
-            self._shift,
-        )
-        in_ends = hidden_error(np.array([ranges.low, ranges.high]), -shift).max(axis=0)
-        own = self._own_errors + hidden_errors(sources, shift)
-        own += hidden_error(at := sources.at(shift), self._direct_constant)
-        arguments = slice(self.first_argument, self.first_expression)
-        own[arguments] += hidden_error(
-            at[arguments], -self._centres[program.n + program.terms.owner]
-        )
-        errors = carried(program, own, in_ends)
-        derived = range_errors(program, ranges.low, ranges.high, errors)
-        stated, known = np.zeros((2, self._width + self._height))
-        for columns, entries in self._entry_columns:
-            known[columns] = stated[columns] = derived.entries[entries] * (entries >= program.n)
-        for columns, parts in self._source_columns:
-            known[columns] = derived.sources[parts]
-        rows, is_limit = (
-            np.concatenate(self._row_sources),
-            np.concatenate(self._row_roles) & Role.LIMIT,
-        )
-        in_sides = hidden_error(sides, -moved).max(axis=0)
-        stated[self._width :] = (errors.sources[rows] + in_sides) * is_limit
-        known[self._width :] = derived.sources[rows] + in_sides
+    def _errors(self, sides: Vector, moved: Vector) -> tuple[Vector, Vector]:
+        """Of the bounds on each variable, and of its known bounds."""
+        self.allowances.settle(self._shift, self._direct_constant)
+        columns = self.allowances.of_columns(self._width)
+        stated, known = self.allowances.of_rows(np.concatenate(self._row_sources), sides, moved)
         if self._row_columns:
-            own_columns = abs(self._row_columns.matrix(self._height, self._width))
-            known[self._width :] += own_columns @ known[: self._width]
-        if self._centres.any():  # there the doubles are far apart, even where the data is exact
-            errors = range_errors(program, self._centres, self._centres, errors)
-        return stated, known, float(errors.sources[0])
+            known += abs(self._row_columns.matrix(self._height, self._width)) @ columns[1]
+        is_limit = np.concatenate(self._row_roles) & Role.LIMIT
+        return np.append(columns[0], stated * is_limit), np.append(columns[1], known)
 
     def finish(self, stated: Program) -> Form:
         """`stated` is the program as it was before any bound was derived."""
@@ -311,11 +275,9 @@ class Builder:
         width, sources, meanings = self._width, self.sources, self._meanings
         ends = np.hstack(self._column_ends + self._row_ends)
         lp, moved = self._linear_program(self._substitution.matrix(self._shift.size, width), ends)
-        error, outwards, objective_error = self._errors(ends[:2, width:], moved)
-        lost, moved = (
-            np.concatenate([self._column_centres(), moved]),
-            np.concatenate([np.zeros(width), moved]),
-        )
+        error, outwards = self._errors(ends[:2, width:], moved)
+        lost = np.concatenate([self._column_centres(), moved])  # by each arm's bound
+        moved = np.concatenate([np.zeros(width), moved])
         integer = np.zeros(width, dtype=bool)
         integer[columns] = program.integer[rest]
         # A negative index counts from the end, so ~row finds its row in the reversed part.
@@ -328,13 +290,6 @@ class Builder:
             return z
 
         arms = Disjunctions.joined(self.disjunctions)
-        for limits, values in ((slice(None), arms.default), (arms.entry_limit, arms.entry_value)):
-            variables = order[arms.variable[limits]]
-            in_arms = np.zeros(error.size)
-            np.maximum.at(
-                in_arms, variables, hidden_error(values, -arms.way[limits] * lost[variables])
-            )
-            error += in_arms
         return Form(
             lp=lp,
             integer=integer,
@@ -348,6 +303,6 @@ class Builder:
             units=np.ones(moved.size),
             has_duals=self.has_duals,
             curves=self.curves,
-            error=error,
-            objective_error=objective_error,
+            error=error + in_arms(arms, order, lost),
+            objective_error=self.allowances.of_objective(),
         )

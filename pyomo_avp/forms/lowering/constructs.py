@@ -82,8 +82,8 @@ def lower_thresholds(builder: Builder, alone: Mask) -> None:
     arguments = arguments[analysis.live[arguments]]
     known = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
     arms = builder.add_rows(builder.first_argument + arguments, FREE, known, Role.LIMIT)
-    of_rows = builder.errors.sources[1 + rows] / np.abs(slope)
-    builder.add_errors(builder.first_argument + arguments, of_rows.repeat(counts))
+    of_rows = builder.allowances.as_read[1 + rows] / np.abs(slope)
+    builder.allowances.add(builder.first_argument + arguments, of_rows.repeat(counts))
     # An abs has two arms on its one argument.
     is_abs = all_terms.kind[terms] == Kind.ABS
     arms, counts = arms.repeat(1 + is_abs.repeat(counts)), counts + is_abs

@@ -63,7 +63,7 @@ def lower_hinges(builder: Builder, hinges: Hinges) -> None:
     least, most = analysis.ranges.least[argument] - c, analysis.ranges.most[argument] - c
     constants = builder.sources.constant[sources]
     claimed = builder.claim(sources, kinks := c - constants)
-    builder.add_errors(sources, hidden_error(c, -constants))
+    builder.allowances.add(sources, hidden_error(c, -constants))
 
     def side(way: float, least: Vector, most: Vector, alone: Mask) -> Indices:
         """Where the other side is always zero, this one is e itself, and needs no bound."""

@@ -76,7 +76,7 @@ def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
         function = folded(added, [scaled(family.functions[term], factor) for term, factor in parts])
         if 0 < source <= rows.count and start[source + 1] - start[source] == len(parts):
             ends = float(rows.lower[source - 1]), float(rows.upper[source - 1])
-            domains[source - 1] = where_between(function, *ends, builder.errors.sources[source])
+            domains[source - 1] = where_between(function, *ends, builder.allowances.as_read[source])
         else:
             uses[source] = Use(function, analysis.use_down[source], analysis.use_up[source])
     sizes = [len(use.function) for use in uses.values()]
@@ -156,5 +156,5 @@ def lower_hulls(builder: Builder, families: Families, wanted: Mask) -> None:
     where, which, values = np.array(entries).reshape(-1, 3).T
     builder.add_to_sources(where.astype(np.intp), columns[which.astype(np.intp)], values)
     where, values, errors = np.array(levels).reshape(-1, 3).T
-    builder.add_errors(where.astype(np.intp), errors)
+    builder.allowances.add(where.astype(np.intp), errors)
     builder.add_constants(where.astype(np.intp), values)

@@ -6,10 +6,10 @@ from ..lp.proofs import proved_bound
 from ..lp.state import Lp
 from ..lp.tableau import refactorise
 from .branching import choose
+from .fixing import round_integers
 from .nodes import CLOSED, GOING, SOLVED, announce, branch, learn, settle
 from .penalties import examine
 from .propagation import narrow_by_costs, propagate, wake
-from .rounding import round_integers
 from .stack import take_up
 from .state import BOTTOM, EMPTY, FAILED, FULL, HAND, MOST_CHILDREN, PAUSED, POINT, Rules, Tree
 

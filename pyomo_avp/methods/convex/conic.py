@@ -17,8 +17,8 @@ from ...core.rounding import CANCELLED, uncrossed
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Verdict
 from ...engines.clarabel import ConicAnswer, solve_conic
-from ...forms.curves import curve_rows, ratios_at, tangents, with_rows
 from ...forms.linear import LinearProgram
+from ...forms.quadratic.curves import curve_rows, ratios_at, tangents, with_rows
 
 _ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
 _BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import entry_ranges, entry_rows, with_values
-from ...core.rounding import hidden_error, raised, room
+from ...core.rounding import hidden_error, room, significant
 from ...forms import witness
 from ...forms.form import Form
 from ...forms.linear import Rows
@@ -35,7 +35,7 @@ def with_tight_coefficients(form: Form) -> Form:
     rest = np.bincount(owner, most, rows.count)[changed]
     rest = rest + 10 * room(np.bincount(owner, np.abs(most), rows.count)[changed])
     coefficient, side = values[entries], side[changed]
-    side = raised(side - coefficient.clip(0), hidden_error(side, -coefficient.clip(0)))
+    side = side - coefficient.clip(0) + significant(hidden_error(side, -coefficient.clip(0)))
     # How far the row can be exceeded at the binary's strict value: all that the other must lift.
     needed = np.maximum(rest - side, 1e-3)
     worthwhile = needed < np.abs(coefficient) / 2

@@ -51,9 +51,10 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
     if binary[disjunctions.variable].any():
         # Two limits on one binary: one holds it in this arm only, and the other in all the rest.
         tight, loose = _only_arms(disjunctions)
-        pair = np.flatnonzero(
-            (np.diff(disjunctions.variable) == 0) & binary[disjunctions.variable[1:]]
+        fixes = binary[disjunctions.variable] & (
+            disjunctions.tightest == np.minimum(disjunctions.way, 0)
         )
+        pair = np.flatnonzero((np.diff(disjunctions.variable) == 0) & fixes[:-1] & fixes[1:])
         for own, other in ((pair + 1, pair), (pair, pair + 1)):
             fits = (tight[own] >= 0) & (tight[own] == loose[other])
             fits &= disjunctions.way[own] != disjunctions.way[other]

@@ -11,8 +11,14 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...forms import witness
-from ...forms.curves import ratios_at, square_root, tangents, with_objective_as_curves, with_rows
 from ...forms.form import Form, Region
+from ...forms.quadratic.curves import (
+    ratios_at,
+    square_root,
+    tangents,
+    with_objective_as_curves,
+    with_rows,
+)
 from ..local.descent import LocalSearch, first_descent, offer_nearest
 from ..search import Search
 from .frontier import Node

@@ -20,7 +20,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types, value
 
 from ...core.rounding import ROUNDING
-from ..reading.reader import READING_ERRORS, Values, has_parts, inner_first, is_settled
+from ..reading.walking import READING_ERRORS, Values, has_parts, inner_first, is_settled
 
 
 class _Undefined(Exception):

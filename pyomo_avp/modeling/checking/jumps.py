@@ -16,7 +16,8 @@ from pyomo.core.expr.visitor import identify_variables
 from ...core.arrays import Vector
 from ...core.rounding import ROUNDING
 from ..reading.model import ModelProgram
-from ..reading.reader import Observed, Values
+from ..reading.reader import Observed
+from ..reading.walking import Values
 from .evaluation import Evaluation
 
 _SWEEPS, _PATIENCE, _QUICK_TRIES = 3, 2, 3

@@ -20,9 +20,10 @@ from ..garbage import paused_collector
 from .assembly import affine, assemble, terms_in_use
 from .components import active_components
 from .draft import Filler
-from .reader import Observed, Reader, Values, Written
+from .reader import Observed, Reader, Written
 from .refusals import TO_SMOOTH, brief, refusal
 from .table import LAST_STEPS, NODES, read_components
+from .walking import Values
 
 _MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
 

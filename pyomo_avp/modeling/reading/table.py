@@ -27,8 +27,9 @@ from .constructs import (
     sets,
     simplices,
 )
-from .reader import READING_ERRORS, NodeReader, Reader
+from .reader import NodeReader, Reader
 from .refusals import refusal
+from .walking import READING_ERRORS
 
 NODES: dict[type, NodeReader] = {
     numeric.AbsExpression: extrema.read_absolute,

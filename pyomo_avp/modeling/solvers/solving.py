@@ -11,13 +11,14 @@ from ...core.arrays import Vector
 from ...core.clock import Clock
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options, parse_options
+from ...driver.conclusion import Finished
 from ...driver.log import Log, PathLog
 from ...driver.nonlinear import run_nonlinear
-from ...driver.run import Finished, run
+from ...driver.run import run
 from ...driver.sensitivity import Sensitivity, sensitivity
 from ...forms import witness
 from ...forms.linear import Rows
-from ...forms.quadratic import NonconvexQuadratic
+from ...forms.quadratic.hessians import NonconvexQuadratic
 from ...methods.nonlinear.starts import UndefinedAtStart
 from ..checking.last_check import LastCheck
 from ..reading.model import ModelProgram, read_model

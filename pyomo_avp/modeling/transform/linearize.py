@@ -21,8 +21,8 @@ from ...forms.program import Kind
 from ..reading.algebra import Sum
 from ..reading.components import of_types
 from ..reading.draft import Term
-from ..reading.reader import expressions_of
 from ..reading.refusals import brief
+from ..reading.walking import expressions_of
 from . import selects
 from .hulls import Hull, Hulls, secant
 from .limits import Limits

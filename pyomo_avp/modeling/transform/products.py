@@ -10,7 +10,7 @@ from pyomo.core.expr.numvalue import is_constant
 from pyomo.core.expr.visitor import identify_variables
 
 from ..expressions import maximum, minimum
-from ..reading.reader import is_settled
+from ..reading.walking import is_settled
 
 Switch = Callable[[Any, Any], Any]  # a variable times an expression; None unless it is binary
 

@@ -19,9 +19,9 @@ from ..reading.assembly import affine
 from ..reading.constructs.complementarity import is_marked
 from ..reading.draft import Term
 from ..reading.model import finish
-from ..reading.reader import READING_ERRORS, has_parts
 from ..reading.refusals import refusal
 from ..reading.table import read_components
+from ..reading.walking import READING_ERRORS, has_parts
 from .products import sign_condition
 from .record import body_of, replace
 from .symbolic import SymbolicReader

@@ -15,8 +15,9 @@ from pyomo.core.expr.numvalue import native_types
 
 from ...forms.program import Kind
 from ..reading.algebra import Sum
-from ..reading.reader import READING_ERRORS, Reader
+from ..reading.reader import Reader
 from ..reading.table import NODES
+from ..reading.walking import READING_ERRORS
 from .products import distributed
 
 TERM_NODES = (AbsExpression, MaxExpression, MinExpression)

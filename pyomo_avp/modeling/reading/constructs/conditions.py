@@ -13,7 +13,8 @@ from ....core.rounding import CANCELLED, NEGLIGIBLE, ROUNDING, whole_below
 from ....forms.program import Kind
 from ...expressions import maximum, minimum
 from ..algebra import Sum
-from ..reader import Observed, Reader, binary_of, inner_first, is_settled, number
+from ..reader import Observed, Reader
+from ..walking import binary_of, inner_first, is_settled, number
 from .extrema import largest
 from .products import linear_part
 

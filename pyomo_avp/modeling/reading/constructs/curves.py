@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ....core.rounding import ROUNDING, net
-from ....forms.basis import ONE
 from ....forms.program import Kind
-from ....forms.quadratic import FAINT_CURVATURE, HARMLESS, curvature_noise
+from ....forms.quadratic.basis import ONE
+from ....forms.quadratic.hessians import FAINT_CURVATURE, HARMLESS, curvature_noise
 from ..algebra import Sum, total
 from ..reader import Reader
 from .extrema import absolute

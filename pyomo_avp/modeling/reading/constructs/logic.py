@@ -13,8 +13,9 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from ....forms.program import Kind
 from ..algebra import Sum, total
-from ..reader import Observed, Reader, inner_first, number
+from ..reader import Observed, Reader
 from ..refusals import brief
+from ..walking import inner_first, number
 from .conditions import fraction_of, margin_of, select
 from .extrema import largest
 from .products import linear

@@ -6,7 +6,8 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import AbsExpression, PowExpression
 
 from ..algebra import Sum
-from ..reader import Reader, is_settled, number, reciprocal
+from ..reader import Reader, reciprocal
+from ..walking import is_settled, number
 from .curves import norm_of
 from .products import product
 

@@ -8,10 +8,11 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from ....forms.basis import ONE, in_common_basis
 from ....forms.program import Kind
+from ....forms.quadratic.basis import ONE, in_common_basis
 from ..algebra import Sum, multiplied_out, total
-from ..reader import Reader, number
+from ..reader import Reader
+from ..walking import number
 
 _FAR = 1e4
 

@@ -10,11 +10,12 @@ from ....core.clock import Clock
 from ....core.errors import ModelError
 from ....core.rounding import net
 from ....forms.program import Kind
-from ....forms.quadratic import is_positive_semidefinite
+from ....forms.quadratic.hessians import is_positive_semidefinite
 from ..algebra import Sum, total
 from ..assembly import hessian_of
 from ..draft import Filler
-from ..reader import Reader, number
+from ..reader import Reader
+from ..walking import number
 from .curves import convex_form
 from .products import factor_of, linear, linear_part, rebased
 

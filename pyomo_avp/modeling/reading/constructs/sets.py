@@ -5,7 +5,8 @@ from typing import Any
 
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression
 
-from ..reader import Reader, number
+from ..reader import Reader
+from ..walking import number
 
 
 def _outside_neighbours(variables: list[Any], level: int) -> Any:

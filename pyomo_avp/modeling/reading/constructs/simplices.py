@@ -18,7 +18,8 @@ from ....core.rounding import CANCELLED
 from ..algebra import Sum
 from ..draft import Filler
 from ..guards import Guard
-from ..reader import Observed, Reader, expressions_of, inner_first, number
+from ..reader import Observed, Reader
+from ..walking import expressions_of, inner_first, number
 from .products import linear_part
 
 _SAME_VALUE = 1e-11  # relative to the function's largest

@@ -21,9 +21,10 @@ from ..assembly import affine
 from ..components import active_components
 from ..constructs import complementarity, relations
 from ..model import domain_of
-from ..reader import Values, Written, has_parts, inner_first, is_settled
+from ..reader import Written
 from ..refusals import refusal
 from ..table import read_components
+from ..walking import Values, has_parts, inner_first, is_settled
 from .nodes import NonlinearReader
 
 

@@ -8,8 +8,9 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ....forms.nonlinear.program import ABS, FUNCTIONS, HINGE, MAX, POWER, PRODUCT, QUOTIENT
 from ..algebra import Sum
-from ..reader import NodeReader, Reader, number, reciprocal
+from ..reader import NodeReader, Reader, reciprocal
 from ..refusals import brief
+from ..walking import number
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from ..core.arrays import entry_rows, group_largest
-from .form import Form
-from .program import Program
+from ...core.arrays import Mask, Vector, entry_rows, group_largest
+from ...core.rounding import CANCELLED
+from ..form import Form
+from ..program import Program
 
 _SMALL = 1e-3  # a row whose terms are all below this gets less room, in proportion
 
 
+def _is_off_grid(numbers: Vector, tolerance: float) -> Mask:
+    """Whether they are no multiples of a power of ten that is well above the tolerance."""
+    steps = numbers / 10.0 ** np.ceil(np.log10(100 * tolerance))
+    return np.abs(steps - np.round(steps)) > CANCELLED * np.abs(steps)
+
+
 def within_tolerance(form: Form, tolerance: float) -> Program:
-    """The form tells the size of each variable. A row of whole numbers gains nothing from room."""
+    """The form tells each variable's size. A row of integers and short decimals needs no room."""
     program, to_x = form.program, form.to_x.matrix
     steps = np.abs(to_x.data) * form.units[to_x.indices]
     units = group_largest(entry_rows(to_x), steps, program.n).clip(0)
@@ -21,11 +28,11 @@ def within_tolerance(form: Form, tolerance: float) -> Program:
         own = level.total(np.abs(level.entry_value) * sizes[level.entry_column])
         sizes[level.columns] = level.largest(own + np.abs(level.constant))
     matrix = sources.matrix
-    uneven = ~whole[matrix.indices] | (matrix.data % 1 > 0)
+    uneven = ~whole[matrix.indices] | _is_off_grid(matrix.data, tolerance)
     loose = np.bincount(entry_rows(matrix), uneven, sources.count) > 0
     rows = slice(1, program.first_argument)
     sides = np.nan_to_num([program.rows.lower, program.rows.upper], posinf=0, neginf=0)
-    loose[rows] |= (sides % 1 > 0).any(axis=0)
+    loose[rows] |= (_is_off_grid(sides, tolerance) | (np.abs(sides) > 1e6)).any(axis=0)
     loose[program.first_expression :] = True
     reach = abs(matrix) @ sizes + np.abs(sources.constant)
     reach[rows] += np.abs(sides).max(axis=0)

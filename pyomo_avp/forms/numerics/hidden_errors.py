@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Vector, entry_rows
-from ..core.rounding import EPSILON, is_rough
-from .program import Affine, Kind, Program
+from ...core.arrays import Vector, entry_rows
+from ...core.rounding import EPSILON, is_rough
+from ..program import Affine, Kind, Program
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
-from . import witness
-from .form import Form
-from .propagation import propagate
+from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
+from .. import witness
+from ..form import Form
+from ..propagation import propagate
 
 _PASSES = 30
 _LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all

@@ -6,14 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ..core.arrays import Sparse, Vector, clean_product, entry_rows, starts
-from ..core.clock import Clock
-from ..core.errors import ProblemError
-from ..core.isolation import call_within
-from ..core.rounding import CANCELLED, EPSILON
+from ...core.arrays import Sparse, Vector, clean_product, entry_rows, starts
+from ...core.clock import Clock
+from ...core.errors import ProblemError
+from ...core.isolation import call_within
+from ...core.rounding import CANCELLED, EPSILON
+from ..program import Kind, Program
+from ..propagation import implied_ranges
 from .basis import ONE, in_common_basis
-from .program import Kind, Program
-from .propagation import implied_ranges
 
 # With the diagonal scaled to one: the lowest eigenvalue that data of a dozen digits can explain.
 # It passes only if the bounds keep it from ever changing a value by more than `HARMLESS`.

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..core.arrays import Indices, Sparse, Vector, as_sparse, stack_rows, widened
-from .linear import LinearProgram, Rows
+from ...core.arrays import Indices, Sparse, Vector, as_sparse, stack_rows, widened
+from ..linear import LinearProgram, Rows
 
 NO_CURVES = np.zeros((0, 3), dtype=np.intp)
 

@@ -8,7 +8,7 @@ small curvature. So the heaviest factors become the variables, by Gaussian elimi
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ..core.rounding import net
+from ...core.rounding import CANCELLED, ROUNDING
 
 ONE = -1  # the key of the constant
 Combination = dict[int, float]  # by key
@@ -16,11 +16,14 @@ _LONGEST = 16  # entries of a variable's combination. Any more would fill the He
 
 
 def substituted(combination: Combination, meanings: dict[int, Combination]) -> Combination:
-    result: Combination = {}
+    result, sizes = defaultdict[int, float](float), defaultdict[int, float](float)
     for key, factor in combination.items():
         for inner, value in meanings.get(key, {key: 1.0}).items():
-            result[inner] = net(result.get(inner, 0.0), factor * value)
-    return {key: value for key, value in result.items() if value}
+            result[inner] += factor * value
+            sizes[inner] += abs(factor * value)
+    # Each step of the elimination adds rounding. A constant keeps its last digits, as they count.
+    least = {key: (CANCELLED if key == ONE else ROUNDING) * size for key, size in sizes.items()}
+    return {key: value for key, value in result.items() if abs(value) > least[key]}
 
 
 def in_common_basis(factors: Iterable[tuple[float, int, Combination]]) -> dict[int, Combination]:

@@ -1,0 +1,130 @@
+"""The searches of one run. There is one, unless its answer does not stand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Vector
+from ..core.clock import Clock
+from ..core.options import Options
+from ..core.residual import Check, Referee
+from ..core.status import Reason, Stopped
+from ..engines.threads import single_threaded_blas
+from ..forms.form import Form
+from ..forms.lowering.steps import lower
+from ..forms.numerics.scaling import scale
+from ..forms.numerics.tolerance import within_tolerance
+from ..forms.program import Program
+from ..methods.paper.pairing import in_pairs
+from ..methods.paper.primal_dual import solve_primal_dual
+from ..methods.paper.smooth import solve_smooth
+from ..methods.relaxation import solve_relaxation
+from ..methods.search import Search
+from .conclusion import Ending
+from .log import Log
+from .steps import search_globally, search_locally
+
+PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
+# The first leaves an engine room for its own misses. The second gives a neater point, if it can.
+_TOLERANCE_SHARES = 0.9, 1e-3
+_NODES_WITHIN_TOLERANCE = 10_000
+
+
+@dataclass
+class Attempts:
+    check: Callable[[Vector], Check]
+    referee: Referee | None
+    clock: Clock
+    log: Log
+    start: Vector | None
+    warm: bool
+    nodes: int = 0
+    solves: int = 0
+
+    def on(self, program: Program, options: Options) -> Ending:
+        if options.method in PAPER_METHODS:
+            form = in_pairs(lower(program, tight=False).widened(), options.method)
+        else:
+            form = scale(lower(program))
+        early = self.referee is not None and self.referee.sees_every_point
+        ending = self._search(form, options, early)
+        if early or (ruling := ending.ruling) is None or not (ruling.fault or ruling.dispute):
+            return ending
+        self.log.remark("The model refuses that point. Searching again, with each one checked.")
+        again = self._search(form, options, True, None if ruling.fault else ruling.x)
+        again.search.refusal = again.search.refusal or ruling.fault or ruling.dispute
+        return again
+
+    def _search(
+        self, form: Form, options: Options, early: bool, known: Vector | None = None
+    ) -> Ending:
+        clock, log, referee = self.clock, self.log, self.referee
+        search = Search(form, self.check, options, clock, referee if early else None)
+        search.nodes, search.tally.solves = self.nodes, self.solves
+        if known is not None:
+            search.offer_point(known)
+        if log:
+            log.begin(search)
+            clock.on_tick = lambda: log.tick(search)
+        reason = Reason.NUMERICAL if options.method == "global" else Reason.NO_CERTIFICATE
+        try:
+            with single_threaded_blas:
+                _take_steps(search, self.start, self.warm)
+        except Stopped as stop:
+            reason = stop.reason
+        finally:
+            clock.on_tick = None
+            search.close()
+        self.nodes, self.solves = search.nodes, search.tally.solves
+        if search.x is None:
+            return Ending(search, reason, None, None)
+        search.neaten()
+        check = self.check(search.x)
+        ruling = referee(search.x, check.objective, options.feasibility_tol) if referee else None
+        if ruling is not None and ruling.x is not search.x:  # it has moved the last digits
+            search.x, check = ruling.x, self.check(ruling.x)
+        return Ending(search, reason, check, ruling)
+
+    def within_tolerance(self, empty: Ending) -> Ending:
+        """A problem that has no exact point is infeasible only if none comes close, either."""
+        form, options = empty.search.form, empty.search.options
+        self.log.remark("No point meets the rows exactly. Searching within the tolerance.")
+        program, enough = form.program, 10 * self.nodes + _NODES_WITHIN_TOLERANCE
+        if np.isinf((program.upper - program.lower)[program.integer]).any():  # it may never end
+            limit = enough if options.node_limit is None else min(options.node_limit, enough)
+            options = replace(options, node_limit=limit)
+        wide, narrow = (share * options.feasibility_tol for share in _TOLERANCE_SHARES)
+        ending = self.on(within_tolerance(form, wide), options)
+        is_open = ending.reason in (Reason.NUMERICAL, Reason.NO_CERTIFICATE)
+        if ending.search.bound == np.inf or (ending.search.x is None and not is_open):
+            return empty
+        neater = self.on(within_tolerance(form, narrow), options)
+        return ending if neater.search.x is None else neater
+
+
+def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
+    form, method = search.form, search.options.method
+    program, lp = form.program, form.lp
+    if (program.lower > program.upper).any():
+        search.raise_bound(np.inf, "bounds")
+        return
+    numbers = [lp.cost, lp.rows.matrix.data, [lp.offset]]
+    if lp.hessian is not None:
+        numbers.append(lp.hessian.data)
+    ends = np.concatenate([lp.floor, -lp.ceiling])
+    if not (np.isfinite(np.concatenate(numbers)).all() and (ends < np.inf).all()):
+        raise Stopped(Reason.NUMERICAL)  # finite data overflowed when it was combined
+    if start is not None and warm:
+        search.offer_point(form.tidy(start))
+    if lp.hessian is None and not lp.cost.any():  # every point has the same value
+        search.offer_dual(lp.offset, np.zeros(lp.rows.count))
+    if search.proved:
+        return
+    search.clock.check()
+    if method in PAPER_METHODS:
+        PAPER_METHODS[method](search, np.zeros(program.n) if start is None else start)
+        return
+    relaxed = solve_relaxation(search)
+    if not search.proved:
+        (search_globally if method == "global" else search_locally)(search, relaxed.z)

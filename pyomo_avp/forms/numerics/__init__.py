@@ -1,0 +1,1 @@
+"""What floating point asks of a form: good units, and room for rounding."""

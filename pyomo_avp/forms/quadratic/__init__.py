@@ -1,0 +1,1 @@
+"""Squares and products: in the objective, and as curves."""

@@ -1,7 +1,7 @@
 """The searches of one run. There is one, unless its answer does not stand."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from .steps import search_globally, search_locally
 PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
 # The first leaves an engine room for its own misses. The second gives a neater point, if it can.
 _TOLERANCE_SHARES = 0.9, 1e-3
-_NODES_WITHIN_TOLERANCE = 10_000
+_NODES_WITHIN_TOLERANCE = 2000
 
 
 @dataclass
@@ -41,6 +41,7 @@ class Attempts:
     warm: bool
     nodes: int = 0
     solves: int = 0
+    most_nodes: float = np.inf  # without a point
 
     def on(self, program: Program, options: Options) -> Ending:
         if options.method in PAPER_METHODS:
@@ -62,6 +63,7 @@ class Attempts:
         clock, log, referee = self.clock, self.log, self.referee
         search = Search(form, self.check, options, clock, referee if early else None)
         search.nodes, search.tally.solves = self.nodes, self.solves
+        search.most_nodes_without_point = self.most_nodes
         if known is not None:
             search.offer_point(known)
         if log:
@@ -90,10 +92,8 @@ class Attempts:
         """A problem that has no exact point is infeasible only if none comes close, either."""
         form, options = empty.search.form, empty.search.options
         self.log.remark("No point meets the rows exactly. Searching within the tolerance.")
-        program, enough = form.program, 10 * self.nodes + _NODES_WITHIN_TOLERANCE
-        if np.isinf((program.upper - program.lower)[program.integer]).any():  # it may never end
-            limit = enough if options.node_limit is None else min(options.node_limit, enough)
-            options = replace(options, node_limit=limit)
+        # Room in the rows can make the search far harder, or endless over unbounded integers.
+        self.most_nodes = 5 * self.nodes + _NODES_WITHIN_TOLERANCE
         wide, narrow = (share * options.feasibility_tol for share in _TOLERANCE_SHARES)
         ending = self.on(within_tolerance(form, wide), options)
         is_open = ending.reason in (Reason.NUMERICAL, Reason.NO_CERTIFICATE)

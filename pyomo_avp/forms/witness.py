@@ -107,7 +107,7 @@ def in_program(step: str, program: Program) -> None:
         raise WitnessLost(step, f"it misses the program by {check.violation:g}")
     w, sizes = program.extend(x)
     slopes = program.cost if program.hessian is None else program.cost + program.hessian @ w
-    slack = _GAIN * (1 + abs(check.objective)) + ROUNDING * (np.abs(slopes) @ sizes)
+    slack = _GAIN * (1 + abs(check.objective)) + np.abs(slopes) @ (ROUNDING * sizes + miss)
     if witness.value is not None and abs(check.objective - witness.value) > slack:
         raise WitnessLost(step, f"its objective is {check.objective}, and not {witness.value}")
 

@@ -11,6 +11,7 @@ from ..core.clock import Clock
 from ..core.options import Options
 from ..core.residual import Check, Referee
 from ..core.rounding import neatened
+from ..core.status import Reason, Stopped
 from ..engines.checked import CheckedLp, Tally
 from ..engines.choice import EngineType
 from ..forms import witness
@@ -59,6 +60,7 @@ class Search:
         self.dual: Vector | None = None  # the multipliers that prove it
         self._claimed = -np.inf  # the highest bound that was offered, even above the incumbent
         self.nodes = 0
+        self.most_nodes_without_point = np.inf  # unlike `node_limit`, it changes no technique
         self.iterations: int | None = None  # for a method that counts steps of its own
         self.spare: Search | None = None  # one that ran while the kernel was being compiled
         self.note = ""  # a method's remark on why it has no proof
@@ -88,6 +90,15 @@ class Search:
         if self.x is None:
             return np.inf
         return self.objective - 0.9 * self.gap
+
+    @property
+    def nodes_left(self) -> float:
+        limit = np.inf if self.options.node_limit is None else self.options.node_limit
+        return min(limit, self.most_nodes_without_point if self.x is None else np.inf) - self.nodes
+
+    def check_nodes(self) -> None:
+        if self.nodes_left <= 0:
+            raise Stopped(Reason.NODE_LIMIT)
 
     def closes_gap(self, bound: float) -> bool:
         return self.x is not None and self.objective - bound <= self.gap

@@ -57,7 +57,7 @@ class _Separator:
         self._tight = np.flatnonzero(~basic[lp.width :])
         self._factor = splu(lp.rows.matrix[self._tight][:, self._inside].tocsc())
         self._v = v = lp.extended(z)
-        moves = ~basic & (lp.floor < lp.ceiling)
+        moves = ~basic & (lp.floor + _LEAST_VIOLATION < lp.ceiling)  # a widened equality does not
         self._way = np.where(v - lp.floor <= lp.ceiling - v, 1.0, -1.0) * moves
 
     def cuts(self, missed: _Missed) -> Rows:

@@ -101,8 +101,8 @@ class MixedInteger:
         # Just above the incumbent, so that the incumbent's own region is not found empty.
         objective = np.inf if any_point else self._search.objective
         cutoff = objective + 1e-5 * (1 + abs(objective))
-        search, limit = self._search, self._search.options.node_limit
-        left = None if limit is None else limit - search.nodes + 1
+        search = self._search
+        left = int(search.nodes_left) + 1 if search.nodes_left < np.inf else None
         left = left if self.most_nodes is None else min(self.most_nodes, left or self.most_nodes)
         claim = self._run(lp, cutoff, left, presolve=True)
         search.nodes += max(0, claim.nodes - 1)  # its root is the node that the tree has counted

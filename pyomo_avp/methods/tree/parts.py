@@ -95,6 +95,7 @@ def search_in_parts(search: Search, base: Form, start: Vector | None) -> None:
     while going and not search.proved:
         before = sum(part.objective for part in parts)
         for part, rounds in list(going.items()):
+            search.check_nodes()
             rounds.step()
             search.nodes, part.nodes = search.nodes + part.nodes, 0
             if part.bound == np.inf:

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...core.isolation import begin
-from ...core.status import Reason, Stopped
 from ...forms import witness
 from ...forms.form import Form
 from ...kernel.lp.state import sides_at
@@ -133,8 +132,7 @@ class Rounds:
     def _deal(self) -> list[Worker]:
         search, workers = self._search, self._workers
         limit = search.options.node_limit
-        if limit is not None and search.nodes >= limit:
-            raise Stopped(Reason.NODE_LIMIT)
+        search.check_nodes()
         if self.work >= _WORK_BEFORE_THREADS and limit is None:
             while len(workers) < min(search.options.usable_threads, len(self._pool)):
                 workers.append(self._new_worker(len(workers)))

@@ -74,7 +74,7 @@ class Tree:
 
     def run(self, most_nodes: float = np.inf) -> bool:
         """Search on. Returns False if it was `most_nodes` that ended the search."""
-        search, limit = self._search, self._search.options.node_limit
+        search = self._search
         try:
             while (self._current is not None or self._frontier) and not search.proved:
                 if search.nodes >= most_nodes:
@@ -83,8 +83,7 @@ class Tree:
                 if node.bound >= self._cutoff:
                     self._current = self._close(node)
                     continue
-                if limit is not None and search.nodes >= limit:
-                    raise Stopped(Reason.NODE_LIMIT)
+                search.check_nodes()
                 search.nodes += 1
                 self._current = self._process(node)
                 self._follow_witness()

@@ -17,6 +17,8 @@ CANCELLED = 2e-15  # a sum under this share of its terms is what rounding left o
 # The share of a row's terms that is put down to rounding: about 450 units in the last place. A row
 # with terms of 1e9 may miss by 1e-4, and a miss of 1 still shows up to 1e13.
 ROUNDING = 1e-13
+# Two bounds that cross by this share still meet. 1 − 0.9999, worked out in Python, is off by 1e-13.
+TOUCHING = 1e-11
 LEAST_ROOM = 1e-11  # in scaled units, where the engines work to 1e-9 at best
 NEGLIGIBLE = 0.25  # an error under this share of the room needs no allowance of its own
 INTEGRALITY = 1e-6  # a derived bound this near to a whole number does not rule that number out
@@ -29,7 +31,7 @@ def room(size: Any) -> Any:
 
 def exceeds(level: Any, limit: Any) -> Any:
     """Whether level > limit by more than rounding."""
-    return level > limit + room(abs(limit))
+    return level > limit + TOUCHING * abs(limit) + LEAST_ROOM
 
 
 def whole_below(bound: Any, error: Any = 0.0) -> Any:
@@ -86,7 +88,7 @@ def uncrossed(floor: Any, ceiling: Any, error: Any = LEAST_ROOM) -> tuple[Any, A
     if not (near := floor > ceiling).any():
         return floor, ceiling
     with np.errstate(invalid="ignore"):
-        near &= floor <= ceiling + ROUNDING * abs(ceiling) + error
+        near &= floor <= ceiling + TOUCHING * abs(ceiling) + error
     return np.where(near, ceiling, floor), np.where(near, floor, ceiling)
 
 

@@ -14,7 +14,7 @@ from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
 from ..forms.lowering.steps import lower
 from ..forms.numerics.scaling import scale
-from ..forms.numerics.tolerance import within_tolerance
+from ..forms.numerics.tolerance import with_room_for_constants, within_tolerance
 from ..forms.program import Program
 from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
@@ -43,7 +43,11 @@ class Attempts:
     solves: int = 0
     most_nodes: float = np.inf  # without a point
 
-    def on(self, program: Program, options: Options) -> Ending:
+    def first(self, program: Program, options: Options) -> Ending:
+        room = _TOLERANCE_SHARES[0] * options.feasibility_tol
+        return self._on(with_room_for_constants(program, room), options)
+
+    def _on(self, program: Program, options: Options) -> Ending:
         if options.method in PAPER_METHODS:
             form = in_pairs(lower(program, tight=False).widened(), options.method)
         else:
@@ -95,11 +99,11 @@ class Attempts:
         # Room in the rows can make the search far harder, or endless over unbounded integers.
         self.most_nodes = 5 * self.nodes + _NODES_WITHIN_TOLERANCE
         wide, narrow = (share * options.feasibility_tol for share in _TOLERANCE_SHARES)
-        ending = self.on(within_tolerance(form, wide), options)
+        ending = self._on(within_tolerance(form, wide), options)
         is_open = ending.reason in (Reason.NUMERICAL, Reason.NO_CERTIFICATE)
         if ending.search.bound == np.inf or (ending.search.x is None and not is_open):
             return empty
-        neater = self.on(within_tolerance(form, narrow), options)
+        neater = self._on(within_tolerance(form, narrow), options)
         return ending if neater.search.x is None else neater
 
 

@@ -40,7 +40,7 @@ def run(
             program = with_convex_objective(program, clock)
         witness.in_program("convex objective", program)
         attempts = Attempts(check or program.check, referee, clock, log, start, warm)
-        ending = attempts.on(program, options)
+        ending = attempts.first(program, options)
         if ending.search.bound == np.inf:
             ending = attempts.within_tolerance(ending)
         finished = conclude(ending, attempts.nodes, attempts.solves)

@@ -23,6 +23,7 @@ from ..core.arrays import (
     entry_rows,
     owners,
     stack_rows,
+    with_values,
 )
 from ..core.problem import Problem
 from ..core.residual import Check, domain_miss, measure
@@ -242,15 +243,17 @@ class Program:
         return float(self.cost @ w + self.offset + curved)
 
     @cached_property
-    def _sizes(self) -> Sparse:
-        return abs(self.sources.matrix)
+    def source_sizes(self) -> Sparse:
+        return with_values(self.sources.matrix, np.abs(self.sources.matrix.data))
 
     @np.errstate(all="ignore")
     def check(self, x: Vector) -> Check:
         """The residual check, with every term at its true value."""
         w, size = self.extend(x)
         rows, activity = self.rows, self.rows.matrix @ w
-        sizes = self._sizes @ size + np.abs(self.sources.constant) + self.sources.error / ROUNDING
+        sizes = (
+            self.source_sizes @ size + np.abs(self.sources.constant) + self.sources.error / ROUNDING
+        )
         groups = [
             (np.maximum(rows.lower - activity, activity - rows.upper), sizes[1 : 1 + rows.count]),
             domain_miss(x, self.lower, self.upper, self.integer),

@@ -1,6 +1,7 @@
 """The same form with fewer rows and arms. Its columns stay as they are."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from ..core.arrays import Indices, Mask, Vector, group_largest
 from ..core.rounding import (
     LEAST_ROOM,
     ROUNDING,
+    TOUCHING,
     significant,
     uncrossed,
-    whole_above,
     whole_below,
 )
 from . import witness
@@ -50,15 +51,15 @@ def _undecided(
 ) -> tuple[Disjunctions, Vector, Vector]:
     """Without the arms that the known bounds rule out, and the disjunctions that are settled."""
 
-    def broken(levels: Vector) -> Mask:
-        return disjunctions.breaks(levels - ROUNDING * np.abs(levels).clip(max=1e300) - room)
+    def broken(levels: Vector, share: float) -> Mask:
+        return disjunctions.breaks(levels - share * np.abs(levels).clip(max=1e300) - room)
 
     room = error[disjunctions.variable]
-    alive = ~broken(disjunctions.least_levels(*known))
+    alive = ~broken(disjunctions.least_levels(*known), TOUCHING)
     alive |= (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]  # for an LP to prove
     floor, ceiling = disjunctions.imposed(alive, floor, ceiling, error)
     most = disjunctions.most_levels(floor, ceiling)
-    certain = disjunctions.alive_counts(alive & ~broken(most))
+    certain = disjunctions.alive_counts(alive & ~broken(most, ROUNDING))
     arms = alive & ((disjunctions.alive_counts(alive) > 1) & (certain == 0))[disjunctions.arm_owner]
     return disjunctions.kept(arms, disjunctions.tightest < most), floor, ceiling
 
@@ -80,15 +81,14 @@ def simplified(form: Form, *, keep_duals: bool) -> Form:
     )
     if form.integer.any():
         whole = np.concatenate([form.integer, np.zeros(lp.rows.count, dtype=bool)])
-        floor, known[0] = (
-            np.where(whole, whole_above(own, room), own) for own in (floor, known[0])
-        )
-        ceiling, known[1] = (
-            np.where(whole, whole_below(own, room), own) for own in (ceiling, known[1])
-        )
-        disjunctions = disjunctions.with_values(
-            lambda own, at: np.where(whole[at], whole_below(own, room[at]), own)
-        )
+
+        def lowered(bounds: Vector, at: Any = slice(None)) -> Vector:
+            error = room[at] + TOUCHING * np.abs(bounds).clip(max=1e3)
+            return np.where(whole[at], whole_below(bounds, error), bounds)
+
+        floor, ceiling = 0.0 - lowered(-floor), lowered(ceiling)
+        known = [0.0 - lowered(-known[0]), lowered(known[1])]
+        disjunctions = disjunctions.with_values(lowered)
         error, room = error * ~whole, room * ~whole
     floor, ceiling = uncrossed(floor, ceiling, room)
     if disjunctions.count:

@@ -82,7 +82,10 @@ def test_an_integers_bound_has_one_reading(m):
     assert optimum(m, -m.n * m.x - m.n) == -3
 
 
-@pytest.mark.parametrize(("value", "limit"), [(0.1 + 0.2, 0.3), (1e9 + 0.1 + 0.2, 1e9 + 0.3)])
+@pytest.mark.parametrize(
+    ("value", "limit"),
+    [(0.1 + 0.2, 0.3), (0.1 + 0.2 - 0.3, 0), (0.3 + 1e-8, 0.3), (1e11 + 0.1 + 0.2, 1e11 + 0.3)],
+)
 def test_a_constant_arm_gets_its_rounding(m, value, limit):
     m.x.bounds = None, None
     m.x.fix(value)
@@ -384,3 +387,20 @@ def test_a_height_that_is_zero_on_paper(m, contrib):
 def test_a_binary_that_an_arm_leaves_free_is_no_indicator(m):
     m.either = Disjunction(expr=[[m.z <= 0, m.x <= 1], [m.z >= 0, m.x >= 2], [m.z >= 1, m.y >= 9]])
     assert optimum(m, 9 * m.z - m.x - abs(m.y - 1)) == -9
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+def test_a_factor_that_is_zero_on_paper(m, fixed):
+    m.x.fix(0.1 + 0.2)
+    m.p = pyo.Param(initialize=0.1 + 0.2, mutable=True)
+    m.either = Disjunction(expr=[[((m.x if fixed else m.p) - 0.3) * m.y == 0], [m.y <= 1]])
+    assert optimum(m, -m.y) == -5
+
+
+@pytest.mark.parametrize("share", [0.9999, 0.99999])
+def test_a_coefficient_that_python_has_rounded(m, share):
+    loss, on_paper = 1 - share, round(1 - share, 5)
+    m.x.bounds = 3000, 3000
+    arm = [loss * m.n == 3 * on_paper, loss * m.x == 3000 * on_paper]
+    m.either = Disjunction(expr=[arm, [m.y >= 3]])
+    assert optimum(m, m.y) == 0

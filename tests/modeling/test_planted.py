@@ -15,6 +15,7 @@ from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
 
 from pyomo_avp import ModelError, OptionError, find_conflict
+from pyomo_avp.driver import attempts
 from pyomo_avp.forms import simplify
 from pyomo_avp.forms.lowering import allowances
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
@@ -99,7 +100,7 @@ def test_large_models():
             )
         )
         judge(case, seed, witness, time_limit=10 if LONG_RUN else 2)
-        assert witness.steps["relaxation"] or not case.is_traceable
+        assert witness.steps["lowering"] or not case.is_traceable
 
 
 def test_linearize_keeps_the_planted_point():
@@ -183,23 +184,27 @@ def _no_hidden_error(first, _second):
 
 # Each puts back the way in which a release rounded.
 FAULTS = {
-    "reading": (_threshold, {"n": 4}, conditions, "whole_below", _exactly(np.floor)),
+    "reading": (_threshold, {"n": 4}, (conditions, "whole_below", _exactly(np.floor))),
     "simplifying": (
         _arm_on_an_integer,
         {"n": 3, "y": 0},
-        simplify,
-        "whole_below",
-        _exactly(np.floor),
+        (simplify, "whole_below", _exactly(np.floor)),
     ),
-    "scaling": (_constant_arm, {"y": 0}, allowances, "hidden_error", _no_hidden_error),
+    "scaling": (
+        _constant_arm,
+        {"y": 0},
+        (allowances, "hidden_error", _no_hidden_error),
+        (attempts, "with_room_for_constants", lambda program, _: program),
+    ),
 }
 
 
 @pytest.mark.parametrize("step", FAULTS)
 def test_the_witness_names_the_step_in_which_a_fault_is_put_back(step, monkeypatch):
-    build, point, *fault = FAULTS[step]
+    build, point, *faults = FAULTS[step]
     assert lost_at(build, point) is None
-    monkeypatch.setattr(*fault)
+    for fault in faults:
+        monkeypatch.setattr(*fault)
     assert lost_at(build, point) == step
 
 

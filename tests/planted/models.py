@@ -35,6 +35,7 @@ class Planted(Terms):
         self._may_transform = (
             None  # whether mpec.standard_form can take its conditions, if it has any
         )
+        self._has_boxed = False
         self._is_curved = not set(CURVED).isdisjoint(statements)
         size = size or self.random.choice([2, 2, 2, 3, 3, 4])
         for _ in range(parts):
@@ -148,6 +149,7 @@ class Planted(Terms):
         low, high, moved = typed(level), typed(level + width), (a + level).written
         if kind := self.random.choice([0, 0, 0, 1, 1, 2]):
             boxed = kind == 1 or a.value != 0
+            self._has_boxed |= boxed  # mpec.nl fails on those
             sides = pyo.inequality(low, moved, high) if boxed else moved == low, b.written
 
             def miss():
@@ -165,7 +167,8 @@ class Planted(Terms):
 
     def _transform_conditions(self):
         if self._may_transform:
-            pyo.TransformationFactory("mpec.standard_form").apply_to(self.model)
+            ways = "standard_form", "simple_nonlinear", "standard_form" if self._has_boxed else "nl"
+            pyo.TransformationFactory(f"mpec.{self.random.choice(ways)}").apply_to(self.model)
             self.is_traceable = False
 
     def _product_row(self, block, holds):
@@ -265,7 +268,10 @@ class Planted(Terms):
         self._pressed.append(t)
         if self.kernel:
             legs = [self._helper(leg).written for leg in (a, b)]
-            self.attach(pmo.conic.quadratic(t.written, legs))
+            half = self._helper(t * Fraction(1, 2)).written
+            half.lb, rotated = 0, self.chance(0.5)
+            cone = pmo.conic.rotated_quadratic if rotated else pmo.conic.quadratic
+            self.attach(cone(*[half] * rotated, t.written, legs))
         elif self.chance(0.5):
             self._require(block, a.squared() + b.squared() - t.squared(), None, Fraction(0))
         else:

@@ -39,7 +39,7 @@ def carried(program: Program, of_sources: Vector, of_entries: Vector | float = 0
         entries[level.columns] += np.where(
             level.kind >= Kind.SQUARES, curved, level.largest(errors)
         )
-    return Errors(entries, of_sources + abs(program.sources.matrix) @ entries)
+    return Errors(entries, of_sources + program.source_sizes @ entries)
 
 
 def hidden_errors(expressions: Affine, w: Vector) -> Vector:
@@ -60,5 +60,5 @@ def range_errors(program: Program, low: Vector, high: Vector, known: Errors) -> 
     """Of the ranges that interval arithmetic gives the terms and the sources, at either end."""
     ends = np.abs([low, high])
     sources, sizes = program.sources, np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
-    sums = carried(program, 2 * EPSILON * (abs(sources.matrix) @ sizes + np.abs(sources.constant)))
+    sums = carried(program, 2 * EPSILON * (program.source_sizes @ sizes + np.abs(sources.constant)))
     return Errors(sums.entries + known.entries, sums.sources + known.sources)

@@ -16,6 +16,17 @@ def _is_off_grid(numbers: Vector, tolerance: float) -> Mask:
     return np.abs(steps - np.round(steps)) > CANCELLED * np.abs(steps)
 
 
+def with_room_for_constants(program: Program, tolerance: float) -> Program:
+    """A row or an arm with no variable left holds if it would pass the check."""
+    is_constant = np.diff(program.sources.matrix.indptr) == 0
+    if not (
+        is_constant[1 : program.first_argument].any()
+        or is_constant[program.first_expression : -1].any()
+    ):
+        return program
+    return program.loosened(tolerance * is_constant, np.zeros(program.n))
+
+
 def within_tolerance(form: Form, tolerance: float) -> Program:
     """The form tells each variable's size. A row of integers and short decimals needs no room."""
     program, to_x = form.program, form.to_x.matrix
@@ -34,9 +45,9 @@ def within_tolerance(form: Form, tolerance: float) -> Program:
     sides = np.nan_to_num([program.rows.lower, program.rows.upper], posinf=0, neginf=0)
     loose[rows] |= (_is_off_grid(sides, tolerance) | (np.abs(sides) > 1e6)).any(axis=0)
     loose[program.first_expression :] = True
-    reach = abs(matrix) @ sizes + np.abs(sources.constant)
+    reach = program.source_sizes @ sizes + np.abs(sources.constant)
     reach[rows] += np.abs(sides).max(axis=0)
-    reach[np.diff(matrix.indptr) == 0] = 1.0
+    reach[np.diff(matrix.indptr) == 0] = 0.0  # it has its room already
     return program.loosened(
         tolerance * np.minimum(reach / _SMALL, 1) * loose, tolerance * np.minimum(units / _SMALL, 1)
     )

@@ -18,6 +18,7 @@ from ..objective import Objective
 from ..search import Search
 
 _OVERHEAD = 300_000  # the work that Python adds to one search
+_MOST_EFFORT = 1e6  # keeps the work of a search within the kernel's integers
 _SHARES = 0.08, 1.5  # of the tree's work: when long without a point, and just after one
 
 
@@ -88,7 +89,7 @@ class Neighbourhoods:
         self._relaxation()
         worker.history[:, 0] *= np.exp(self._random.normal(size=len(worker.history)))
         worker.load(worker.within(root.alive, root.floor, root.ceiling))
-        self._effort *= 1.3
+        self._effort = min(1.3 * self._effort, _MOST_EFFORT)
         if self._choices.integers.size:
             worker.round_integers(int(100 * self._effort * self._base))
         self._solve(5 * self._effort * self._base)
@@ -117,7 +118,9 @@ class Neighbourhoods:
         found = search.objective < before
         self._sizes[rule] = np.clip(self._sizes[rule] * (1.1 if ended else 0.85), 3, order.size)
         self._merits[rule] = 0.9 * self._merits[rule] + found + 0.01
-        self._effort = max(1.0, self._effort * 0.9) if found else self._effort * 1.02
+        self._effort = (
+            max(1.0, self._effort * 0.9) if found else min(1.02 * self._effort, _MOST_EFFORT)
+        )
 
     # Each rule gives a number for each choice. The lowest are opened.
 

@@ -20,6 +20,11 @@ class Sum:
     def is_constant(self) -> bool:
         return not (self.linear or self.products)
 
+    @property
+    def as_factor(self) -> float:
+        """Its constant, or zero if that is all rounding. Times a variable it would be a slope."""
+        return self.constant if abs(self.constant) > self.error else 0.0
+
     def add(self, other: "Sum", factor: float = 1.0) -> None:
         linear = self.linear
         for key, value in other.linear.items():

@@ -29,7 +29,15 @@ from .algebra import Sum, not_finite
 from .draft import Choice, Draft
 from .guards import Guard, Guards
 from .refusals import not_linear
-from .walking import READING_ERRORS, binary_of, inner_first, is_number, is_settled, number
+from .walking import (
+    READING_ERRORS,
+    binary_of,
+    coefficient,
+    inner_first,
+    is_number,
+    is_settled,
+    number,
+)
 
 NodeReader = Callable[[Any, Any], Sum]
 _KINKS = {AbsExpression, MaxExpression, MinExpression}  # the commonest constructs
@@ -45,9 +53,9 @@ def _as_multiple(node: Any) -> tuple[Any, float] | None:
     if isinstance(node, SumExpression):
         return node.args, 1.0
     if isinstance(node, ProductExpression):
-        for coefficient, other in (node.args, node.args[::-1]):
-            if is_number(coefficient):
-                return (other,), number(coefficient)
+        for factor, other in (node.args, node.args[::-1]):
+            if is_number(factor):
+                return (other,), coefficient(factor)
     if isinstance(node, DivisionExpression) and is_number(node.args[1]):
         return node.args[:1], reciprocal(number(node.args[1]), node)
     return None
@@ -147,7 +155,7 @@ class Reader(Draft):
             for node in parts:
                 if (kind := node.__class__) is MonomialTermExpression:
                     weight, node = node.args
-                    weight = factor * (weight if weight.__class__ is float else number(weight))
+                    weight = factor * (weight if weight.__class__ is float else coefficient(weight))
                 elif kind is LinearExpression or kind is SumExpression:
                     pending.append((iter(node.args), factor))
                     break

@@ -1,12 +1,15 @@
 """What Pyomo's expressions hold, and their values."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 from weakref import ref
 
+from pyomo.core.expr.numeric_expr import NPV_SumExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
+from ...core.rounding import net
 from .algebra import not_finite
 
 Values = dict[int, Any]  # by the id of a variable
@@ -19,6 +22,13 @@ def number(node: Any) -> float:
         return float(node if node.__class__ in native_types else node())
     except READING_ERRORS as cause:
         raise not_finite(f"{node} ({str(cause).strip().splitlines()[0]})") from None
+
+
+def coefficient(node: Any) -> float:
+    """The same for a factor. Parameters that cancel, as in (p − 0.3)·x, leave no slope."""
+    if node.__class__ is NPV_SumExpression:
+        return reduce(net, map(number, node.args))
+    return number(node)
 
 
 def is_number(node: Any) -> bool:

@@ -64,7 +64,7 @@ def norm_of(reader: Reader, square: Sum, node: Any) -> Sum | None:
     """The square root of a polynomial, if that is a sum of squares."""
     for form in _spellings(reader, square, as_it_is=not square.linear):
         entries = {(ONE, key): value for key, value in form.linear.items()}
-        entries[ONE, ONE] = form.constant * (abs(form.constant) > form.error)
+        entries[ONE, ONE] = form.as_factor
         positive, negative = _diagonalised(reader, entries | (form.products or {}))
         if len(positive) == 1 and not negative and not positive[0].is_constant:
             signature, lead = positive[0].signature()

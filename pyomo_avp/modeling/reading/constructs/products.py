@@ -32,7 +32,7 @@ def factor_of(reader: Reader, key: int) -> Sum:
 def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
     for scale, other in ((first, second), (second, first)):
         if scale.is_constant:
-            return other.times(scale.constant)
+            return other.times(scale.as_factor)
     if reader.symbolic:
         return reader.nonlinear(node)
     first, second = linear_part(reader, first), linear_part(reader, second)

@@ -18,6 +18,7 @@ from . import (
     experiment,
     fits,
     large,
+    last_check,
     limits,
     nonlinear,
     proofs,
@@ -37,6 +38,7 @@ SUITES = {
     "families": written.families, "large": written.too_large, "gdp": written.disjunctions,
     "threads": written.threads, "cold": written.cold_start, "memory": large.memory,
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
+    "last_check": last_check.share_of_reading,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local"}
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from planted.models import Planted, PlantedFit, PlantedPacking
+from planted.rare import PlantedRarities
 from planted.verdicts import judge, room_of, witness_of
 from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
@@ -28,14 +29,8 @@ from pyomo_avp.modeling.reading.constructs import conditions
 
 pytestmark = pytest.mark.usefixtures("compiled")
 CHUNKS = 4
-ONCE_FALSE = (
-    18495,
-    18631,
-    20320,
-    30876,
-    32618,
-    48064,
-)  # each showed a fault, as the generator stands
+# Each showed a fault, as the generator stands.
+ONCE_FALSE = 18495, 18631, 20320, 30876, 32618, 48064
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
 
@@ -53,6 +48,12 @@ def test_tiny_models(chunk):
         if not judge(tiny(seed), seed, time_limit=10, lp_solver=ENGINES[min(seed % 7, 2)])
     ]
     print(f"{len(unproved)} of {len(cases)} are unproved: {unproved}")
+    assert len(unproved) <= 1 + 0.005 * len(cases)
+
+
+def test_rare_constructs():
+    cases = seeds(60)
+    unproved = [seed for seed in cases if not judge(PlantedRarities(seed), seed, time_limit=10)]
     assert len(unproved) <= 1 + 0.005 * len(cases)
 
 

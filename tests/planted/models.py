@@ -187,8 +187,8 @@ class Planted(Terms):
         self._require(self.model, variable - e, Fraction(0), Fraction(0))
         return variable
 
-    def _sos(self, block, holds):
-        level, count = self.random.randint(1, 2), self.random.randint(3, 4)
+    def _sos(self, block, holds, longer=0):
+        level, count = self.random.randint(1, 2) + longer, self.random.randint(3, 4) + longer
         first = self.random.randint(0, count - level)
         members = [
             self._helper(e if first <= place < first + level or not holds else e.shifted_to(0))

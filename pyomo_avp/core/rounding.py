@@ -62,6 +62,16 @@ def net(first: float, second: float) -> float:
     return 0.0 if abs(total) < CANCELLED * abs(second) else total
 
 
+def without_dust(values: Any) -> Any:
+    """With zero for what Python left of one, such as 0.1 + 0.2 − 0.3 = 2⁻⁵⁴.
+
+    That is a few units in the last place of the numbers that cancelled, so it is short of binary
+    digits. A small number that was typed, such as 1e-12, has them all.
+    """
+    small = np.where(np.abs(values) < LEAST_ROOM, values, 0.1)
+    return np.where(np.frexp(small)[0] * 2**32 % 1 == 0, 0.0, values)
+
+
 def is_rough(value: Any) -> Any:
     """Whether a number may have been rounded. Whole numbers, halves and quarters are exact."""
     return value % 0.25 > 0

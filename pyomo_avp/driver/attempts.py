@@ -14,7 +14,11 @@ from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
 from ..forms.lowering.steps import lower
 from ..forms.numerics.scaling import scale
-from ..forms.numerics.tolerance import with_room_for_constants, within_tolerance
+from ..forms.numerics.tolerance import (
+    with_room_for_constants,
+    with_room_for_zeros,
+    within_tolerance,
+)
 from ..forms.program import Program
 from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
@@ -45,7 +49,7 @@ class Attempts:
 
     def first(self, program: Program, options: Options) -> Ending:
         room = _TOLERANCE_SHARES[0] * options.feasibility_tol
-        return self._on(with_room_for_constants(program, room), options)
+        return self._on(with_room_for_constants(with_room_for_zeros(program), room), options)
 
     def _on(self, program: Program, options: Options) -> Ending:
         if options.method in PAPER_METHODS:

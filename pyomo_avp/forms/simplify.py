@@ -55,7 +55,8 @@ def _undecided(
         return disjunctions.breaks(levels - share * np.abs(levels).clip(max=1e300) - room)
 
     room = error[disjunctions.variable]
-    alive = ~broken(disjunctions.least_levels(*known), TOUCHING)
+    # Even before scaling, a bound of 0.1 + 0.2 − 0.3 does not rule out an arm at zero.
+    alive = ~broken(disjunctions.least_levels(*known) - (LEAST_ROOM - room).clip(0), TOUCHING)
     alive |= (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]  # for an LP to prove
     floor, ceiling = disjunctions.imposed(alive, floor, ceiling, error)
     most = disjunctions.most_levels(floor, ceiling)

@@ -404,3 +404,45 @@ def test_a_coefficient_that_python_has_rounded(m, share):
     arm = [loss * m.n == 3 * on_paper, loss * m.x == 3000 * on_paper]
     m.either = Disjunction(expr=[arm, [m.y >= 3]])
     assert optimum(m, m.y) == 0
+
+
+LEFT_OF_ZERO = 0.1 + 0.2 - 0.3, 100.1 + 200.2 - 300.3, 1000.3 - 1000.1 - 0.2
+
+
+@pytest.mark.parametrize("dust", LEFT_OF_ZERO)
+@pytest.mark.parametrize("stated", ["bound", "row", "only bound"])
+@pytest.mark.parametrize("construct", ["sos", "product", "disjunction", "maximum"])
+def test_a_bound_that_is_zero_on_paper_rules_out_no_arm(m, dust, stated, construct):
+    m.x.bounds = None if stated == "row" else abs(dust), 5 if stated == "bound" else None
+    if stated == "row":
+        m.rows.add(m.x >= abs(dust))
+    if construct == "sos":
+        m.one = pyo.SOSConstraint(rule=lambda _: [m.x, m.y], sos=1)
+    elif construct == "disjunction":
+        m.either = Disjunction(expr=[[m.x == 0], [m.y == 0]])
+    else:
+        m.rows.add(m.x * m.y == 0 if construct == "product" else maximum(-m.x, -m.y) >= 0)
+    assert optimum(m, -m.y) == -5
+
+
+@pytest.mark.parametrize("dust", LEFT_OF_ZERO)
+@pytest.mark.parametrize("row", ["linear", "square", "cone"])
+def test_a_side_that_is_zero_on_paper_does_not_set_the_units(m, dust, row):
+    m.x.bounds, m.y.bounds = (None, None), (-abs(dust), 0)
+    rows = {
+        "linear": [m.x >= abs(dust), m.x <= 0],
+        "square": [m.x**2 <= -abs(dust)],
+        "cone": [m.x**2 <= m.y**2],
+    }
+    assert optimum(m, abs(m.x), *rows[row]) == 0
+
+
+@pytest.mark.parametrize("dust", LEFT_OF_ZERO)
+def test_a_condition_holds_at_a_bound_that_is_zero_on_paper(m, dust):
+    m.x.setlb(abs(dust))
+    assert optimum(m, If(m.x <= 0, 0, 1)) == 0
+
+
+def test_a_small_bound_that_was_typed_is_kept(m):
+    m.x.bounds = 1e-12, 5e-12
+    assert optimum(m, 1e12 * abs(m.x)) == 1

@@ -19,6 +19,7 @@ from pyomo_avp import ModelError, OptionError, find_conflict
 from pyomo_avp.driver import attempts
 from pyomo_avp.forms import simplify
 from pyomo_avp.forms.lowering import allowances
+from pyomo_avp.forms.numerics import scaling
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
 from pyomo_avp.kernel import runtime
 from pyomo_avp.kernel.tree import propagation
@@ -196,6 +197,7 @@ FAULTS = {
         {"y": 0},
         (allowances, "hidden_error", _no_hidden_error),
         (attempts, "with_room_for_constants", lambda program, _: program),
+        (scaling, "without_dust", np.asarray),
     ),
 }
 

@@ -12,7 +12,7 @@ from .exact import Exact
 from .models import LINEAR, Planted
 from .terms import TERMS
 
-_RARE = "long_sos", "stepped", "referenced", "switched_off", "squared_kink"
+_RARE = "long_sos", "stepped", "referenced", "switched_off", "squared_kink", "zero"
 # The BIGM representations are left out: their rows admit points off the curve.
 _WITH_STEPS = "SOS2", "SOS2", "CC", "DCC", "INC", "LOG", "DLOG"
 
@@ -25,6 +25,18 @@ class PlantedRarities(Planted):
             terms=(*TERMS, *["jump"] * 5),
             free=seed % 10 == 1,
         )
+
+    def _zero(self, block, holds):
+        """A variable at zero, with a bound or a side that Python has worked out as a + b − c."""
+        a, b = (self.decimal(0, self.random.choice([3, 300])) for _ in "ab")
+        dust, upper = Fraction(abs(float(a) + float(b) - float(a + b))), self.decimal(0, 3)
+        as_row = self.chance(0.5)
+        x = self.new_variable(Fraction(0), None if as_row else dust, upper)
+        if as_row:
+            self._require(self.model, x, dust, None)
+        self.variables.append((x, Fraction(1), 0))
+        self._pressed.append(x)
+        self._require(block, x * self.linear(), Fraction(0), Fraction(0))
 
     def _long_sos(self, block, holds):
         self._sos(block, holds, longer=2)

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
+from ...core.rounding import without_dust
 from .. import witness
 from ..form import Form
 from ..propagation import propagate
@@ -95,7 +96,7 @@ def _part_units(form: Form, unscaled: Mask, factors: Vector) -> Vector:
     lp, matrix, size = form.lp, form.lp.rows.matrix, factors.size
     in_arms = np.zeros(size)
     in_arms[form.disjunctions.variable] = form.disjunctions.tightest
-    ends = np.array([lp.floor, lp.ceiling, in_arms]) / factors
+    ends = without_dust(np.array([lp.floor, lp.ceiling, in_arms])) / factors
     weights = np.abs(lp.cost) * factors[: lp.width]
     if lp.hessian is not None:
         weights = np.maximum(weights, np.sqrt(lp.hessian.diagonal()) * factors[: lp.width])

@@ -1,9 +1,11 @@
 """The program of all the points that come within a tolerance of its rows and arms."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_rows, group_largest
-from ...core.rounding import CANCELLED
+from ...core.rounding import CANCELLED, without_dust
 from ..form import Form
 from ..program import Program
 
@@ -14,6 +16,17 @@ def _is_off_grid(numbers: Vector, tolerance: float) -> Mask:
     """Whether they are no multiples of a power of ten that is well above the tolerance."""
     steps = numbers / 10.0 ** np.ceil(np.log10(100 * tolerance))
     return np.abs(steps - np.round(steps)) > CANCELLED * np.abs(steps)
+
+
+def with_room_for_zeros(program: Program) -> Program:
+    """A bound or a side that is zero on paper, as 0.1 + 0.2 − 0.3 is, allows zero."""
+    rows = program.rows
+    ends = -program.lower, program.upper, -rows.lower, rows.upper
+    wider = [np.maximum(own, without_dust(own)) for own in ends]
+    if all(map(np.array_equal, ends, wider)):
+        return program
+    rows = replace(rows, lower=0.0 - wider[2], upper=wider[3])
+    return replace(program, lower=0.0 - wider[0], upper=wider[1], rows=rows)
 
 
 def with_room_for_constants(program: Program, tolerance: float) -> Program:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.rounding import ROUNDING, net
+from ....core.rounding import ROUNDING, net, without_dust
 from ....forms.program import Kind
 from ....forms.quadratic.basis import ONE
 from ....forms.quadratic.hessians import FAINT_CURVATURE, HARMLESS, curvature_noise
@@ -76,7 +76,7 @@ def norm_of(reader: Reader, square: Sum, node: Any) -> Sum | None:
 
 def _sign(reader: Reader, expression: Sum) -> int:
     """1 or −1 if the variables' bounds keep it to one side of zero, and otherwise 0."""
-    least, most = reader.range_of(expression)
+    least, most = without_dust(reader.range_of(expression))
     room = ROUNDING * abs(expression.constant) + expression.error
     return 1 if least >= -room else -1 if most <= room else 0
 
@@ -87,7 +87,7 @@ def _size(reader: Reader, rest: Sum) -> float:
     for key, slope in rest.linear.items():
         lower, upper = reader.bounds_of(key)
         value = net(value, slope * min(max(lower, 0.0), upper))
-    return abs(value) or 1.0
+    return abs(float(without_dust(value))) or 1.0
 
 
 def convex_form(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | None:

@@ -446,3 +446,12 @@ def test_a_condition_holds_at_a_bound_that_is_zero_on_paper(m, dust):
 def test_a_small_bound_that_was_typed_is_kept(m):
     m.x.bounds = 1e-12, 5e-12
     assert optimum(m, 1e12 * abs(m.x)) == 1
+
+
+@pytest.mark.parametrize("start", [9999998.49, 86400.3, 9999998.1, 250000.7])
+def test_a_threshold_at_the_end_of_a_range_that_cancels(m, start):
+    m.x.bounds, m.y.bounds = (start, start + 2), (round(start - 2, 2), round(start - 0.7, 2))
+    late = m.x - m.y
+    cost = If(late <= 0.7, 0, 5) + If(late <= 1.7, 0, 1) - abs(late - 2) / 100
+    results = answer(m, cost)
+    assert results.objective_bound <= -0.013 + 1e-6

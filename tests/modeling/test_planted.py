@@ -31,7 +31,7 @@ from pyomo_avp.modeling.reading.constructs import conditions
 pytestmark = pytest.mark.usefixtures("compiled")
 CHUNKS = 4
 # Each showed a fault, as the generator stands.
-ONCE_FALSE = 18495, 18631, 20320, 30876, 32618, 48064
+ONCE_FALSE = 18495, 18631, 20320, 30876, 32618, 48064, 126432
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
 

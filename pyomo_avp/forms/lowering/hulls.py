@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Mask, Vector, entry_rows, starts
-from ...core.rounding import hidden_error
+from ...core.arrays import Mask, Vector, entry_ranges, entry_rows, starts
+from ...core.rounding import EPSILON, NEGLIGIBLE, ROUNDING, hidden_error
 from ..disjunctions import Disjunctions
 from ..graphs.families import Families, Family, worked_out
 from ..graphs.graph import Graph, Use, graph_of
 from ..graphs.pieces import Unsuitable, added, folded, scaled, where_between
-from ..program import Affine
+from ..numerics.hidden_errors import range_errors, read_errors
 from .builder import NO_SOURCE, Builder, Role
 
 _MOST_FILL = (
@@ -91,11 +91,27 @@ def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
     return _Hull(builder.first_argument + family.argument, graph, list(uses), anchor, places)
 
 
+def _domains(builder: Builder) -> list[Vector]:
+    """The range of each argument's linear part, with room for what cancelled in working it out."""
+    program, ranges = builder.program, builder.analysis.ranges
+    matrix = program.terms.arguments.matrix
+    rows, count = entry_rows(matrix), matrix.shape[0]
+    of_terms = range_errors(program, ranges.low, ranges.high, read_errors(program)).entries
+    carried, ends = abs(matrix) @ of_terms, []
+    for way, parts in zip(
+        (-1, 1), entry_ranges(matrix.data, matrix.indices, ranges.low, ranges.high), strict=True
+    ):
+        end = np.bincount(rows, parts, count)
+        error = carried + 2 * EPSILON * np.bincount(rows, np.abs(parts), count)
+        # Where little has cancelled, `nearness` covers it.
+        is_rough = error > NEGLIGIBLE * ROUNDING * (1 + np.abs(end))
+        ends.append(end + way * np.where(is_rough, error, 0.0))
+    return ends
+
+
 def _hulls(builder: Builder, families: Families, wanted: Mask) -> Iterator[_Hull]:
     uses = _uses(builder, families, wanted)
-    arguments, ranges = builder.program.terms.arguments, builder.analysis.ranges
-    ends = Affine(arguments.matrix, np.zeros(arguments.count)).ranges(ranges.low, ranges.high)
-    for family in worked_out(builder.program, families, wanted, *ends):
+    for family in worked_out(builder.program, families, wanted, *_domains(builder)):
         with suppress(Unsuitable):
             yield _hull(builder, family, uses[family.argument])
 

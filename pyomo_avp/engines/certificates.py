@@ -140,7 +140,7 @@ class Certifier:
         own_size, size = size.sum(), size + self._sizes_transposed @ np.abs(y)
         worst = np.where(reduced > 0, lp.lower, lp.upper)
         noise = np.abs(reduced) <= size * np.where(np.isinf(worst), NOISE_WITHOUT_BOUND, NOISE)
-        worst = np.where(noise, z, worst)
+        worst = np.where(noise, np.clip(z, lp.lower, lp.upper), worst)
         if curvature is not None:  # a column that is squared alone has a least value of its own
             least = np.clip(z - reduced / np.where(curvature > 0, curvature, 1), lp.lower, lp.upper)
             worst = np.where(curvature > 0, least, worst)

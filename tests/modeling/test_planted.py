@@ -52,6 +52,10 @@ def test_tiny_models(chunk):
     assert len(unproved) <= 1 + 0.005 * len(cases)
 
 
+def test_a_wild_tableau_proves_no_feasible_node_empty():
+    assert judge(Planted(202530, numbers="offset"), 202530)
+
+
 def test_rare_constructs():
     cases = seeds(60)
     unproved = [seed for seed in cases if not judge(PlantedRarities(seed), seed, time_limit=10)]

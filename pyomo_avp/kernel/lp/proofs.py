@@ -46,10 +46,9 @@ def proved_bound(
         end = domain[2 * j + (reduced[j] < 0)]
         multipliers, costs = multipliers + abs(reduced[j]), costs + abs(lp.cost[j])
         if abs(reduced[j]) <= sizes[j] * (NOISE if end < math.inf else NOISE_WITHOUT_BOUND):
-            bound, total = (
-                bound + reduced[j] * value_of(lp, j),
-                total + abs(reduced[j] * value_of(lp, j)),
-            )
+            # In an infeasible tableau a column's value can be far outside its domain.
+            part = reduced[j] * min(max(value_of(lp, j), -domain[2 * j + 1]), domain[2 * j])
+            bound, total = bound + part, total + abs(part)
             reduced[j] = 0.0
         else:
             bound, total = bound - abs(reduced[j]) * end, total + sizes[j] * abs(end)

@@ -6,6 +6,7 @@ two pieces is outside the domain. A piece may be a single point.
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from ...core.rounding import NEGLIGIBLE, ROUNDING, hidden_error, net
 
@@ -17,7 +18,7 @@ class Unsuitable(Exception):
     """These terms are better lowered one by one."""
 
 
-def nearness(place: float) -> float:
+def nearness(place: Any) -> Any:
     """Two places that are no further apart are one."""
     return NEGLIGIBLE * ROUNDING * (1 + abs(place))
 

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_ranges, entry_rows, starts
-from ...core.rounding import EPSILON, NEGLIGIBLE, ROUNDING, hidden_error
+from ...core.rounding import EPSILON, hidden_error
 from ..disjunctions import Disjunctions
 from ..graphs.families import Families, Family, worked_out
 from ..graphs.graph import Graph, Use, graph_of
-from ..graphs.pieces import Unsuitable, added, folded, scaled, where_between
+from ..graphs.pieces import Unsuitable, added, folded, nearness, scaled, where_between
 from ..numerics.hidden_errors import range_errors, read_errors
 from .builder import NO_SOURCE, Builder, Role
 
@@ -103,9 +103,7 @@ def _domains(builder: Builder) -> list[Vector]:
     ):
         end = np.bincount(rows, parts, count)
         error = carried + 2 * EPSILON * np.bincount(rows, np.abs(parts), count)
-        # Where little has cancelled, `nearness` covers it.
-        is_rough = error > NEGLIGIBLE * ROUNDING * (1 + np.abs(end))
-        ends.append(end + way * np.where(is_rough, error, 0.0))
+        ends.append(end + way * np.where(error > nearness(end), error, 0.0))
     return ends
 
 

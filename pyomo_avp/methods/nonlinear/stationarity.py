@@ -4,6 +4,7 @@ Ipopt divides its residual by the size of its multipliers. Where rows depend on 
 can reach 1e15, and then any feasible point passes.
 """
 
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -26,17 +27,15 @@ class _Conditions:
     def __init__(self, nlp: Nlp, x: Vector) -> None:
         self.gradient, shape = nlp.gradient(x), (nlp.row_lower.size, x.size)
         self.jacobian: Sparse = sp.csr_array((nlp.jacobian(x), nlp.jacobianstructure()), shape)
-        self.values = np.append(x, nlp.constraints(x))
+        values = np.append(x, nlp.constraints(x))
         self.floor, self.ceiling = (
             np.append(nlp.lower, nlp.row_lower),
             np.append(nlp.upper, nlp.row_upper),
         )
-        reach = np.append(
-            1 + ROUNDING / _ACTIVE * np.abs(x),
-            1 + abs(self.jacobian) @ (1 + ROUNDING / _ACTIVE * np.abs(x)),
-        )
-        self.at_floor = self.values - self.floor <= _ACTIVE * reach
-        self.at_ceiling = self.ceiling - self.values <= _ACTIVE * reach
+        of_x = 1 + ROUNDING / _ACTIVE * np.abs(x)
+        reach = np.append(of_x, 1 + abs(self.jacobian) @ of_x)
+        self.at_floor = values - self.floor <= _ACTIVE * reach
+        self.at_ceiling = self.ceiling - values <= _ACTIVE * reach
         # The gradient itself is known only to the rounding of x.
         moved = nlp.gradient(x + ROUNDING * np.abs(x) * np.where(self.at_ceiling[: x.size], -1, 1))
         self.allowed = _SLOPE * (1 + np.abs(self.gradient)) + np.nan_to_num(
@@ -70,11 +69,8 @@ class _Conditions:
         lp = LinearProgram(
             np.ones(2 * most.size), rows, np.zeros(2 * most.size), np.append(-least, most) + 0.0
         )
-        checked = CheckedLp(lp, clock, "auto", Tally())
-        try:
+        with closing(CheckedLp(lp, clock, "auto", Tally())) as checked:
             z = checked.solve().z
-        finally:
-            checked.close()
         return None if z is None else z[: most.size] - z[most.size :]
 
 

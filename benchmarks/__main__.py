@@ -13,7 +13,9 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 from pyomo_avp.cli import main as command_line
 
-from . import (
+from .contenders import ours_on_arrays
+from .models import problems
+from .suites import (
     curved,
     experiment,
     fits,
@@ -27,15 +29,13 @@ from . import (
     structured,
     written,
 )
-from .contenders import ours_on_arrays
-from .instances import families
 
 SUITES = {
     "paper": proofs.paper, "boxed": proofs.boxed, "hu2008": proofs.hu2008, "yu2018": proofs.yu2018,
     "local": proofs.local, "sparse": large.sparse, "equations": services.equations,
     "files": services.files, "batch": services.batch, "engines": services.engines,
     "fits": fits.tall, "curved": curved.trees, "qp": quadratic.convex, "limits": limits.overshoot,
-    "families": written.families, "large": written.too_large, "gdp": written.disjunctions,
+    "families": written.proofs, "large": written.too_large, "gdp": written.disjunctions,
     "threads": written.threads, "cold": written.cold_start, "memory": large.memory,
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
     "last_check": last_check.share_of_reading,
@@ -69,12 +69,12 @@ def main():
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suite {unknown.pop()}; choose from {', '.join(SUITES)}")
     if arguments.data is None and NEED_DATA & set(arguments.suites):
-        parser.error(families.WHERE_TO_GET)
+        parser.error(problems.WHERE_TO_GET)
     settings = Settings(arguments.quick, arguments.seed, arguments.data, arguments.plots)
     settings.plots.mkdir(parents=True, exist_ok=True)
     command_line(["warm-up"])  # neither compiling nor imports are timed
     for engine in ("auto", "highs"):
-        ours_on_arrays(families.boxed(3, 1, 8, 0), lp_solver=engine)
+        ours_on_arrays(problems.boxed(3, 1, 8, 0), lp_solver=engine)
 
     rows = []
     for name in arguments.suites or SUITES:
@@ -88,7 +88,7 @@ def main():
     packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "numpy", "highspy"))
     print(f"\n{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     if settings.data is None and not arguments.suites:
-        print(families.WHERE_TO_GET)
+        print(problems.WHERE_TO_GET)
     if settings.races:
         proofs.draw_profile(settings.races, settings.plots / "profile.png")
 

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 import pyomo_avp
 
-from .instances.families import row_sums
+from .models.problems import row_sums
 
 GAP = 1e-6
 

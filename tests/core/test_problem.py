@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from support import ENGINES, SHAPES, seeds, small_problem
 
 import pyomo_avp
-from benchmarks.instances.families import boxed_problem
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Dual, OptionError, Problem, ProblemError, solve, zero_gap_problem
 
 FAR_FROM_ONE = Problem(d=[-1], lower=-3, upper=2)  # the optimum is -3

@@ -21,7 +21,7 @@ from support import (
 )
 from threadpoolctl import threadpool_info
 
-from benchmarks.instances.families import boxed_problem
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve, write_dat, zero_gap_problem
 
 

@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 from support import solve_model
 
-from benchmarks.instances.modellers import ByHand, Native
-from benchmarks.instances.written import discounts
+from benchmarks.models.families import discounts
+from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp import maximum, minimum
 from pyomo_avp.forms.lowering.steps import lower
 from pyomo_avp.modeling.reading.model import read_model

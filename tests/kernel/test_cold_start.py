@@ -9,7 +9,7 @@ from pyomo_avp.cli import main
 
 _PRELUDE = """
 import atexit, io, os, signal, sys, threading
-from benchmarks.instances.families import boxed
+from benchmarks.models.problems import boxed
 from pyomo_avp import solve, solve_many, zero_gap_problem
 from pyomo_avp.kernel import cache, runtime
 atexit.register(lambda: runtime._compiler._builder and runtime._compiler._builder.kill())

@@ -13,9 +13,9 @@ from scipy.linalg import block_diag
 from support import assert_proves, seeds, small_problem, solve_model, status_of
 
 from benchmarks.contenders import highs_on_file, on_written
-from benchmarks.instances import written
-from benchmarks.instances.families import boxed_problem
-from benchmarks.instances.modellers import ByHand, Disjunctive, Native
+from benchmarks.models import families, more_families
+from benchmarks.models.modellers import ByHand, Disjunctive, Native
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
 from pyomo_avp.kernel import runtime
 from pyomo_avp.kernel.tree import state
@@ -24,18 +24,18 @@ from pyomo_avp.methods.tree import pool, rounds
 pytestmark = pytest.mark.usefixtures("compiled")
 
 SMALL = [
-    (written.battery, {"hours": 30}),
-    (written.dispersion, {"depots": 3}),
-    (written.job_shop, {"jobs": 4, "machines": 4}),
-    (written.layout, {"rooms": 4}),
-    (written.relu_network, {"widths": (3, 7, 7)}),
-    (written.discounts, {"plants": 4, "markets": 5}),
-    (written.censored_fit, {"points": 25, "features": 3}),
-    (written.l1_direction, {"points": 10, "features": 4}),
-    (written.timetable, {"events": 10}),
-    (written.tardiness, {"jobs": 5}),
-    (written.medians, {"points": 7}),
-    (written.lot_sizing, {"items": 2, "periods": 5}),
+    (families.battery, {"hours": 30}),
+    (families.dispersion, {"depots": 3}),
+    (families.job_shop, {"jobs": 4, "machines": 4}),
+    (families.layout, {"rooms": 4}),
+    (families.relu_network, {"widths": (3, 7, 7)}),
+    (families.discounts, {"plants": 4, "markets": 5}),
+    (families.censored_fit, {"points": 25, "features": 3}),
+    (families.l1_direction, {"points": 10, "features": 4}),
+    (more_families.timetable, {"events": 10}),
+    (more_families.tardiness, {"jobs": 5}),
+    (more_families.medians, {"points": 7}),
+    (more_families.lot_sizing, {"items": 2, "periods": 5}),
 ]
 every_family = pytest.mark.parametrize(
     ("family", "size"), SMALL, ids=[f.__name__ for f, _ in SMALL]
@@ -87,7 +87,7 @@ def test_interpreted_and_compiled_runs_are_the_same(family, size, monkeypatch):
 
 def test_a_run_with_threads_repeats_exactly(monkeypatch):
     monkeypatch.setattr(rounds, "_WORK_BEFORE_THREADS", 0)
-    model = written.layout(Disjunctive(), np.random.default_rng(0))
+    model = families.layout(Disjunctive(), np.random.default_rng(0))
     assert run(model, threads=3) == run(model, threads=3)
 
 
@@ -121,7 +121,7 @@ def test_independent_parts_add_up():
 
 
 def test_a_timetable_gets_a_point():
-    model = written.timetable(Native(), np.random.default_rng(0), events=80)
+    model = more_families.timetable(Native(), np.random.default_rng(0), events=80)
     model.cost.deactivate()
     assert solve_model(model) == "optimal"
     assert all(row.slack() >= 0 for row in model.component_data_objects(pyo.Constraint))

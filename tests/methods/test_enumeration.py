@@ -20,7 +20,7 @@ from support import (
     status_of,
 )
 
-from benchmarks.instances.families import boxed_problem
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
 from pyomo_avp.methods.tree import mixed_integer
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from support import SHAPES, as_model, assert_feasible, run_python, seeds, solve_model
 
 import pyomo_avp as avp
-from benchmarks.instances.families import boxed_problem
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp.methods.paper.smooth import SmoothedNlp
 
 

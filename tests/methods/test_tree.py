@@ -19,7 +19,7 @@ from support import (
     status_of,
 )
 
-from benchmarks.instances.families import boxed_problem
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
 from pyomo_avp.methods.tighten import cuts
 from pyomo_avp.methods.tree import frontier, stages, tree

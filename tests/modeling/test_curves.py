@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 from support import largest_violation, seeds, solve_model
 
-from benchmarks.curved import by_scip, random_model
+from benchmarks.suites.curved import by_scip, random_model
 from pyomo_avp import ModelError, OptionError, Problem, maximum, solve
 
 

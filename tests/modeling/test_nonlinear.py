@@ -15,7 +15,7 @@ from pyomo.mpec import Complementarity, ComplementarityList, complements
 from support import largest_violation, run_python, seeds
 
 import pyomo_avp as avp
-from benchmarks.instances import kinked, mpecs
+from benchmarks.models import kinked, mpecs
 from pyomo_avp import ModelError, maximum, minimum
 from pyomo_avp.engines.nlp import ipopt
 

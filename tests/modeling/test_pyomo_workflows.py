@@ -13,7 +13,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from support import ROOT, as_model, run_python, solve_model
 
 import pyomo_avp
-from benchmarks.instances.families import boxed_problem
+from benchmarks.models.problems import boxed_problem
 from pyomo_avp import OptionError, Problem
 
 LENIENT = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}

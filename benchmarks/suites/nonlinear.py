@@ -11,8 +11,8 @@ from pyomo_avp.engines.nlp.derivatives import ProgramNlp
 from pyomo_avp.forms.nonlinear.lifting import lift
 from pyomo_avp.modeling.reading.nonlinear.model import read_nonlinear
 
-from .contenders import timed
-from .instances import kinked, mpecs
+from ..contenders import timed
+from ..models import kinked, mpecs
 
 TOLERANCE = 1e-5
 

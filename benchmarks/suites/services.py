@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 import pyomo_avp
 
-from .contenders import geometric_mean, timed
-from .instances import families
+from ..contenders import geometric_mean, timed
+from ..models import problems
 
 
 def equations(settings):
@@ -17,13 +17,13 @@ def equations(settings):
         seeds, solved = settings.seeds(100), 0
         for seed in seeds:
             settings.progress(f"equation of size {n}, seed {seed}")
-            A, B, b = families.random_equation(n, seed)
+            A, B, b = problems.random_equation(n, seed)
             x = pyomo_avp.solve_ave(A, B, b, time_limit=60).x
             solved += x is not None and abs(A @ x - abs(x) - b).max() <= 1e-6
         yield f"`solve_ave`, random family, n = {n}", "-", f"solved {solved} of {len(seeds)}"
     ratios = []
     for seed in settings.seeds(20):
-        A, B, b = families.random_equation(1000, seed)
+        A, B, b = problems.random_equation(1000, seed)
         peer = min(timed(np.linalg.solve, A, b)[0] for _ in range(3))
         seconds, x = min(
             ((t, r.x) for t, r in (timed(pyomo_avp.solve_ave, A, B, b) for _ in range(3))),
@@ -49,7 +49,7 @@ def files(settings):
 
 
 def batch(settings):
-    problems = [families.boxed(50, 18, 100, seed) for seed in settings.seeds(24)]
+    problems = [problems.boxed(50, 18, 100, seed) for seed in settings.seeds(24)]
     settings.progress(f"{len(problems)} problems in a loop, then in a pool")
     peer, expected = timed(lambda: [pyomo_avp.solve(problem, threads=1) for problem in problems])
     ours, results = timed(pyomo_avp.solve_many, problems)
@@ -68,10 +68,10 @@ def engines(settings):
         for shape in ((100, 20, 50), (100, 100, 200))
     }
     for n in (100, 3000):
-        model = families.total_variation(families.noisy_steps(n))
+        model = problems.total_variation(problems.noisy_steps(n))
         cases[f"Total variation, n = {n:,}"] = solver.solve, model
-    shape = families.BOXED_SHAPES[-1]
-    cases[f"A tree: boxed, {shape}"] = pyomo_avp.solve, families.boxed(*shape, 0)
+    shape = problems.BOXED_SHAPES[-1]
+    cases[f"A tree: boxed, {shape}"] = pyomo_avp.solve, problems.boxed(*shape, 0)
     for name, (call, given) in cases.items():
         times = (
             min(timed(call, given, lp_solver=engine)[0] for _ in range(3))

@@ -5,10 +5,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.mpec import Complementarity
 
-from .contenders import GAP, Run, geometric_mean, ours_on_model, timed
-from .instances import families
-from .instances.modellers import Native
-from .instances.written import dot
+from ..contenders import GAP, Run, geometric_mean, ours_on_model, timed
+from ..models import problems
+from ..models.families import dot
+from ..models.modellers import Native
 
 
 def by_scip(model, time_limit):
@@ -114,7 +114,7 @@ def least_position(rng, assets=20):
 
 
 def _lpccs(settings):
-    for instance in list(families.yu2018(settings.data))[:2]:
+    for instance in list(problems.yu2018(settings.data))[:2]:
         model = instance.model()
         model.cost.expr += sum(0.1 * z**2 for z in model.z.values())
         yield model

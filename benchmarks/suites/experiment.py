@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 
 import pyomo_avp
 
-from .contenders import timed
-from .instances.families import PAPER_SHAPES
+from ..contenders import timed
+from ..models.problems import PAPER_SHAPES
 
 # Yamanaka and Fukushima's tables, for starts 1, 2 and 3: seconds and iterations of SLA, its count
 # of answers other than the planted point, and the failures of smoothing out of ten.

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 import pyomo_avp
 from pyomo_avp import Problem
 
-from .contenders import timed
-from .instances.families import boxed
+from ..contenders import timed
+from ..models.problems import boxed
 from .quadratic import lasso
 
 

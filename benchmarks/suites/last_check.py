@@ -8,22 +8,22 @@ from pyomo_avp.modeling.checking.last_check import LastCheck
 from pyomo_avp.modeling.garbage import paused_collector
 from pyomo_avp.modeling.reading.model import read_model
 
-from .instances import written
-from .instances.families import noisy_steps, total_variation
-from .instances.modellers import Disjunctive, Native
+from ..models import families
+from ..models.modellers import Disjunctive, Native
+from ..models.problems import noisy_steps, total_variation
 
 
 def _least_deviations(b, rng, points):
     X, beta = rng.normal(size=(points, 20)), [b.var() for _ in range(20)]
-    return b.minimize(sum(abs(written.dot(x, beta) - rng.normal()) for x in X))
+    return b.minimize(sum(abs(families.dot(x, beta) - rng.normal()) for x in X))
 
 
 def _models(seed):
     for name, family, modeller, size in (
-        ("`battery`, 8,760 hours", written.battery, Native, {"hours": 8760}),
-        ("`job_shop`, 30 × 15", written.job_shop, Native, {"jobs": 30, "machines": 15}),
-        ("`layout` with `Disjunction`, 40 rooms", written.layout, Disjunctive, {"rooms": 40}),
-        ("`censored_fit`, 5,000 points", written.censored_fit, Native, {"points": 5000}),
+        ("`battery`, 8,760 hours", families.battery, Native, {"hours": 8760}),
+        ("`job_shop`, 30 × 15", families.job_shop, Native, {"jobs": 30, "machines": 15}),
+        ("`layout` with `Disjunction`, 40 rooms", families.layout, Disjunctive, {"rooms": 40}),
+        ("`censored_fit`, 5,000 points", families.censored_fit, Native, {"points": 5000}),
         ("least absolute deviations, 10,000 × 20", _least_deviations, Native, {"points": 10_000}),
     ):
         yield name, family(modeller(), np.random.default_rng(seed), **size)

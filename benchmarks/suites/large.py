@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 
 import pyomo_avp
 
-from .contenders import timed
+from ..contenders import timed
+from ..models.problems import boxed, noisy_steps, total_variation, total_variation_by_hand
 from .fits import least_deviations
-from .instances.families import boxed, noisy_steps, total_variation, total_variation_by_hand
 
 
 def _peak_megabytes():

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 
-from .contenders import GAP, timed
+from ..contenders import GAP, timed
 
 
 def _builder(name, change):
-    build = runpy.run_path(Path(__file__).parents[1] / f"models/{name}.py")["build"]
+    build = runpy.run_path(Path(__file__).parents[2] / f"models/{name}.py")["build"]
     build.__globals__.update(change(build.__globals__))
     return build
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import pyomo_avp
 from pyomo_avp.modeling.solvers import solving
 
-from .contenders import timed
+from ..contenders import timed
 
 
 def _highs(cost, matrix, rows, bounds, solver):

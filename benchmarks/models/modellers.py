@@ -47,6 +47,21 @@ class Native:
         """The least of `fee + rate * x` over the tiers."""
         return pyomo_avp.minimum(fee + rate * x for fee, rate in tiers)
 
+    def either(self, *gaps):
+        """At least one of the gaps is not negative."""
+        self.require(self.max(*gaps, use="up") >= 0)
+
+    def off_or_above(self, x, least):
+        self.either(-x, x - least)
+
+    def curve(self, x, points, values):
+        y, name = self.var(min(values), max(values)), f"curve{len(self.m.v)}"
+        pieces = pyo.Piecewise(
+            y, x, pw_pts=list(points), f_rule=list(values), pw_constr_type="EQ", warning_tol=-1.0
+        )
+        self.m.add_component(name, pieces)
+        return y
+
 
 class Disjunctive(Native):
     """A row max(a, b, …) >= 0 as a `Disjunction`, and a convex term as rows."""
@@ -109,13 +124,30 @@ class ByHand(Native):
         return plus, minus
 
     def tariff(self, x, tiers):
-        """The incremental formulation, whose relaxation is the convex envelope."""
         kinks = [(g - f) / (r - q) for (f, r), (g, q) in pairwise(tiers)]
         ends = [0, *(k for k in kinks if k < x.ub), x.ub]
-        steps = [self.var(0, b - a) for a, b in pairwise(ends)]
-        self.require(x == sum(steps))
+        return self.curve(x, ends, [min(fee + rate * end for fee, rate in tiers) for end in ends])
+
+    def either(self, *gaps):
+        picks = [self.var(domain=pyo.Binary) for _ in gaps[1:]]
+        if len(picks) > 1:
+            self.require(sum(picks) <= 1)
+        for gap, pick in zip(gaps, [1 - sum(picks), *picks]):
+            self.require(gap >= min(0, compute_bounds_on_expr(gap)[0]) * (1 - pick))
+
+    def off_or_above(self, x, least):
+        on = self.var(domain=pyo.Binary)
+        self.require(x >= least * on)
+        self.require(x <= x.ub * on)
+
+    def curve(self, x, points, values):
+        """The incremental formulation, whose relaxation is the convex hull."""
+        steps = [self.var(0, b - a) for a, b in pairwise(points)]
+        self.require(x == points[0] + sum(steps))
         for step, following in pairwise(steps):
             full = self.var(domain=pyo.Binary)
             self.require(step >= step.ub * full)
             self.require(following <= following.ub * full)
-        return sum(rate * step for (_, rate), step in zip(tiers, steps))
+        return values[0] + sum(
+            (q - p) / step.ub * step for (p, q), step in zip(pairwise(values), steps)
+        )

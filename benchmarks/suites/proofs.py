@@ -4,8 +4,8 @@ import numpy as np
 
 import pyomo_avp
 
-from .contenders import geometric_mean, ours_on_arrays, ours_on_lpcc, scip_on_arrays, scip_on_lpcc
-from .instances import families
+from ..contenders import geometric_mean, ours_on_arrays, ours_on_lpcc, scip_on_arrays, scip_on_lpcc
+from ..models import problems
 
 SHIFT = 1.0  # seconds, in the shifted geometric mean
 
@@ -38,7 +38,7 @@ def _proved(races):
 
 def paper(settings):
     literal = []
-    for shape in families.PAPER_SHAPES:
+    for shape in problems.PAPER_SHAPES:
         for degeneracy in (0, 0.5, 1):
             for seed in settings.seeds(10):
                 planted = pyomo_avp.zero_gap_problem(*shape, seed=seed, degeneracy=degeneracy)
@@ -52,9 +52,9 @@ def paper(settings):
 
 
 def boxed(settings):
-    for shape in families.BOXED_SHAPES:
+    for shape in problems.BOXED_SHAPES:
         for seed in settings.seeds(10):
-            problem = families.boxed(*shape, seed)
+            problem = problems.boxed(*shape, seed)
             runs = ours_on_arrays(problem, time_limit=60), scip_on_arrays(problem, 60)
             _race(settings, "boxed", (shape, seed), *runs)
         races = settings.races["boxed"][-len(settings.seeds(10)) :]
@@ -71,15 +71,15 @@ def _public(settings, load):
 
 
 def hu2008(settings):
-    yield from _public(settings, families.hu2008)
+    yield from _public(settings, problems.hu2008)
 
 
 def yu2018(settings):
-    yield from _public(settings, families.yu2018)
+    yield from _public(settings, problems.yu2018)
 
 
 def local(settings):
-    instances = list(families.yu2018(settings.data))[:: 5 if settings.quick else 1]
+    instances = list(problems.yu2018(settings.data))[:: 5 if settings.quick else 1]
     gaps, seconds = [], 1 if settings.quick else 5
     for instance in instances:
         run = ours_on_lpcc(instance, method="local", time_limit=seconds, seed=settings.seed)

@@ -8,9 +8,9 @@ import tempfile
 import numpy as np
 import pyomo.environ as pyo
 
-from .contenders import geometric_mean, highs_on_file, on_written, ours_on_model
-from .instances import written
-from .instances.modellers import ByHand, Disjunctive, Native
+from ..contenders import geometric_mean, highs_on_file, on_written, ours_on_model
+from ..models import families
+from ..models.modellers import ByHand, Disjunctive, Native
 
 SHIFT = 0.05  # seconds that are added to each time
 
@@ -39,9 +39,9 @@ def _summary(races):
     return f"{_speedup(races):.1f}× ({ours:.2f} s against {peer:.2f} s){unproved}"
 
 
-def families(settings):
+def proofs(settings):
     cap, peer = 5 if settings.quick else 20, "The quicker of HiGHS and SCIP"
-    for family in written.FAMILIES + written.MORE_FAMILIES:
+    for family in families.FAMILIES + families.MORE_FAMILIES:
         races = [
             _race(
                 settings,
@@ -52,14 +52,14 @@ def families(settings):
             for seed in settings.seeds(3)
         ]
         yield f"`{family.__name__}`", peer, _summary(races)
-        if family in written.FAMILIES:
+        if family in families.FAMILIES:
             settings.races.setdefault("families", []).extend(races)
     yield "The first eight together", peer, _summary(settings.races["families"])
 
 
 def too_large(settings):
     cap = 2 if settings.quick else 10
-    for family, size in written.TOO_LARGE:
+    for family, size in families.TOO_LARGE:
         ours = ours_on_model(_built(family, Native, settings.seed, **size), time_limit=cap)
         peers = on_written(_built(family, ByHand, settings.seed, **size), cap)
         best = min((run.value for run in peers if run.value is not None), default=None)
@@ -73,9 +73,9 @@ def too_large(settings):
 def disjunctions(settings):
     cap = 5 if settings.quick else 20
     for family, size in (
-        (written.job_shop, {}),
-        (written.layout, {"rooms": 5}),
-        (written.tardiness, {"jobs": 9}),
+        (families.job_shop, {}),
+        (families.layout, {"rooms": 5}),
+        (families.tardiness, {"jobs": 9}),
     ):
         races = []
         for seed in settings.seeds(2):
@@ -98,7 +98,7 @@ def disjunctions(settings):
 def threads(settings):
     size = {"points": 28 if settings.quick else 35, "features": 7}
     one, two = (
-        ours_on_model(_built(written.l1_direction, Native, settings.seed, **size), threads=count)
+        ours_on_model(_built(families.l1_direction, Native, settings.seed, **size), threads=count)
         for count in (1, 2)
     )
     assert one.proved and two.proved and np.isclose(one.value, two.value, rtol=2e-6)
@@ -109,8 +109,8 @@ def threads(settings):
 _COLD = """
 import time, numpy as np
 from benchmarks.contenders import ours_on_model
-from benchmarks.instances import modellers, written
-print(ours_on_model(written.job_shop(modellers.Native(), np.random.default_rng(0))).seconds)
+from benchmarks.models import modellers, families
+print(ours_on_model(families.job_shop(modellers.Native(), np.random.default_rng(0))).seconds)
 """
 
 

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import pyomo_avp
 
-from .contenders import timed
+from ..contenders import timed
 
 
 def factor_portfolio(random, assets, factors=30):

@@ -1,0 +1,1 @@
+"""What is measured. Each suite yields rows of the table."""

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from .core.result import Result
     from .dat.reader import read_dat
     from .dat.writer import write_dat
-    from .driver.arrays import solve
-    from .driver.equations import solve_ave, solve_lcp
-    from .driver.many import solve_many
+    from .driver.services.equations import solve_ave, solve_lcp
+    from .driver.services.many import solve_many
+    from .driver.services.standard_form import solve
     from .methods.paper.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
     from .methods.paper.dual import Dual, primal_dual_equation
     from .methods.paper.planted import zero_gap_problem
@@ -46,9 +46,9 @@ _LOADED_ON_USE = {
     "core.result": ("Result",),
     "dat.reader": ("read_dat",),
     "dat.writer": ("write_dat",),
-    "driver.arrays": ("solve",),
-    "driver.equations": ("solve_ave", "solve_lcp"),
-    "driver.many": ("solve_many",),
+    "driver.services.standard_form": ("solve",),
+    "driver.services.equations": ("solve_ave", "solve_lcp"),
+    "driver.services.many": ("solve_many",),
     "modeling.conflict": ("find_conflict",),
     "modeling.transform.linearize": ("linearization_report",),
     "modeling.transform.record": ("map_back", "undo"),

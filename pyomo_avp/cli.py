@@ -17,8 +17,8 @@ from .core.options import OPTION_FIELDS, parse_options
 from .core.result import Result
 from .core.status import Status
 from .dat.reader import read_dat
-from .driver.arrays import solve
-from .kernel.runtime import warm_up
+from .driver.services.standard_form import solve
+from .kernel.build.runtime import warm_up
 
 _SHOWN_VALUES = 50
 

@@ -1,8 +1,11 @@
 import pytest
 
-from pyomo_avp.kernel import runtime
-from pyomo_avp.methods.tighten import cuts
-from pyomo_avp.methods.tree import parts, rounds, stages
+from pyomo_avp.kernel.build import runtime
+from pyomo_avp.kernel.lp import state
+from pyomo_avp.methods.bounds import cutting
+from pyomo_avp.methods.points import neighbourhoods
+from pyomo_avp.methods.search import roster, scheduler
+from pyomo_avp.methods.tree import parts, tree
 
 
 @pytest.fixture
@@ -12,17 +15,19 @@ def compiled():
 
 @pytest.fixture
 def every_technique(monkeypatch):
-    """Rounds of a node or so, and none of the waiting that a small problem would never outlast."""
+    """Slices of a node or so, and none of the waiting that a small problem would never outlast."""
+    for worker in roster.GLOBAL:
+        monkeypatch.setattr(worker, "delay", 0.0)
+        monkeypatch.setattr(worker, "least_share", 1.0)
     for module, names, value in (
-        (rounds, ["_FIRST_ROUND"], 2000),
-        (rounds, ["_LONGEST_ROUND"], 100_000),
-        (rounds, ["_WORK_BEFORE_THREADS", "_WORK_BEFORE_PROPAGATION"], 0),
-        (rounds, ["_WORK_BEFORE_NEIGHBOURHOODS"], 0),
-        (stages, ["_WORK_BEFORE_SLA", "_WORK_BEFORE_TIGHTENING", "_TIGHTENING_PER_CELL"], 1),
-        (stages, ["_WORK_BEFORE_RESTARTS"], 20_000),
-        (stages, ["_WORK_BEFORE_MILP"], 10_000),
-        (stages, ["_NARROW_GAP"], 0),
-        (cuts, ["_WORTHWHILE"], -1e9),
+        (scheduler, ["_SHORTEST_SLICE"], 2000),
+        (scheduler, ["_LONGEST_SLICE"], 100_000),
+        (scheduler, ["_WORK_BEFORE_THREADS", "_WORTH_A_THREAD"], 0),
+        (tree, ["_WORK_BEFORE_CUTOFF_ROW"], 0),
+        (state, ["_FEWEST_SPARE_ROWS"], 2),
+        (state, ["_TALL"], 1),
+        (neighbourhoods, ["_ALWAYS_WHOLE"], 0),
+        (cutting, ["_WORTHWHILE"], -1e9),
         (parts, ["_FEWEST_CHOICES"], 0),
     ):
         for name in names:

@@ -1,7 +1,9 @@
 """The searches of one run. There is one, unless its answer does not stand."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -23,11 +25,10 @@ from ..forms.program import Program
 from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
 from ..methods.paper.smooth import solve_smooth
-from ..methods.relaxation import solve_relaxation
-from ..methods.search import Search
+from ..methods.search.roster import run_workers
+from ..methods.search.search import Search
 from .conclusion import Ending
 from .log import Log
-from .steps import search_globally, search_locally
 
 PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
 # The first leaves an engine room for its own misses. The second gives a neater point, if it can.
@@ -46,6 +47,7 @@ class Attempts:
     nodes: int = 0
     solves: int = 0
     most_nodes: float = np.inf  # without a point
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def first(self, program: Program, options: Options) -> Ending:
         room = _TOLERANCE_SHARES[0] * options.feasibility_tol
@@ -71,16 +73,17 @@ class Attempts:
         clock, log, referee = self.clock, self.log, self.referee
         search = Search(form, self.check, options, clock, referee if early else None)
         search.nodes, search.tally.solves = self.nodes, self.solves
-        search.most_nodes_without_point = self.most_nodes
+        search.most_nodes_without_point, search.seconds = self.most_nodes, self.seconds
+        search.start, search.is_warm = self.start, self.warm
         if known is not None:
             search.offer_point(known)
         if log:
             log.begin(search)
-            clock.on_tick = lambda: log.tick(search)
+            clock.on_tick, search.on_point = partial(log.tick, search), partial(log.point, search)
         reason = Reason.NUMERICAL if options.method == "global" else Reason.NO_CERTIFICATE
         try:
             with single_threaded_blas:
-                _take_steps(search, self.start, self.warm)
+                _take_steps(search)
         except Stopped as stop:
             reason = stop.reason
         finally:
@@ -111,7 +114,7 @@ class Attempts:
         return ending if neater.search.x is None else neater
 
 
-def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
+def _take_steps(search: Search) -> None:
     form, method = search.form, search.options.method
     program, lp = form.program, form.lp
     if (program.lower > program.upper).any():
@@ -123,16 +126,17 @@ def _take_steps(search: Search, start: Vector | None, warm: bool) -> None:
     ends = np.concatenate([lp.floor, -lp.ceiling])
     if not (np.isfinite(np.concatenate(numbers)).all() and (ends < np.inf).all()):
         raise Stopped(Reason.NUMERICAL)  # finite data overflowed when it was combined
-    if start is not None and warm:
-        search.offer_point(form.tidy(start))
+    start = np.zeros(program.n) if search.start is None else np.nan_to_num(search.start)
+    if search.start is not None and search.is_warm:
+        with search.at_work("start"):
+            search.offer_point(form.tidy(start))
     if lp.hessian is None and not lp.cost.any():  # every point has the same value
         search.offer_dual(lp.offset, np.zeros(lp.rows.count))
     if search.proved:
         return
     search.clock.check()
     if method in PAPER_METHODS:
-        PAPER_METHODS[method](search, np.zeros(program.n) if start is None else start)
-        return
-    relaxed = solve_relaxation(search)
-    if not search.proved:
-        (search_globally if method == "global" else search_locally)(search, relaxed.z)
+        with search.at_work(method):
+            PAPER_METHODS[method](search, start)
+    else:
+        run_workers(search)

@@ -8,7 +8,7 @@ from ..core.arrays import Vector
 from ..core.residual import Check, Ruling
 from ..core.result import Result
 from ..core.status import Reason, Status
-from ..methods.search import Search
+from ..methods.search.search import Search
 
 _PROOFS = {
     Status.OPTIMAL: "The point is proved optimal.",

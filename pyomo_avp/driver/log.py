@@ -3,7 +3,7 @@
 import io
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,10 +14,10 @@ from ..core.errors import OptionError
 from ..core.residual import Check
 from ..core.result import Result
 from ..forms.nonlinear.program import KINKS, NonlinearProgram
-from ..methods.search import Search
+from ..methods.search.search import Search
 
-_PACE, _PACE_ON_NEWS = 1.0, 0.2  # seconds between lines, and when the incumbent has changed
-_COLUMNS = "{:>9} {:>9} {:>16} {:>16} {:>9}"
+_PACE = 1.0  # seconds between lines that bring no better point
+_COLUMNS = "{:>9} {:>9} {:>16} {:>16} {:>9}  {}"
 _PATH_COLUMNS = "{:>9} {:>9} {:>16} {:>10}"
 
 
@@ -59,7 +59,7 @@ class Log:
 
     def __init__(self, streams: Sequence[TextIO], sense: float = 1.0) -> None:
         self._streams, self._sense = streams, sense
-        self._last_time, self._last_objective = 0.0, math.inf
+        self._last_time = 0.0
         self._notices: list[str] = []
         self._has_begun = False
 
@@ -91,18 +91,20 @@ class Log:
         count = form.disjunctions.count
         shape = f"nonconvex, with {_count(count, 'disjunction')}" if count else "all convex"
         self.remark(f"Convexity: {shape}")
-        self.remark(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap"))
+        self.remark(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap", "Found by"))
 
     def tick(self, search: Search) -> None:
         if search.kernel.notice and search.kernel.notice not in self._notices:
             self._notices.append(search.kernel.notice)
             self.remark(search.kernel.notice)
-        pace = _PACE if search.objective == self._last_objective else _PACE_ON_NEWS
-        if search.clock.elapsed - self._last_time >= pace:
+        if search.clock.elapsed - self._last_time >= _PACE:
             self.line(search)
 
-    def line(self, search: Search) -> None:
-        self._last_time, self._last_objective = search.clock.elapsed, search.objective
+    def point(self, search: Search) -> None:
+        self.line(search, search.finder)
+
+    def line(self, search: Search, finder: str = "") -> None:
+        self._last_time = search.clock.elapsed
         objective, bound = search.objective, min(search.bound, search.objective)
         gap = (objective - bound) / max(abs(objective), 1e-9)
         self.remark(
@@ -112,8 +114,16 @@ class Log:
                 self._number(objective),
                 self._number(bound),
                 f"{gap:.2%}" if gap < 100 else "-",
-            )
+                finder,
+            ).rstrip()
         )
+
+    def shares(self, seconds: Mapping[str, float]) -> None:
+        """Of the time that the workers took, on all threads together."""
+        if total := sum(seconds.values()):
+            ranked = sorted(seconds.items(), key=lambda item: -item[1])
+            shares = (f"{name} {own / total:.0%}" for name, own in ranked if own > 0.005 * total)
+            self.remark(f"Time: {', '.join(shares)}")
 
     def end(self, result: Result) -> None:
         self.remark(f"Status: {result.status}. {result.message}")

@@ -15,8 +15,8 @@ from ..engines.nlp.ipopt import nonlinear_binding
 from ..engines.threads import single_threaded_blas
 from ..forms.nonlinear.lifting import lift
 from ..forms.nonlinear.program import NonlinearProgram
+from ..methods.nonlinear.incumbent import Found, Record
 from ..methods.nonlinear.path import KinkPath
-from ..methods.nonlinear.record import Found, Record
 from ..methods.nonlinear.smoothed import Smoothed
 from ..methods.nonlinear.starts import first_start, random_start
 from ..methods.paper.continuation import follow

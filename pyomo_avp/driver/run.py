@@ -47,6 +47,7 @@ def run(
         if log:
             log.line(finished.search)
             log.end(finished.result)
+            log.shares(attempts.seconds)
     return finished
 
 

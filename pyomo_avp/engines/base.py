@@ -17,7 +17,6 @@ class Outcome(Enum):
     INFEASIBLE = auto()
     UNBOUNDED = auto()  # from an engine: no dual feasible basis, so perhaps infeasible instead
     CUTOFF = auto()  # the optimum is no lower than the cutoff
-    UNFINISHED = auto()  # the limit on pivots was reached
     FAILED = auto()
 
 
@@ -68,7 +67,7 @@ class Engine(ABC):
     def _bounds_changed(self, variables: Indices) -> None: ...
 
     @abstractmethod
-    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+    def solve(self, cutoff: float = np.inf) -> Claim:
         """Solve from the last basis. Raises `Stopped` when the clock says so."""
 
     @abstractmethod

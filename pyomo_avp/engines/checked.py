@@ -18,7 +18,7 @@ from ..forms.linear import LinearProgram, Rows
 from ..forms.numerics.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
 from .certificates import Certifier
-from .choice import EngineType, engine_order, open_engine
+from .choice import EngineType, engine_order, is_small, open_engine, work_of
 from .optimality import conditions_near
 
 _TIGHT = Tolerances(primal=1e-10, dual=1e-12)
@@ -40,6 +40,7 @@ class Verdict:
     y: Vector | None = None
     reduced: Vector | None = None
     ray: Vector | None = None
+    farkas: Vector | None = None  # of either sign, if an engine's ray proved the LP infeasible
     forgiven: float = 0.0  # rounding that a bound must lose before it may rule points out
 
     @property
@@ -51,10 +52,11 @@ class Verdict:
 
 @dataclass
 class Tally:
-    """Work done, shared by all the LPs of a run."""
+    """What some LPs have cost."""
 
     solves: int = 0
     retries: int = 0
+    work: float = 0.0  # an estimate that repeats exactly, in units of about a nanosecond
 
 
 def _uncrossed(lp: LinearProgram) -> tuple[LinearProgram, bool]:
@@ -79,7 +81,7 @@ class CheckedLp:
         """`first` is an engine of the caller's, to be tried before the libraries."""
         self.lp, self._crossed = _uncrossed(lp)
         lp = self.lp
-        self._clock, self._lp_solver, self._tally = clock, lp_solver, tally
+        self._clock, self._lp_solver, self.tally = clock, lp_solver, tally
         self._tolerances = Tolerances(primal=primal_tol)
         self._first, self._order = first, engine_order(lp, lp_solver)
         self._certifier = Certifier(lp.rows.matrix)
@@ -90,9 +92,9 @@ class CheckedLp:
         self._cone: CheckedLp | None = None
         self._feasibility: CheckedLp | None = None
 
-    @property
-    def pivots(self) -> int:
-        return self._engine.pivots
+        self.expected_work = work_of(lp, lp.rows.count / 2)  # of the next solve
+        # GLPK holds the interpreter's lock, and so does the Python around the others.
+        self.frees_interpreter = not is_small(lp) and lp_solver != "glpk"
 
     def _open(self, name: str | EngineType, tolerances: Tolerances, lp: LinearProgram) -> Engine:
         return open_engine(name, self._in_units(lp), self._clock, tolerances)
@@ -108,7 +110,7 @@ class CheckedLp:
             lp,
             self._clock,
             self._lp_solver,
-            self._tally,
+            self.tally,
             primal_tol=self._tolerances.primal,
             first=self._first,
         )
@@ -143,15 +145,6 @@ class CheckedLp:
             if part is not None:
                 part.close()
 
-    def estimate(self, cutoff: float, pivot_limit: int) -> float:
-        """The objective after a few dual pivots. Unchecked, and so only for guidance."""
-        if self._crossed:
-            return np.inf
-        claim = self._engine.solve((cutoff - self.lp.offset) / self._unit, pivot_limit)
-        if claim.outcome in (Outcome.INFEASIBLE, Outcome.CUTOFF):
-            return np.inf
-        return claim.value * self._unit + self.lp.offset
-
     def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
         """Solve, or stop as soon as the optimum is proved to be at least `cutoff`.
 
@@ -161,7 +154,7 @@ class CheckedLp:
         if self._crossed:
             return Verdict(Outcome.INFEASIBLE, np.inf)
         self._clock.check()
-        self._tally.solves += 1
+        self.tally.solves += 1
         if not lp.width:
             return self._without_columns()
         best, self._is_all_but_empty = Verdict(Outcome.FAILED), False
@@ -169,7 +162,9 @@ class CheckedLp:
         stop = (cutoff + _AGREEMENT * (1 + abs(cutoff)) - lp.offset) / self._unit
         with closing(self._attempts(careful)) as engines:
             for engine in engines:
-                claim = engine.solve(stop)
+                pivots, claim = engine.pivots, engine.solve(stop)
+                self.expected_work = work_of(lp, engine.pivots - pivots)
+                self.tally.work += self.expected_work
                 verdict = self._judge(claim, cutoff)
                 if lp.hessian is not None:
                     verdict = self._made_exact(claim, verdict, cutoff)
@@ -177,7 +172,7 @@ class CheckedLp:
                     return self._without_far_bounds(verdict) if careful else verdict
                 if verdict.bound > best.bound or (best.z is None and verdict.bound == best.bound):
                     best = verdict if verdict.z is not None else replace(verdict, z=best.z)
-                self._tally.retries += 1
+                self.tally.retries += 1
                 self._is_all_but_empty |= claim.outcome is Outcome.INFEASIBLE
                 stop = np.inf
         return best
@@ -279,7 +274,7 @@ class CheckedLp:
         """Infeasible needs a Farkas ray. Unbounded needs a point and an improving ray."""
         lp = self.lp
         if claim.outcome is Outcome.INFEASIBLE and self._proves_infeasible(claim.y):
-            return Verdict(Outcome.INFEASIBLE, np.inf)
+            return Verdict(Outcome.INFEASIBLE, np.inf, farkas=claim.y)
         if lp.hessian is None and not lp.cost.any():
             return Verdict(Outcome.FAILED)
         # With no objective, the dual simplex method ends on a point or on a Farkas ray.

@@ -39,3 +39,9 @@ def engine_order(lp: LinearProgram, lp_solver: str) -> list[str]:
         return ["clarabel"]
     first_glpk = lp_solver == "glpk" or (lp_solver == "auto" and is_small(lp))
     return ["glpk", "highs"] if first_glpk else ["highs", "glpk"]
+
+
+def work_of(lp: LinearProgram, pivots: float) -> float:
+    """Roughly the nanoseconds of a checked solve."""
+    size = lp.rows.matrix.nnz + lp.floor.size
+    return 250_000 + 80 * size + pivots * (3000 + size / 2)

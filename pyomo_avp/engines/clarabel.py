@@ -15,7 +15,7 @@ from ..core.arrays import Indices, Mask, Sparse, Vector
 from ..core.clock import Clock
 from ..core.isolation import call_within
 from ..forms.linear import LinearProgram
-from ..forms.quadratic.curves import ratios_at
+from ..forms.quadratic.cones import ratios_at
 from .base import Claim, Engine, Outcome, Tolerances
 
 _FAR = 1e5  # a step this long is taken again from its end, and a bound this far off is left out
@@ -129,8 +129,8 @@ class ClarabelEngine(Engine):
         super().__init__(lp, clock, tolerances)
         self._lp = lp
 
-    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
-        self.pivots += 1 + self._width // 10  # about the work, for those who budget by pivots
+    def solve(self, cutoff: float = np.inf) -> Claim:
+        self.pivots += 300 + self._width // 10  # about the work, for those who budget by pivots
         variables, low, high = self._lp.variables, self._floor, self._ceiling
         lower, upper = low[: self._width], high[: self._width]
         z, reach, found = np.clip(0.0, lower, upper), _FAR, None

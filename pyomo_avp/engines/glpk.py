@@ -112,7 +112,7 @@ class GlpkEngine(Engine):
         deque(self._each(glpk.glp_set_obj_coef, columns, self._cost[columns]), maxlen=0)
         self._use_primal = True
 
-    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+    def solve(self, cutoff: float = np.inf) -> Claim:
         costs_fit = (np.abs(self._cost) <= _LARGEST_BOUND).all()
         if not (self._usable and costs_fit and _in_range(self._floor, self._ceiling)):
             return Claim(Outcome.FAILED)
@@ -122,7 +122,7 @@ class GlpkEngine(Engine):
         textbook = self._use_primal and self._small_and_dense
         settings.pricing = glpk.GLP_PT_STD if textbook else glpk.GLP_PT_PSE
         settings.obj_ul = min(cutoff, np.finfo(float).max)
-        left = pivot_limit or self._pivot_cap
+        left = self._pivot_cap
         code = glpk.GLP_EITLIM
         while code in (glpk.GLP_EITLIM, glpk.GLP_ETMLIM) and left > 0:
             self._clock.check()
@@ -133,17 +133,15 @@ class GlpkEngine(Engine):
             made = glpk.glp_get_it_cnt(handle)
             self.pivots += made
             left -= max(1, made)
-        return self._claim(code, limited=pivot_limit is not None)
+        return self._claim(code)
 
-    def _claim(self, code: int, limited: bool) -> Claim:
+    def _claim(self, code: int) -> Claim:
         handle = self._handle
         if code == 0 and glpk.glp_get_prim_stat(handle) == glpk.GLP_NOFEAS:
             return Claim(Outcome.INFEASIBLE, y=self._farkas_ray())
         if code == 0 and glpk.glp_get_dual_stat(handle) == glpk.GLP_NOFEAS:
             return Claim(Outcome.UNBOUNDED)
         value = glpk.glp_get_obj_val(handle)
-        if code == glpk.GLP_EITLIM and limited:
-            return Claim(Outcome.UNFINISHED, value)
         solved = code == 0 and glpk.glp_get_status(handle) == glpk.GLP_OPT
         if not solved and code != glpk.GLP_EOBJUL:
             return Claim(Outcome.FAILED)

@@ -13,7 +13,7 @@ from ..forms.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
 ModelStatus = highspy.HighsModelStatus
-_Callback = highspy.cb.HighsCallbackType
+Callback = highspy.cb.HighsCallbackType
 # A smaller LP is over before anyone could press a key, and a call for each pivot would slow it.
 _INTERRUPTIBLE_SIZE = 20_000
 _DEPENDENT_EQUATIONS = 1 << 10  # a presolve rule that can run for minutes without a callback
@@ -25,17 +25,8 @@ _INFINITY = 1e20
 _SETTINGS = {"output_flag": False, "small_matrix_value": 1e-12, "threads": 1}
 
 
-def load(
-    lp: LinearProgram,
-    clock: Clock,
-    integer: Mask | None = None,
-    points: list[Vector] | None = None,
-    **options: Any,
-) -> Any:
-    """A silent HiGHS that holds the LP and obeys the clock, or None if it refuses the numbers.
-
-    `points` is kept at the best point of a MILP so far.
-    """
+def load(lp: LinearProgram, integer: Mask | None = None, **options: Any) -> Any:
+    """A silent HiGHS that holds the LP, or None if it refuses the numbers."""
     matrix = lp.rows.matrix
     if not (fits(lp.cost, lp.lower, lp.upper) and fits(matrix.data, lp.rows.lower, lp.rows.upper)):
         return None
@@ -49,23 +40,18 @@ def load(
         lp.cost, lp.lower, lp.upper, lp.rows.lower, lp.rows.upper,
         matrix.indptr, matrix.indices, matrix.data, whole.astype(np.int32),
     )  # fmt: skip
-    if status == highspy.HighsStatus.kError:
-        return None
+    return None if status == highspy.HighsStatus.kError else highs
 
-    def listen(kind: int, _text: str, output: Any, reply: Any, _data: Any) -> None:
-        if points is not None and kind == int(_Callback.kCallbackMipImprovingSolution):
-            points[:] = [np.array(output.mip_solution)]
-        else:
-            reply.user_interrupt = clock.stopped
+
+def obey(highs: Any, clock: Clock) -> None:
+    """Have an LP solve stop when the clock does."""
+
+    def listen(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
+        reply.user_interrupt = clock.stopped
 
     highs.setCallback(listen, None)
-    if integer is not None:
-        highs.startCallback(_Callback.kCallbackMipInterrupt)
-        highs.startCallback(_Callback.kCallbackMipImprovingSolution)
-    elif matrix.nnz + 10 * lp.rows.count > _INTERRUPTIBLE_SIZE:
-        highs.startCallback(_Callback.kCallbackSimplexInterrupt)
-        highs.startCallback(_Callback.kCallbackIpmInterrupt)
-    return highs
+    highs.startCallback(Callback.kCallbackSimplexInterrupt)
+    highs.startCallback(Callback.kCallbackIpmInterrupt)
 
 
 def fits(numbers: Vector, lower: Vector, upper: Vector) -> bool:
@@ -110,7 +96,6 @@ class HighsEngine(Engine):
         super().__init__(lp, clock, tolerances)
         self._highs = load(
             lp,
-            clock,
             solver="simplex",
             primal_feasibility_tolerance=max(1e-10, tolerances.primal),
             dual_feasibility_tolerance=max(1e-10, tolerances.dual),
@@ -119,6 +104,9 @@ class HighsEngine(Engine):
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
             presolve="on" if self._height > 1000 else "off",
         )
+        size = lp.rows.matrix.nnz + 10 * lp.rows.count
+        if self._highs is not None and size > _INTERRUPTIBLE_SIZE:
+            obey(self._highs, clock)
         self._runner, self._use_primal, self._matrix = Runner(clock), False, lp.rows.matrix
 
     def use_interior_point(self) -> None:
@@ -146,16 +134,14 @@ class HighsEngine(Engine):
                 self._check(getattr(self._highs, name)(changed.size, changed - first, *ends))
         self._use_primal = False
 
-    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+    def solve(self, cutoff: float = np.inf) -> Claim:
         highs = self._highs
         if highs is None or not fits(self._cost, self._floor, self._ceiling):
             return Claim(Outcome.FAILED)
         strategy = _PRIMAL_SIMPLEX if self._use_primal else _DUAL_SIMPLEX
         highs.setOptionValue("simplex_strategy", strategy)
         highs.setOptionValue("objective_bound", float(cutoff))
-        highs.setOptionValue(
-            "simplex_iteration_limit", min(pivot_limit or self._pivot_cap, _NO_LIMIT)
-        )
+        highs.setOptionValue("simplex_iteration_limit", min(self._pivot_cap, _NO_LIMIT))
         status = self._runner.run(highs)
         highs.setOptionValue("presolve", "off")
         self.pivots += max(0, highs.getInfoValue("simplex_iteration_count")[1])
@@ -170,8 +156,6 @@ class HighsEngine(Engine):
         if status in (ModelStatus.kUnbounded, ModelStatus.kUnboundedOrInfeasible):
             return Claim(Outcome.UNBOUNDED)
         self._clock.check()
-        if status == ModelStatus.kIterationLimit and pivot_limit is not None:
-            return Claim(Outcome.UNFINISHED, highs.getObjectiveValue())
         return Claim(Outcome.FAILED)
 
     def save(self) -> Any:

@@ -1,78 +1,148 @@
-"""HiGHS's MILP solver."""
+"""HiGHS's MILP solver, on a thread of its own, where it can be paused at each of its callbacks."""
 
-from contextlib import closing
+import math
+import threading
+import time
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
 
 from ..core.arrays import Mask, Vector
 from ..core.clock import Clock
-from ..core.status import Stopped
 from ..forms.linear import LinearProgram
 from ..forms.numerics.scaling import typical_unit
-from .highs import ModelStatus, Runner, load
+from .checked import Tally
+from .highs import Callback, ModelStatus, load
 
 _INTEGRALITY_TOL = 1e-7
 _DUAL_TOL = 1e-10  # the least that HiGHS takes. Its presolve drops any cost below it.
-_STOPPED = (ModelStatus.kTimeLimit, ModelStatus.kInterrupt, ModelStatus.kSolutionLimit)
+_SUB_MILPS = "rins", "rens", "root_reduced_cost"
+_ROOT_CALLBACK = 10  # takes as long as this many in the tree
+_GLANCE = 0.005  # seconds
+
+
+@dataclass(frozen=True)
+class MilpSettings:
+    rel_gap: float
+    abs_gap: float
+    seed: int
+    cutoff: float  # points above it are of no interest
+    presolve: bool = True
+    has_sub_milps: bool = True
 
 
 @dataclass(frozen=True)
 class MilpClaim:
-    """What HiGHS says. A failure claims nothing: no point, and a bound of −inf."""
+    """What HiGHS says so far. A failure claims nothing: a bound of −inf."""
 
-    z: Vector | None = None
+    z: Vector | None = None  # a better point than the last claim's
     bound: float = -np.inf  # +inf when infeasible
     nodes: int = 0
+    is_final: bool = False
 
 
-def solve_milp(
-    lp: LinearProgram,
-    integer: Mask,
-    clock: Clock,
-    *,
-    rel_gap: float,
-    abs_gap: float,
-    cutoff: float,
-    node_limit: int | None,
-    seed: int,
-    presolve: bool,
-) -> MilpClaim:
-    """Solve, or stop at a limit with what is known. Points above `cutoff` are of no interest."""
-    unit = typical_unit(lp.cost)
-    faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * _DUAL_TOL * unit)
-    dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
-    points: list[Vector] = []
-    highs = load(
-        lp.with_cost(lp.cost / unit),
-        clock,
-        integer,
-        points,
-        mip_rel_gap=rel_gap,
-        mip_abs_gap=abs_gap / unit,
-        mip_feasibility_tolerance=_INTEGRALITY_TOL,
-        dual_feasibility_tolerance=_DUAL_TOL,
-        mip_max_nodes=2**31 - 1 if node_limit is None else min(node_limit, 2**31 - 1),
-        objective_bound=float(cutoff / unit),
-        random_seed=seed % 2**31,
-        presolve="on" if presolve else "off",
-    )
-    if highs is None:
-        return MilpClaim()
-    highs.changeObjectiveOffset(lp.offset / unit)
-    try:
-        with closing(Runner(clock)) as runner:
-            status = runner.run(highs)
-    except Stopped:
-        return MilpClaim(points[0] if points else None)
-    info = highs.getInfo()
-    nodes = max(0, info.mip_node_count)
-    if status == ModelStatus.kInfeasible:
-        return MilpClaim(None, cutoff - dropped if cutoff < np.inf else cutoff, nodes)
-    if status != ModelStatus.kOptimal and status not in _STOPPED:
-        return MilpClaim(nodes=nodes)
-    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    z = np.array(highs.getSolution().col_value) if found else None
-    bound = info.mip_dual_bound * unit - dropped
-    return MilpClaim(z, min(bound, cutoff) if np.isfinite(bound) else -np.inf, nodes)
+class MilpRun:
+    """Between two calls of `advance`, HiGHS waits in a callback. So its steps repeat exactly."""
+
+    def __init__(
+        self, lp: LinearProgram, integer: Mask, clock: Clock, settings: MilpSettings
+    ) -> None:
+        self._clock, self._cutoff, self.tally = clock, settings.cutoff, Tally()
+        self._unit = unit = typical_unit(lp.cost)
+        faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * _DUAL_TOL * unit)
+        self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
+        self.callback_work = 300_000 + 120 * lp.rows.matrix.nnz
+        self._highs = load(
+            lp.with_cost(lp.cost / unit),
+            integer,
+            mip_rel_gap=settings.rel_gap,
+            mip_abs_gap=settings.abs_gap / unit,
+            mip_feasibility_tolerance=_INTEGRALITY_TOL,
+            dual_feasibility_tolerance=_DUAL_TOL,
+            objective_bound=float(settings.cutoff / unit),
+            random_seed=settings.seed % 2**31,
+            presolve="on" if settings.presolve else "off",
+            time_limit=clock.remaining + 1e-3,
+            **{f"mip_heuristic_run_{name}": settings.has_sub_milps for name in _SUB_MILPS},
+        )
+        if self._highs is not None:
+            self._highs.changeObjectiveOffset(lp.offset / unit)
+        self._may_go, self._has_paused = threading.Semaphore(0), threading.Semaphore(0)
+        self._has_begun = self._is_closed = self._is_final = False
+        self._point: Vector | None = None
+        self.suggestion: Vector | None = None  # a point of the caller's, for HiGHS's next look
+        self._bound, self._nodes = -math.inf, 0
+        self._limits = 0.0, 0.0, 0.0
+
+    def _listen(self, kind: int, _text: str, output: Any, reply: Any, _data: Any) -> None:
+        if kind == int(Callback.kCallbackMipImprovingSolution):
+            self._point = np.array(output.mip_solution)
+        elif kind == int(Callback.kCallbackMipUserSolution):
+            if self.suggestion is not None:
+                reply.setSolution(self.suggestion)
+                self.suggestion = None
+            return
+        else:
+            self._nodes = output.mip_node_count
+            self.tally.work += self.callback_work * (1 if self._nodes else _ROOT_CALLBACK)
+            if math.isfinite(bound := output.mip_dual_bound):
+                self._bound = bound
+        work, deadline, nodes = self._limits
+        is_due = time.perf_counter() > deadline if deadline < math.inf else self.tally.work >= work
+        if not self._is_closed and (is_due or self._point is not None or self._nodes >= nodes):
+            self._has_paused.release()
+            self._may_go.acquire()
+        if kind == int(Callback.kCallbackMipInterrupt):
+            reply.user_interrupt = self._is_closed
+
+    def _run(self) -> None:
+        highs, bound = self._highs, -math.inf
+        try:
+            highs.setCallback(self._listen, None)
+            for name in ("Interrupt", "ImprovingSolution", "UserSolution"):
+                highs.startCallback(getattr(Callback, f"kCallbackMip{name}"))
+            highs.run()
+            status, info = highs.getModelStatus(), highs.getInfo()
+            self._nodes = max(self._nodes, info.mip_node_count)
+            if status == ModelStatus.kInfeasible:
+                bound = math.inf
+            elif status in (ModelStatus.kOptimal, ModelStatus.kTimeLimit):
+                bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else self._bound
+                if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+                    self._point = np.array(highs.getSolution().col_value)
+        finally:
+            self._bound, self._is_final, self._highs = bound, True, None
+            self._has_paused.release()
+
+    def advance(self, work: float, deadline: float, nodes: float) -> MilpClaim:
+        """Until a better point, the deadline or else the work, or this many nodes in all."""
+        self._limits = work, deadline, nodes
+        if self._has_begun:
+            self._may_go.release()
+        elif not self._begin():
+            return MilpClaim(is_final=True)
+        while not self._has_paused.acquire(timeout=_GLANCE):
+            if self._clock.stopped:  # the thread ends by itself, at its next callback
+                self.close()
+                break
+        z, self._point = self._point, None
+        bound = min(self._bound * self._unit, self._cutoff)
+        bound = bound - self._dropped if bound < math.inf else bound
+        return MilpClaim(z, bound, self._nodes, self._is_final or self._is_closed)
+
+    def _begin(self) -> bool:
+        """HiGHS keeps a scheduler for each thread, so it shares none with the user's runs."""
+        if self._highs is None:
+            return False
+        self._has_begun = True
+        try:
+            threading.Thread(target=self._run, name="pyomo-avp HiGHS").start()
+        except RuntimeError:  # Python starts no more threads, as when it exits
+            return False
+        return True
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._may_go.release()

@@ -15,9 +15,9 @@ from ..core.rounding import (
     whole_below,
 )
 from . import witness
-from .directions import directions
 from .disjunctions import Disjunctions
 from .form import Form
+from .parallel_rows import directions
 
 
 def _stand_ins(form: Form, fixed_rows: int) -> tuple[Indices, Vector]:

@@ -150,3 +150,14 @@ def in_tree(step: str, form: Form, closed: float, nodes: Iterable[tuple[float, R
         return
     if not any(bound <= seen.highest and seen.is_in(region) for bound, region in nodes):
         raise WitnessLost(step, "it is in no open node, and better than all that were closed")
+
+
+@contextmanager
+def only_within(form: Form, region: Callable[[], Region]) -> Iterator[None]:
+    """For the search of a region, which has to keep the witness only if it holds it."""
+    seen = _seen("neighbourhood", form)
+    token = _current.set(current() if seen is not None and seen.is_in(region()) else None)
+    try:
+        yield
+    finally:
+        _current.reset(token)

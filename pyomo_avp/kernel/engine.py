@@ -13,9 +13,9 @@ from ..core.clock import Clock
 from ..engines.base import Claim, Engine, Outcome, Tolerances
 from ..engines.choice import is_small
 from ..forms.linear import LinearProgram
+from .build.runtime import Kernel
 from .lp import state
 from .lp.simplex import resolve
-from .runtime import Kernel
 
 _PIVOTS_AT_ONCE = 50
 _OUTCOMES = {state.OPTIMAL: Outcome.OPTIMAL, state.CUTOFF: Outcome.CUTOFF}
@@ -33,7 +33,10 @@ def suits(lp: LinearProgram, many_solves: bool, nonconvex: bool) -> bool:
 class TableauEngine(Engine):
     def __init__(self, kernel: Kernel, lp: LinearProgram, clock: Clock, tolerances: Tolerances):
         super().__init__(lp, clock, tolerances)
-        self._kernel, self._lp = kernel, state.new_lp(lp, tolerances.primal / 10)
+        self._kernel, self._lp = (
+            kernel,
+            state.new_lp(lp, tolerances.primal / 10, state.table_rows(lp)),
+        )
         self._matrix, self._afresh = lp.rows.matrix, False
 
     def _cost_changed(self, columns: Indices) -> None:
@@ -42,20 +45,19 @@ class TableauEngine(Engine):
     def _bounds_changed(self, variables: Indices) -> None:
         self._lp.ends[:] = state.ends_of(self._floor, self._ceiling)
 
-    def solve(self, cutoff: float = np.inf, pivot_limit: int | None = None) -> Claim:
+    def solve(self, cutoff: float = np.inf) -> Claim:
         lp, meter, outcome = self._lp, self._lp.meter, state.UNFINISHED
         pivot = lp.numbers.size // 4 + 5 * lp.place.size + 100
-        last, before = meter["pivots"] + (pivot_limit or 1000 + 10 * lp.place.size), meter["work"]
-        for _ in range(1 if pivot_limit else self._pivot_cap):
+        last = meter["pivots"] + 1000 + 10 * lp.place.size
+        for _ in range(self._pivot_cap):
             self._clock.check()
-            work = (pivot_limit or max(_PIVOTS_AT_ONCE, 3_000_000 // pivot)) * pivot
+            work = max(_PIVOTS_AT_ONCE, 3_000_000 // pivot) * pivot
             outcome = self._kernel.call(resolve, lp, float(cutoff), work, self._afresh)
             self._afresh, self.pivots = False, int(meter["pivots"])
             if outcome != state.UNFINISHED or self.pivots >= last:
                 break
-        self._kernel.longest_lp = max(self._kernel.longest_lp, int(meter["work"] - before))
         if outcome == state.UNFINISHED:
-            return Claim(Outcome.UNFINISHED if pivot_limit else Outcome.FAILED, lp.values[-1])
+            return Claim(Outcome.FAILED)
         if outcome == state.UNBOUNDED:
             return Claim(Outcome.UNBOUNDED)
         row, prices = meter["row"] if outcome == state.INFEASIBLE else -1, np.zeros(lp.place.size)

@@ -11,7 +11,7 @@ _PRELUDE = """
 import atexit, io, os, signal, sys, threading
 from benchmarks.models.problems import boxed
 from pyomo_avp import solve, solve_many, zero_gap_problem
-from pyomo_avp.kernel import cache, runtime
+from pyomo_avp.kernel.build import cache, runtime
 atexit.register(lambda: runtime._compiler._builder and runtime._compiler._builder.kill())
 """
 

@@ -17,9 +17,10 @@ from benchmarks.models import families, more_families
 from benchmarks.models.modellers import ByHand, Disjunctive, Native
 from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
-from pyomo_avp.kernel import runtime
+from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import state
-from pyomo_avp.methods.tree import pool, rounds
+from pyomo_avp.methods.search import scheduler
+from pyomo_avp.methods.tree import pool
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
@@ -77,7 +78,7 @@ def run(model, **options):
 
 @every_family
 def test_interpreted_and_compiled_runs_are_the_same(family, size, monkeypatch):
-    monkeypatch.setattr(rounds, "_WORK_BEFORE_THREADS", 0)
+    monkeypatch.setattr(scheduler, "_WORK_BEFORE_THREADS", 0)
     model = family(Native(), np.random.default_rng(0), **size)
     warm = run(model, threads=2)
     monkeypatch.setattr(runtime._compiler, "entry_points", {})
@@ -86,7 +87,7 @@ def test_interpreted_and_compiled_runs_are_the_same(family, size, monkeypatch):
 
 
 def test_a_run_with_threads_repeats_exactly(monkeypatch):
-    monkeypatch.setattr(rounds, "_WORK_BEFORE_THREADS", 0)
+    monkeypatch.setattr(scheduler, "_WORK_BEFORE_THREADS", 0)
     model = families.layout(Disjunctive(), np.random.default_rng(0))
     assert run(model, threads=3) == run(model, threads=3)
 
@@ -97,7 +98,7 @@ def test_short_of_memory_the_search_goes_depth_first(monkeypatch):
     monkeypatch.setattr(pool, "_MEMORY", 1)
     monkeypatch.setattr(state, "STACK_BYTES", 0)
     monkeypatch.setattr(state, "SNAPSHOT_BYTES", 0)
-    monkeypatch.setattr(rounds, "_LONGEST_ROUND", 400_000)
+    monkeypatch.setattr(scheduler, "_LONGEST_SLICE", 400_000)
     monkeypatch.setattr(
         pool.Pool, "add", lambda own, nodes: (add(own, nodes), sizes.append(len(own)))
     )

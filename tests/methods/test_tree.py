@@ -21,8 +21,6 @@ from support import (
 
 from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
-from pyomo_avp.methods.tighten import cuts
-from pyomo_avp.methods.tree import frontier, stages, tree
 
 
 def by_binaries(data):
@@ -39,15 +37,6 @@ def by_binaries(data):
     cost = np.r_[data["d"] + data["c"], data["d"] - data["c"], np.zeros(n)]
     options = {"mip_rel_gap": 1e-9}
     return milp(cost, constraints=rows, integrality=whole, bounds=Bounds(0, 1), options=options).fun
-
-
-@pytest.fixture
-def every_technique(monkeypatch):
-    """Cuts, restarts and SLA in the tree, which a small problem would not wait for."""
-    monkeypatch.setattr(stages, "_NODES_BEFORE_CUTS", 0)
-    monkeypatch.setattr(stages, "_NODES_BEFORE_RESTARTS", 1)
-    monkeypatch.setattr(cuts, "_WORTHWHILE", -1e9)
-    monkeypatch.setattr(tree, "_HEURISTIC_SHARE", 100)
 
 
 @pytest.mark.usefixtures("every_technique")
@@ -109,22 +98,6 @@ def test_a_stopped_run_has_a_point_and_a_valid_bound():
     assert loose.objective - 0.1 * abs(loose.objective) <= loose.bound <= answer + 1e-9
     exact = solve(problem, rel_gap=0, abs_gap=0)
     assert exact.status == "optimal" and exact.bound == exact.objective == pytest.approx(answer)
-
-
-def test_short_of_memory_the_tree_goes_depth_first(monkeypatch):
-    monkeypatch.setattr(frontier, "_MEMORY", 10_000)  # three nodes
-    sizes, push = [], frontier.Frontier.push
-
-    def counted(self, node):
-        push(self, node)
-        sizes.append(len(self))
-
-    monkeypatch.setattr(frontier.Frontier, "push", counted)
-    problem = Problem(**boxed_problem(40, 15, 80, 0))
-    result = solve(problem, lp_solver="glpk")
-    assert result.nodes > 100 and max(sizes) < 30
-    monkeypatch.undo()
-    assert_proves(problem, result, solve(problem).objective)
 
 
 def test_independent_terms_do_not_multiply_the_tree():

@@ -13,7 +13,7 @@ from pyomo.mpec import Complementarity, complements
 from support import evaluating_pieces, solve_model
 
 from pyomo_avp import ModelError, Problem, find_conflict, maximum, solve
-from pyomo_avp.methods.search import Search
+from pyomo_avp.methods.search.search import Search
 from pyomo_avp.modeling.reading import table
 
 If = pyo.Expr_if
@@ -312,9 +312,9 @@ def test_linearize_gives_a_value_to_a_variable_that_cannot_matter(m, term):
 @pytest.mark.parametrize("solver", ["avp_sla", "avp_smooth"])
 def test_a_point_that_the_model_refuses_is_never_reported(m, solver, monkeypatch):
     """With a fault in the reading: it takes any power for its base."""
-    from pyomo_avp.modeling.reading.nonlinear import nodes
+    from pyomo_avp.modeling.reading.nonlinear import operations
 
-    for readers in (table.NODES, nodes._NODES):
+    for readers in (table.NODES, operations._NODES):
         monkeypatch.setitem(readers, type(m.x**3), lambda reader, node: reader.read(node.args[0]))
     cost = -m.x if solver == "avp_sla" else pyo.exp(-m.x)
     m.x.setlb(2)

@@ -21,11 +21,11 @@ from pyomo_avp.forms import simplify
 from pyomo_avp.forms.lowering import allowances
 from pyomo_avp.forms.numerics import scaling
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
-from pyomo_avp.kernel import runtime
+from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import propagation
+from pyomo_avp.methods.bounds import cuts
 from pyomo_avp.methods.convex import tall
-from pyomo_avp.methods.tighten import cuts
-from pyomo_avp.methods.tree import mixed_integer
+from pyomo_avp.methods.tree import milp
 from pyomo_avp.modeling.reading.constructs import conditions
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -78,7 +78,7 @@ def middling(seed):
 @pytest.mark.usefixtures("every_technique")
 def test_the_witness_passes_every_technique(monkeypatch):
     steps, solve = Counter(), tall.TallEngine.solve
-    monkeypatch.setattr(mixed_integer, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
     monkeypatch.setattr(
         tall.TallEngine, "solve", lambda *own: (steps.update(["tall"]), solve(*own))[1]
     )
@@ -89,7 +89,7 @@ def test_the_witness_passes_every_technique(monkeypatch):
     wanted = (
         "reading", "implied bounds", "lowering", "simplifying", "scaling", "relaxation", "tall",
         "propagation", "envelopes", "bounds by LPs", "cuts", "parts", "kernel", "threads", "nodes",
-        "MILP",
+        "MILP", "subproblem", "neighbourhood",
     )  # fmt: skip
     assert [step for step in wanted if not steps[step]] == []
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, stack_rows, with_values
-from ..directions import directions
 from ..numerics.hidden_errors import read_errors
+from ..parallel_rows import directions
 from ..program import Kind, Program
 from .pieces import Pieces, Unsuitable, added, folded, larger, scaled, selected
 

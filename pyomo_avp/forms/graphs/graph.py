@@ -104,3 +104,41 @@ def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
         [_error(use.function) for use in uses],
         [(first - below, last - below) for first, last in stretches],
     )
+
+
+def _line_through(graph: Graph, use: int, first: int, last: int) -> tuple[float, float] | None:
+    """The slope and the intercept of a use on a stretch, if it is straight there."""
+    points, values, count = graph.points, graph.values[use], len(graph.points)
+    inner = range(max(first, 0), min(last, count - 1))
+    slopes = [(values[i + 1] - values[i]) / (points[i + 1] - points[i]) for i in inner]
+    slopes += [graph.slopes[use][0]] * (first < 0) + [graph.slopes[use][1]] * (last == count)
+    if not slopes or any(not same_slope(slope, slopes[0]) for slope in slopes):
+        return None
+    return slopes[0], net(values[max(first, 0)], -slopes[0] * points[max(first, 0)])
+
+
+def _can_ends_share_an_arm(graph: Graph, uses: list[Use]) -> bool:
+    """Whether each use is on one line at both ends, and between them no worse than that."""
+    stretches = graph.stretches
+    if any(before[1] != after[0] for before, after in pairwise(stretches)):
+        return False
+    for number, use in enumerate(uses):
+        one, other = (_line_through(graph, number, *stretches[end]) for end in (0, -1))
+        if one is None or other is None or not all(map(same_slope, one, other)):
+            return False
+        for i in range(stretches[0][1], stretches[-1][0] + 1):
+            above = net(graph.values[number][i], -net(one[0] * graph.points[i], one[1]))
+            if use.down if above > 0 else use.up and above < 0:
+                return False
+    return True
+
+
+def arms_of(graph: Graph, uses: list[Use]) -> list[list[tuple[int, int]]]:
+    """The stretches of each arm. The two flat ends of min(|e|, c), pushed down, are one arm.
+
+    A point between them then costs c, which is no less than it should.
+    """
+    stretches = graph.stretches
+    if len(stretches) > 2 and _can_ends_share_an_arm(graph, uses):
+        return [[stretches[0], stretches[-1]], *([own] for own in stretches[1:-1])]
+    return [[own] for own in stretches]

@@ -26,7 +26,7 @@ from ..disjunctions import Disjunctions
 from ..form import Form
 from ..linear import LinearProgram, Rows
 from ..program import Affine, Program
-from ..quadratic.curves import NO_CURVES
+from ..quadratic.cones import NO_CURVES
 from .allowances import Allowances, in_arms
 
 Meaning = Callable[[Vector, Vector], Vector]  # the values of some columns, from w and the sources

@@ -70,12 +70,14 @@ def lower_thresholds(builder: Builder, alone: Mask) -> None:
         return
     terms, slope = matrix.indices[matrix.indptr[rows]] - program.n, matrix.data[matrix.indptr[rows]]
     uses = np.bincount(builder.sources.matrix.indices, minlength=program.cost.size)[program.n :]
-    fits = alone & (uses == 1) & analysis.nonconvex & ~analysis.down & (all_terms.kind <= Kind.MAX)
+    fits = alone & (uses == 1) & ~analysis.down & (all_terms.kind <= Kind.MAX)
     rows, slope, terms = (
         part[fits[terms] & builder.pending[terms]] for part in (rows, slope, terms)
     )
     builder.pending[terms] = False
     builder.drop_rows(rows)
+    builder.has_duals &= bool(analysis.nonconvex[terms].all())  # or one arm becomes a plain row
+    rows, slope, terms = (part[analysis.up[terms]] for part in (rows, slope, terms))  # may break
     least = np.where(slope > 0, program.rows.lower[rows], program.rows.upper[rows]) / slope
     counts = np.bincount(all_terms.owner[analysis.live], minlength=all_terms.count)[terms]
     arguments = members(all_terms.start, terms)

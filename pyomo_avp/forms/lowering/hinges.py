@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Vector, as_sparse
 from ...core.rounding import hidden_error
-from ..directions import directions
 from ..disjunctions import Disjunctions
+from ..parallel_rows import directions
 from ..program import Kind, Program
 from .builder import Builder
 

@@ -17,7 +17,7 @@ from ...core.arrays import Mask, Vector, entry_ranges, entry_rows, starts
 from ...core.rounding import EPSILON, hidden_error
 from ..disjunctions import Disjunctions
 from ..graphs.families import Families, Family, worked_out
-from ..graphs.graph import Graph, Use, graph_of
+from ..graphs.graph import Graph, Use, arms_of, graph_of
 from ..graphs.pieces import Unsuitable, added, folded, nearness, scaled, where_between
 from ..numerics.hidden_errors import range_errors, read_errors
 from .builder import NO_SOURCE, Builder, Role
@@ -34,6 +34,7 @@ class _Hull:
     uses: list[int]  # the source of each
     anchor: int
     places: list[int]  # the point of each column
+    arms: list[list[tuple[int, int]]]  # the stretches of each
 
     def along(self, values: list[float], slopes: tuple[float, float]) -> list[float]:
         """A function's coefficient on each column."""
@@ -88,7 +89,8 @@ def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
     builder.drop_rows(list(domains))
     anchor = min(range(len(graph.points)), key=lambda i: abs(graph.points[i]))
     places = [i for i in range(graph.stretches[0][0], graph.stretches[-1][1] + 1) if i != anchor]
-    return _Hull(builder.first_argument + family.argument, graph, list(uses), anchor, places)
+    arms = arms_of(graph, list(uses.values()))
+    return _Hull(builder.first_argument + family.argument, graph, list(uses), anchor, places, arms)
 
 
 def _domains(builder: Builder) -> list[Vector]:
@@ -116,12 +118,12 @@ def _hulls(builder: Builder, families: Families, wanted: Mask) -> Iterator[_Hull
 
 def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunctions:
     """Each weight is zero, and the row of the anchor's weight is full, but in its own stretches."""
-    arm_start, listed = starts([len(hull.graph.stretches) for hull in hulls]), []
+    arm_start, listed = starts([len(hull.arms) for hull in hulls]), []
     first_limits = starts([len(hull.places) + 1 for hull in hulls])
     for hull, arm, limit in zip(hulls, arm_start.tolist(), first_limits.tolist(), strict=False):
         limit -= hull.graph.stretches[0][0]
-        for number, (first, last) in enumerate(hull.graph.stretches, arm):
-            listed += [(limit + place, number) for place in range(first, last + 1)]
+        for number, own in enumerate(hull.arms, arm):
+            listed += [(limit + i, number) for first, last in own for i in range(first, last + 1)]
     anchors = first_limits[:-1] + [hull.anchor - hull.graph.stretches[0][0] for hull in hulls]
     is_anchor = np.isin(np.arange(first_limits[-1]), anchors)
     variable = np.empty(is_anchor.size, dtype=np.intp)

@@ -97,3 +97,14 @@ def entering_column(lp: Any, row: int, way: float) -> int:
         if lp.edges[k] <= reach and abs(entries[lp.support[k]]) > largest:
             found, largest = lp.support[k], abs(entries[lp.support[k]])
     return found
+
+
+def measure_parked(lp: Any) -> None:
+    for j in range(lp.cost.size):
+        lp.edges[j] = lp.values[lp.place[j]] if lp.place[j] >= 0 else lp.resting[~lp.place[j]]
+    for k in range(lp.parked.size):
+        row, total = lp.parked[k] - lp.cost.size, 0.0
+        for entry in range(lp.start[row], lp.start[row + 1]):
+            total += lp.entry[entry] * lp.edges[lp.column[entry]]
+        lp.levels[lp.basic.size + k] = total
+    lp.meter["work"] += lp.entry.size + 6 * lp.parked.size

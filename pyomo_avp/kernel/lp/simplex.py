@@ -2,6 +2,7 @@
 
 import math
 
+from .parking import admit_blocking, admit_violated
 from .state import CUTOFF, INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UNFINISHED, UPPER, Lp
 from .tableau import draw, gain_of, move, pivot, reach_basis, refactorise, reprice, rest_on_bounds
 from .vectors import DUAL_TOLERANCE, SMALLEST_PIVOT, entering_column, leaving_row
@@ -97,25 +98,37 @@ def _primal(lp: Lp, until: int) -> int:
             lp.side[lp.nonbasic[column]] = UPPER if way > 0 else LOWER
             move(lp, column, way * far)
         else:
+            lp.meter["row"] = column
             return UNBOUNDED
-        lp.meter["work"] += 4 * lp.place.size
+        lp.meter["work"] += 4 * (lp.basic.size + lp.nonbasic.size)
         stalled = _note_progress(lp, before)
     return UNFINISHED
 
 
-def solve(lp: Lp, cutoff: float, work: int) -> int:
-    """Go on from the tableau as it is, after any change of bounds or reduced costs."""
-    until, wrong = lp.meter["work"] + work, False
-    rest_on_bounds(lp)
+def _solve_table(lp: Lp, cutoff: float, until: int) -> int:
+    wrong, outcome = False, OPTIMAL
     for column in range(lp.nonbasic.size):
         wrong |= gain_of(lp, column) > _WRONG
-    if wrong and leaving_row(lp) < 0:
-        return _primal(lp, until)
-    if wrong:
-        _shift_costs(lp, 1e-7)
-    lp.meter["stalled"] = 0
-    outcome = _dual(lp, cutoff, until, wrong)
+    if not wrong or leaving_row(lp) >= 0:
+        if wrong:
+            _shift_costs(lp, 1e-7)
+        lp.meter["stalled"] = 0
+        outcome = _dual(lp, cutoff, until, wrong)
     return _primal(lp, until) if outcome == OPTIMAL else outcome
+
+
+def solve(lp: Lp, cutoff: float, work: int) -> int:
+    """Go on from the tableau as it is, after any change of bounds or reduced costs."""
+    until = lp.meter["work"] + work
+    rest_on_bounds(lp)
+    while True:
+        outcome = _solve_table(lp, cutoff, until)
+        if outcome not in (OPTIMAL, UNBOUNDED):
+            return outcome
+        if not admit_violated(lp) and (
+            outcome == OPTIMAL or not admit_blocking(lp, lp.meter["row"])
+        ):
+            return outcome
 
 
 def take_basis(lp: Lp, afresh: bool) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from .parking import row_of
 from .state import BASIC, LOWER, UPPER, Lp
 from .vectors import DUAL_TOLERANCE, add_multiple, eliminate
 
@@ -10,7 +11,7 @@ _SOUND_PIVOT = 1e-7  # for a change of basis that no ratio test has chosen
 
 def value_of(lp: Lp, variable: int) -> float:
     place = lp.place[variable]
-    return lp.values[place] if place >= 0 else lp.resting[~place]
+    return lp.levels[place] if place >= 0 else lp.resting[~place]
 
 
 def draw(lp: Lp) -> float:
@@ -34,7 +35,7 @@ def exchange(lp: Lp, row: int, column: int, target: float) -> None:
     lp.values[row], lp.resting[column] = lp.resting[column] + step, target
     lp.basic[row], lp.nonbasic[column] = entering, leaving
     lp.place[entering], lp.place[leaving] = row, ~column
-    lp.meter["work"] += work + 5 * lp.place.size + 100
+    lp.meter["work"] += work + 5 * (lp.basic.size + lp.nonbasic.size) + 100
     lp.meter["pivots"] += 1
     lp.meter["age"] += 1
 
@@ -87,8 +88,23 @@ def reprice(lp: Lp) -> None:
     lp.values[-1] = total
 
 
+def _rest_parked(lp: Lp, variable: int) -> None:
+    """Make it nonbasic, in exchange for a variable that is to be basic."""
+    row, column, largest = row_of(lp, variable), -1, _SOUND_PIVOT
+    for j in range(lp.nonbasic.size):
+        if abs(lp.table[row, j]) > largest and lp.side[lp.nonbasic[j]] == BASIC:
+            column, largest = j, abs(lp.table[row, j])
+    if column >= 0:
+        exchange(lp, row, column, lp.values[row])
+    else:
+        lp.side[variable] = BASIC
+
+
 def reach_basis(lp: Lp) -> None:
     """Pivot to the basis that `side` names. Where that is singular, `side` gives way."""
+    for k in range(lp.parked.size):
+        while lp.side[lp.parked[k]] != BASIC:  # the row that makes room may be the next
+            _rest_parked(lp, lp.parked[k])
     for column in range(lp.nonbasic.size):
         if lp.side[lp.nonbasic[column]] == BASIC:
             row, largest = -1, _SOUND_PIVOT
@@ -105,13 +121,16 @@ def reach_basis(lp: Lp) -> None:
 
 def refactorise(lp: Lp) -> None:
     """Build the tableau of the basis that `side` names from the data."""
-    width = lp.nonbasic.size
-    for row in range(lp.basic.size):
+    width, rows = lp.nonbasic.size, lp.basic.size - 1
+    for row in range(rows + 1):
+        own = row if row < rows else lp.levels.size - 1
         lp.table[row].fill(0.0)
-        for k in range(lp.start[row], lp.start[row + 1]):
+        for k in range(lp.start[own], lp.start[own + 1]):
             lp.table[row, lp.column[k]] = lp.entry[k]
-        lp.basic[row], lp.place[width + row] = width + row, row
+        lp.basic[row], lp.place[width + own] = width + own, row
         lp.values[row], lp.weights[row] = 0.0, -1.0
+    for k in range(lp.parked.size):
+        lp.parked[k], lp.place[width + rows + k] = width + rows + k, rows + 1 + k
     for column in range(width):
         lp.nonbasic[column], lp.place[column], lp.resting[column] = column, ~column, 0.0
     reach_basis(lp)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector
+from ...core.arrays import Indices, Vector, owners
 
 DUST = 1e-13  # an entry of the table below this is what rounding left of a zero
 SMALLEST_PIVOT = 1e-9
@@ -82,3 +82,12 @@ def entering_column(lp: Any, row: int, way: float) -> int:
     sizes, room = sizes[columns], lp.table[-1, columns] * np.sign(slopes[columns])
     reach = max(((room + DUAL_TOLERANCE) / sizes).min(), 0.0)
     return int(columns[(sizes * (room / sizes <= reach)).argmax()])
+
+
+def measure_parked(lp: Any) -> None:
+    """The levels of the parked rows, from the columns. Each sum is taken in order."""
+    place = lp.place[: lp.cost.size]
+    z = np.where(place >= 0, lp.values[place.clip(0)], lp.resting[(~place).clip(0)])
+    sums = np.bincount(owners(lp.start), lp.entry * z[lp.column], lp.start.size)
+    lp.levels[lp.basic.size :] = sums[lp.parked - z.size]
+    lp.meter["work"] += lp.entry.size + 6 * lp.parked.size

@@ -7,6 +7,7 @@ import math
 
 from ..lp.state import Lp
 from ..lp.tableau import rest_on_bounds
+from ..lp.vectors import measure_parked
 from .nodes import CLOSED, announce, learn, live_sides, restrict, settle
 from .penalties import DISTANCE, GAIN
 from .stack import copy_node, take_snapshot, take_up
@@ -62,6 +63,8 @@ def _try_sides(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
         tree.sides[GAIN, side] = gain
         take_up(lp, tree, KEPT)
         rest_on_bounds(lp)
+        if lp.parked.size and not tree.facts[HAND]["stamp"]:
+            measure_parked(lp)
         if dead:
             if choice < rules.limit_start.size - 1:
                 tree.alive[side] = 0

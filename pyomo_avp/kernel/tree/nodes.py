@@ -18,6 +18,8 @@ def settle(lp: Lp, rules: Rules, tree: Tree, work: int) -> int:
     status = tree.status
     if not propagate(lp, rules, tree):
         return CLOSED
+    if not status["has_tableau"]:
+        return TROUBLE
     # A little past the cutoff, so that the recomputed bound still reaches it.
     outcome = solve(lp, status["cutoff"] + 1e-10 * (1 + abs(status["cutoff"])), work)
     if outcome == INFEASIBLE:
@@ -51,7 +53,7 @@ def announce(lp: Lp, rules: Rules, tree: Tree, choice: int) -> None:
         for item in range(tree.queue.size):
             enqueue(tree, item)
     elif choice < disjunctions:
-        enqueue(tree, lp.basic.size + choice)
+        enqueue(tree, lp.levels.size + choice)
     else:
         wake(lp, rules, tree, rules.integers[choice - disjunctions])
 

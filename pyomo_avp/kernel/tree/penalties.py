@@ -6,6 +6,7 @@ the first dual pivot (Driebeek, 1966). A side whose cost is proved to pass the c
 
 import math
 
+from ..lp.parking import row_of
 from ..lp.proofs import proved_bound
 from ..lp.state import Lp
 from ..lp.tableau import value_of
@@ -24,7 +25,7 @@ def level_of(lp: Lp, end: int) -> float:
 
 def _unit_cost(lp: Lp, tree: Tree, end: int) -> float:
     """Of lowering this end's level."""
-    place, up, down = lp.place[end >> 1], tree.columns[2], tree.columns[3]
+    place, up, down = row_of(lp, end >> 1), tree.columns[2], tree.columns[3]
     if place < 0:
         return abs(lp.table[-1, ~place])
     lp.meter["work"] += 20 + lp.cost.size // 2
@@ -34,7 +35,7 @@ def _unit_cost(lp: Lp, tree: Tree, end: int) -> float:
 
 def _is_proved_dead(lp: Lp, tree: Tree, end: int, value: float, rate: float) -> bool:
     """Whether the bound `level <= value` leaves no point below the cutoff."""
-    status, place, sign = tree.status, lp.place[end >> 1], -1.0 if end & 1 else 1.0
+    status, place, sign = tree.status, row_of(lp, end >> 1), -1.0 if end & 1 else 1.0
     kept, tree.domain[end] = tree.domain[end], min(value, tree.domain[end])
     needed = (status["cutoff"] - lp.values[-1]) / (level_of(lp, end) - value)
     if place >= 0 and rate * SMALLEST_PIVOT > 1:
@@ -104,7 +105,7 @@ def _price_arms(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
             if _charge(lp, tree, arm, end, tree.sides[_OWN_VALUE, arm], rate):
                 tree.alive[arm], killed = 0, True
     if killed:
-        enqueue(tree, lp.basic.size + choice)
+        enqueue(tree, lp.levels.size + choice)
     return killed
 
 
@@ -144,3 +145,19 @@ def examine(lp: Lp, rules: Rules, tree: Tree) -> int:
         count += 1 if violated else 0
     lp.meter["work"] += 5 * (lp.cost.size + tree.alive.size + rules.limit_end.size)
     return -1 if killed else count
+
+
+def measure_marked(lp: Lp, rules: Rules, tree: Tree) -> int:
+    """For a point with no tableau: the sides of the choices whose `scores` are set already."""
+    disjunctions, count = rules.limit_start.size - 1, 0
+    for choice in range(tree.scores.size):
+        if tree.scores[choice] < 0:
+            continue
+        count += 1
+        if choice < disjunctions:
+            _measure_arms(lp, rules, tree, choice)
+        for up in range(0 if choice < disjunctions else 2):
+            level = level_of(lp, 2 * rules.integers[choice - disjunctions] + 1 - up)
+            side = rules.side_start[choice] + up
+            tree.sides[DISTANCE, side], tree.sides[GAIN, side] = level - math.floor(level), 0.0
+    return count

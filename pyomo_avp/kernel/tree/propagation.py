@@ -122,7 +122,7 @@ def _propagate_disjunction(lp: Lp, rules: Rules, tree: Tree, choice: int) -> boo
 
 def propagate(lp: Lp, rules: Rules, tree: Tree) -> bool:
     """Empty the queue. Returns False if the domain is empty. Rows that creep on are left out."""
-    status, height, feasible, work = tree.status, lp.basic.size, True, 0
+    status, height, feasible, work = tree.status, lp.levels.size, True, 0
     allowed = 60 * (lp.entry.size + 4 * height)
     while status["waiting"]:
         item = tree.queue[status["head"]]

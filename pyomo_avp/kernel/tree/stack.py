@@ -37,5 +37,5 @@ def take_up(lp: Lp, tree: Tree, row: int) -> None:
         copy(lp.indices, tree.saved_indices[slot, :-2])
         lp.meter["age"] = tree.saved_indices[slot, -1]
         lp.meter["work"] += lp.numbers.size // 3
-    else:
+    elif tree.status["has_tableau"]:
         take_basis(lp, False)

@@ -14,14 +14,15 @@ import numpy as np
 from ...core.arrays import Indices, Mask, Vector, starts
 from ...forms.disjunctions import Disjunctions
 from ...forms.linear import LinearProgram
-from ..lp.state import Lp, ends_of, new_lp
-from ..packing import packed
+from ..build.packing import packed
+from ..lp.state import Lp, ends_of, new_lp, table_rows
 
 HAND, KEPT, BOTTOM = range(3)  # rows
 PAUSED, EMPTY, POINT, FAILED, FULL = range(5)  # why a search returns
 MOST_CHILDREN = 4  # a longer disjunction is cut in two
 STACK_BYTES = SNAPSHOT_BYTES = 32 * 2**20
 _MOST_SNAPSHOTS = 64
+_TOLERANCE = 1e-9
 
 FACTS = np.dtype(
     [
@@ -45,7 +46,8 @@ _STATUS = np.dtype(
         (name, np.int64)
         for name in (
             "top", "in_hand", "nodes", "node_limit", "stamp", "snapshots", "head", "waiting",
-            "uses_cutoff", "longest_row", "deductions", "reliable", "trial_work", "lossy",
+            "uses_cutoff", "longest_row", "deductions", "reliable", "trial_work",
+            "has_tableau", "is_given",
         )
     ]
 )  # fmt: skip
@@ -127,18 +129,20 @@ def rules_of(lp: LinearProgram, own: Disjunctions, integer: Mask) -> Rules:
 
 
 def new_search(
-    program: LinearProgram, rules: Rules, known: tuple[Vector, Vector], tolerance: float
+    program: LinearProgram, rules: Rules, known: tuple[Vector, Vector], has_tableau: bool
 ) -> tuple[Lp, Tree]:
     """With the root in row 0, and no node open."""
     size, sides, choices = program.floor.size + 1, rules.side_start[-1], rules.side_start.size - 1
     rows = int(max(min(STACK_BYTES // (33 * size + sides), 3 * choices + 200), 24))
     bounds, flags = np.empty((rows, 4 * size)), np.empty((rows, sides + size), dtype=np.int8)
-    lp = new_lp(program, tolerance, bounds[HAND, : 2 * size], flags[HAND, sides:])
+    in_table = table_rows(program) if has_tableau else 0
+    lp = new_lp(program, _TOLERANCE, in_table, bounds[HAND, : 2 * size], flags[HAND, sides:])
     domain, alive = bounds[HAND, 2 * size :], flags[HAND, :sides]
     domain[:], alive[:] = np.fmin(ends_of(*known), lp.ends), 1
-    snapshots = min(SNAPSHOT_BYTES // lp.numbers.nbytes, _MOST_SNAPSHOTS)
+    snapshots = min(SNAPSHOT_BYTES // lp.numbers.nbytes, _MOST_SNAPSHOTS) * has_tableau
     status, facts = np.zeros(1, _STATUS)[0], np.zeros(rows, FACTS)
     status["cutoff"], status["closed"], status["top"] = np.inf, np.inf, BOTTOM
+    status["has_tableau"] = has_tableau
     facts[HAND]["bound"], facts[HAND]["choice"], facts[HAND]["share"] = -np.inf, -1, 1.0
     watchers = program.rows.count + rules.limit_start.size
     return lp, packed(

@@ -15,14 +15,16 @@ from ...core.arrays import Indices, Mask, Vector
 from ...core.clock import Clock
 from ...core.rounding import CANCELLED, uncrossed
 from ...engines.base import Outcome
-from ...engines.checked import CheckedLp, Verdict
+from ...engines.checked import CheckedLp, Tally, Verdict
+from ...engines.choice import work_of
 from ...engines.clarabel import ConicAnswer, solve_conic
 from ...forms.linear import LinearProgram
-from ...forms.quadratic.curves import curve_rows, ratios_at, tangents, with_rows
+from ...forms.quadratic.cones import curve_rows, ratios_at, tangents, with_rows
 
 _ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
 _BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it
 _AGREEMENT = 1e-7
+_STEPS_AS_PIVOTS = 500
 _GIVE = 1e-8, 3e-10
 
 
@@ -42,14 +44,12 @@ class CheckedConic(CheckedLp):
         curves: Indices,
         clock: Clock,
         open_lp: Callable[[LinearProgram], CheckedLp],
+        tally: Tally,
     ) -> None:
         self.lp, self._curves, self._clock, self._open_lp = lp, curves, clock, open_lp
         self.set_bounds(lp.floor, lp.ceiling)
-        self._work = 0
-
-    @property
-    def pivots(self) -> int:
-        return self._work
+        self.tally, self.frees_interpreter = tally, False
+        self.expected_work = work_of(lp, _STEPS_AS_PIVOTS)
 
     def set_cost(self, cost: Vector) -> None:
         lp = self.lp
@@ -65,20 +65,17 @@ class CheckedConic(CheckedLp):
 
     def start_near(self, z: Vector, basic: Mask | None = None) -> None: ...
 
+    def basic_variables(self) -> Mask | None:
+        return None
+
     def close(self) -> None: ...
 
     def _by_clarabel(
         self, lp: LinearProgram, tolerance: float, margin: float | None = None
     ) -> ConicAnswer:
-        self._work += 1 + lp.width // 10
+        self.tally.work += self.expected_work
         margin = 2 * tolerance if margin is None else margin
         return solve_conic(lp, self._curves, self._clock, tolerance, margin)
-
-    def estimate(self, cutoff: float, pivot_limit: int) -> float:
-        if (self.lp.floor > self.lp.ceiling).any():
-            return np.inf
-        answer = self._by_clarabel(self.lp, 1e-6)
-        return np.inf if answer.outcome is Outcome.INFEASIBLE else self.lp.value(answer.z)
 
     def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
         lp = self.lp

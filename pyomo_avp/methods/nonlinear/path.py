@@ -8,8 +8,8 @@ from ...core.arrays import Vector
 from ...core.clock import Clock
 from ...engines.nlp.base import Ending, Nlp, NlpPoint
 from ..paper.continuation import Next
-from .pieces import Pieces
-from .record import Record
+from .active_set import Pieces
+from .incumbent import Record
 from .scales import natural_steps, scales_at
 from .smoothed import Smoothed, ipopt_settings
 from .starts import defined_towards

@@ -15,8 +15,8 @@ from ...core.problem import Problem
 from ...engines.checked import CheckedLp
 from ...engines.nlp.base import Nlp, NlpPoint
 from ...engines.nlp.ipopt import Binding, linear_binding
-from ..relaxation import bound_by_relaxation
-from ..search import Search
+from ..bounds.relaxation import bound_by_relaxation
+from ..search.search import Search
 from .continuation import Next, follow
 from .standard_view import StandardView
 

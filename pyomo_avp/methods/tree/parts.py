@@ -3,39 +3,21 @@
 Their trees then add up, where in one search they would multiply.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows
-from ...forms import witness
 from ...forms.form import Form
-from ..choices import Choices
-from ..search import Search, allowed_gap
-from .rounds import Rounds, suits
+from ..search.choices import Choices
+from ..search.search import Search, allowed_gap
+from ..search.subproblem import Subproblem, cut_out
+from ..search.worker import Budget, Steps, Worker
+from .engine_nodes import EngineNodes
+from .tree import Tree, fits_tableau
 
 _FEWEST_CHOICES = 12  # in all, below which one tree is quicker than setting up several
 _MOST_PARTS = 300
-
-
-class _Part(Search):
-    """Its points are the LP's own. The whole search checks them together, on the problem."""
-
-    def __init__(self, whole: Search, form: Form, share: float) -> None:
-        options = replace(whole.options, abs_gap=share, rel_gap=0.0, node_limit=None, threads=1)
-        super().__init__(form, form.program.check, options, whole.clock)
-        self.kernel = whole.kernel
-
-    @property
-    def z(self) -> Vector | None:
-        return self.x
-
-    def offer(self, z: Vector) -> bool:
-        if (value := self.form.lp.value(z)) < self.objective:
-            self.x, self.objective = z, value
-        return True
 
 
 def _labels(form: Form) -> Indices:
@@ -47,26 +29,8 @@ def _labels(form: Form) -> Indices:
     return connected_components(links, directed=False)[1][:size]
 
 
-def _restricted(form: Form, kept: Mask) -> Form:
-    own, limits = form.disjunctions, kept[form.disjunctions.variable]
-    own = own.kept((np.bincount(own.owner, limits, own.count) > 0)[own.arm_owner], limits)
-    part = replace(
-        form,
-        lp=form.lp.restricted(kept),
-        integer=form.integer[kept[: form.lp.width]],
-        disjunctions=replace(own, variable=(np.cumsum(kept) - 1)[own.variable]),
-        known_floor=form.known_floor[kept],
-        known_ceiling=form.known_ceiling[kept],
-        from_w=lambda w: form.from_w(w)[kept[: form.lp.width]],
-        units=form.units[kept],
-        error=form.error[kept],
-        objective_error=0.0,
-    )
-    return witness.in_form("parts", part, whole=False)
-
-
 def _groups(form: Form, start: Vector) -> list[Mask]:
-    """The variables of each part that the relaxation leaves open. The rest are one more."""
+    """The columns of each part that the relaxation leaves open. The rest are one more."""
     choices, own = Choices(form), form.disjunctions
     violated = choices.violated(choices.values(start, form.root), form.root)
     if choices.count < _FEWEST_CHOICES or violated.size < 2:
@@ -78,34 +42,77 @@ def _groups(form: Form, start: Vector) -> list[Mask]:
     group[opened[np.argsort(np.bincount(labels)[opened], kind="stable")]] = (
         np.arange(opened.size) + 1
     ) % _MOST_PARTS
-    return [group[labels] == number for number in np.unique(group)] if opened.size > 1 else []
+    group = group[labels[: form.lp.width]]
+    return [group == number for number in np.unique(group)] if opened.size > 1 else []
 
 
-def search_in_parts(search: Search, base: Form, start: Vector | None) -> None:
-    """Leaves the search unproved if the model is one piece, or a part needs the checked engines."""
-    if start is None or search.options.node_limit is not None or search.bound == -np.inf:
-        return
-    groups = _groups(base, start)
-    forms = [_restricted(base, kept) for kept in groups]
-    if not forms or not all(map(suits, forms)):
-        return
-    share = min(allowed_gap(search.options, 0.0), 1e-6) / len(forms)
-    parts = [_Part(search, form, share) for form in forms]
-    going, z = {part: Rounds(part, part.form) for part in parts}, np.zeros(base.lp.width)
-    while going and not search.proved:
-        before = sum(part.objective for part in parts)
-        for part, rounds in list(going.items()):
+class Parts(Worker):
+    """If their points fail the check together, or a gap stays open, the whole tree takes over."""
+
+    name, is_essential = "parts", True
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._parts: list[tuple[Mask, Subproblem]] = []
+        self._trees: dict[Subproblem, Tree | None] = {}  # those that are not over, in turn
+        self._offered = np.inf
+
+    @property
+    def least_share(self) -> float:
+        return 0.6
+
+    def can_run(self) -> bool:
+        return self.search.is_relaxed and super().can_run()
+
+    def _divide(self) -> None:
+        search, base, options = self.search, self.search.base, self.search.options
+        is_usable = options.node_limit is None and options.lp_solver == "auto"
+        if search.relaxed is None or search.bound == -np.inf or not is_usable:
+            return
+        if base.is_curved or not base.disjunctions.count:
+            return
+        groups, nothing = _groups(base, search.relaxed), np.zeros(base.lp.width)
+        gap = min(allowed_gap(options, 0.0), 1e-6) / max(len(groups), 1)
+        for free in groups:
+            part = Subproblem(search, cut_out(base, base.root, free, nothing), gap)
+            self._parts.append((free, part))
+            self._trees[part] = None
+        search.kernel.may_compile |= bool(groups)
+
+    def slice(self, budget: Budget) -> Steps[None]:
+        search = self.search
+        if not self._parts:
+            self._divide()
+        search.is_in_parts = bool(self._trees)
+        while self._trees and not search.proved:
             search.check_nodes()
-            rounds.step()
+            part = next(iter(self._trees))
+            tree = self._trees.pop(part) or Tree(
+                part,
+                part.form,
+                None,
+                EngineNodes(part, part.form),
+                has_tableau=fits_tableau(part.form),
+            )
+            yield from tree.explore(budget)
             search.nodes, part.nodes = search.nodes + part.nodes, 0
-            if part.bound == np.inf:
-                search.raise_bound(np.inf, "parts")
-            if rounds.left or search.proved:
+            if not (tree.is_over or part.proved):
+                self._trees[part] = tree
+            if part.bound == np.inf or budget.left <= 0:
+                break
+        if self._parts:
+            self._publish()
+        self.is_done, search.is_in_parts = not self._trees, bool(self._trees)
+
+    def _publish(self) -> None:
+        search, lp = self.search, self.search.base.lp
+        bounds = [part.bound for _, part in self._parts]
+        search.raise_bound(np.inf if np.inf in bounds else lp.offset + sum(bounds), "parts")
+        z = np.zeros(lp.width)
+        for free, part in self._parts:
+            if part.x is None:
                 return
-            if rounds.is_over:
-                del going[part]
-        search.raise_bound(base.lp.offset + sum(part.bound for part in parts), "parts")
-        if sum(part.objective for part in parts) < before:
-            for part, kept in zip(parts, groups, strict=True):
-                z[kept[: z.size]] = part.x
+            z[free] = part.x
+        if lp.value(z) < self._offered:
+            self._offered = lp.value(z)
             search.offer(z)

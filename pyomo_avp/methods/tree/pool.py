@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernel.worker import Nodes
+from ...kernel.searcher import Nodes
 
 _MEMORY = 256 * 2**20
 

@@ -12,10 +12,10 @@ from ...forms.disjunctions import Disjunctions
 from ...forms.linear import Rows
 from ...forms.program import Affine, Program, Terms
 from .algebra import Sum
-from .draft import Draft, Term
+from .program_builder import ProgramBuilder, Term
 
 
-def terms_in_use(draft: Draft) -> list[Term]:
+def terms_in_use(draft: ProgramBuilder) -> list[Term]:
     """Without those that cancelled, or that stand only in a branch that is not taken."""
     sums = chain([draft.cost], draft.rows, draft.expressions)
     used = draft.pinned.union(*(part.linear for part in sums), *draft.cost.products or ())
@@ -58,7 +58,7 @@ def hessian_of(cost: Sum, column: Indices, width: int) -> Sparse | None:
     return (half + half.T).tocsr()
 
 
-def _choices(draft: Draft) -> Disjunctions:
+def _choices(draft: ProgramBuilder) -> Disjunctions:
     owner, expression, way, default = np.array(draft.limits, dtype=float).reshape(-1, 4).T
     limit, arm, value = np.array(draft.listed, dtype=float).reshape(-1, 3).T
     arm_start = starts(draft.arm_counts)
@@ -71,7 +71,7 @@ def _choices(draft: Draft) -> Disjunctions:
 
 
 def assemble(
-    draft: Draft,
+    draft: ProgramBuilder,
     terms: list[Term],
     variables: list[int],
     lower: Vector,

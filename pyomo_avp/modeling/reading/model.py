@@ -19,7 +19,7 @@ from ...forms.program import Affine, Program
 from ..garbage import paused_collector
 from .assembly import affine, assemble, terms_in_use
 from .components import active_components
-from .draft import Filler
+from .program_builder import Filler
 from .reader import Observed, Reader, Written
 from .refusals import TO_SMOOTH, brief, refusal
 from .table import LAST_STEPS, NODES, read_components

@@ -26,8 +26,8 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ...core.rounding import net
 from .algebra import Sum, not_finite
-from .draft import Choice, Draft
 from .guards import Guard, Guards
+from .program_builder import Choice, ProgramBuilder
 from .refusals import not_linear
 from .walking import (
     READING_ERRORS,
@@ -83,7 +83,7 @@ class Observed:
 Written = tuple[Any, Guard | None, float, Any, float]
 
 
-class Reader(Draft):
+class Reader(ProgramBuilder):
     symbolic = False  # whether every node must stay as the user wrote it
     takes_jumps = True
 

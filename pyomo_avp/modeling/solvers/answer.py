@@ -14,10 +14,10 @@ from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
 
 
-def current_values(variables: list[Any]) -> Vector:
-    """A variable without a usable value counts as zero."""
+def given_values(variables: list[Any]) -> Vector:
+    """NaN for a variable without a usable value."""
     values = np.array([variable.value for variable in variables], dtype=float)
-    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def is_optimum(result: Result) -> bool:

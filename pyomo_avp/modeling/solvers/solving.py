@@ -15,7 +15,7 @@ from ...driver.conclusion import Finished
 from ...driver.log import Log, PathLog
 from ...driver.nonlinear import run_nonlinear
 from ...driver.run import run
-from ...driver.sensitivity import Sensitivity, sensitivity
+from ...driver.services.sensitivity import Sensitivity, sensitivity
 from ...forms import witness
 from ...forms.linear import Rows
 from ...forms.quadratic.hessians import NonconvexQuadratic
@@ -24,7 +24,7 @@ from ..checking.last_check import LastCheck
 from ..reading.model import ModelProgram, read_model
 from ..reading.nonlinear.model import NonlinearModel, is_nonlinear, read_nonlinear
 from ..reading.refusals import TO_SMOOTH, brief, refusal
-from .answer import Answer, current_values
+from .answer import Answer, given_values
 
 
 def answer_for(
@@ -42,10 +42,10 @@ def answer_for(
 
 def run_model(read: ModelProgram, options: Options, clock: Clock, log: Log, warm: bool) -> Finished:
     _follow_witness(read)
-    values = current_values(read.variables)
-    start = (
-        read.point(values) if warm else np.append(values, np.zeros(read.program.n - values.size))
-    )
+    values = given_values(read.variables)
+    start = np.append(values, np.full(read.program.n - values.size, np.nan))
+    if warm and not np.isnan(values).any():
+        start = read.point(values)
     return run(read.program, options, clock, log, referee=LastCheck(read), start=start, warm=warm)
 
 
@@ -106,7 +106,7 @@ class _NonlinearAnswer(Answer):
         self, model: Any, options: Options, clock: Clock, streams: Sequence[TextIO]
     ) -> None:
         self.model = read = read_nonlinear(model)
-        values, log = current_values(read.variables), PathLog(streams, read.sense)
+        values, log = np.nan_to_num(given_values(read.variables)), PathLog(streams, read.sense)
         try:
             self._finished = run_nonlinear(
                 read.program,

@@ -15,7 +15,7 @@ from ...forms.graphs.graph import Graph, Use, graph_of
 from ...forms.graphs.pieces import Unsuitable
 from ...forms.lowering.hinges import hinges_of
 from ..reading.algebra import Sum
-from ..reading.draft import Term
+from ..reading.program_builder import Term
 from .limits import Limits
 from .substitution import Substitution
 

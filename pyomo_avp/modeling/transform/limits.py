@@ -5,11 +5,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from ...core.rounding import big_m
-from ...driver.inspection import Inspector
+from ...driver.services.inspection import Inspector
 from ...forms.program import Kind, Program
-from ...methods.tighten.envelopes import SMALLEST_REACH
+from ...methods.bounds.envelopes import SMALLEST_REACH
 from ..reading.algebra import Sum
-from ..reading.draft import Term
+from ..reading.program_builder import Term
 from . import selects
 from .substitution import Substitution
 

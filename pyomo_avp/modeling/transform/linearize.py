@@ -20,7 +20,7 @@ from ...core.options import Options
 from ...forms.program import Kind
 from ..reading.algebra import Sum
 from ..reading.components import of_types
-from ..reading.draft import Term
+from ..reading.program_builder import Term
 from ..reading.refusals import brief
 from ..reading.walking import expressions_of
 from . import selects

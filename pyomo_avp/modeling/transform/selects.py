@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..reading.algebra import Sum
-from ..reading.draft import Term
+from ..reading.program_builder import Term
 
 
 def spans(term: Term) -> list[Sum]:

@@ -15,10 +15,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression
 
 from ...core.errors import ModelError
-from ...driver.inspection import relaxation_is_unbounded
+from ...driver.services.inspection import relaxation_is_unbounded
 from ..reading.components import of_types
-from ..reading.draft import Term
 from ..reading.model import finish
+from ..reading.program_builder import Term
 from ..reading.refusals import brief, refusal
 from ..reading.table import read_components
 from .record import (

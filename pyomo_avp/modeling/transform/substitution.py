@@ -17,8 +17,8 @@ from ...forms.program import Affine, Kind
 from ..reading.algebra import Sum
 from ..reading.assembly import affine
 from ..reading.constructs.complementarity import is_marked
-from ..reading.draft import Term
 from ..reading.model import finish
+from ..reading.program_builder import Term
 from ..reading.refusals import refusal
 from ..reading.table import read_components
 from ..reading.walking import READING_ERRORS, has_parts

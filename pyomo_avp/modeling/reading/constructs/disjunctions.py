@@ -10,8 +10,8 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from ..algebra import Sum
-from ..draft import Choice
 from ..guards import Guard
+from ..program_builder import Choice
 from ..reader import Reader
 
 

@@ -8,8 +8,8 @@ from pyomo.core.expr.numeric_expr import AbsExpression, PowExpression
 from ..algebra import Sum
 from ..reader import Reader, reciprocal
 from ..walking import is_settled, number
-from .curves import norm_of
 from .products import product
+from .squares import norm_of
 
 
 def read_quotient(reader: Reader, node: Any) -> Sum:

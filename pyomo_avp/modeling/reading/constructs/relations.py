@@ -13,11 +13,11 @@ from ....forms.program import Kind
 from ....forms.quadratic.hessians import is_positive_semidefinite
 from ..algebra import Sum, total
 from ..assembly import hessian_of
-from ..draft import Filler
+from ..program_builder import Filler
 from ..reader import Reader
 from ..walking import number
-from .curves import convex_form
 from .products import factor_of, linear, linear_part, rebased
+from .squares import convex_form
 
 _PLAIN = {float, int, type(None)}
 

@@ -16,8 +16,8 @@ from pyomo.contrib.piecewise import PiecewiseLinearExpression
 
 from ....core.rounding import CANCELLED
 from ..algebra import Sum
-from ..draft import Filler
 from ..guards import Guard
+from ..program_builder import Filler
 from ..reader import Observed, Reader
 from ..walking import expressions_of, inner_first, number
 from .products import linear_part

@@ -25,7 +25,7 @@ from ..reader import Written
 from ..refusals import refusal
 from ..table import read_components
 from ..walking import Values, has_parts, inner_first, is_settled
-from .nodes import NonlinearReader
+from .operations import NonlinearReader
 
 
 @dataclass(frozen=True)

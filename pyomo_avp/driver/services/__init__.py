@@ -1,0 +1,1 @@
+"""What is built on a run: arrays, equations, batches, bounds and multipliers."""

@@ -1,0 +1,119 @@
+"""Absolute value equations and LCPs: generalized Newton first, then SLA, then the tree."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Matrix, Vector, as_sparse
+from ...core.clock import Clock
+from ...core.isolation import call_within
+from ...core.options import Options, parse_options
+from ...core.problem import Problem, as_point, check_point
+from ...core.residual import Check
+from ...core.result import Result
+from ...core.status import Reason, Status, Stopped
+from ...forms.disjunctions import Disjunctions
+from ...forms.program import Affine, program_of
+from ...methods.paper.conversions import as_lcp_data
+from ...methods.paper.newton import first_solution
+from ..conclusion import message_for
+from ..interrupts import stop_on_interrupt
+from ..log import Log, streams_of
+from ..run import run
+from .standard_form import solve_problem
+
+# A restart costs a few linear solves, and the LPs that come next cost hundreds.
+_NEWTON_RESTARTS = 20
+_LONG_STEP = 2500  # unknowns, from which one factorisation can take a second
+
+
+def solve_ave(
+    A: Any, B: Any, b: Any, *, start: Any = None, tee: Any = False, **options: Any
+) -> Result:
+    """Solve Ax + B|x| = b, of any shape. A solution is `optimal`; none is `infeasible`."""
+    settings, log = parse_options(options), Log(streams_of(tee))
+    clock = Clock(settings.time_limit)
+    problem = Problem(A=A, B=B, b=b)
+    start = None if start is None else as_point(start, problem.n, "start")
+    if problem.m == problem.n:
+        equation, check = (problem.A, problem.B, problem.b), partial(check_point, problem)
+        if found := _by_newton(equation, np.positive, check, start, settings, clock, log):
+            return replace(found, u=np.zeros(problem.m), v=np.zeros(0))
+    return solve_problem(problem, settings, clock, log, start)
+
+
+def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options: Any) -> Result:
+    """Solve 0 <= z ⊥ Mz + q >= 0, with the statuses of `solve_ave`. `result.x` is z."""
+    settings, log = parse_options(options), Log(streams_of(tee))
+    clock = Clock(settings.time_limit)
+    M, q = as_lcp_data(M, q)
+    n = q.size
+    start = None if start is None else as_point(start, n, "start")
+    sides = sp.vstack([sp.eye_array(n, format="csr"), as_sparse(M)], format="csr")
+    # Each arm holds one side down to zero, and both arms hold both sides up to it.
+    arms = np.tile(np.arange(2 * n), 2)
+    ways = np.repeat([1, -1], 2 * n)
+    pairs = Disjunctions.of_bounds(np.full(n, 2), arms, arms // 2 + n * (arms % 2), ways, 0)
+    program = replace(
+        program_of(Problem(lower=np.zeros(n))),
+        choices=replace(pairs, default=np.repeat([np.inf, 0.0], 2 * n)),
+        expressions=Affine(sides, np.concatenate([np.zeros(n), q])),
+    )
+    # With z = x⁺ and Mz + q = x⁻, the LCP is an equation in x that needs no inverse.
+    identity = sp.eye_array(n, format="csr") if sp.issparse(M) else np.eye(n)
+    equation = (M + identity) / 2, (M - identity) / 2, -q
+    first = -q if start is None else start - (M @ start + q)
+    found = _by_newton(
+        equation, partial(np.maximum, 0.0), program.check, first, settings, clock, log
+    )
+    return found or run(program, settings, clock, log, start=start).result
+
+
+def _by_newton(
+    equation: tuple[Matrix, Matrix, Vector],
+    to_answer: Callable[[Vector], Vector],
+    check: Callable[[Vector], Check],
+    start: Vector | None,
+    options: Options,
+    clock: Clock,
+    log: Log,
+) -> Result | None:
+    """A checked solution, or None. A limit that is hit here stops the next stage at once."""
+    size = equation[2].size
+    if options.method not in ("global", "local") or not size:
+        return None
+    start = np.zeros(size) if start is None else start
+    accepts = partial(_is_solution, to_answer, check, options.feasibility_tol)
+    restarts, long = min(options.restarts, _NEWTON_RESTARTS), clock.limited and size > _LONG_STEP
+    x, steps = None, 0
+    with np.errstate(all="ignore"), stop_on_interrupt(clock), suppress(Stopped):
+        arguments = equation, start, accepts, restarts, options.seed, Clock() if long else clock
+        x, steps = call_within(clock, first_solution, *arguments, apart=long)
+    if x is None:
+        return None
+    answer = to_answer(x) + 0.0
+    result = Result(
+        status=Status.OPTIMAL,
+        reason=Reason.PROVED,
+        x=answer,
+        objective=0.0,
+        bound=0.0,
+        violation=check(answer).violation,
+        iterations=steps,
+        seconds=clock.elapsed,
+        message=message_for(Status.OPTIMAL, Reason.PROVED),
+    )
+    log.end(result)
+    return result
+
+
+def _is_solution(
+    to_answer: Callable[[Vector], Vector], check: Callable[[Vector], Check], tol: float, x: Vector
+) -> bool:
+    # A nearly singular matrix gives a huge x, whose residual hides in the rounding.
+    return check(to_answer(x)).violation <= tol

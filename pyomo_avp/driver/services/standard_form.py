@@ -1,0 +1,42 @@
+"""The front end for arrays."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ...core.arrays import Vector
+from ...core.clock import Clock
+from ...core.errors import ProblemError
+from ...core.options import Options, parse_options
+from ...core.problem import Problem, as_point, check_point
+from ...core.result import Result
+from ...forms.program import program_of
+from ..log import Log, streams_of
+from ..run import run
+
+
+def solve(problem: Problem, *, start: Any = None, tee: Any = False, **options: Any) -> Result:
+    """Solve a problem in standard form.
+
+    `start` is a point: the first incumbent if it is feasible, and where the `primal_dual` and
+    `smooth` methods begin. `tee` is True, or a text stream, for a log.
+    """
+    if not isinstance(problem, Problem):
+        raise ProblemError(
+            f"solve takes a pyomo_avp.Problem, not a {type(problem).__name__}. Use read_dat for a "
+            'file, and SolverFactory("avp_sla") for a Pyomo model.'
+        )
+    settings = parse_options(options)
+    start = None if start is None else as_point(start, problem.n, "start")
+    return solve_problem(problem, settings, Clock(settings.time_limit), Log(streams_of(tee)), start)
+
+
+def solve_problem(
+    problem: Problem, options: Options, clock: Clock, log: Log, start: Vector | None
+) -> Result:
+    check = partial(check_point, problem)
+    finished = run(program_of(problem), options, clock, log, check=check, start=start)
+    y = finished.multipliers
+    if y is None:
+        return finished.result
+    return replace(finished.result, u=y[: problem.m], v=y[problem.m :])

@@ -1,0 +1,1 @@
+"""Compiling the kernel, keeping the machine code, and calling it."""

@@ -1,0 +1,118 @@
+"""Where the compiled kernel is kept, and compiling it there once for an install."""
+
+import getpass
+import hashlib
+import os
+import pickle
+import platform
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from ...core.isolation import start_python
+
+_HERE = Path(__file__).parent
+_KERNEL = _HERE.parent
+_HEARTBEAT, _SILENCE = 1.0, 20.0  # seconds: a compiler that is silent for so long has died
+_BUILD = f"from {__name__} import build; build(pickle.load(sys.stdin.buffer))"
+
+
+def _fingerprint() -> str:
+    """Of all that the machine code depends on."""
+    shared = _KERNEL.parent / "core" / "rounding.py", _KERNEL.parent / "engines" / "certificates.py"
+    sources = [*sorted(_KERNEL.glob("*/*.py")), *shared]
+    facts: list[object] = [str(_HERE), *(path.read_bytes() for path in sources)]
+    facts.append(int((_HERE / "compiled.py").stat().st_mtime))  # an older Numba goes by that
+    with suppress(AttributeError):
+        facts.append(np._core._multiarray_umath.__cpu_features__)  # type: ignore[attr-defined]
+    tools = sys.version, version("numba"), platform.machine(), os.environ.get("NUMBA_BOUNDSCHECK")
+    return hashlib.sha256(repr((facts, tools)).encode()).hexdigest()[:16]
+
+
+def _places() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    else:
+        yield _HERE / "__pycache__"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    with suppress(OSError, KeyError):
+        own = Path(tempfile.gettempdir(), f"pyomo-avp-{getpass.getuser()}")
+        own.mkdir(mode=0o700, exist_ok=True)
+        # What is kept there is run as code, so no other user may have made it.
+        if not hasattr(os, "getuid") or own.lstat().st_uid == os.getuid():
+            yield own
+
+
+@cache
+def folder() -> Path | None:
+    """The first place that can be written to. Numba also needs that to read from it."""
+    name = f"pyomo-avp-kernel-{_fingerprint()}"
+    for place in _places():
+        with suppress(OSError):
+            (place / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place / name).close()
+            return place / name
+    return None
+
+
+def is_ready(own: Path) -> bool:
+    return (own / "ready").exists()
+
+
+def is_being_built(own: Path) -> bool:
+    with suppress(OSError):
+        return time.time() - (own / "building").stat().st_mtime < _SILENCE
+    return False
+
+
+def claim(own: Path) -> bool:
+    """Whether this process may compile. Of several that ask at once, one may."""
+    with suppress(OSError):
+        if (own / "building").exists() and not is_being_built(own):
+            (own / "building").unlink()
+    try:
+        (own / "building").touch(exist_ok=False)
+    except OSError:
+        return False
+    return True
+
+
+def build(own: Path) -> None:
+    """Compile into a folder that has been claimed."""
+    done = threading.Event()
+
+    def beat() -> None:
+        with suppress(OSError):
+            while not done.wait(_HEARTBEAT):
+                os.utime(own / "building")
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        from .compiled import entry_points
+
+        entry_points(own)
+        (own / "ready").touch()
+    finally:
+        done.set()
+        (own / "building").unlink(missing_ok=True)
+
+
+def build_in_background(own: Path) -> "subprocess.Popen[bytes]":
+    """In a process that outlives this one, so that short runs get warm too."""
+
+    process, greeting = start_python(_BUILD, stdout=subprocess.DEVNULL, start_new_session=True)
+    assert process.stdin is not None
+    with process.stdin:
+        process.stdin.write(greeting + pickle.dumps(own))
+    threading.Thread(target=process.wait, daemon=True).start()
+    return process

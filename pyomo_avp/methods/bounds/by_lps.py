@@ -1,0 +1,54 @@
+"""Bounds that the model implies, each proved by an LP."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...core.rounding import room
+from ...engines.checked import CheckedLp
+from ...forms import witness
+from ...forms.form import Form
+from ..search.worker import Steps, solving
+from .implied import reaches
+
+
+def largest(lp: CheckedLp, cost: Vector, floor: Vector, ceiling: Vector) -> Steps[float]:
+    """A proved limit on `cost'z` within these bounds; −inf if they leave no point."""
+    lp.set_cost(-cost)
+    lp.set_bounds(floor, ceiling)
+    verdict = yield solving(lp)
+    limit = verdict.forgiven - verdict.bound
+    return limit + room(abs(limit)) if np.isfinite(limit) else limit
+
+
+def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[Form]:
+    """With better known bounds for the limits whose reach exceeds what is wanted.
+
+    A limit can be missed only in the arms that loosen it, so those are imposed. A new bound can
+    make another finite, as in nested terms, so this repeats while that happens.
+    """
+    disjunctions, floor, ceiling = (
+        form.disjunctions,
+        form.known_floor.copy(),
+        form.known_ceiling.copy(),
+    )
+    form = replace(form, known_floor=floor, known_ceiling=ceiling)
+    while True:
+        unbounded = np.isinf(reaches(form)).sum()
+        for limit in np.flatnonzero(reaches(form) > wanted).tolist():
+            variable, way = disjunctions.variable[limit], disjunctions.way[limit]
+            tight, own = disjunctions.tightest[limit], disjunctions.entry_limit == limit
+            loose = (disjunctions.arm_owner != disjunctions.owner[limit]) | (
+                disjunctions.default[limit] > tight
+            )
+            loose[disjunctions.entry_arm[own]] = disjunctions.entry_value[own] > tight
+            row = way * form.lp.variables[[variable]].toarray().ravel()
+            most = yield from largest(lp, row, *disjunctions.imposed(loose, floor, ceiling))
+            level = max(tight, most)
+            if way > 0:
+                ceiling[variable] = min(ceiling[variable], level)
+            else:
+                floor[variable] = max(floor[variable], -level)
+        if np.isinf(reaches(form)).sum() in (0, unbounded):
+            return witness.in_form("bounds by LPs", form)

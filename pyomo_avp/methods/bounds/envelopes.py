@@ -1,0 +1,141 @@
+"""Rows that the disjunctions imply, once it is known how far each limit can be missed.
+
+Let φ be that miss as a share of its most. It is at most one, and zero in an arm that has the bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Indices, Mask, Sparse, Vector, clean_product, widened
+from ...core.rounding import NEGLIGIBLE, big_m, room
+from ...forms.disjunctions import Disjunctions
+from ...forms.form import Form
+from ...forms.linear import Rows
+from ...forms.program import Affine
+from .implied import reaches
+
+SMALLEST_REACH, _LARGEST_REACH = 1e-4, 1e6  # keep the entries of added rows in proportion
+
+
+def _only_arms(disjunctions: Disjunctions) -> tuple[Indices, Indices]:
+    """For each limit, the only arm in which it is tightest, and the only one in which it is not.
+
+    Either is −1 where there are several.
+    """
+    limit, arm, count = disjunctions.entry_limit, disjunctions.entry_arm, disjunctions.owner.size
+    first, end = (
+        disjunctions.arm_start[disjunctions.owner],
+        disjunctions.arm_start[disjunctions.owner + 1],
+    )
+    usual = disjunctions.default == disjunctions.tightest
+    differs = (disjunctions.entry_value == disjunctions.tightest[limit]) != usual[limit]
+    number, total = (
+        np.bincount(limit[differs], part, count).astype(int) for part in (None, arm[differs])
+    )
+    listed = np.where(number == 1, total, -1)
+    rest = np.where(end - first - number == 1, (first + end - 1) * (end - first) // 2 - total, -1)
+    return np.where(usual, rest, listed), np.where(usual, listed, rest)
+
+
+def indicators(form: Form) -> tuple[Affine, Mask]:
+    """For each arm, a binary or one minus it that is one just where that arm is taken.
+
+    Also returns the disjunctions in which every arm has one.
+    """
+    disjunctions, lp = form.disjunctions, form.lp
+    binary = np.zeros(lp.floor.size, dtype=bool)
+    binary[: lp.width] = form.integer & (lp.lower == 0) & (lp.upper == 1)
+    column, way = np.full(disjunctions.arm_count, -1), np.zeros(disjunctions.arm_count)
+    if binary[disjunctions.variable].any():
+        # Two limits on one binary: one holds it in this arm only, and the other in all the rest.
+        tight, loose = _only_arms(disjunctions)
+        fixes = binary[disjunctions.variable] & (
+            disjunctions.tightest == np.minimum(disjunctions.way, 0)
+        )
+        pair = np.flatnonzero((np.diff(disjunctions.variable) == 0) & fixes[:-1] & fixes[1:])
+        for own, other in ((pair + 1, pair), (pair, pair + 1)):
+            fits = (tight[own] >= 0) & (tight[own] == loose[other])
+            fits &= disjunctions.way[own] != disjunctions.way[other]
+            column[tight[own[fits]]] = disjunctions.variable[own[fits]]
+            way[tight[own[fits]]] = -disjunctions.way[own[fits]]
+    arms = np.flatnonzero(column >= 0)
+    matrix = sp.csr_array((way[arms], (arms, column[arms])), shape=(column.size, lp.width))
+    return Affine(matrix, 1.0 * (way < 0)), disjunctions.alive_counts(column < 0) == 0
+
+
+def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
+    """way · v <= Σ value(arm) · taken(arm), where no value exceeds what the variable can reach."""
+    disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
+    most = disjunctions.tightest + big_m(np.maximum(reaches(form), SMALLEST_REACH))
+    default, own = np.minimum(disjunctions.default, most), limits[limit]
+    steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[own]
+    shape = limits.size, disjunctions.arm_count
+    values = sp.csr_array((steps, (limit[own], disjunctions.entry_arm[own])), shape=shape)[limits]
+    levels = (
+        sp.diags_array(disjunctions.way[limits]) @ form.lp.variables[disjunctions.variable[limits]]
+    )
+    matrix = widened(levels.tocsr(), taken.matrix.shape[1]) - clean_product(values, taken.matrix)
+    return Rows(matrix, np.full(limits.sum(), -np.inf), default[limits] + values @ taken.constant)
+
+
+def _share_rows(form: Form, row: Indices, limit: Indices, reach: Vector) -> Rows:
+    """Σ φ <= 1 over the limits of each row, in units near those of its variables."""
+    disjunctions, (_, row) = form.disjunctions, np.unique(row, return_inverse=True)
+    reach = np.maximum(reach[limit], SMALLEST_REACH)
+    size = np.exp(np.bincount(row, np.log(reach)) / np.bincount(row))
+    weights = size[row] / reach
+    shares: Sparse = sp.csr_array(
+        (weights * disjunctions.way[limit], (row, disjunctions.variable[limit])),
+        shape=(size.size, form.lp.floor.size),
+    )
+    tightest = disjunctions.tightest[limit]
+    is_exact = (tightest == 0) & np.isin(disjunctions.variable[limit], form.splits)
+    side = size + np.bincount(
+        row, weights * (tightest + NEGLIGIBLE * room(np.abs(tightest)) * ~is_exact)
+    )
+    return Rows(clean_product(shares, form.lp.variables), np.full(size.size, -np.inf), side)
+
+
+def envelope_rows(form: Form) -> Rows:
+    """Limits that are each loose in one arm, and never in the same, have Σ φ <= 1.
+
+    That is the convex hull of a split, of a complementarity and of an SOS1 set. Of two arms with
+    several bounds, each bound is paired with the other arm's first. Arms that have binaries of
+    their own are tied to those.
+    """
+    disjunctions, reach = form.disjunctions, reaches(form)
+    owner, usable = disjunctions.owner, (reach > 0) & (reach <= _LARGEST_REACH)
+    taken, linked = indicators(form)
+    loose = _only_arms(disjunctions)[1]
+    limits = np.flatnonzero(usable & (loose >= 0) & ~linked[owner])
+    lead = np.full(disjunctions.arm_count, -1)
+    lead[loose[limits[::-1]]] = limits[::-1]
+    is_lead = lead[loose[limits]] == limits
+    leads, others = limits[is_lead], limits[~is_lead]
+    # A lone limit says nothing, and neither do two on one variable.
+    distinct = np.unique(owner[leads] * form.lp.floor.size + disjunctions.variable[leads])
+    leads = leads[
+        np.bincount(distinct // form.lp.floor.size, minlength=disjunctions.count)[owner[leads]] > 1
+    ]
+    others = others[np.diff(disjunctions.arm_start)[owner[others]] == 2]
+    facing = lead[2 * disjunctions.arm_start[owner[others]] + 1 - loose[others]]
+    fits = (facing >= 0) & (disjunctions.variable[facing] != disjunctions.variable[others])
+    pairs = disjunctions.count + np.arange(fits.sum())
+    row, limit = (
+        np.concatenate([owner[leads], pairs, pairs]),
+        np.concatenate([leads, others[fits], facing[fits]]),
+    )
+    rows = (
+        _share_rows(form, row, limit, reach)
+        if row.size
+        else form.lp.rows.selected(np.zeros(form.lp.rows.count, dtype=bool))
+    )
+    if linked.any():
+        is_indicator = np.isin(disjunctions.variable, taken.matrix.indices)
+        tied = usable & linked[owner] & ~is_indicator
+        links = linking_rows(form, taken, tied)
+        taken_off = reach[tied] - big_m(reach[tied]) + room(np.abs(disjunctions.tightest[tied]))
+        rows = rows.joined(replace(links, upper=links.upper + taken_off.clip(0)))
+    return rows

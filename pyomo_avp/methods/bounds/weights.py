@@ -1,0 +1,89 @@
+"""Tight links between a disjunction's arms and its weights, as on a curve (Padberg, 2000).
+
+Weights are columns that a row holds to a sum of at most one, and that are zero in most arms. All
+those that only some set of arms allows add up to no more than that set's binaries. With the sets
+"up to this arm" and "after it", that is the convex hull of a curve.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, members, widened
+from ...forms.form import Form
+from ...forms.linear import Rows
+from ...forms.program import Affine
+
+_ZERO = 1e-9
+_MOST_ARMS = 40  # the rows have an entry for each arm and each weight
+
+
+def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
+    """For each limit that is a weight, the slope and the constant that give it from its variable.
+
+    The slack of the row is one too, if a limit holds that at zero. Other limits get no slope.
+    """
+    own, lp, matrix = form.disjunctions, form.lp, form.lp.rows.matrix
+    is_usual = wanted[own.owner] & (own.default == own.tightest)
+    is_usual &= np.bincount(own.entry_limit, own.entry_value < np.inf, own.owner.size) == 0
+    is_zero = is_usual & (own.way > 0) & (np.abs(own.tightest) <= _ZERO)
+    is_zero &= (own.variable < lp.width) & (form.known_floor[own.variable] >= -_ZERO)
+    limit = np.full(lp.width, -1)
+    limit[own.variable[is_zero]] = np.flatnonzero(is_zero)
+    owner = np.where(
+        (limit[matrix.indices] >= 0) & (matrix.data > 0), own.owner[limit[matrix.indices]], -1
+    )
+    rows, ceiling = entry_rows(matrix), form.known_ceiling[lp.width :]
+    highest, lowest = (way * group_largest(rows, way * owner, lp.rows.count) for way in (1, -1))
+    fits = (lowest == highest) & (lowest >= 0) & (lp.rows.upper < np.inf) & (ceiling > 1e-4)
+    fits = np.flatnonzero(fits)
+    fits = fits[np.argsort(np.diff(matrix.indptr)[fits], kind="stable")]
+    row = np.full(own.count, -1)
+    row[lowest[fits].astype(np.intp)] = fits  # the longest is written last
+    entries = members(matrix.indptr, row[row >= 0])
+    slope, constant = np.zeros((2, own.owner.size))
+    slope[limit[matrix.indices[entries]]] = matrix.data[entries] / ceiling[rows[entries]]
+    is_slack = is_usual & (own.way < 0) & (row[own.owner] >= 0)
+    is_slack &= own.variable == lp.width + row[own.owner]
+    full = form.known_ceiling[own.variable]
+    is_slack &= np.abs(own.tightest + full) <= _ZERO * full
+    slope[is_slack], constant[is_slack] = -1 / full[is_slack], 1.0
+    return slope, constant
+
+
+def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
+    """Also returns the limits that these rows enforce, wherever the binaries are whole."""
+    own, counts = form.disjunctions, np.diff(form.disjunctions.arm_start)
+    if not (wanted := wanted & (counts <= _MOST_ARMS) & (own.default < np.inf).any()).any():
+        return Rows(taken.matrix[:0], np.zeros(0), np.zeros(0)), np.zeros(
+            own.owner.size, dtype=bool
+        )
+    slope, constant = _shares(form, wanted)
+    first, last = (
+        way * group_largest(own.entry_limit, way * own.entry_arm, slope.size) for way in (-1, 1)
+    )
+    limits = np.flatnonzero((slope != 0) & (first <= last))
+    # Row 2a is for the arms up to a, and row 2a + 1 for those from a on.
+    arm, limit = members(own.arm_start, own.owner[limits]), limits.repeat(counts[own.owner[limits]])
+    row: Indices = np.concatenate([2 * arm[last[limit] <= arm], 2 * arm[first[limit] >= arm] + 1])
+    limit = np.concatenate([limit[last[limit] <= arm], limit[first[limit] >= arm]])
+    shape = 2 * own.arm_count, form.lp.floor.size
+    sums = sp.csr_array((slope[limit], (row, own.variable[limit])), shape) @ form.lp.variables
+    arms = members(own.arm_start, np.unique(own.owner[limits]))
+    other, arm = (
+        members(own.arm_start, own.arm_owner[arms]),
+        arms.repeat(counts[own.arm_owner[arms]]),
+    )
+    sets = (
+        np.r_[2 * arm[other <= arm], 2 * arm[other >= arm] + 1],
+        np.r_[other[other <= arm], other[other >= arm]],
+    )
+    allowed = sp.csr_array((np.ones(sets[0].size), sets), (shape[0], own.arm_count))
+    binaries = (allowed @ taken.matrix).tocsr()
+    binaries.eliminate_zeros()
+    upper = allowed @ taken.constant - np.bincount(row, constant[limit], shape[0])
+    rows = Rows(
+        widened(sums.tocsr(), binaries.shape[1]) - binaries, np.full(shape[0], -np.inf), upper
+    )
+    is_needed = (np.diff(binaries.indptr) > 0) & (np.bincount(row, minlength=shape[0]) > 0)
+    is_run = np.bincount(own.entry_limit, minlength=slope.size) == last - first + 1
+    return rows.selected(is_needed), (slope != 0) & is_run

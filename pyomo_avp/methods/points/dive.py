@@ -1,0 +1,149 @@
+"""A dive: make the clearest of the violated choices, many at a time, and solve the LP again.
+
+When that LP is infeasible, its Farkas ray shows which choices are to blame, and one of them is
+turned round. The others stay, so that a dead end in one corner of a model costs one more solve.
+"""
+
+import numpy as np
+
+from ...core.arrays import Indices, Mask, Vector
+from ...engines.checked import CheckedLp, Verdict
+from ...forms.form import Region
+from ..search.choices import Choices
+from ..search.search import SETTLED, Search
+from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
+from .polish import polish
+
+_BATCH = 0.3  # of the violated choices
+_CONFLICTS = 20  # and one for every tenth choice
+_FAR = 1e6  # along a ray
+_DELAY = 12 * MILLISECOND
+
+
+class Dive:
+    def __init__(self, search: Search, lp: CheckedLp, root: Region, noise: float = 0.0) -> None:
+        self._search, self._lp, self._root, self._noise = search, lp, root, noise
+        self._choices = choices = Choices(search.base)
+        self._alive, self._whole = root.alive.copy(), choices.integers
+        self._ends = np.array([root.floor[self._whole], root.ceiling[self._whole]])
+        self._rank = np.zeros(choices.count)  # the order in which they were made; zero if not yet
+        self._turns = np.zeros(choices.count)
+
+    def _region(self) -> Region:
+        region = self._search.base.narrowed(self._root, self._alive)
+        region.floor[self._whole] = np.maximum(region.floor[self._whole], self._ends[0])
+        region.ceiling[self._whole] = np.minimum(region.ceiling[self._whole], self._ends[1])
+        return region
+
+    def make(self, batch: Indices, v: Vector, *, pinned: bool = False) -> None:
+        """Take the side that is nearest to v. A `pinned` integer keeps to its one value."""
+        own, random = self._choices.disjunctions, self._search.random
+        self._rank[batch] = self._rank.max() + 1 + np.arange(batch.size)
+        chosen = np.zeros(self._rank.size, dtype=bool)
+        chosen[batch] = True
+        missed = own.violations(own.levels(v))
+        if self._noise:
+            missed = missed * np.exp(self._noise * random.normal(size=missed.size))
+        self._alive &= own.cheapest(missed, self._alive) | ~chosen[own.arm_owner]
+        whole = np.flatnonzero(chosen[own.count :])
+        values = v[self._whole[whole]]
+        shifted = values + 0.5 + self._noise * (random.random(whole.size) - 0.5) / 2
+        nearest = np.floor(shifted).clip(np.floor(values), np.ceil(values))
+        for side, rounded in enumerate((nearest > values, nearest < values)):
+            self._ends[side, whole[rounded | pinned]] = nearest[rounded | pinned]
+
+    def _clearest(self, violated: Indices, v: Vector, region: Region) -> Indices:
+        distances = self._choices.distances(v, region)[violated] + SETTLED
+        doubt = distances.min(axis=1) / distances.max(axis=1)
+        if self._noise:
+            doubt *= np.exp(self._noise * self._search.random.normal(size=doubt.size))
+        return violated[np.argsort(doubt, kind="stable")[: int(np.ceil(_BATCH * violated.size))]]
+
+    def _blamed(self, verdict: Verdict, region: Region) -> Indices:
+        """The choices that have moved a bound which the proof of infeasibility uses."""
+        own, lp = self._choices.disjunctions, self._search.base.lp
+        used: Mask = region.floor > region.ceiling
+        if verdict.farkas is not None:
+            weights = np.abs(np.concatenate([verdict.farkas @ lp.rows.matrix, verdict.farkas]))
+            used = weights > 1e-9 * weights.max()
+        elif not used.any():
+            used = ~used
+        moved = own.values(self._alive) < own.most_levels(self._root.floor, self._root.ceiling)
+        arms = np.bincount(own.owner, moved & used[own.variable], own.count) > 0
+        return np.flatnonzero(np.append(arms, used[self._whole]) & (self._rank > 0))
+
+    def _turn_round(self, blamed: Indices) -> None:
+        """The latest of those that have been turned least."""
+        choice = blamed[np.lexsort((-self._rank[blamed], self._turns[blamed]))[0]]
+        own, root = self._choices.disjunctions, self._root
+        self._turns[choice] += 1
+        if choice < own.count:
+            arms = slice(*own.arm_start[choice : choice + 2])
+            others = root.alive[arms] & ~self._alive[arms]
+            self._alive[arms] = others if others.any() else root.alive[arms]
+            return
+        number = choice - own.count
+        (low, high), column = self._ends[:, number], self._whole[number]
+        floor, ceiling = root.floor[column], root.ceiling[column]
+        other = (floor, low - 1) if low > floor else (high + 1, ceiling)
+        self._ends[:, number] = (
+            other if other[0] <= other[1] < np.inf or high < ceiling else (floor, ceiling)
+        )
+
+    def point(self) -> Steps[Vector | None]:
+        """Under whichever costs the LP has."""
+        choices, form = self._choices, self._search.base
+        conflicts = _CONFLICTS + choices.count // 10
+        for _ in range(2 * (choices.count + conflicts)):
+            region = self._region()
+            self._lp.set_bounds(region.floor, region.ceiling)
+            verdict = yield solving(self._lp)
+            if (z := verdict.z) is None:
+                conflicts -= 1
+                if not (conflicts and (blamed := self._blamed(verdict, region)).size):
+                    return None
+                self._turn_round(blamed)
+                continue
+            v = choices.values(z, region)
+            violated = choices.violated(v, region)
+            if not violated.size and verdict.ray is not None:
+                self._search.offer(z)
+                violated = choices.crossed_by_ray(v, verdict.ray, region)
+                z = z + verdict.ray * ~form.integer
+                v = form.lp.extended(z + _FAR * verdict.ray)
+            if not violated.size:
+                return z
+            self.make(self._clearest(violated, v, region), v)
+        return None
+
+
+class FirstDive(Routine):
+    name, finds_first_points, _attempts = "dive", True, 1
+
+    @property
+    def delay(self) -> float:
+        return 0.0 if self.search.base.is_curved else _DELAY
+
+    @property
+    def least_share(self) -> float:
+        return 0.02 if self._has_dived or self.search.finder == "tree" else 0.5
+
+    _has_dived = False
+
+    def steps(self) -> Steps[None]:
+        search, form = self.search, self.search.base
+        lp, _ = yield from open_at_root(search, form)
+        basis = lp.save()
+        for attempt in range(self._attempts):
+            lp.restore(basis)
+            z = yield from Dive(search, lp, form.root, noise=0.5 * (attempt > 0)).point()
+            if z is not None:
+                search.offer(z)
+                yield from polish(search, z, lp)
+            self._has_dived = True
+
+
+class Diving(FirstDive):
+    """Again and again, with some noise."""
+
+    _attempts = 10**9

@@ -1,0 +1,96 @@
+"""One LP on a point's own arms and integers, and then on neighbouring arms while that helps."""
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...engines.base import Outcome
+from ...engines.checked import CheckedLp, Tally, Verdict
+from ...forms.form import Region
+from ..search.search import SETTLED, Search
+from ..search.worker import MILLISECOND, Budget, Routine, Steps, solving
+
+_FLIP_ROUNDS = 20
+_ROUNDING_DELAY, _POLISHING_DELAY = 8 * MILLISECOND, 60 * MILLISECOND
+
+
+def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdict]:
+    lp.set_bounds(region.floor, region.ceiling)
+    verdict = yield solving(lp)
+    if verdict.z is not None and verdict.ray is not None:
+        search.offer_ray(verdict.z, verdict.ray)
+    elif verdict.z is not None and search.base.lp.value(verdict.z) < search.objective:
+        search.offer(verdict.z)
+    return verdict
+
+
+def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:
+    """Solve the arms nearest to z. If another holds too and would free a costly bound, take it."""
+    form, disjunctions, value = search.base, search.base.disjunctions, np.inf
+    region, is_own = form.pattern(z), lp is None
+    if lp is None:
+        lp = search.open(form.lp.bounded(region.floor, region.ceiling), tally=Tally())
+        lp.start_near(z)
+    for _ in range(_FLIP_ROUNDS):
+        verdict = yield from solve_pattern(search, lp, region)
+        if verdict.outcome is not Outcome.OPTIMAL or verdict.bound >= value - SETTLED:
+            break
+        assert verdict.z is not None
+        value, levels = verdict.bound, disjunctions.levels(form.lp.extended(verdict.z))
+        holds = region.alive | (disjunctions.violations(levels) <= SETTLED)
+        if (holds == region.alive).all() or form.curves.size or search.proved:
+            break
+        # What each arm costs: the multipliers of the bounds that it would keep in place.
+        gain = np.maximum(-disjunctions.levels(verdict.prices), 0)
+        costs = disjunctions.violations(levels + 1e-6, gain, most=1e-6)
+        arms = disjunctions.cheapest(costs * np.where(region.alive, 0.99, 1), holds)
+        if (arms == region.alive).all():
+            break
+        region = form.pattern(verdict.z, arms)
+    if is_own:
+        lp.close()
+
+
+class Rounding(Routine):
+    """The relaxation's own x, which may be feasible at a higher cost; then its nearest arms."""
+
+    name, finds_first_points = "rounding", True
+
+    @property
+    def delay(self) -> float:
+        return 0.0 if self.search.base.is_curved else _ROUNDING_DELAY
+
+    def steps(self) -> Steps[None]:
+        search = self.search
+        if (z := search.relaxed) is not None and search.finder != "tree":
+            search.offer_unsettled(z)
+            yield from polish(search, z)
+
+
+class Polishing(Routine):
+    """For an incumbent that was found on a part of the model."""
+
+    name, _last = "polish", np.inf
+
+    @property
+    def delay(self) -> float:
+        return _POLISHING_DELAY
+
+    @property
+    def least_share(self) -> float:
+        return 0.05
+
+    def can_run(self) -> bool:
+        is_new = self.search.objective < self._last and self.search.finder != "tree"
+        return super().can_run() and (is_new or self._steps is not None)
+
+    def steps(self) -> Steps[None]:
+        assert self.search.z is not None
+        self._last = self.search.objective
+        yield from polish(self.search, self.search.z)
+        if self.search.finder == self.name:
+            self._last = self.search.objective
+
+    def slice(self, budget: Budget) -> Steps[None]:
+        yield from super().slice(budget)
+        if self.is_done:
+            self.is_done, self._steps = False, None

@@ -1,0 +1,69 @@
+"""The user's own values as a start. They need not be complete, nor quite feasible."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Mask, Vector
+from ...engines.checked import Tally
+from ..search.worker import MILLISECOND, Routine, Steps
+from .dive import Dive
+from .polish import polish
+
+_UNASKED_DELAY = 100 * MILLISECOND
+
+
+class UserStart(Routine):
+    """Without `warmstart` they wait, and a run that must repeat uses them only for a first point.
+
+    Solving a model again then gives the same result, although its values have changed.
+    """
+
+    name, finds_first_points = "start", True
+
+    @property
+    def delay(self) -> float:
+        return 0.0 if self.search.is_warm else _UNASKED_DELAY
+
+    @property
+    def least_share(self) -> float:
+        return 1.0
+
+    def _implied(self, start: Vector) -> tuple[Vector, Mask]:
+        """An exact point, and the variables on which the missing values have no effect."""
+        form, random = self.search.base, np.random.default_rng(0)
+        program, missing = form.program, np.isnan(start)
+        low = np.where(np.isfinite(program.lower), program.lower, np.fmin(program.upper, 0) - 1e3)
+        high = np.where(np.isfinite(program.upper), program.upper, low + 2e3)
+        shares = np.vstack(
+            [np.zeros(start.size), np.ones(start.size), random.random((3, start.size))]
+        )
+        guesses = np.where(missing, low + shares * (high - low), start)
+        points = np.array([form.lp.extended(form.columns(form.tidy(x))) for x in guesses])
+        return points[0], (points == points[0]).all(axis=0)
+
+    def steps(self) -> Steps[None]:
+        search, form, start = self.search, self.search.base, self.search.start
+        if start is None or np.isnan(start).all():
+            return
+        if not (search.is_warm or search.clock.limited or search.x is None):
+            return
+        v, is_given = self._implied(start)
+        own, width = form.disjunctions, form.lp.width
+        if not np.isnan(start).any():
+            search.offer_unsettled(v[:width])
+        # A choice is made if its variables are all given, or if the given ones meet an arm.
+        unknown = np.where(is_given[own.variable], own.levels(v) - 1e-7, 1e300)
+        made = own.alive_counts(~own.breaks(unknown)) > 0
+        made |= np.bincount(own.owner, ~is_given[own.variable], own.count) == 0
+        choices = np.flatnonzero(np.append(made, is_given[:width][form.integer]))
+        is_given[width:] = False
+        floor, ceiling = (np.where(is_given, v, ends) for ends in (form.lp.floor, form.lp.ceiling))
+        lp = search.open(form.lp, many_solves=True, tally=Tally())
+        for region in (replace(form.root, floor=floor, ceiling=ceiling), form.root):
+            dive = Dive(search, lp, region)
+            dive.make(choices, v, pinned=True)
+            if (z := (yield from dive.point())) is not None:
+                search.offer(z)
+                yield from polish(search, z, lp)
+                return

@@ -1,0 +1,1 @@
+"""What a run knows, the workers that add to it, and the scheduler that runs them."""

@@ -1,0 +1,75 @@
+"""A small form cut out of a large one, and its own search. The rest stays at a point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Mask, Vector
+from ...core.rounding import room
+from ...forms import witness
+from ...forms.form import Form, Region
+from ...forms.linear import LinearProgram, Rows
+from ...forms.program import Affine
+from .search import Search
+
+_HOLDS = 1e-7  # the miss of a fixed variable that leaves an arm alive
+
+
+def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> Form:
+    """The region's points at which only the `free` columns differ from z. The rest cost nothing.
+
+    Rows and disjunctions that the free columns cannot affect, or cannot break, are left out.
+    """
+    lp, own, width = form.lp, form.disjunctions, form.lp.width
+    matrix, rest = lp.rows.matrix[:, free], np.where(free, 0.0, z)
+    moved = lp.extended(rest)
+    moves = np.concatenate([free, np.diff(matrix.indptr) > 0])
+    held = np.where(moves[own.variable], -np.inf, own.levels(moved) - _HOLDS)
+    alive = region.alive & ~own.breaks(held)
+    alive |= region.alive & (own.alive_counts(alive) == 0)[own.arm_owner]
+    floor, ceiling = own.imposed(alive, region.floor, region.ceiling)
+    limits = moves[own.variable] & (own.tightest < own.most_levels(floor, ceiling))
+    is_open = (own.alive_counts(alive) > 1) & (np.bincount(own.owner, limits, own.count) > 0)
+    own = own.kept(alive & is_open[own.arm_owner], limits)
+
+    activity = Affine(matrix, moved[width:])
+    least, most = activity.ranges(floor[:width][free], ceiling[:width][free])
+    kept = moves & np.concatenate([free, (least < floor[width:]) | (most > ceiling[width:])])
+    kept[own.variable] = True
+    place, moved = np.cumsum(kept) - 1, moved[kept]
+    outwards = room(abs(lp.rows.matrix) @ np.abs(rest)) if rest.any() else np.zeros(lp.rows.count)
+    outwards = np.concatenate([np.zeros(width), outwards])[kept] * (moved != 0)
+    count = int(free.sum())
+    floor, ceiling = floor[kept] - moved, ceiling[kept] - moved
+    rows = Rows(matrix[kept[width:]], floor[count:], ceiling[count:])
+    part = replace(
+        form,
+        lp=LinearProgram(lp.cost[free], rows, floor[:count], ceiling[:count]),
+        integer=form.integer[free],
+        disjunctions=replace(own, variable=place[own.variable]).on(np.arange(moved.size), 1, moved),
+        known_floor=np.fmax(form.known_floor[kept] - moved - outwards, floor),
+        known_ceiling=np.fmin(form.known_ceiling[kept] - moved + outwards, ceiling),
+        from_w=lambda w: form.from_w(w)[free],
+        units=form.units[kept],
+        error=form.error[kept],
+        objective_error=0.0,
+    )
+    return witness.in_form("subproblem", part, whole=False)
+
+
+class Subproblem(Search):
+    """Its points are the LP's own. The whole search checks them, once they are put back."""
+
+    def __init__(self, whole: Search, form: Form, gap: float) -> None:
+        options = replace(whole.options, abs_gap=gap, rel_gap=0.0, node_limit=None, threads=1)
+        super().__init__(form, form.program.check, options, whole.clock)
+        self.kernel, self._open = whole.kernel, whole._open
+
+    @property
+    def z(self) -> Vector | None:
+        return self.x
+
+    def offer(self, z: Vector) -> bool:
+        if (value := self.form.lp.value(z)) < self.objective:
+            self.x, self.objective = z, value
+        return True

@@ -1,0 +1,135 @@
+"""What a technique looks like to the scheduler.
+
+A slice of work is a generator. Its own code runs on the scheduler's thread, where it may read and
+change the `Search`. It yields its long steps as tasks, which touch nothing that is shared, and so
+can run on any thread. Work is counted, in units of about a nanosecond.
+"""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...engines.checked import CheckedLp, Tally, Verdict
+from ...forms.form import Form
+from .search import Search
+
+T = TypeVar("T")
+MILLISECOND = 1e6
+
+
+@dataclass(frozen=True)
+class Task:
+    run: Callable[[], Any]
+    tally: Tally  # to which `run` adds its work
+    expected: float
+    frees_interpreter: bool = True  # otherwise another thread would gain nothing
+
+
+Steps = Generator[Task, Any, T]
+
+
+@dataclass
+class Budget:
+    """Under a time limit, a slice also ends when it has taken the time that its work should."""
+
+    work: float
+    deadline: float = math.inf
+    used: float = 0.0
+    promise: float = 0.0  # the share of a gap of its own that the slice has closed
+
+    @property
+    def left(self) -> float:
+        return self.work - self.used if time.perf_counter() < self.deadline else 0.0
+
+
+class Worker(ABC):
+    name: str
+    is_essential = False  # the search is over when all such workers are done
+    finds_first_points = False
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.is_done, self.slices_running = search, False, 0
+
+    @property
+    def delay(self) -> float:
+        """The work that a run must outlast, before it repays this one's setting up."""
+        return 0.0
+
+    @property
+    def least_share(self) -> float:
+        """Of the time, beside a share of one for the worker that has lately gained most."""
+        return 0.02
+
+    def can_run(self) -> bool:
+        return not self.slices_running
+
+    @abstractmethod
+    def slice(self, budget: Budget) -> Steps[None]: ...
+
+    def close(self) -> None:  # noqa: B027
+        """The search is over."""
+
+
+class Routine(Worker):
+    """A worker that is written as one sequence of steps, and paused between two of them."""
+
+    _steps: Steps[None] | None = None
+    _waiting: Task | None = None
+
+    @abstractmethod
+    def steps(self) -> Steps[None]: ...
+
+    def can_run(self) -> bool:
+        return self.search.is_relaxed and super().can_run()
+
+    def slice(self, budget: Budget) -> Steps[None]:
+        self._steps = steps = self._steps or self.steps()
+        task = self._waiting or next(steps, None)
+        try:
+            while task is not None:
+                task = steps.send((yield task))
+                if budget.left <= 0:
+                    break
+        except StopIteration:
+            task = None
+        self._waiting, self.is_done = task, task is None
+
+    def close(self) -> None:
+        if self._steps is not None:
+            self._steps.close()
+
+
+def solving(lp: CheckedLp, cutoff: float = np.inf, *, careful: bool = False) -> Task:
+    solve = partial(lp.solve, cutoff, careful=careful)
+    return Task(solve, lp.tally, lp.expected_work, lp.frees_interpreter)
+
+
+def open_at_root(search: Search, form: Form) -> Steps[tuple[CheckedLp, Verdict]]:
+    """An LP of the worker's own, solved. The first of the base leaves its basis to the rest."""
+    lp = search.open(form.lp, many_solves=True, tally=Tally())
+    if search.relaxed is not None:
+        lp.start_near(search.relaxed, search.basis if form is search.base else None)
+    verdict = yield solving(lp)
+    search.raise_bound(verdict.bound, "root")
+    if form is search.base and search.basis is None and verdict.y is not None:
+        search.relaxed, search.basis = verdict.z, lp.basic_variables()
+    return lp, verdict
+
+
+def finished(steps: Steps[T], budget: Budget | None = None) -> T:
+    """Take all the steps here and now."""
+    try:
+        task = next(steps)
+        while True:
+            result = task.run()
+            if budget is not None:
+                budget.used, task.tally.work = budget.used + task.tally.work, 0
+            task = steps.send(result)
+    except StopIteration as end:
+        return end.value

@@ -1,0 +1,61 @@
+"""When a MILP's numbers are such that HiGHS's tolerances can decide its answer."""
+
+import numpy as np
+from scipy.special import pdtrc
+
+from ...core.arrays import Mask, Vector, entry_rows, group_largest
+from ...forms.form import Form
+from ...forms.linear import Rows
+
+_LARGE = 1e6
+_WIDE = 1e7  # the ratio of a row's largest entry to its smallest
+_TIE, _NEAR_TIE = 1e-13, 2e-6  # relative distances; HiGHS works to 1e-7
+_MULTIPLES = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12])[:, None]
+_BY_CHANCE = 1e-3  # ties that are less likely than this were typed
+_CLEARANCE = 10  # times the distance of a tie
+
+
+def has_large_numbers(form: Form) -> bool:
+    """As written, or once scaled."""
+    lp, stated = form.lp, form.program
+    parts = [lp.rows.matrix.data, lp.floor, lp.ceiling, stated.lower, stated.upper]
+    parts += stated.rows.matrix.data, stated.rows.lower, stated.rows.upper
+    numbers = np.abs(np.concatenate(parts))
+    return bool((numbers[np.isfinite(numbers)] > _LARGE).any())
+
+
+def _is_chance(distances: Vector, trials: int) -> bool:
+    """Whether so many distinct numbers would well come this near to a tie, and this often."""
+    expected = 2 * _MULTIPLES.size * trials * np.sort(distances)
+    return bool((pdtrc(np.arange(distances.size), expected) >= _BY_CHANCE).all())
+
+
+def clearances(rows: Rows, integer: Mask) -> tuple[Vector, bool]:
+    """Whole values may miss a row by about the tolerance, as in x + 1.00000001y <= 4.
+
+    HiGHS may then count a point as feasible in one step and as infeasible in the next, and lose the
+    optimum between them. Among many numbers, a few nearly tie by chance. Those rows get room that
+    clears the tie, which only relaxes them. Also returns whether there is more to it than chance.
+    """
+    whole, nothing = integer[rows.matrix.indices], np.zeros(rows.count)
+    owner, sizes = entry_rows(rows.matrix)[whole], np.abs(rows.matrix.data[whole])
+    if not owner.size:
+        return nothing, False
+    order = np.lexsort((sizes, owner))
+    owner, sizes = owner[order], sizes[order]
+    first = np.searchsorted(owner, owner)
+    if (sizes > _WIDE * sizes[first]).any():
+        return nothing, True
+    before = np.maximum(np.arange(sizes.size) - 1, first)
+    units = np.concatenate([sizes[first], sizes[before], sizes, sizes])
+    ratios = np.abs(np.concatenate([sizes, sizes, rows.lower[owner], rows.upper[owner]])) / units
+    ratios, which = np.unique(np.where(np.isfinite(ratios), ratios, 0.0), return_inverse=True)
+    multiples = _MULTIPLES * ratios
+    distances = np.abs(multiples - np.round(multiples))
+    distances = np.where(distances > _TIE * (1 + multiples), distances, 1.0).min(axis=0)
+    if not (is_near := distances < _NEAR_TIE).any():
+        return nothing, False
+    if not _is_chance(distances[is_near], ratios.size):
+        return nothing, True
+    needed = _CLEARANCE * _NEAR_TIE * units * is_near[which]
+    return group_largest(np.tile(owner, 4), needed, rows.count).clip(0), False

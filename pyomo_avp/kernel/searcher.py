@@ -59,7 +59,7 @@ class Searcher:
         self.status, self.history = tree.status, tree.history
         self.status["stamp"] = number << 40  # no two searchers share one
         self.status["node_limit"] = 2**62
-        self.status["reliable"], self.status["longest_row"] = _RELIABLE, _LONGEST_ROW
+        self.status["longest_row"] = _LONGEST_ROW
         lp.meter["random"] = 1 + number % 2147483646
         self.root = self._stack[[HAND]]
 
@@ -77,6 +77,12 @@ class Searcher:
         return point_of(self._lp)
 
     @property
+    def prices(self) -> Vector:
+        """The multipliers of that point's bounds, unchecked."""
+        lp = self._lp
+        return np.bincount(lp.nonbasic, lp.table[-1, : lp.cost.size], lp.place.size - 1)
+
+    @property
     def has_drifted(self) -> bool:
         """Whether the point has kept the rounding of far bounds that the tableau has passed."""
         lp, ends = self._form.lp, self._lp.ends[:-2]
@@ -88,12 +94,13 @@ class Searcher:
     def _open_rows(self) -> list[int]:
         return [*range(BOTTOM, self.status["top"]), *[HAND] * int(self.status["in_hand"])]
 
-    def tune(self) -> None:
+    def tune(self, *, has_trials: bool) -> None:
         """Snapshots are kept while a copy of the tableau costs less than a few pivots."""
         meter = self._lp.meter
         pivot = meter["work"] / (meter["pivots"] + 1)
         worthwhile = self._lp.numbers.size / 3 < 4 * pivot
         self.status["snapshots"] = len(self._tree.saved_numbers) * worthwhile
+        self.status["reliable"] = _RELIABLE * has_trials
         self.status["trial_work"] = 20 * pivot + 10 * self._lp.place.size
 
     def load(self, nodes: Nodes) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, with_values
+from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, members, starts, with_values
 from ...forms.form import Form
 
 Random = np.random.Generator
+_AIMED = 0.85
 
 
 class Structure:
@@ -40,6 +41,17 @@ class Structure:
     def columns_of(self, choices: Mask) -> Indices:
         return np.unique(self.columns.indices[choices[self._entry_owner]])
 
+    def tightest_rows(self, rows: Mask, slack: Vector, ways: Vector, count: int) -> Mask:
+        """Of these rows, the few that would first stop each column from rising, or from falling."""
+        matrix = self.form.lp.rows.matrix
+        order = np.flatnonzero(rows)
+        order = order[np.argsort(slack[order], kind="stable")]
+        entries, row = members(matrix.indptr, order), order.repeat(np.diff(matrix.indptr)[order])
+        keys = 2 * matrix.indices[entries] + (matrix.data[entries] * ways[row] > 0)
+        order = np.argsort(keys, kind="stable")
+        rank = np.arange(keys.size) - starts(np.bincount(keys))[keys[order]]
+        return np.bincount(row[order[rank < count]], minlength=rows.size) > 0
+
     def distances(self, sources: Indices, random: Random, tolls: Vector | float = 0.0) -> Vector:
         """To each column, along the rows. A long row or column is, more or less, a long way."""
         weights = self._degrees ** random.uniform(0, 2) * random.uniform(
@@ -59,14 +71,20 @@ class Centre:
     taken: Mask
     relaxed: Vector
     slack: Vector  # of each variable, within the arms that are taken
+    priced: Mask  # the choices whose arms are known to cost something
 
     def seeds(self, structure: Structure, random: Random, count: int) -> Indices:
-        return random.choice(structure.columns.indices, count)
+        """Columns of choices; mostly of those that stand in the way."""
+        is_aimed = random.random() < _AIMED and self.priced.any()
+        columns = structure.columns_of(self.priced) if is_aimed else structure.columns.indices
+        return random.choice(columns if columns.size else structure.columns.indices, count)
 
 
 def by_columns(structure: Structure, centre: Centre, random: Random) -> Vector:
     """All the choices of a few columns, such as one room of a layout."""
-    return structure.over_columns(np.minimum, random.random(structure.form.lp.width))
+    ranks = random.random(structure.form.lp.width)
+    ranks[centre.seeds(structure, random, int(random.integers(1, 8)))] = 0.0
+    return structure.over_columns(np.minimum, ranks)
 
 
 def by_walk(structure: Structure, centre: Centre, random: Random) -> Vector:

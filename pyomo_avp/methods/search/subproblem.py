@@ -15,10 +15,11 @@ from .search import Search
 _HOLDS = 1e-7  # the miss of a fixed variable that leaves an arm alive
 
 
-def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> Form:
+def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Mask]:
     """The region's points at which only the `free` columns differ from z. The rest cost nothing.
 
-    Rows and disjunctions that the free columns cannot affect, or cannot break, are left out.
+    Rows and disjunctions that the free columns cannot affect, or cannot break, are left out. Also
+    returns which variables are kept.
     """
     lp, own, width = form.lp, form.disjunctions, form.lp.width
     matrix, rest = lp.rows.matrix[:, free], np.where(free, 0.0, z)
@@ -27,7 +28,10 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> Form:
     held = np.where(moves[own.variable], -np.inf, own.levels(moved) - _HOLDS)
     alive = region.alive & ~own.breaks(held)
     alive |= region.alive & (own.alive_counts(alive) == 0)[own.arm_owner]
-    floor, ceiling = own.imposed(alive, region.floor, region.ceiling)
+    floor, ceiling = region.floor, region.ceiling
+    if (alive != region.alive).any():
+        is_changed = own.alive_counts(alive != region.alive) > 0
+        floor, ceiling = own.imposed(alive | ~is_changed[own.arm_owner], floor, ceiling)
     limits = moves[own.variable] & (own.tightest < own.most_levels(floor, ceiling))
     is_open = (own.alive_counts(alive) > 1) & (np.bincount(own.owner, limits, own.count) > 0)
     own = own.kept(alive & is_open[own.arm_owner], limits)
@@ -54,7 +58,7 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> Form:
         error=form.error[kept],
         objective_error=0.0,
     )
-    return witness.in_form("subproblem", part, whole=False)
+    return witness.in_form("subproblem", part, whole=False), kept
 
 
 class Subproblem(Search):

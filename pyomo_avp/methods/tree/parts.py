@@ -74,7 +74,7 @@ class Parts(Worker):
         groups, nothing = _groups(base, search.relaxed), np.zeros(base.lp.width)
         gap = min(allowed_gap(options, 0.0), 1e-6) / max(len(groups), 1)
         for free in groups:
-            part = Subproblem(search, cut_out(base, base.root, free, nothing), gap)
+            part = Subproblem(search, cut_out(base, base.root, free, nothing)[0], gap)
             self._parts.append((free, part))
             self._trees[part] = None
         search.kernel.may_compile |= bool(groups)

@@ -42,8 +42,8 @@ class Tree:
         *,
         has_tableau: bool,
     ) -> None:
-        """With no engine, a node that the tableau fails on stays unsolved, at its bound.
-
+        """With no engine, a node that the tableau fails on stays unsolved, at its bound. Such
+        a tree only looks for points, and is too short for strong branching to pay.
         If the engine's form is another, this one is a relaxation of it, whose leaves go there too.
         """
         self._search, self._engine, self.has_tableau = search, engine, has_tableau
@@ -62,6 +62,7 @@ class Tree:
         self._pool = Pool(root)
         self._closed = np.inf  # the lowest bound of all that was closed or given up
         self.work = self.nodes = self.engine_nodes = 0
+        self.prices: Vector | None = None  # at the last point that the tableau found
         self.progress = 0.0  # the share of the tree that is closed, if all children counted alike
 
     @property
@@ -96,7 +97,7 @@ class Tree:
         share = -(-len(self._pool) // max(search.options.usable_threads - len(self._busy), 1))
         nodes = self._pool.take(min(_BATCH, searcher.room // 2, share), newest=search.x is None)
         searcher.load(nodes)
-        searcher.tune()
+        searcher.tune(has_trials=self._engine is not None)
         searcher.history[:], history = self._history, self._history.copy()
         self._busy[searcher], before = float(nodes.facts["bound"].min()), searcher.work
         yield from self._search_on(searcher, budget)
@@ -117,7 +118,7 @@ class Tree:
         status["uses_cutoff"] = is_linear and (
             self.work >= _WORK_BEFORE_CUTOFF_ROW or search.objective < np.inf
         )
-        left = budget.work
+        left = max(budget.left, budget.work / 10)
         while outcome in (POINT, FAILED) and not search.proved:
             status["cutoff"], status["nodes"] = self._objective.cutoff, 0
             status["node_limit"] = min(search.nodes_left, 2**62)
@@ -128,6 +129,7 @@ class Tree:
             if outcome == POINT and not self._is_relaxation:
                 if not searcher.has_drifted:  # or else the kernel builds its tableau again
                     search.offer(searcher.point[: self.form.lp.width])
+                    self.prices = searcher.prices
             elif outcome in (POINT, FAILED):
                 yield from self._on_engine(searcher, is_leaf=outcome == POINT)
             if (left := budget.left) <= 0 and outcome != POINT:

@@ -18,7 +18,7 @@ from .highs import Callback, ModelStatus, load
 
 _INTEGRALITY_TOL = 1e-7
 _DUAL_TOL = 1e-10  # the least that HiGHS takes. Its presolve drops any cost below it.
-_SUB_MILPS = "rins", "rens", "root_reduced_cost"
+_HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
 _ROOT_CALLBACK = 10  # takes as long as this many in the tree
 _GLANCE = 0.005  # seconds
 
@@ -30,7 +30,7 @@ class MilpSettings:
     seed: int
     cutoff: float  # points above it are of no interest
     presolve: bool = True
-    has_sub_milps: bool = True
+    has_heuristics: bool = True  # those that cost most, and that the caller's own can replace
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ class MilpRun:
             random_seed=settings.seed % 2**31,
             presolve="on" if settings.presolve else "off",
             time_limit=clock.remaining + 1e-3,
-            **{f"mip_heuristic_run_{name}": settings.has_sub_milps for name in _SUB_MILPS},
+            **{f"mip_heuristic_run_{name}": settings.has_heuristics for name in _HEURISTICS},
+            mip_find_analytic_centre=settings.has_heuristics,
         )
         if self._highs is not None:
             self._highs.changeObjectiveOffset(lp.offset / unit)

@@ -18,7 +18,7 @@ from .tree.loop import explore
 from .tree.state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
 
 _SLICE = 0.02  # seconds between two looks at the clock
-_COMPILED_STEP = 3 * 10**6
+_COMPILED_STEP = 30 * 10**6  # each return has to wait for the interpreter's lock
 _DRIFT = 1e-7
 _RELIABLE = 2  # gains that are seen on a side, before it needs no trial
 _LONGEST_ROW = 16  # to propagate: longer ones cost more than the nodes that they save
@@ -145,6 +145,10 @@ class Searcher:
         self._kernel.call(explore, lp, self._rules, self._tree, self.work + 1)
         lp.resting[:], lp.levels[:], status["snapshots"], status["reliable"] = kept
         status["is_given"] = 0
+
+    def cancel(self) -> None:
+        """From another thread: `advance` returns at the next node."""
+        self.status["node_limit"] = -1
 
     def advance(self, work: float, deadline: float = math.inf) -> int:
         """Search until the work is done, a clock says stop, or something needs the caller."""

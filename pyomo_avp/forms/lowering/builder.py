@@ -167,7 +167,7 @@ class Builder:
             entries
         ]
 
-    def claim(self, sources: Indices, levels: Vector) -> Mask:
+    def claim(self, sources: Indices, levels: Vector, most_uses: float = np.inf) -> Mask:
         """The sources that are one variable, and whose columns may stand in place of it.
 
         That saves a row. The caller's columns must keep the source within its range. `levels` are
@@ -180,6 +180,9 @@ class Builder:
         fits = (variable < self.program.n) & (np.abs(shift) <= _LARGEST_SHIFT)
         fits[fits] = ~(self.program.integer | self._claimed)[variable[fits]]
         fits &= self._centres[variable] == 0
+        if most_uses < np.inf:
+            uses = np.bincount(self.sources.matrix.indices, minlength=self._shift.size)
+            fits &= uses[variable] <= most_uses
         order = np.flatnonzero(fits)
         order = order[np.argsort(shift[order] != 0, kind="stable")]  # |x| itself comes first
         chosen = order[first_of_each(variable[order])]

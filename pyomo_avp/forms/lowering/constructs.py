@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Indices, Mask, Vector, group_largest, members, starts
+from ...core.arrays import Indices, Vector, group_largest, members
 from ..disjunctions import Disjunctions
 from ..program import Kind
 from ..propagation import adopted
@@ -58,41 +58,6 @@ def lower_maxima(builder: Builder) -> None:
             np.repeat([-1, 1], [arms.size, capped.sum()]),
             np.concatenate([np.zeros(arms.size), most[exact][capped]]),
         )
-    )
-
-
-def lower_thresholds(builder: Builder, alone: Mask) -> None:
-    """A row max(a₁ … aₖ) >= b whose term has no other use needs no column: its arms are aᵢ >= b."""
-    program, analysis, matrix = builder.program, builder.analysis, builder.program.rows.matrix
-    all_terms, rows = program.terms, np.flatnonzero(np.diff(matrix.indptr) == 1)
-    rows = rows[matrix.indices[matrix.indptr[rows]] >= program.n]
-    if not rows.size:
-        return
-    terms, slope = matrix.indices[matrix.indptr[rows]] - program.n, matrix.data[matrix.indptr[rows]]
-    uses = np.bincount(builder.sources.matrix.indices, minlength=program.cost.size)[program.n :]
-    fits = alone & (uses == 1) & ~analysis.down & (all_terms.kind <= Kind.MAX)
-    rows, slope, terms = (
-        part[fits[terms] & builder.pending[terms]] for part in (rows, slope, terms)
-    )
-    builder.pending[terms] = False
-    builder.drop_rows(rows)
-    builder.has_duals &= bool(analysis.nonconvex[terms].all())  # or one arm becomes a plain row
-    rows, slope, terms = (part[analysis.up[terms]] for part in (rows, slope, terms))  # may break
-    least = np.where(slope > 0, program.rows.lower[rows], program.rows.upper[rows]) / slope
-    counts = np.bincount(all_terms.owner[analysis.live], minlength=all_terms.count)[terms]
-    arguments = members(all_terms.start, terms)
-    arguments = arguments[analysis.live[arguments]]
-    known = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
-    arms = builder.add_rows(builder.first_argument + arguments, FREE, known, Role.LIMIT)
-    of_rows = builder.allowances.as_read[1 + rows] / np.abs(slope)
-    builder.allowances.add(builder.first_argument + arguments, of_rows.repeat(counts))
-    # An abs has two arms on its one argument.
-    is_abs = all_terms.kind[terms] == Kind.ABS
-    arms, counts = arms.repeat(1 + is_abs.repeat(counts)), counts + is_abs
-    ways = np.full(arms.size, -1)
-    ways[starts(counts)[:-1][is_abs]] = 1
-    builder.disjunctions.append(
-        Disjunctions.of_bounds(counts, np.arange(arms.size), ~arms, ways, -least.repeat(counts))
     )
 
 

@@ -22,9 +22,8 @@ from ..graphs.pieces import Unsuitable, added, folded, nearness, scaled, where_b
 from ..numerics.hidden_errors import range_errors, read_errors
 from .builder import NO_SOURCE, Builder, Role
 
-_MOST_FILL = (
-    20  # entries for each piece of a use: many uses with kinks of their own would take more
-)
+_MOST_FILL = 20  # entries for each piece of a use; many uses with kinks of their own take more
+_MOST_USES = 12  # of a variable that its weights stand in for, as each use gets them all
 
 
 @dataclass(frozen=True)
@@ -156,7 +155,8 @@ def lower_hulls(builder: Builder, families: Families, wanted: Mask) -> None:
 
     anchors = np.array([hull.graph.points[hull.anchor] for hull in hulls])
     steps = np.array([step for hull in hulls for step in hull.along(hull.graph.points, (1, 1))])
-    claimed = builder.claim(sources, anchors)
+    # A MILP solver's cuts look for a variable's own bounds and rows.
+    claimed = builder.claim(sources, anchors, 0 if builder.program.integer.any() else _MOST_USES)
     builder.equate(sources, claimed, anchors, item, columns, steps, role=Role.LIMIT)
     entries, levels = [], []
     for hull, first in zip(hulls, starts(counts).tolist(), strict=False):

@@ -17,10 +17,10 @@ from .constructs import (
     lower_factors,
     lower_maxima,
     lower_selects,
-    lower_thresholds,
 )
 from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
 from .hulls import lower_hulls
+from .lone_terms import lower_caps, lower_thresholds
 
 _FAR = 1e5
 
@@ -72,6 +72,7 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
     analysis, hinges, stated = analyse(program), hinges_of(program), program
     centres = _centres(program) if tight else np.zeros(program.cost.size)
+    is_searched = tight and bool(analysis.nonconvex.any() or program.integer.any())
     tight = tight and bool(analysis.nonconvex.any())
     related = tight and not _is_standard(program)
     if related:
@@ -86,12 +87,16 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     if related:
         families = families_of(program)
         name = families.of_term
-        lower_thresholds(builder, (name < 0) | (np.bincount(name + 1)[name + 1] == 1))
+        alone = (name < 0) | (np.bincount(name + 1)[name + 1] == 1)
+        lower_thresholds(builder, alone)
+        lower_caps(builder, alone)
         lower_hulls(
             builder, families, builder.pending & needs_hull(program, analysis, families, hinges)
         )
     elif tight:
         lower_thresholds(builder, builder.pending)
+    if is_searched and not related:
+        lower_caps(builder, builder.pending)
     lower_hinges(builder, hinges)
     lower_maxima(builder)
     lower_selects(builder)

@@ -11,6 +11,7 @@ from ...forms import witness
 from ...forms.form import Form
 from ..search.choices import Choices
 from ..search.worker import MILLISECOND, Routine, Steps, Task, solving
+from ..tree.whole import unless_promising
 from .cuts import batches_of_cuts
 
 _ROUNDS = 40
@@ -36,7 +37,7 @@ class Cutting(Routine):
 
     @property
     def delay(self) -> float:
-        return _DELAY
+        return unless_promising(self.search, _DELAY)
 
     @property
     def least_share(self) -> float:

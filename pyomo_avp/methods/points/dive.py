@@ -12,12 +12,13 @@ from ...forms.form import Region
 from ..search.choices import Choices
 from ..search.search import SETTLED, Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
+from ..tree.whole import descent_delay
 from .polish import polish
 
 _BATCH = 0.3  # of the violated choices
 _CONFLICTS = 20  # and one for every tenth choice
 _FAR = 1e6  # along a ray
-_DELAY = 12 * MILLISECOND
+_DELAY = 20 * MILLISECOND
 
 
 class Dive:
@@ -122,7 +123,7 @@ class FirstDive(Routine):
 
     @property
     def delay(self) -> float:
-        return 0.0 if self.search.base.is_curved else _DELAY
+        return 0.0 if self.search.base.is_curved else descent_delay(self.search, _DELAY)
 
     @property
     def least_share(self) -> float:

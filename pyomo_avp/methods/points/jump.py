@@ -25,6 +25,7 @@ from ...core.arrays import (
 from ...engines.checked import Tally
 from ...forms.form import Form
 from ..search.worker import MILLISECOND, Routine, Steps, Task
+from ..tree.whole import descent_delay
 from .polish import polish
 
 _MET = 1e-7
@@ -175,7 +176,7 @@ class FeasibilityJump(Routine):
 
     @property
     def delay(self) -> float:
-        return _DELAY
+        return descent_delay(self.search, _DELAY)
 
     def can_run(self) -> bool:
         return self.search.x is None and not self.slices_running

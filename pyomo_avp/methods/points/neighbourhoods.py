@@ -19,11 +19,11 @@ from ..search.search import Search
 from ..search.subproblem import Subproblem, cut_out
 from ..search.worker import MILLISECOND, Budget, Steps, Task, Worker, finished
 from ..tree.tree import Tree
-from ..tree.whole import kernel_delay
+from ..tree.whole import kernel_delay, unless_promising
 from .openings import RULES, Centre, Random, Rule, Structure
 
-_MET = 2e-8
-_DELAY = 20 * MILLISECOND
+_MET, _WIDE_GAP = 2e-8, 0.05
+_DELAY = 12 * MILLISECOND
 _ALWAYS_WHOLE, _MOST_CELLS = 100_000, 2_000_000  # of a subproblem's tableau
 _SETUP, _SETUP_PER_ENTRY, _SETUP_PER_CELL = 2.5 * MILLISECOND, 300, 8
 _EFFORT = 1.5  # times the setup
@@ -69,15 +69,12 @@ class Neighbourhoods(Worker):
 
     @property
     def delay(self) -> float:
-        return max(_DELAY, kernel_delay(self.search))
+        return max(unless_promising(self.search, _DELAY), kernel_delay(self.search))
 
     @property
     def least_share(self) -> float:
         search = self.search
-        is_wide = search.objective - search.bound > 0.05 * abs(
-            search.objective - search.form.lp.offset
-        )
-        return 0.3 if is_wide and search.clock.limited else 0.08
+        return 0.3 if search.relative_gap > _WIDE_GAP and search.clock.limited else 0.08
 
     def can_run(self) -> bool:
         search = self.search
@@ -147,7 +144,8 @@ class Neighbourhoods(Worker):
     def _learn(self, kind: _Kind, outcome: _Outcome, gain: float, booked: float) -> None:
         is_better = gain > self.search.gap / 10
         kind.size = min(
-            max(kind.size * (0.85 if outcome.ease < 0 else 1.05 + 0.25 * outcome.ease), 3), self._structure.count
+            max(kind.size * (0.85 if outcome.ease < 0 else 1.05 + 0.25 * outcome.ease), 3),
+            self._structure.count,
         )
         kind.rows = kind.rows * 1.3 if outcome.lacks_rows else max(kind.rows * 0.99, 1.0)
         kind.gain, kind.work = kind.gain + gain * is_better, kind.work + outcome.work - booked

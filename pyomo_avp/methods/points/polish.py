@@ -59,6 +59,10 @@ class Rounding(Routine):
     def delay(self) -> float:
         return 0.0 if self.search.base.is_curved else _ROUNDING_DELAY
 
+    @property
+    def least_share(self) -> float:
+        return 0.1 if self.search.is_tree_promising else 3.0
+
     def steps(self) -> Steps[None]:
         search = self.search
         if (z := search.relaxed) is not None and search.finder != "tree":

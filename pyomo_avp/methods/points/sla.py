@@ -15,6 +15,7 @@ from ...engines.checked import CheckedLp
 from ..search.choices import Choices
 from ..search.search import SETTLED, Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
+from ..tree.whole import descent_delay
 from .dive import Dive
 from .polish import polish
 from .sla_step import step_at
@@ -22,7 +23,7 @@ from .sla_step import step_at
 _SLA_ITERATIONS = 150
 _FIRST_PENALTY = 0.01  # as a share of what a unit of a column costs
 _GROWTH, _MOST_GROWTH = 3.0, 1e12
-_DELAY = 25 * MILLISECOND
+_DELAY = 35 * MILLISECOND
 
 
 class _Descents:
@@ -93,7 +94,7 @@ class FirstDescent(Routine):
 
     @property
     def delay(self) -> float:
-        return _DELAY
+        return descent_delay(self.search, _DELAY)
 
     @property
     def least_share(self) -> float:

@@ -24,6 +24,7 @@ _SHORTEST_SLICE, _LONGEST_SLICE = 0.6 * MILLISECOND, 60 * MILLISECOND
 _WORK_BEFORE_THREADS = 15 * MILLISECOND
 _WORTH_A_THREAD = 1 * MILLISECOND
 _MEMORY = 0.3  # the share of the run so far that counts as "lately"
+_MODEST_GAIN = 0.1  # of the gap, in as much work as the run has had
 _WITHOUT_A_POINT = 3.0  # the share of a worker for first points, until there is one
 _GLANCE = 0.05  # seconds between two looks at the clock
 
@@ -35,6 +36,11 @@ class _Account:
     work: float = 0.0
     gain: float = 0.0  # in shares of the gap
     booked: float = 0.0  # for its slices that are running
+    share: float = 1.0
+
+    @property
+    def lead(self) -> float:
+        return (self.work + self.booked + _SHORTEST_SLICE / 10) / self.share
 
     @property
     def rate(self) -> float:
@@ -105,16 +111,14 @@ class Scheduler:
         due = [worker for worker in ready if worker.delay <= self._now]
         if not any(worker.is_essential for worker in [*due, *(s.worker for s in self._running)]):
             due += sorted((own for own in ready if own.is_essential), key=lambda own: own.delay)[:1]
-        best = max((self._accounts[worker].rate for worker in due), default=0.0)
-
-        def lead(worker: Worker) -> float:
+        # A gain counts against the best one, or against a modest one if none is any better.
+        best = max([_MODEST_GAIN / (self._now + 1), *(self._accounts[own].rate for own in due)])
+        for worker in due:
             account = self._accounts[worker]
-            share = worker.least_share + (account.rate / best if best else 0.0)
+            account.share = worker.least_share + account.rate / best
             if self._search.x is None and worker.finds_first_points:
-                share += _WITHOUT_A_POINT
-            return (account.work + account.booked) / share
-
-        return min(due, key=lead, default=None)
+                account.share += _WITHOUT_A_POINT
+        return min(due, key=lambda worker: self._accounts[worker].lead, default=None)
 
     def _pass_time(self, now: float) -> None:
         if now > self._now:
@@ -124,7 +128,8 @@ class Scheduler:
                 account.work, account.gain = account.work * kept, account.gain * kept
 
     def _begin(self, worker: Worker) -> None:
-        budget = Budget(min(max(self._now / 4, _SHORTEST_SLICE), _LONGEST_SLICE))
+        usual = min(self._now / 4, _LONGEST_SLICE) * min(0.1 + self._accounts[worker].share, 1)
+        budget = Budget(worker.stride * max(usual, _SHORTEST_SLICE))
         if self._search.clock.limited:
             budget.deadline = time.perf_counter() + 1.5 * budget.work / 1e9
         worker.slices_running += 1
@@ -193,6 +198,9 @@ class Scheduler:
 
     def _close(self) -> None:
         """A task that is still running is stopped, and counts for nothing."""
+        for own in self._running:
+            if own.task is not None and own.task.cancel is not None:
+                own.task.cancel()
         with self._search.clock.halted():
             self._threads.shutdown()
         for own in self._running:

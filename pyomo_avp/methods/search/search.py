@@ -76,6 +76,7 @@ class Search:
         self._tighter: Form | None = None
         self.tightest_optimum: Vector | None = None
         self.tree_bound, self.is_in_parts = -np.inf, False
+        self.is_tree_promising = False  # whether it is closing at a pace that will see it end
         # The tree's nodes, and whether HiGHS's bound is waiting for more of them.
         self.checked_nodes, self.needs_checked_nodes = 0.0, False
         self.finder = self._at_work = ""  # the worker behind the incumbent
@@ -135,6 +136,12 @@ class Search:
             return False
         gap = self.gap + allowed_gap(Options(), self.objective)
         return self._claimed > self.objective + _MISPLACED * gap and self._check(self.x).excess <= 0
+
+    @property
+    def relative_gap(self) -> float:
+        """For steering the effort. The objective's constant does not count."""
+        size = abs(self.objective - self.form.lp.offset)
+        return (self.objective - self.bound) / max(size, 1e-300) if self.x is not None else np.inf
 
     @property
     def cutoff(self) -> float:

@@ -29,6 +29,7 @@ class Task:
     tally: Tally  # to which `run` adds its work
     expected: float
     frees_interpreter: bool = True  # otherwise another thread would gain nothing
+    cancel: Callable[[], None] | None = None  # if it does not look at the clock often enough
 
 
 Steps = Generator[Task, Any, T]
@@ -52,6 +53,7 @@ class Worker(ABC):
     name: str
     is_essential = False  # the search is over when all such workers are done
     finds_first_points = False
+    stride = 1.0  # the length of its slices, relative
 
     def __init__(self, search: Search) -> None:
         self.search, self.is_done, self.slices_running = search, False, 0

@@ -23,13 +23,15 @@ from ..search.choices import Choices
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Routine, Steps, Task
 from .milp_formulation import SAFE_REACH, MilpFormulation, safe_disjunctions
-from .whole import kernel_delay, suits_kernel
+from .whole import kernel_delay, suits_kernel, unless_promising
 
 # Nodes that the checked tree gets before HiGHS is believed: on a small model, and on one in doubt.
 _SMALL_SIZE, _NODES_IF_SMALL, _NODES_IF_DOUBTFUL = 100, 50, 2000
 _MOST_LIMITS_BY_LPS = 600
 _MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
-_DELAY = 25 * MILLISECOND
+_WIDE_GAP, _CREDIT = 0.1, 1.5  # relative; and the seconds for which it may lead on such a gap
+_DELAY = 20 * MILLISECOND
+_OWN_CORE = 5.0
 _LEADING = 0.9  # its own gap may be a little wider than the search's
 
 
@@ -40,7 +42,7 @@ class _Part:
 
 
 class Milp(Routine):
-    name, is_essential = "highs", True
+    name, is_essential, stride = "highs", True, 2.0
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
@@ -54,7 +56,11 @@ class Milp(Routine):
     def delay(self) -> float:
         """Most models need only the relaxation, and a small one's tree is often done by then."""
         search = self.search
-        return 0.0 if search.is_relaxed and not suits_kernel(search) else _DELAY
+        return (
+            0.0
+            if search.is_relaxed and not suits_kernel(search)
+            else unless_promising(search, _DELAY)
+        )
 
     @property
     def least_share(self) -> float:
@@ -62,9 +68,13 @@ class Milp(Routine):
         search = self.search
         gap, own = search.objective - search.bound, search.objective - self._own_bound
         if search.x is None or not search.form.disjunctions.count:
-            return 3.0
-        is_leading = self._own_bound == -np.inf or gap >= _LEADING * own
-        return 3.0 if is_leading or not self._nodes else 0.05
+            return _OWN_CORE
+        if search.is_tree_promising:
+            return 0.7
+        is_leading = self._own_bound == -np.inf or not self._nodes or gap >= _LEADING * own
+        is_wide = search.relative_gap > _WIDE_GAP
+        is_hopeless = is_wide and search.clock.limited and search.seconds[self.name] > _CREDIT
+        return _OWN_CORE if is_leading and not is_hopeless else 0.1
 
     def can_run(self) -> bool:
         search = self.search
@@ -146,7 +156,7 @@ class Milp(Routine):
             options.seed,
             # Just above the incumbent, so that the incumbent's own region is not found empty.
             search.objective + 1e-5 * (1 + abs(search.objective)),
-            has_sub_milps=not search.form.disjunctions.count or kernel_delay(search) > 0,
+            has_heuristics=not search.form.disjunctions.count or kernel_delay(search) > 0,
         )
         lp, believe = milp.within(part.region), partial(self._note_bound, part)
         z, bound = yield from self._follow(

@@ -123,7 +123,9 @@ class Tree:
             status["cutoff"], status["nodes"] = self._objective.cutoff, 0
             status["node_limit"] = min(search.nodes_left, 2**62)
             advance = partial(searcher.advance, left, budget.deadline)
-            outcome = yield Task(advance, searcher.tally, left * self.has_tableau)
+            outcome = yield Task(
+                advance, searcher.tally, left * self.has_tableau, cancel=searcher.cancel
+            )
             search.nodes += int(status["nodes"])
             self.nodes += int(status["nodes"])
             if outcome == POINT and not self._is_relaxation:

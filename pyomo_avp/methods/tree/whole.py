@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...engines.choice import work_of
 from ...forms.form import Form
 from ...kernel.lp.state import table_cells
 from ..search.search import Search
@@ -12,7 +13,10 @@ from .engine_nodes import EngineNodes
 from .tangents import Tangents, has_few_squares
 from .tree import Tree, fits_tableau
 
-_SETUP_PER_CELL = 20
+_TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
+_LEFT_ALONE = 8
+_NARROW_GAP, _LPS_BEFORE_DESCENT = 0.03, (3, 15)
+_SETUP_PER_CELL = 40
 _QUICK_TABLEAU = 1_000_000  # cells
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
 _INTERPRETED_NODES = 50  # of a model with no disjunction, which is not worth loading Numba for
@@ -34,6 +38,18 @@ def kernel_delay(search: Search) -> float:
     return 0.0 if search.kernel.is_compiled else _BEFORE_LOADING
 
 
+def unless_promising(search: Search, delay: float) -> float:
+    """A tree that has a point, and is well on its way, is left alone for longer."""
+    return delay * (_LEFT_ALONE if search.is_tree_promising and search.x is not None else 1)
+
+
+def descent_delay(search: Search, delay: float) -> float:
+    """For a worker that solves many LPs for a new point. A narrow gap leaves it little to gain."""
+    lps = _LPS_BEFORE_DESCENT[int(search.relative_gap < _NARROW_GAP)]
+    delay = max(delay, lps * work_of(search.form.lp, search.form.lp.rows.count / 2))
+    return unless_promising(search, delay)
+
+
 class BranchAndBound(Worker):
     name, is_essential = "tree", True
 
@@ -43,16 +59,19 @@ class BranchAndBound(Worker):
         self._engine: EngineNodes | None = None
         self._base: Form | None = None
         self._patience, self._had_point = np.inf, False
+        self._pace = 0.0  # the share of the open tree that was closed lately
 
     @property
     def delay(self) -> float:
         cells = table_cells(self.search.base.lp)
-        return max(kernel_delay(self.search), _SETUP_PER_CELL * min(cells, 10 * _QUICK_TABLEAU))
+        return max(kernel_delay(self.search), _SETUP_PER_CELL * min(cells, 50 * _QUICK_TABLEAU))
 
     @property
     def least_share(self) -> float:
-        """A small tableau's nodes are cheap, and the bound shows little of what they achieve."""
-        return 0.6 if suits_kernel(self.search) or self.search.base.is_curved else 0.05
+        """The bound shows little of what a tree achieves."""
+        if self.search.is_tree_promising or self.search.base.is_curved:
+            return 5.0
+        return 0.25 if suits_kernel(self.search) else 0.02
 
     def can_run(self) -> bool:
         search = self.search
@@ -66,12 +85,16 @@ class BranchAndBound(Worker):
         tree = self._tree
         is_hard = tree.form.disjunctions.count > 0 or tree.nodes > _INTERPRETED_NODES
         search.kernel.may_compile |= is_hard
-        nodes, progress, bound = tree.nodes, tree.progress, search.bound
+        nodes, progress, work = tree.nodes, tree.progress, tree.work
         yield from tree.explore(budget)
         search.checked_nodes += tree.nodes - nodes
         search.tree_bound = tree.bound
-        if search.bound == bound or not np.isfinite(bound):
-            budget.promise = min((tree.progress - progress) / max(1 - progress, 1e-3), 1.0)
+        closed = (tree.progress - progress) / max(1 - progress, 1e-3)
+        self._pace = self._pace * (work / max(tree.work, 1)) ** 4 + closed
+        # A tree that ends closes ever more of itself for each unit of work.
+        needed = min(_FIRST_PACE * (tree.work / _TRIAL_WORK) ** 1.5, _STEADY_PACE)
+        is_on_pace = tree.work < _TRIAL_WORK or self._pace > needed
+        search.is_tree_promising = is_on_pace and tree.has_tableau and suits_kernel(search)
         if tree.is_over:
             self.is_done, search.checked_nodes = True, np.inf
 

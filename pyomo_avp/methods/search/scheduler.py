@@ -25,6 +25,7 @@ _WORK_BEFORE_THREADS = 15 * MILLISECOND
 _WORTH_A_THREAD = 1 * MILLISECOND
 _MEMORY = 0.3  # the share of the run so far that counts as "lately"
 _MODEST_GAIN = 0.1  # of the gap, in as much work as the run has had
+_MOST_LEAD = 1.0  # so a share of a quarter may fill a core
 _WITHOUT_A_POINT = 3.0  # the share of a worker for first points, until there is one
 _GLANCE = 0.05  # seconds between two looks at the clock
 
@@ -118,6 +119,11 @@ class Scheduler:
             account.share = worker.least_share + account.rate / best
             if self._search.x is None and worker.finds_first_points:
                 account.share += _WITHOUT_A_POINT
+        # A worker that gains nothing does not take a whole core: it would slow the others down.
+        if any(own.worker.is_essential for own in self._running):
+            due = [
+                worker for worker in due if self._accounts[worker].lead <= _MOST_LEAD * self._now
+            ]
         return min(due, key=lambda worker: self._accounts[worker].lead, default=None)
 
     def _pass_time(self, now: float) -> None:

@@ -31,7 +31,9 @@ def suits_kernel(search: Search) -> bool:
 
 
 def kernel_delay(search: Search) -> float:
-    if search.checked_nodes or search.needs_checked_nodes or suits_kernel(search):
+    base = search.base
+    is_quick = base.disjunctions.count > 0 and table_cells(base.lp) <= _QUICK_TABLEAU
+    if search.checked_nodes or search.needs_checked_nodes or is_quick:
         return 0.0
     if not search.clock.limited:  # the result must not depend on whether it is compiled
         return _BEFORE_COMPILING

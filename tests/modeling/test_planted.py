@@ -84,7 +84,8 @@ def test_the_witness_passes_every_technique(monkeypatch):
     )
     for seed in seeds(40):
         witness = witness_of(case := middling(seed))
-        judge(case, seed, witness, threads=2, time_limit=20)
+        other = [{}, {}, {"node_limit": 10**6}, {"lp_solver": "highs"}][seed % 4]
+        judge(case, seed, witness, threads=2, time_limit=20, **other)
         steps += witness.steps
     wanted = (
         "reading", "implied bounds", "lowering", "simplifying", "scaling", "relaxation", "tall",

@@ -39,7 +39,7 @@ class Dive:
     def make(self, batch: Indices, v: Vector, *, pinned: bool = False) -> None:
         """Take the side that is nearest to v. A `pinned` integer keeps to its one value."""
         own, random = self._choices.disjunctions, self._search.random
-        self._rank[batch] = self._rank.max() + 1 + np.arange(batch.size)
+        self._rank[batch] = self._rank.max(initial=0) + 1 + np.arange(batch.size)
         chosen = np.zeros(self._rank.size, dtype=bool)
         chosen[batch] = True
         missed = own.violations(own.levels(v))

@@ -26,7 +26,8 @@ _WORTH_A_THREAD = 1 * MILLISECOND
 _MEMORY = 0.3  # the share of the run so far that counts as "lately"
 _MODEST_GAIN = 0.1  # of the gap, in as much work as the run has had
 _MOST_LEAD = 1.0  # so a share of a quarter may fill a core
-_WITHOUT_A_POINT = 3.0  # the share of a worker for first points, until there is one
+# The share of a worker for first points, until there is one; and the slices that halve it.
+_WITHOUT_A_POINT, _PATIENCE = 3.0, 10
 _GLANCE = 0.05  # seconds between two looks at the clock
 
 
@@ -38,6 +39,7 @@ class _Account:
     gain: float = 0.0  # in shares of the gap
     booked: float = 0.0  # for its slices that are running
     share: float = 1.0
+    slices: int = 0  # in all
 
     @property
     def lead(self) -> float:
@@ -118,7 +120,7 @@ class Scheduler:
             account = self._accounts[worker]
             account.share = worker.least_share + account.rate / best
             if self._search.x is None and worker.finds_first_points:
-                account.share += _WITHOUT_A_POINT
+                account.share += _WITHOUT_A_POINT / (1 + account.slices / _PATIENCE)
         # A worker that gains nothing does not take a whole core: it would slow the others down.
         if any(own.worker.is_essential for own in self._running):
             due = [
@@ -139,6 +141,7 @@ class Scheduler:
         if self._search.clock.limited:
             budget.deadline = time.perf_counter() + 1.5 * budget.work / 1e9
         worker.slices_running += 1
+        self._accounts[worker].slices += 1
         self._accounts[worker].booked += budget.work
         self._running.append(own := _Slice(worker, budget, worker.slice(budget), self._now))
         self._resume(own, None, 0.0)

@@ -118,7 +118,8 @@ def open_at_root(search: Search, form: Form) -> Steps[tuple[CheckedLp, Verdict]]
     if search.relaxed is not None:
         lp.start_near(search.relaxed, search.basis if form is search.base else None)
     verdict = yield solving(lp)
-    search.raise_bound(verdict.bound, "root")
+    if search.options.method == "global":  # the others claim only what the plain relaxation proves
+        search.raise_bound(verdict.bound, "root")
     if form is search.base and search.basis is None and verdict.y is not None:
         search.relaxed, search.basis = verdict.z, lp.basic_variables()
     return lp, verdict

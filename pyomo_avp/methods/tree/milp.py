@@ -50,6 +50,7 @@ class Milp(Routine):
         self._budget, self._parts, self._closed = Budget(0), list[_Part](), np.inf
         self._own_bound, self._nodes = -np.inf, 0
         self._checked_nodes = _NODES_IF_SMALL * (search.form.lp.floor.size <= _SMALL_SIZE)
+        search.needs_checked_nodes = self._checked_nodes > 0
         self._is_finished = False
 
     @property
@@ -78,12 +79,9 @@ class Milp(Routine):
 
     def can_run(self) -> bool:
         search = self.search
-        if self.slices_running or (
-            self._steps is None and search.checked_nodes < self._checked_nodes
-        ):
-            search.needs_checked_nodes |= not self.slices_running
-            return False
-        return not self._is_finished or search.checked_nodes >= self._checked_nodes
+        search.needs_checked_nodes = search.checked_nodes < self._checked_nodes
+        is_waiting = search.needs_checked_nodes and (self._steps is None or self._is_finished)
+        return not (self.slices_running or is_waiting)
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._budget = budget
@@ -130,7 +128,6 @@ class Milp(Routine):
         milp, choices = MilpFormulation(form), Choices(form)
         if milp.is_doubtful:
             self._checked_nodes = min(_NODES_IF_DOUBTFUL, 1_000_000 // form.lp.floor.size)
-            search.needs_checked_nodes = True
         while self._parts:
             part = min(self._parts, key=lambda part: part.bound)
             z = None if part.bound >= search.cutoff else (yield from self._solve(milp, part))

@@ -114,9 +114,9 @@ class Tree:
 
     def _search_on(self, searcher: Searcher, budget: Budget) -> Steps[None]:
         search, status, outcome = self._search, searcher.status, POINT
-        is_linear = self.form.lp.hessian is None
+        is_linear = self.has_tableau or not self.form.is_curved
         status["uses_cutoff"] = is_linear and (
-            self.work >= _WORK_BEFORE_CUTOFF_ROW or search.objective < np.inf
+            self.work >= _WORK_BEFORE_CUTOFF_ROW or self._engine is None
         )
         left = max(budget.left, budget.work / 10)
         while outcome in (POINT, FAILED) and not search.proved:

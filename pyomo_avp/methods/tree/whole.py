@@ -71,9 +71,12 @@ class BranchAndBound(Worker):
     @property
     def least_share(self) -> float:
         """The bound shows little of what a tree achieves."""
-        if self.search.is_tree_promising or self.search.base.is_curved:
+        search = self.search
+        if search.is_tree_promising or search.base.is_curved or search.needs_checked_nodes:
             return 5.0
-        return 0.25 if suits_kernel(self.search) else 0.02
+        if search.x is None:  # it may find one, or show that there is none
+            return 2.0 if table_cells(search.base.lp) <= _QUICK_TABLEAU else 0.2
+        return 0.25 if suits_kernel(search) else 0.02
 
     def can_run(self) -> bool:
         search = self.search

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
-# One thread for everyone. BLAS reads these when it loads, so they come before the imports.
+# One thread for everyone's BLAS. It reads these when it loads, so they come before the imports.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 from pyomo_avp.cli import main as command_line
@@ -23,6 +23,7 @@ from .suites import (
     last_check,
     limits,
     nonlinear,
+    points,
     proofs,
     quadratic,
     services,
@@ -35,12 +36,14 @@ SUITES = {
     "local": proofs.local, "sparse": large.sparse, "equations": services.equations,
     "files": services.files, "batch": services.batch, "engines": services.engines,
     "fits": fits.tall, "curved": curved.trees, "qp": quadratic.convex, "limits": limits.overshoot,
-    "families": written.proofs, "large": written.too_large, "gdp": written.disjunctions,
+    "families": written.proofs, "more_families": written.more_proofs, "gdp": written.disjunctions,
+    "milp": written.plain_milps, "large": points.large, "more_large": points.more_large,
+    "timetables": points.timetables, "job_shops": points.job_shops,
     "threads": written.threads, "cold": written.cold_start, "memory": large.memory,
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
     "last_check": last_check.share_of_reading,
 }  # fmt: skip
-NEED_DATA = {"hu2008", "yu2018", "local"}
+NEED_DATA = {"hu2008", "yu2018", "local", "job_shops"}
 
 
 @dataclass

@@ -1,9 +1,10 @@
-"""One timed solve by pyomo-avp or by a peer, on one thread.
+"""One timed solve by pyomo-avp or by a peer. Ours is on one thread, unless the caller says not.
 
 SCIP gets SOS1 pairs, the same gap and its default settings, and only `optimize` is timed. Our time
 is the whole call, which for a Pyomo model includes reading it and loading the values.
 """
 
+import re
 import tempfile
 import time
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_avp
 
@@ -26,6 +28,12 @@ class Run:
     proved: bool
     value: float | None
     nodes: int = 0
+    bound: float = -np.inf
+    first_point: float = np.inf  # seconds
+
+    @property
+    def gap(self):
+        return np.inf if self.value is None else (self.value - self.bound) / abs(self.value)
 
 
 def timed(call, *arguments, **keywords):
@@ -60,11 +68,21 @@ def ours_on_lpcc(instance, **options):
 
 
 def ours_on_model(model, **options):
-    solver = pyo.SolverFactory("avp_sla")
-    seconds, results = timed(solver.solve, model, options={"threads": 1} | options)
-    nodes = results.solver.statistics.branch_and_bound.number_of_created_subproblems
-    value = pyo.value(model.cost, exception=False)
-    return Run(seconds, pyo.check_optimal_termination(results), value, nodes)
+    """For a minimisation."""
+    solver = SolverFactory("avp_sla")
+    lenient = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
+    seconds, results = timed(solver.solve, model, **lenient, **{"threads": 1} | options)
+    if results.incumbent_objective is not None:
+        seconds += timed(results.solution_loader.load_solution)[0]
+    first = re.search(r"^ *([\d.]+)s +\d+ +-?\d", results.solver_log, re.MULTILINE)
+    return Run(
+        seconds,
+        results.extra_info.status == "optimal",
+        pyo.value(model.cost, exception=False),
+        results.extra_info.nodes,
+        results.objective_bound,
+        float(first[1]) if first else np.inf,
+    )
 
 
 def highs_on_file(path, time_limit):
@@ -72,18 +90,15 @@ def highs_on_file(path, time_limit):
 
     highs = highspy.Highs()
     highs.resetGlobalScheduler(True)  # an earlier run may have fixed another number of threads
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": 1.0 * time_limit,
-        "mip_rel_gap": GAP,
-    }
+    options = {"output_flag": False, "time_limit": 1.0 * time_limit, "mip_rel_gap": GAP}
     for option in options.items():
         highs.setOptionValue(*option)
     highs.readModel(str(path))
     seconds, value = timed(highs.run)[0], highs.getInfo().objective_function_value
     proved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return Run(seconds, proved, value if np.isfinite(value) else None)
+    return Run(
+        seconds, proved, value if np.isfinite(value) else None, bound=highs.getInfo().mip_dual_bound
+    )
 
 
 def scip_on_file(path, time_limit):

@@ -121,7 +121,7 @@ def assignment(b, rng, agents=6, tasks=50):
 
 MORE_FAMILIES = [tardiness, medians, lot_sizing, strip_packing, hydro, warehouses, cut, assignment]
 MORE_LARGE = {
-    layout: {"rooms": 25},
+    layout: {"rooms": 18},
     discounts: {"plants": 40, "markets": 80},
     timetable: {"events": 200},
     tardiness: {"jobs": 80},

@@ -21,8 +21,9 @@ WHERE_TO_GET = """The public sets need --data FOLDER, with these subfolders:
            https://github.com/mitchjrpi/mitchjrpi.github.io
   yu2018/  input_compact_*.dat, from LPCC60probs/input_files/ in
            https://github.com/mitchjrpi/LPCCbnc
-Each needs an optima.csv of the published optima, with the columns file and optimum
-(and index, for hu2008)."""
+  jsplib/  any job shops from instances/ in https://github.com/tamy0612/JSPLIB
+The first two need an optima.csv of the published optima, with the columns file and optimum
+(and index, for hu2008). The third needs a best.csv, with the columns name and best."""
 
 
 def boxed_problem(k, m, n, seed):

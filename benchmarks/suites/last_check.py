@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
+from pyomo_avp.core.garbage import paused_collector
 from pyomo_avp.modeling.checking.last_check import LastCheck
-from pyomo_avp.modeling.garbage import paused_collector
 from pyomo_avp.modeling.reading.model import read_model
 
 from ..models import families

@@ -1,4 +1,7 @@
-"""Models as people write them, beside MILP solvers on an expert's formulation."""
+"""Models as people write them, beside MILP solvers on an expert's formulation.
+
+Everyone has their default settings, and so may use all the cores.
+"""
 
 import os
 import subprocess
@@ -9,13 +12,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..contenders import geometric_mean, highs_on_file, on_written, ours_on_model
-from ..models import families
+from ..models import families, more_families
 from ..models.modellers import ByHand, Disjunctive, Native
 
-SHIFT = 0.05  # seconds that are added to each time
+SHIFT = 0.05  # seconds that are added to each time, in the second figure
+QUICKER = "The quicker of HiGHS and SCIP"
 
 
-def _built(family, modeller, seed, **size):
+def built(family, modeller, seed, **size):
     return family(modeller(), np.random.default_rng(seed), **size)
 
 
@@ -28,8 +32,8 @@ def _race(settings, name, ours, peers):
     return ours, peer
 
 
-def _speedup(races):
-    return geometric_mean([(peer.seconds + SHIFT) / (ours.seconds + SHIFT) for ours, peer in races])
+def _speedup(races, shift=0.0):
+    return geometric_mean([(peer.seconds + shift) / (ours.seconds + shift) for ours, peer in races])
 
 
 def _summary(races):
@@ -39,35 +43,54 @@ def _summary(races):
     return f"{_speedup(races):.1f}× ({ours:.2f} s against {peer:.2f} s){unproved}"
 
 
+def _proofs(settings, chosen):
+    """Yields a row for each family. Returns the races with the default threads, and with one."""
+    cap, together, alone = 5 if settings.quick else 20, [], []
+    for family in chosen:
+        for seed in settings.seeds(3):
+            name, peers = f"{family.__name__} {seed}", on_written(built(family, ByHand, seed), cap)
+            for races, threads in ((together, None), (alone, 1)):
+                ours = ours_on_model(built(family, Native, seed), time_limit=cap, threads=threads)
+                races.append(_race(settings, name, ours, peers))
+        own = slice(-len(settings.seeds(3)), None)
+        result = f"{_summary(together[own])}; one thread {_speedup(alone[own]):.1f}×"
+        yield f"`{family.__name__}`", QUICKER, result
+    shifted = f"{_speedup(together, SHIFT):.1f}× and {_speedup(alone, SHIFT):.1f}×"
+    result = f"{_summary(together)}; one thread {_speedup(alone):.1f}×; shifted {shifted}"
+    yield f"Those {len(chosen)} together", QUICKER, result
+    return together
+
+
 def proofs(settings):
-    cap, peer = 5 if settings.quick else 20, "The quicker of HiGHS and SCIP"
-    for family in families.FAMILIES + families.MORE_FAMILIES:
+    settings.races["families"] = yield from _proofs(settings, families.FAMILIES)
+
+
+def more_proofs(settings):
+    yield from _proofs(settings, more_families.MORE_FAMILIES)
+
+
+def plain_milps(settings):
+    """We get the very MILP that HiGHS gets."""
+    cap = 5 if settings.quick else 20
+    for family in (families.commitment, more_families.lot_sizing, more_families.assignment):
         races = [
             _race(
                 settings,
                 f"{family.__name__} {seed}",
-                ours_on_model(_built(family, Native, seed), time_limit=cap),
-                on_written(_built(family, ByHand, seed), cap),
+                ours_on_model(built(family, ByHand, seed), time_limit=cap, threads=None),
+                on_written(built(family, ByHand, seed), cap, [highs_on_file]),
             )
             for seed in settings.seeds(3)
         ]
-        yield f"`{family.__name__}`", peer, _summary(races)
-        if family in families.FAMILIES:
-            settings.races.setdefault("families", []).extend(races)
-    yield "The first eight together", peer, _summary(settings.races["families"])
-
-
-def too_large(settings):
-    cap = 2 if settings.quick else 10
-    for family, size in families.TOO_LARGE:
-        ours = ours_on_model(_built(family, Native, settings.seed, **size), time_limit=cap)
-        peers = on_written(_built(family, ByHand, settings.seed, **size), cap)
-        best = min((run.value for run in peers if run.value is not None), default=None)
-        values = " against ".join(
-            "no point" if v is None else f"{v:.1f}" for v in (ours.value, best)
-        )
-        name = f"`{family.__name__}` {' × '.join(map(str, size.values()))}".strip()
-        yield f"{name}, at {cap} s", "The better peer's point", values + ", proved" * ours.proved
+        yield f"`{family.__name__}` by hand", "HiGHS", _summary(races)
+    cap = 2 if settings.quick else 12
+    for family in (families.commitment, more_families.lot_sizing):
+        size, gaps = (families.LARGE | more_families.MORE_LARGE)[family], []
+        for seed in settings.seeds(3):
+            ours = ours_on_model(built(family, ByHand, seed, **size), time_limit=cap, threads=None)
+            peer = on_written(built(family, ByHand, seed, **size), cap, [highs_on_file])[0]
+            gaps.append(f"{ours.gap:.2%} against {peer.gap:.2%}")
+        yield f"`{family.__name__}` by hand, large: the gap at {cap} s", "HiGHS", "; ".join(gaps)
 
 
 def disjunctions(settings):
@@ -75,11 +98,11 @@ def disjunctions(settings):
     for family, size in (
         (families.job_shop, {}),
         (families.layout, {"rooms": 5}),
-        (families.tardiness, {"jobs": 9}),
+        (more_families.tardiness, {"jobs": 9}),
     ):
         races = []
         for seed in settings.seeds(2):
-            model = _built(family, Disjunctive, seed, **size)
+            model = built(family, Disjunctive, seed, **size)
             copies = [
                 pyo.TransformationFactory(f"gdp.{way}").create_using(model)
                 for way in ("bigm", "hull")
@@ -98,7 +121,7 @@ def disjunctions(settings):
 def threads(settings):
     size = {"points": 28 if settings.quick else 35, "features": 7}
     one, two = (
-        ours_on_model(_built(families.l1_direction, Native, settings.seed, **size), threads=count)
+        ours_on_model(built(families.l1_direction, Native, settings.seed, **size), threads=count)
         for count in (1, 2)
     )
     assert one.proved and two.proved and np.isclose(one.value, two.value, rtol=2e-6)

@@ -86,7 +86,7 @@ class Options:
     strict_gap: float = _option(1e-5, _positive, "least amount by which a strict inequality holds")
     seed: int = _option(0, _count, "seed of every random choice")
     threads: int | None = _option(
-        None, _at_least_one, "threads of the tree (default: the cores, at most 8)"
+        None, _at_least_one, "threads of the search (default: the cores, at most 8)"
     )
     restarts: int = _option(50, _count, "local: restarts in a row without a better point")
     epsilon: float = _option(1e-3, _positive, "primal_dual: weight of the concave term")

@@ -54,19 +54,24 @@ class MilpRun:
         faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * _DUAL_TOL * unit)
         self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
         self.callback_work = 300_000 + 120 * lp.rows.matrix.nnz
-        self._highs = load(
-            lp.with_cost(lp.cost / unit),
-            integer,
-            mip_rel_gap=settings.rel_gap,
-            mip_abs_gap=settings.abs_gap / unit,
-            mip_feasibility_tolerance=_INTEGRALITY_TOL,
-            dual_feasibility_tolerance=_DUAL_TOL,
-            objective_bound=float(settings.cutoff / unit),
-            random_seed=settings.seed % 2**31,
-            presolve="on" if settings.presolve else "off",
-            time_limit=clock.remaining + 1e-3,
-            **{f"mip_heuristic_run_{name}": settings.has_heuristics for name in _HEURISTICS},
-            mip_find_analytic_centre=settings.has_heuristics,
+        # With no integer, HiGHS would solve an LP and leave its MILP bound at zero.
+        self._highs = (
+            None
+            if not integer.any()
+            else load(
+                lp.with_cost(lp.cost / unit),
+                integer,
+                mip_rel_gap=settings.rel_gap,
+                mip_abs_gap=settings.abs_gap / unit,
+                mip_feasibility_tolerance=_INTEGRALITY_TOL,
+                dual_feasibility_tolerance=_DUAL_TOL,
+                objective_bound=float(settings.cutoff / unit),
+                random_seed=settings.seed % 2**31,
+                presolve="on" if settings.presolve else "off",
+                time_limit=clock.remaining + 1e-3,
+                **{f"mip_heuristic_run_{name}": settings.has_heuristics for name in _HEURISTICS},
+                mip_find_analytic_centre=settings.has_heuristics,
+            )
         )
         if self._highs is not None:
             self._highs.changeObjectiveOffset(lp.offset / unit)

@@ -62,6 +62,19 @@ def test_rare_constructs():
     assert len(unproved) <= 1 + 0.005 * len(cases)
 
 
+def capped(seed):
+    """Rows with one term each are common among these."""
+    return Planted(
+        seed, terms=("cap", "cap", "abs", "extremum"), statements=["row"], free=seed % 10 == 1
+    )
+
+
+def test_caps():
+    cases = seeds(80)
+    unproved = [seed for seed in cases if not judge(capped(seed), seed, time_limit=10)]
+    assert len(unproved) <= 1 + 0.005 * len(cases)
+
+
 def middling(seed):
     """Each kind suits one way through the search."""
     return [

@@ -208,6 +208,13 @@ class Terms:
             ]
         )()
 
+    def _cap(self, depth):
+        """min(|e|, c), whose two flat ends may share an arm; or the same on a slope."""
+        e = self.near_zero(depth)
+        level = abs(e.value) + self.slack(0.5) if self.chance(0.6) else self.decimal(0, 3)
+        slope = e * self.decimal() if self.chance(0.3) else 0
+        return extremum([abs(e), level], largest=False) + slope
+
     def _abs(self, depth):
         return abs(self.near_zero(depth))
 

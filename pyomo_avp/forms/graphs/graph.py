@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ...core.rounding import hidden_error, net
-from .pieces import Pieces, Unsuitable, added, folded, nearness, reaches, same_slope, scaled
+from .pieces import Pieces, Unsuitable, added, flat, folded, nearness, reaches, same_slope
 
 _FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond it becomes a ray
 
@@ -70,7 +70,7 @@ def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:
 
 def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
     """Over the part that the domains of all the uses, and these other domains, have in common."""
-    domain = folded(added, [scaled(use.function, 0) for use in uses] + domains)
+    domain = folded(added, [flat(use.function) for use in uses] + domains)
     kinks = sorted({piece[0] for use in uses for piece in use.function[1:]})
     hard = sorted(kink for use in uses for kink in _nonconvex_kinks(use))
     if not domain or any(not abs(piece[3]) < 10 * _FAR for use in uses for piece in use.function):

@@ -61,6 +61,11 @@ def scaled(f: Pieces, factor: float) -> Pieces:
     return [(start, end, factor * slope, factor * level) for start, end, slope, level in f]
 
 
+def flat(f: Pieces) -> Pieces:
+    """Zero on the domain of f, with one piece for each interval."""
+    return _tidy(scaled(f, 0))
+
+
 def added(f: Pieces, g: Pieces) -> Pieces:
     return _tidy([(a, b, net(p[2], q[2]), net(p[3], q[3])) for a, b, p, q in _overlaps(f, g)])
 

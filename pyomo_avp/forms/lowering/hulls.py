@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_ranges, entry_rows, starts
+from ...core.garbage import paused_collector
 from ...core.rounding import EPSILON, hidden_error
 from ..disjunctions import Disjunctions
 from ..graphs.families import Families, Family, worked_out
@@ -135,8 +136,13 @@ def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunction
 
 
 def lower_hulls(builder: Builder, families: Families, wanted: Mask) -> None:
-    if not (wanted.any() and (hulls := list(_hulls(builder, families, wanted)))):
-        return
+    if wanted.any():
+        with paused_collector:
+            if hulls := list(_hulls(builder, families, wanted)):
+                _add_hulls(builder, hulls)
+
+
+def _add_hulls(builder: Builder, hulls: list[_Hull]) -> None:
     builder.has_duals = False
     sources = np.array([hull.source for hull in hulls])
     expressions, counts = builder.sources.matrix[sources], [len(hull.places) for hull in hulls]

@@ -16,11 +16,12 @@ from ...forms.form import Region
 from ..points.sla_step import step_at
 from ..search.choices import Choices
 from ..search.search import SETTLED, Search
-from ..search.worker import Routine, Steps, finished, solving
+from ..search.worker import MILLISECOND, Routine, Steps, finished, solving
 from ..tree.engine_nodes import EngineNodes
 from ..tree.objective import Objective
 
 _SLA_ITERATIONS = 30
+_LONG_SOLVE = 100 * MILLISECOND
 _ZERO_MULTIPLIER = 1e-9  # as a share of the largest cost
 
 
@@ -54,6 +55,10 @@ class Relaxation(Routine):
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.form
         choices, lp = Choices(form), search.open(form.lp, tally=Tally())
+        if lp.expected_work > _LONG_SOLVE:
+            search.offer_unsettled(
+                np.zeros(form.lp.width)
+            )  # for many models, doing nothing is allowed
         verdict = yield solving(lp)
         search.offer_dual(verdict.bound, verdict.y)
         if verdict.outcome is Outcome.OPTIMAL and verdict.z is not None:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...core.arrays import Vector
+from ...core.garbage import paused_collector
 from ...core.residual import Ruling
-from ..garbage import paused_collector
 from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
 from ..reading.reader import Written

@@ -12,11 +12,11 @@ from pyomo.core.kernel.variable import IVariable
 from pyomo.gdp import Disjunct, Disjunction
 
 from ...core.arrays import Indices, Vector
+from ...core.garbage import paused_collector
 from ...core.options import Options
 from ...core.rounding import stated_bounds
 from ...forms.convexity import analyse
 from ...forms.program import Affine, Program
-from ..garbage import paused_collector
 from .assembly import affine, assemble, terms_in_use
 from .components import active_components
 from .program_builder import Filler

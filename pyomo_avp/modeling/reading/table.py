@@ -14,7 +14,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError
-from ..garbage import paused_collector
+from ...core.garbage import paused_collector
 from .constructs import (
     complementarity,
     conditions,

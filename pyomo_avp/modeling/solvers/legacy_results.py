@@ -10,8 +10,8 @@ from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from ...core.garbage import paused_collector
 from ...core.status import Reason, Status
-from ..garbage import paused_collector
 from .answer import Answer, is_optimum
 
 _LIMITS = {

@@ -12,10 +12,10 @@ from pyomo.core.kernel.objective import IObjective
 from pyomo.mpec import Complementarity
 
 from ....core.arrays import Vector
+from ....core.garbage import paused_collector
 from ....core.rounding import net
 from ....forms.linear import Rows
 from ....forms.nonlinear.program import NonlinearProgram
-from ...garbage import paused_collector
 from ..algebra import Sum
 from ..assembly import affine
 from ..components import active_components

@@ -1,13 +1,13 @@
-"""Pauses the cycle collector while a model is read or loaded.
+"""Pauses the cycle collector while a model is read, lowered or loaded.
 
-Both make a few objects for each variable, and each collection would walk the whole model. Pyomo's
+These make a few objects for each variable, and each collection would walk the whole model. Pyomo's
 own `PauseGC` raises when threads leave it out of order.
 """
 
 import gc
 from collections.abc import Callable
 
-from ..core.shared_setting import SharedSetting
+from .shared_setting import SharedSetting
 
 
 def _pause() -> Callable[[], None]:

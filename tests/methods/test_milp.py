@@ -1,0 +1,105 @@
+"""HiGHS's MILP solver as a worker: its formulation, and when its bound counts."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from nested import NestedCase
+from oracle import by_sign_patterns
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array
+from support import assert_proves, seeds, small_problem, solve_model, status_of
+
+from benchmarks.contenders import highs_on_file, on_written, ours_on_model
+from benchmarks.models import families, more_families
+from benchmarks.models.modellers import ByHand, Native
+from pyomo_avp import Problem, solve
+from pyomo_avp.forms.linear import Rows
+from pyomo_avp.forms.lowering.steps import lower
+from pyomo_avp.forms.numerics.scaling import scale
+from pyomo_avp.methods.bounds.presolve import presolved
+from pyomo_avp.methods.search import roster
+from pyomo_avp.methods.tree import milp as worker
+from pyomo_avp.methods.tree.ill_conditioning import clearances
+from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
+from pyomo_avp.methods.tree.whole import BranchAndBound
+from pyomo_avp.modeling.reading.model import read_model
+
+
+def formulation(model):
+    form = presolved(scale(lower(read_model(model).program)))
+    return form, MilpFormulation(form)
+
+
+def by_scipy(lp, whole):
+    rows = LinearConstraint(lp.rows.matrix, lp.rows.lower, lp.rows.upper)
+    found = milp(lp.cost, constraints=rows, integrality=whole, bounds=Bounds(lp.lower, lp.upper))
+    return found.fun + lp.offset
+
+
+@pytest.mark.parametrize(
+    ("family", "size"),
+    [
+        (families.heating, {"hours": 24}),
+        (families.steps, {"points": 12}),
+        (families.capped_fit, {"points": 20, "features": 7}),
+        (families.discounts, {"plants": 4, "markets": 4}),
+        (families.landing, {"planes": 6}),
+        (families.commitment, {"units": 4, "hours": 8}),
+        (more_families.hydro, {"hours": 6}),
+        (more_families.lot_sizing, {"items": 2, "periods": 4}),
+    ],
+)
+def test_the_formulation_is_exact_and_as_tight_as_an_experts(family, size):
+    native, expert = (family(way(), np.random.default_rng(1), **size) for way in (Native, ByHand))
+    form, own = formulation(native)
+    lp, binaries = own.within(form.root), sum(v.is_binary() for v in expert.v.values())
+    best = on_written(expert, 60, [highs_on_file])[0].value
+    assert by_scipy(lp, own.integer) == pytest.approx(best, rel=2e-4)
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(expert)
+    relaxed = on_written(expert, 60, [highs_on_file])[0].value
+    assert by_scipy(lp, 0) >= relaxed - 1e-5 * (1 + abs(relaxed))
+    assert own.integer.sum() <= binaries
+
+
+@pytest.fixture
+def highs_first(monkeypatch):
+    monkeypatch.setattr(worker, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(worker, "_MOST_UNSAFE", 1)
+    monkeypatch.setattr(BranchAndBound, "delay", np.inf)
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, worker.Milp, BranchAndBound))
+
+
+@pytest.mark.usefixtures("highs_first")
+def test_enumeration_with_highs_first():
+    """Many of these have disjunctions with no bounds, which get no binaries."""
+    for seed in seeds(40):
+        data, case = small_problem(seed, integers=seed % 2), NestedCase(seed)
+        assert_proves(Problem(**data), solve(Problem(**data)), by_sign_patterns(data), seed)
+        answer = case.answer()
+        assert solve_model(case.model) == status_of(answer), seed
+        if np.isfinite(answer):
+            assert case.sense * case.model.cost() == pytest.approx(answer, abs=2e-6, rel=2e-6)
+
+
+def test_ordinary_data_is_not_in_doubt():
+    for seed in range(6):
+        model = families.commitment(Native(), np.random.default_rng(seed), units=60, hours=24)
+        assert not formulation(model)[1].is_doubtful, seed
+
+
+@pytest.mark.parametrize(("tie", "is_typed"), [(1e-6, False), (1e-11, True)])
+def test_a_tie_among_many_numbers_is_cleared_or_doubted(tie, is_typed):
+    matrix = np.random.default_rng(0).uniform(1, 9, (400, 2))
+    matrix[0] = 1, 1 + tie
+    rows = Rows(csr_array(matrix), np.full(400, -np.inf), np.full(400, 40.0))
+    room, is_doubtful = clearances(rows, np.ones(2, dtype=bool))
+    assert is_doubtful == is_typed and (is_typed or (room[0] > 10 * tie and (room > 0).sum() < 5))
+
+
+@pytest.mark.usefixtures("highs_first")
+def test_the_bound_of_highs_survives_a_limit():
+    model = more_families.cut(ByHand(), np.random.default_rng(1), nodes=24)
+    form, own = formulation(model)
+    relaxed, best = (by_scipy(own.within(form.root), whole) for whole in (0, own.integer))
+    stopped = ours_on_model(model, node_limit=3)
+    assert not stopped.proved and 0.95 * relaxed < stopped.bound <= best

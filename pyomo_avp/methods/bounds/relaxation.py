@@ -49,18 +49,24 @@ class Relaxation(Routine):
 
     name, is_essential = "relaxation", True
 
+    @property
+    def least_share(self) -> float:
+        return 0.3 if self.search.is_relaxed else 5.0
+
     def can_run(self) -> bool:
         return not self.slices_running
 
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.form
         choices, lp = Choices(form), search.open(form.lp, tally=Tally())
-        if lp.expected_work > _LONG_SOLVE:
+        if is_long := lp.expected_work > _LONG_SOLVE:
             search.offer_unsettled(
                 np.zeros(form.lp.width)
             )  # for many models, doing nothing is allowed
         verdict = yield solving(lp)
         search.offer_dual(verdict.bound, verdict.y)
+        # On a large model, the other workers do not wait for SLA.
+        search.relaxed, search.is_relaxed = verdict.z, is_long
         if verdict.outcome is Outcome.OPTIMAL and verdict.z is not None:
             v = choices.values(verdict.z, form.root)
             if not choices.violated(v, form.root).size:
@@ -69,7 +75,7 @@ class Relaxation(Routine):
                 search.offer_unsettled(verdict.z)
             elif not form.integer.any():
                 yield from _sla_on_face(search, lp, verdict, v)
-        search.relaxed, search.is_relaxed = verdict.z, True
+        search.is_relaxed = True
         lp.close()
 
 

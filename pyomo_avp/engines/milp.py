@@ -55,7 +55,7 @@ class MilpRun:
         self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
         self.callback_work = 300_000 + 120 * lp.rows.matrix.nnz
         # With no integer, HiGHS would solve an LP and leave its MILP bound at zero.
-        self._highs = (
+        self._highs: Any = (
             None
             if not integer.any()
             else load(

@@ -39,11 +39,8 @@ class Nodes:
         return Nodes(self.bounds[rows], self.flags[rows], self.facts[rows])
 
     def __setitem__(self, rows: Any, nodes: "Nodes") -> None:
-        self.bounds[rows], self.flags[rows], self.facts[rows] = (
-            nodes.bounds,
-            nodes.flags,
-            nodes.facts,
-        )
+        self.bounds[rows], self.flags[rows] = nodes.bounds, nodes.flags
+        self.facts[rows] = nodes.facts
 
 
 class Searcher:

@@ -10,14 +10,14 @@ from ...engines.checked import Tally
 from ...forms import witness
 from ...forms.form import Form
 from ..search.choices import Choices
+from ..search.pacing import unless_promising
 from ..search.worker import MILLISECOND, Routine, Steps, Task, solving
-from ..tree.whole import unless_promising
 from .cuts import batches_of_cuts
 
 _ROUNDS = 40
 _STALL = 0.03  # rounds end when they close less of the remaining gap than this
 _WORTHWHILE = 0.4  # share of the gap that the cuts must close, to repay a slower LP
-_DELAY = 50 * MILLISECOND
+_DELAY = 60 * MILLISECOND
 _WORK_PER_CUT = 0.3 * MILLISECOND
 
 

@@ -10,15 +10,15 @@ from ...core.arrays import Indices, Mask, Vector
 from ...engines.checked import CheckedLp, Verdict
 from ...forms.form import Region
 from ..search.choices import Choices
+from ..search.pacing import descent_delay
 from ..search.search import SETTLED, Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
-from ..tree.whole import descent_delay
 from .polish import polish
 
 _BATCH = 0.3  # of the violated choices
 _CONFLICTS = 20  # and one for every tenth choice
 _FAR = 1e6  # along a ray
-_DELAY = 20 * MILLISECOND
+_DELAY = 40 * MILLISECOND
 
 
 class Dive:

@@ -24,11 +24,12 @@ from ...core.arrays import (
 )
 from ...engines.checked import Tally
 from ...forms.form import Form
+from ..search.pacing import descent_delay
 from ..search.worker import MILLISECOND, Routine, Steps, Task
-from ..tree.whole import descent_delay
 from .polish import polish
 
 _MET = 1e-7
+_LONG_ROW = 12
 _CANDIDATES = 12  # values for a column, in one step
 _MOST_COLUMNS, _MOST_CELLS = 150, 15_000  # in one step
 _LARGEST_TABLE = 3_000_000
@@ -176,7 +177,10 @@ class FeasibilityJump(Routine):
 
     @property
     def delay(self) -> float:
-        return descent_delay(self.search, _DELAY)
+        """A jump in a dense model breaks more than it mends."""
+        rows = self.search.form.lp.rows
+        is_dense = rows.matrix.nnz > _LONG_ROW * rows.count
+        return descent_delay(self.search, _DELAY * (20 if is_dense else 1))
 
     def can_run(self) -> bool:
         return self.search.x is None and not self.slices_running

@@ -6,6 +6,7 @@ from ...core.arrays import Vector
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Region
+from ..search.pacing import is_tree_promising
 from ..search.search import SETTLED, Search
 from ..search.worker import MILLISECOND, Budget, Routine, Steps, solving
 
@@ -57,11 +58,14 @@ class Rounding(Routine):
 
     @property
     def delay(self) -> float:
-        return 0.0 if self.search.base.is_curved else _ROUNDING_DELAY
+        search = self.search
+        if search.base.is_curved or not is_tree_promising(search):
+            return 0.0
+        return max(_ROUNDING_DELAY, search.outlook.root_work or 0.0)
 
     @property
     def least_share(self) -> float:
-        return 0.1 if self.search.is_tree_promising else 3.0
+        return 0.1 if is_tree_promising(self.search) else 3.0
 
     def steps(self) -> Steps[None]:
         search = self.search

@@ -13,9 +13,9 @@ import numpy as np
 from ...core.arrays import Vector
 from ...engines.checked import CheckedLp
 from ..search.choices import Choices
+from ..search.pacing import descent_delay, suits_kernel
 from ..search.search import SETTLED, Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
-from ..tree.whole import descent_delay
 from .dive import Dive
 from .polish import polish
 from .sla_step import step_at
@@ -23,7 +23,7 @@ from .sla_step import step_at
 _SLA_ITERATIONS = 150
 _FIRST_PENALTY = 0.01  # as a share of what a unit of a column costs
 _GROWTH, _MOST_GROWTH = 3.0, 1e12
-_DELAY = 35 * MILLISECOND
+_DELAY = 4 * MILLISECOND
 
 
 class _Descents:
@@ -94,11 +94,15 @@ class FirstDescent(Routine):
 
     @property
     def delay(self) -> float:
-        return descent_delay(self.search, _DELAY)
+        return descent_delay(self.search, _DELAY if self.search.x is None else 8 * _DELAY)
 
     @property
     def least_share(self) -> float:
-        return 0.02 if self._has_descended or self.search.finder == "tree" else 0.3
+        search = self.search
+        if self._has_descended or search.finder == "tree":
+            return 0.02
+        # A small tree with no point cannot prune, and one descent often gives it the optimum.
+        return 20.0 if search.x is None and suits_kernel(search) else 0.3
 
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.base

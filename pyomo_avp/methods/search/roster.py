@@ -17,7 +17,7 @@ from .search import Search
 from .worker import Worker
 
 GLOBAL = (
-    Relaxation, UserStart, Rounding, Parts, BranchAndBound, Milp, Diving, FeasibilityJump,
+    Relaxation, UserStart, Parts, Rounding, BranchAndBound, Milp, Diving, FeasibilityJump,
     Neighbourhoods, Polishing, Tightening, Cutting, Restarts,
 )  # fmt: skip
 LOCAL = Relaxation, UserStart, Rounding, LocalRestarts, FeasibilityJump

@@ -107,11 +107,14 @@ class Scheduler:
         """The one that is furthest behind its share of the recent work."""
         if self._search.clock.limited:
             self._pass_time((time.perf_counter() - self._started) * 1e9)
-        outlook = max([self._now, *(own.due for own in self._running)])
-        if len(self._running) >= (self._lanes if outlook >= _WORK_BEFORE_THREADS else 1):
+        horizon = max([self._now, *(own.due for own in self._running)])
+        if len(self._running) >= (self._lanes if horizon >= _WORK_BEFORE_THREADS else 1):
             return None
         ready = [worker for worker in self._accounts if not worker.is_done and worker.can_run()]
-        due = [worker for worker in ready if worker.delay <= self._now]
+        if self._search.is_relaxed and self._search.outlook.root_work is None:
+            self._search.outlook.root_work = self._now
+        age = self._now - (self._search.outlook.root_work or 0.0)
+        due = [worker for worker in ready if worker.delay <= age]
         if not any(worker.is_essential for worker in [*due, *(s.worker for s in self._running)]):
             due += sorted((own for own in ready if own.is_essential), key=lambda own: own.delay)[:1]
         # A gain counts against the best one, or against a modest one if none is any better.
@@ -210,9 +213,11 @@ class Scheduler:
         for own in self._running:
             if own.task is not None and own.task.cancel is not None:
                 own.task.cancel()
-        with self._search.clock.halted():
-            self._threads.shutdown()
-        for own in self._running:
-            own.steps.close()
-        for worker in self._accounts:
-            worker.close()
+        try:
+            with self._search.clock.halted():
+                self._threads.shutdown()
+            for own in self._running:
+                own.steps.close()
+        finally:  # or a second Ctrl-C would leave HiGHS paused, and the process unable to exit
+            for worker in self._accounts:
+                worker.close()

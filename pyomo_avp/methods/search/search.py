@@ -26,6 +26,7 @@ from ..bounds.presolve import presolved, with_envelopes
 from ..convex.conic import CheckedConic
 from ..convex.hinges import is_tall
 from ..convex.tall import TallEngine
+from .outlook import Outlook
 
 # An arm or an integer this close to holding, in scaled units, is worth a residual check.
 SETTLED = 1e-9
@@ -75,10 +76,8 @@ class Search:
         self.basis: Mask | None = None
         self._tighter: Form | None = None
         self.tightest_optimum: Vector | None = None
-        self.tree_bound, self.is_in_parts = -np.inf, False
-        self.is_tree_promising = False  # whether it is closing at a pace that will see it end
-        # The tree's nodes, and whether HiGHS's bound is waiting for more of them.
-        self.checked_nodes, self.needs_checked_nodes = 0.0, False
+        self.outlook = Outlook()
+
         self.finder = self._at_work = ""  # the worker behind the incumbent
         self.on_point: Callable[[], None] | None = None
         self.seconds: dict[str, float] = defaultdict(float)  # of each worker
@@ -103,8 +102,8 @@ class Search:
 
     def offer_form(self, form: Form, optimum: Vector | None, bound: float) -> None:
         """The tree starts again on it, if its root alone is better than the whole tree so far."""
-        if bound > self.tree_bound:
-            self._tighter, self.tightest_optimum, self.tree_bound = form, optimum, bound
+        if bound > self.outlook.tree_bound:
+            self._tighter, self.tightest_optimum, self.outlook.tree_bound = form, optimum, bound
 
     @contextmanager
     def at_work(self, name: str, seconds: float = 0.0) -> Iterator[None]:
@@ -136,12 +135,6 @@ class Search:
             return False
         gap = self.gap + allowed_gap(Options(), self.objective)
         return self._claimed > self.objective + _MISPLACED * gap and self._check(self.x).excess <= 0
-
-    @property
-    def relative_gap(self) -> float:
-        """For steering the effort. The objective's constant does not count."""
-        size = abs(self.objective - self.form.lp.offset)
-        return (self.objective - self.bound) / max(size, 1e-300) if self.x is not None else np.inf
 
     @property
     def cutoff(self) -> float:

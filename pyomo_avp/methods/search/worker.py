@@ -60,7 +60,7 @@ class Worker(ABC):
 
     @property
     def delay(self) -> float:
-        """The work that a run must outlast, before it repays this one's setting up."""
+        """The work after the relaxation that a run must outlast, to repay setting this one up."""
         return 0.0
 
     @property

@@ -22,7 +22,7 @@ _MOST_ENDLESS = 300  # branches in a row
 
 
 @dataclass(frozen=True)
-class Finding:
+class Examined:
     """A bound for a node, and the choices to split it on at v. With none, it is finished."""
 
     bound: float
@@ -43,7 +43,7 @@ class EngineNodes:
 
     def examine(
         self, region: Region, bound: float, objective: Objective, leaf: Vector | None = None
-    ) -> Steps[Finding]:
+    ) -> Steps[Examined]:
         search, form, places = self._search, self.form, self._places
         if leaf is not None:
             self.leaves = [*self.leaves[-3:], leaf[: form.lp.width]]
@@ -67,7 +67,7 @@ class EngineNodes:
 
     def _solve(
         self, lp: CheckedLp, region: Region, bound: float, objective: Objective, is_guided: bool
-    ) -> Steps[Finding]:
+    ) -> Steps[Examined]:
         search, choices, refused = self._search, self._choices, None
         for careful in (False, True):
             lp.set_bounds(region.floor, region.ceiling)
@@ -75,7 +75,7 @@ class EngineNodes:
             if verdict.bound == np.inf or not is_guided:
                 bound = max(bound, verdict.bound)
             if bound >= objective.outer_cutoff:
-                return Finding(bound)
+                return Examined(bound)
             if verdict.z is None:
                 break
             v = choices.values(verdict.z, region)
@@ -84,11 +84,11 @@ class EngineNodes:
             else:
                 violated, v = self._along_ray(region, v, verdict.ray)
             if bound >= objective.outer_cutoff or search.proved:
-                return Finding(bound)
+                return Examined(bound)
             if not violated.size:  # the check refused a point that holds up to a tolerance
                 violated = choices.violated(v, region, tolerance=0.0)
             if violated.size:
-                return Finding(bound, violated, v, verdict.bound)
+                return Examined(bound, violated, v, verdict.bound)
             refused = v if verdict.ray is None else None
         return self._after_failure(region, bound, refused)
 
@@ -110,27 +110,29 @@ class EngineNodes:
         if (crossed := choices.crossed_by_ray(v, ray, region)).size:
             return crossed, form.lp.extended(further)
         if not violated.size:
-            _ = search.offer_ray(z, ray) or search.offer_ray(further, ray)
+            if not search.offer_ray(z, ray):
+                search.offer_ray(further, ray)
         elif (known := search.z) is not None:  # its integers are whole already
             crossed = choices.crossed_by_ray(form.lp.extended(known), ray, form.root)
-            _ = crossed.size or search.offer_ray(known, ray)
+            if not crossed.size:
+                search.offer_ray(known, ray)
         return violated, v
 
-    def _after_failure(self, region: Region, bound: float, refused: Vector | None) -> Finding:
+    def _after_failure(self, region: Region, bound: float, refused: Vector | None) -> Examined:
         """A failure proves nothing. Smaller pieces may be easier; otherwise the bound stays."""
         choices, whole = self._choices, self._choices.integers
         self._failures += 1
         if self._failures > _MOST_FAILURES:
-            return Finding(bound)
+            return Examined(bound)
         if (undecided := choices.undecided(region)).size:
-            return Finding(bound, undecided, np.zeros(region.floor.size))
+            return Examined(bound, undecided, np.zeros(region.floor.size))
         loose = np.flatnonzero(region.floor[whole] < region.ceiling[whole])
         if refused is None or not loose.size:
-            return Finding(bound)
+            return Examined(bound)
         # The model may take other whole values. Branch beside the ones that it has refused.
         v, column = refused.copy(), whole[loose[0]]
         v[column] = min(np.round(v[column]) + 0.5, region.ceiling[column] - 0.5)
-        return Finding(bound, choices.disjunctions.count + loose[:1], v)
+        return Examined(bound, choices.disjunctions.count + loose[:1], v)
 
     def _stop_if_endless(self, violated: Indices) -> None:
         """Branching on integers that have no bounds can go on forever, and gain nothing."""

@@ -20,16 +20,22 @@ from ..bounds.by_lps import limited_by_lps
 from ..bounds.implied import reaches
 from ..points.polish import polish
 from ..search.choices import Choices
+from ..search.pacing import (
+    is_gap_hopeless,
+    is_tree_promising,
+    kernel_delay,
+    suits_kernel,
+    unless_promising,
+)
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Routine, Steps, Task
 from .milp_formulation import SAFE_REACH, MilpFormulation, safe_disjunctions
-from .whole import kernel_delay, suits_kernel, unless_promising
 
 # Nodes that the checked tree gets before HiGHS is believed: on a small model, and on one in doubt.
 _SMALL_SIZE, _NODES_IF_SMALL, _NODES_IF_DOUBTFUL = 100, 50, 2000
 _MOST_LIMITS_BY_LPS = 600
 _MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
-_WIDE_GAP, _CREDIT = 0.1, 1.5  # relative; and the seconds for which it may lead on such a gap
+_CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
 _DELAY = 20 * MILLISECOND
 _OWN_CORE = 5.0
 _LEADING = 0.9  # its own gap may be a little wider than the search's
@@ -50,58 +56,63 @@ class Milp(Routine):
         self._budget, self._parts, self._closed = Budget(0), list[_Part](), np.inf
         self._own_bound, self._nodes = -np.inf, 0
         self._checked_nodes = _NODES_IF_SMALL * (search.form.lp.floor.size <= _SMALL_SIZE)
-        search.needs_checked_nodes = self._checked_nodes > 0
+        search.outlook.needs_checked_nodes = self._checked_nodes > 0
         self._is_finished = False
 
     @property
     def delay(self) -> float:
-        """Most models need only the relaxation, and a small one's tree is often done by then."""
+        """Many models need only the relaxation, or a short tree."""
         search = self.search
-        return (
-            0.0
-            if search.is_relaxed and not suits_kernel(search)
-            else unless_promising(search, _DELAY)
-        )
+        if suits_kernel(search):
+            return unless_promising(search, _DELAY) if search.is_relaxed else np.inf
+        return 0.0 if search.is_relaxed else _DELAY
 
     @property
     def least_share(self) -> float:
         """It shows nothing until its cuts are in. It keeps a core for as long as it leads."""
         search = self.search
-        gap, own = search.objective - search.bound, search.objective - self._own_bound
         if search.x is None or not search.form.disjunctions.count:
             return _OWN_CORE
-        if search.is_tree_promising:
+        if is_tree_promising(search):
             return 0.7
-        is_leading = self._own_bound == -np.inf or not self._nodes or gap >= _LEADING * own
-        is_wide = search.relative_gap > _WIDE_GAP
-        is_hopeless = is_wide and search.clock.limited and search.seconds[self.name] > _CREDIT
-        return _OWN_CORE if is_leading and not is_hopeless else 0.1
+        is_hopeless = is_gap_hopeless(search) and search.seconds[self.name] > _CREDIT
+        return _OWN_CORE if self._leads and not is_hopeless else 0.1
+
+    @property
+    def _leads(self) -> bool:
+        search = self.search
+        gap, own = search.objective - search.bound, search.objective - self._own_bound
+        return self._own_bound == -np.inf or not self._nodes or gap >= _LEADING * own
 
     def can_run(self) -> bool:
         search = self.search
-        search.needs_checked_nodes = search.checked_nodes < self._checked_nodes
-        is_waiting = search.needs_checked_nodes and (self._steps is None or self._is_finished)
+        search.outlook.needs_checked_nodes = search.outlook.checked_nodes < self._checked_nodes
+        is_waiting = search.outlook.needs_checked_nodes and (
+            self._steps is None or self._is_finished
+        )
         return not (self.slices_running or is_waiting)
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._budget = budget
         if not self._is_finished:
+            self.search.outlook.is_milp_leading = self._leads
             yield from super().slice(budget)
+            self.search.outlook.is_milp_leading = self._leads and not self.is_done
             self._is_finished = self.is_done
         self.is_done = self._is_finished and self._publish()
 
     def _publish(self) -> bool:
         """Returns whether there is nothing left to hold back."""
         bound = min([self._closed, *(part.bound for part in self._parts)])
-        if bound == -np.inf or self.search.checked_nodes >= self._checked_nodes:
+        if bound == -np.inf or self.search.outlook.checked_nodes >= self._checked_nodes:
             self.search.raise_bound(bound, "MILP")
             return True
         return False
 
     def close(self) -> None:
-        super().close()
         if self._run is not None:
             self._run.close()
+        super().close()
 
     def _bounded_form(self) -> Steps[Form]:
         form = self.search.presolved

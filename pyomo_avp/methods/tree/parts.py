@@ -3,6 +3,9 @@
 Their trees then add up, where in one search they would multiply.
 """
 
+from collections import deque
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -12,12 +15,13 @@ from ...forms.form import Form
 from ..search.choices import Choices
 from ..search.search import Search, allowed_gap
 from ..search.subproblem import Subproblem, cut_out
-from ..search.worker import Budget, Steps, Worker
+from ..search.worker import MILLISECOND, Budget, Steps, Worker
 from .engine_nodes import EngineNodes
 from .tree import Tree, fits_tableau
 
 _FEWEST_CHOICES = 12  # in all, below which one tree is quicker than setting up several
 _MOST_PARTS = 300
+_WORK_TO_CUT_OUT = 1.5 * MILLISECOND
 
 
 def _labels(form: Form) -> Indices:
@@ -46,6 +50,13 @@ def _groups(form: Form, start: Vector) -> list[Mask]:
     return [group == number for number in np.unique(group)] if opened.size > 1 else []
 
 
+@dataclass
+class _Part:
+    free: Mask
+    search: Subproblem | None = None  # it is cut out at its first turn
+    tree: Tree | None = None  # until it is over
+
+
 class Parts(Worker):
     """If their points fail the check together, or a gap stays open, the whole tree takes over."""
 
@@ -53,13 +64,13 @@ class Parts(Worker):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._parts: list[tuple[Mask, Subproblem]] = []
-        self._trees: dict[Subproblem, Tree | None] = {}  # those that are not over, in turn
+        self._parts: list[_Part] = []
+        self._turns: deque[_Part] = deque()
         self._offered = np.inf
 
     @property
     def least_share(self) -> float:
-        return 0.6
+        return 5.0
 
     def can_run(self) -> bool:
         return self.search.is_relaxed and super().can_run()
@@ -67,52 +78,55 @@ class Parts(Worker):
     def _divide(self) -> None:
         search, base, options = self.search, self.search.base, self.search.options
         is_usable = options.node_limit is None and options.lp_solver == "auto"
-        if search.relaxed is None or search.bound == -np.inf or not is_usable:
-            return
-        if base.is_curved or not base.disjunctions.count:
-            return
-        groups, nothing = _groups(base, search.relaxed), np.zeros(base.lp.width)
-        gap = min(allowed_gap(options, 0.0), 1e-6) / max(len(groups), 1)
-        for free in groups:
-            part = Subproblem(search, cut_out(base, base.root, free, nothing)[0], gap)
-            self._parts.append((free, part))
-            self._trees[part] = None
-        search.kernel.may_compile |= bool(groups)
+        is_usable = is_usable and base.disjunctions.count > 0 and not base.is_curved
+        if is_usable and search.relaxed is not None and search.bound > -np.inf:
+            self._parts = list(map(_Part, _groups(base, search.relaxed)))
+            self._turns.extend(self._parts)
+            search.kernel.may_compile |= bool(self._parts)
+
+    def _take_turn(self, part: _Part, budget: Budget) -> Steps[None]:
+        search, base = self.search, self.search.base
+        if part.search is None or part.tree is None:
+            form = cut_out(base, base.root, part.free, np.zeros(base.lp.width))[0]
+            gap = min(allowed_gap(search.options, 0.0), 1e-6) / len(self._parts)
+            part.search = own = Subproblem(search, form, gap)
+            part.tree = Tree(
+                own, form, None, EngineNodes(own, form), has_tableau=fits_tableau(form)
+            )
+            budget.used += _WORK_TO_CUT_OUT + 50 * base.lp.rows.matrix.nnz
+        yield from part.tree.explore(budget)
+        search.nodes, part.search.nodes = search.nodes + part.search.nodes, 0
+        if part.search.bound == np.inf:
+            search.raise_bound(np.inf, "parts")
+        if part.tree.is_over or part.search.proved:
+            part.tree = None
+        else:
+            self._turns.append(part)
 
     def slice(self, budget: Budget) -> Steps[None]:
         search = self.search
         if not self._parts:
             self._divide()
-        search.is_in_parts = bool(self._trees)
-        while self._trees and not search.proved:
+        search.outlook.is_in_parts = bool(self._turns)
+        while self._turns and not search.proved:
             search.check_nodes()
-            part = next(iter(self._trees))
-            tree = self._trees.pop(part) or Tree(
-                part,
-                part.form,
-                None,
-                EngineNodes(part, part.form),
-                has_tableau=fits_tableau(part.form),
-            )
-            yield from tree.explore(budget)
-            search.nodes, part.nodes = search.nodes + part.nodes, 0
-            if not (tree.is_over or part.proved):
-                self._trees[part] = tree
-            if part.bound == np.inf or budget.left <= 0:
+            yield from self._take_turn(self._turns.popleft(), budget)
+            if budget.left <= 0:
                 break
-        if self._parts:
-            self._publish()
-        self.is_done, search.is_in_parts = not self._trees, bool(self._trees)
+        self._publish()
+        self.is_done, search.outlook.is_in_parts = not self._turns, bool(self._turns)
 
     def _publish(self) -> None:
         search, lp = self.search, self.search.base.lp
-        bounds = [part.bound for _, part in self._parts]
-        search.raise_bound(np.inf if np.inf in bounds else lp.offset + sum(bounds), "parts")
+        searches = [part.search for part in self._parts if part.search is not None]
+        if not searches or len(searches) < len(self._parts) or search.proved:
+            return
+        search.raise_bound(lp.offset + sum(own.bound for own in searches), "parts")
         z = np.zeros(lp.width)
-        for free, part in self._parts:
-            if part.x is None:
+        for part, own in zip(self._parts, searches, strict=True):
+            if own.x is None:
                 return
-            z[free] = part.x
+            z[part.free] = own.x
         if lp.value(z) < self._offered:
             self._offered = lp.value(z)
             search.offer(z)

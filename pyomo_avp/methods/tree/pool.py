@@ -1,57 +1,90 @@
-"""The open nodes of the kernel's search between its rounds, in bounded memory."""
+"""The open nodes between two slices, in bounded memory."""
+
+from typing import Any
 
 import numpy as np
 
 from ...kernel.searcher import Nodes
 
 _MEMORY = 256 * 2**20
+_OVERHEAD = 400  # bytes of Python's, for each node
+_MOST_DOMAIN_ENDS = 4000  # of a node that keeps its domain. A larger one propagates again.
 
 
 class Pool:
     """Gives the most promising nodes, or the newest ones once memory is short.
 
-    Depth first, the open nodes grow by no more than the depth of the tree.
+    Depth first, the open nodes grow by no more than the depth of the tree. Each is kept as the
+    bounds in which it differs from the root.
     """
 
     def __init__(self, root: Nodes) -> None:
-        parts = root.bounds, root.flags, root.facts
-        self._capacity = max(_MEMORY // sum(part.nbytes for part in parts), 1)
-        self._nodes, self._age = root[[0]], np.zeros(1, dtype=np.intp)  # −1 marks a free row
-        self._clock = 0
+        self._root, self._ends = root.bounds[0].copy(), root.bounds.shape[1] // 2
+        self._keeps_domains, self._flag_count = self._ends <= _MOST_DOMAIN_ENDS, root.flags.shape[1]
+        self._facts, self._age = root.facts[:0], np.zeros(0, dtype=np.intp)  # −1 marks a free row
+        self._packed: list[Any] = []
+        self._clock = self._bytes = self._count = 0
+        self.add(root)
 
     def __len__(self) -> int:
-        return int((self._age >= 0).sum())
+        return self._count
 
     @property
     def bound(self) -> float:
-        return float(self._nodes.facts["bound"][self._age >= 0].min(initial=np.inf))
+        return float(self._facts["bound"][self._age >= 0].min(initial=np.inf))
 
     @property
     def nodes(self) -> Nodes:
-        return self._nodes[self._age >= 0]
+        return self._unpacked(np.flatnonzero(self._age >= 0))
 
     def add(self, nodes: Nodes) -> None:
-        if (missing := len(nodes) - self._age.size + len(self)) > 0:
-            self._grow(missing)
-        rows = np.flatnonzero(self._age < 0)[: len(nodes)]
-        self._nodes[rows], self._age[rows] = nodes, self._clock + 1 + np.arange(rows.size)
-        self._clock += rows.size
+        if (missing := len(nodes) + self._count - self._age.size) > 0:
+            extra = max(missing, self._age.size // 2)
+            self._facts = np.append(self._facts, np.zeros(extra, self._facts.dtype))
+            self._age = np.append(self._age, np.full(extra, -1))
+            self._packed += [None] * extra
+        rows, kept = (
+            np.flatnonzero(self._age < 0)[: len(nodes)],
+            self._ends * (1 + self._keeps_domains),
+        )
+        self._facts[rows], self._age[rows] = nodes.facts, self._clock + np.arange(rows.size)
+        self._clock, self._count = self._clock + rows.size, self._count + rows.size
+        for row, bounds, flags in zip(rows.tolist(), nodes.bounds, nodes.flags, strict=True):
+            changed = (bounds[:kept] != self._root[:kept]).nonzero()[0].astype(np.int32)
+            self._packed[row] = bounds[changed].tobytes(), changed.tobytes(), flags.tobytes()
+            self._bytes += self._size(row)
 
-    def _grow(self, missing: int) -> None:
-        """In place where the allocator can, so that two copies never exist."""
-        size = self._age.size
-        extra = max(missing, min(size, self._capacity - size), size // 50)
-        for part in (self._nodes.bounds, self._nodes.flags, self._nodes.facts):
-            part.resize((size + extra, *part.shape[1:]), refcheck=False)
-        self._age = np.append(self._age, np.full(extra, -1))
+    def _size(self, row: int) -> int:
+        return _OVERHEAD + sum(map(len, self._packed[row]))
+
+    def _unpacked(self, rows: Any) -> Nodes:
+        flags = np.empty((rows.size, self._flag_count), dtype=np.int8)
+        nodes, ends = (
+            Nodes(np.tile(self._root, (rows.size, 1)), flags, self._facts[rows]),
+            self._ends,
+        )
+        for number, row in enumerate(rows.tolist()):
+            values, changed, own = self._packed[row]
+            nodes.bounds[number, np.frombuffer(changed, np.int32)] = np.frombuffer(values)
+            flags[number] = np.frombuffer(own, np.int8)
+        if not self._keeps_domains:
+            np.minimum(nodes.bounds[:, ends:], nodes.bounds[:, :ends], out=nodes.bounds[:, ends:])
+            nodes.facts["choice"] = -1
+        return nodes
 
     def take(self, count: int, *, newest: bool) -> Nodes:
         """The best comes last."""
-        rows, facts = np.flatnonzero(self._age >= 0), self._nodes.facts
-        if newest or rows.size > 0.9 * self._capacity:
+        rows, facts = np.flatnonzero(self._age >= 0), self._facts
+        if newest or self._bytes > 0.9 * _MEMORY:
             rows = rows[np.argsort(self._age[rows])[-count:]]
         else:
-            promise = np.maximum(facts["bound"][rows], facts["estimate"][rows])
+            promise = np.fmax(facts["bound"][rows], facts["estimate"][rows])
+            if rows.size > count:
+                is_among = promise <= np.partition(promise, count - 1)[count - 1]
+                rows, promise = rows[is_among], promise[is_among]
             rows = rows[np.lexsort((self._age[rows], -promise))[-count:]]
-        self._age[rows] = -1
-        return self._nodes[rows]
+        nodes = self._unpacked(rows)
+        self._age[rows], self._count = -1, self._count - rows.size
+        for row in rows.tolist():
+            self._bytes, self._packed[row] = self._bytes - self._size(row), None
+        return nodes

@@ -4,9 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...engines.choice import work_of
 from ...forms.form import Form
 from ...kernel.lp.state import table_cells
+from ..search.pacing import (
+    QUICK_TABLEAU,
+    is_gap_hopeless,
+    is_tree_promising,
+    kernel_delay,
+    suits_kernel,
+)
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Steps, Worker
 from .engine_nodes import EngineNodes
@@ -14,42 +20,9 @@ from .tangents import Tangents, has_few_squares
 from .tree import Tree, fits_tableau
 
 _TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
-_LEFT_ALONE = 8
-_NARROW_GAP, _LPS_BEFORE_DESCENT = 0.03, (3, 15)
 _SETUP_PER_CELL = 40
-_QUICK_TABLEAU = 1_000_000  # cells
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
 _INTERPRETED_NODES = 50  # of a model with no disjunction, which is not worth loading Numba for
-# Where HiGHS is likely to finish alone, it is not made to wait for the kernel's compiler.
-_BEFORE_LOADING, _BEFORE_COMPILING = 1000 * MILLISECOND, 3000 * MILLISECOND
-
-
-def suits_kernel(search: Search) -> bool:
-    """Whether the kernel, and not HiGHS, is the first choice."""
-    base = search.base
-    return base.disjunctions.count > base.integer.sum() and table_cells(base.lp) <= _QUICK_TABLEAU
-
-
-def kernel_delay(search: Search) -> float:
-    base = search.base
-    is_quick = base.disjunctions.count > 0 and table_cells(base.lp) <= _QUICK_TABLEAU
-    if search.checked_nodes or search.needs_checked_nodes or is_quick:
-        return 0.0
-    if not search.clock.limited:  # the result must not depend on whether it is compiled
-        return _BEFORE_COMPILING
-    return 0.0 if search.kernel.is_compiled else _BEFORE_LOADING
-
-
-def unless_promising(search: Search, delay: float) -> float:
-    """A tree that has a point, and is well on its way, is left alone for longer."""
-    return delay * (_LEFT_ALONE if search.is_tree_promising and search.x is not None else 1)
-
-
-def descent_delay(search: Search, delay: float) -> float:
-    """For a worker that solves many LPs for a new point. A narrow gap leaves it little to gain."""
-    lps = _LPS_BEFORE_DESCENT[int(search.relative_gap < _NARROW_GAP)]
-    delay = max(delay, lps * work_of(search.form.lp, search.form.lp.rows.count / 2))
-    return unless_promising(search, delay)
 
 
 class BranchAndBound(Worker):
@@ -61,27 +34,32 @@ class BranchAndBound(Worker):
         self._engine: EngineNodes | None = None
         self._base: Form | None = None
         self._patience, self._had_point = np.inf, False
+        self._work_before_point = 0
         self._pace = 0.0  # the share of the open tree that was closed lately
 
     @property
     def delay(self) -> float:
-        cells = table_cells(self.search.base.lp)
-        return max(kernel_delay(self.search), _SETUP_PER_CELL * min(cells, 50 * _QUICK_TABLEAU))
+        if suits_kernel(self.search):
+            return 0.0
+        cells = min(table_cells(self.search.base.lp), 50 * QUICK_TABLEAU)
+        return max(kernel_delay(self.search), _SETUP_PER_CELL * cells)
 
     @property
     def least_share(self) -> float:
         """The bound shows little of what a tree achieves."""
         search = self.search
-        if search.is_tree_promising or search.base.is_curved or search.needs_checked_nodes:
+        if is_tree_promising(search) or search.base.is_curved or search.outlook.needs_checked_nodes:
             return 5.0
         if search.x is None:  # it may find one, or show that there is none
-            return 2.0 if table_cells(search.base.lp) <= _QUICK_TABLEAU else 0.2
-        return 0.25 if suits_kernel(search) else 0.02
+            return 2.0 if table_cells(search.base.lp) <= QUICK_TABLEAU else 0.2
+        if not suits_kernel(search):
+            return 0.02 if search.outlook.is_milp_leading or is_gap_hopeless(search) else 0.5
+        return 0.25 if search.outlook.is_milp_leading or is_gap_hopeless(search) else 3.0
 
     def can_run(self) -> bool:
         search = self.search
         has_nodes = self._tree is None or self._tree.has_spare_nodes
-        return search.is_relaxed and not search.is_in_parts and has_nodes
+        return search.is_relaxed and not search.outlook.is_in_parts and has_nodes
 
     def slice(self, budget: Budget) -> Steps[None]:
         search = self.search
@@ -92,16 +70,19 @@ class BranchAndBound(Worker):
         search.kernel.may_compile |= is_hard
         nodes, progress, work = tree.nodes, tree.progress, tree.work
         yield from tree.explore(budget)
-        search.checked_nodes += tree.nodes - nodes
-        search.tree_bound = tree.bound
+        search.outlook.checked_nodes += tree.nodes - nodes
+        search.outlook.tree_bound = tree.bound
         closed = (tree.progress - progress) / max(1 - progress, 1e-3)
         self._pace = self._pace * (work / max(tree.work, 1)) ** 4 + closed
         # A tree that ends closes ever more of itself for each unit of work.
-        needed = min(_FIRST_PACE * (tree.work / _TRIAL_WORK) ** 1.5, _STEADY_PACE)
-        is_on_pace = tree.work < _TRIAL_WORK or self._pace > needed
-        search.is_tree_promising = is_on_pace and tree.has_tableau and suits_kernel(search)
+        trial = max(_TRIAL_WORK, 2 * (search.outlook.root_work or 0.0))
+        if search.x is None and tree.work < 4 * trial:  # nothing is pruned yet
+            self._work_before_point = tree.work
+        age = max(tree.work - self._work_before_point, 0) / trial
+        needed = min(_FIRST_PACE * age**1.5, _STEADY_PACE)
+        search.outlook.is_tree_on_pace = tree.has_tableau and (age < 1 or self._pace > needed)
         if tree.is_over:
-            self.is_done, search.checked_nodes = True, np.inf
+            self.is_done, search.outlook.checked_nodes = True, np.inf
 
     def _is_outdated(self, tree: Tree) -> bool:
         search = self.search

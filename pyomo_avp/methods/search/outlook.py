@@ -1,0 +1,15 @@
+"""How the provers are getting on. They write it, and the other workers set their pace by it."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass
+class Outlook:
+    root_work: float | None = None  # that the relaxation took
+    tree_bound: float = -math.inf
+    is_tree_on_pace: bool = True  # whether it is closing quickly enough to end, as far as is known
+    is_in_parts: bool = False  # whether parts are searched apart, while the whole tree waits
+    is_milp_leading: bool = False
+    checked_nodes: float = 0  # the tree's; infinite once it is over
+    needs_checked_nodes: bool = False  # whether HiGHS's bound is waiting for more of them

@@ -1,0 +1,65 @@
+"""What the workers judge their delays and shares by. Nothing here can change an answer's status."""
+
+import numpy as np
+
+from ...engines.choice import work_of
+from ...kernel.lp.state import table_cells
+from .search import Search
+from .worker import MILLISECOND
+
+QUICK_TABLEAU = 1_000_000  # cells
+_NARROW_GAP, _WIDE_GAP = 0.03, 0.1
+_LEFT_ALONE = {False: 3, True: 8}  # times a delay, by whether there is a point
+_LPS_BEFORE_DESCENT = {False: 2, True: 12}  # by whether the gap is narrow
+# Where HiGHS is likely to finish alone, it is not made to wait for the kernel's compiler.
+_BEFORE_LOADING, _BEFORE_COMPILING = 1000 * MILLISECOND, 3000 * MILLISECOND
+
+
+def _relative_gap(search: Search) -> float:
+    """The objective's constant does not count."""
+    if search.x is None:
+        return np.inf
+    size = abs(search.objective - search.form.lp.offset)
+    return (search.objective - search.bound) / max(size, 1e-300)
+
+
+def is_gap_hopeless(search: Search) -> bool:
+    """Whether a time limit is likely to end the run, so that it is the point that counts."""
+    return search.clock.limited and _relative_gap(search) > _WIDE_GAP
+
+
+def suits_kernel(search: Search) -> bool:
+    """Whether the kernel, and not HiGHS, is the first choice."""
+    form = search.form
+    is_usable = search.options.lp_solver == "auto" and table_cells(form.lp) <= QUICK_TABLEAU
+    return is_usable and form.disjunctions.count > int(form.integer.sum())
+
+
+def is_tree_promising(search: Search) -> bool:
+    return (
+        search.outlook.is_tree_on_pace
+        and search.options.method == "global"
+        and suits_kernel(search)
+    )
+
+
+def kernel_delay(search: Search) -> float:
+    base = search.base
+    is_quick = base.disjunctions.count > 0 and table_cells(base.lp) <= QUICK_TABLEAU
+    if search.outlook.checked_nodes or search.outlook.needs_checked_nodes or is_quick:
+        return 0.0
+    if not search.clock.limited:  # the result must not depend on whether it is compiled
+        return _BEFORE_COMPILING
+    return 0.0 if search.kernel.is_compiled else _BEFORE_LOADING
+
+
+def unless_promising(search: Search, delay: float) -> float:
+    """A tree that is well on its way is left alone for longer, and more so if it has a point."""
+    return delay * (_LEFT_ALONE[search.x is not None] if is_tree_promising(search) else 1)
+
+
+def descent_delay(search: Search, delay: float) -> float:
+    """For a worker that solves many LPs for a new point. A narrow gap leaves it little to gain."""
+    lps = _LPS_BEFORE_DESCENT[bool(_relative_gap(search) < _NARROW_GAP)]
+    solve = search.outlook.root_work or work_of(search.form.lp, search.form.lp.rows.count / 2)
+    return unless_promising(search, max(delay, lps * solve))

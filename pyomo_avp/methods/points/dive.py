@@ -127,7 +127,7 @@ class FirstDive(Routine):
 
     @property
     def least_share(self) -> float:
-        return 0.02 if self._has_dived or self.search.finder == "tree" else 0.5
+        return 0.02 if self._has_dived or self.search.finder in ("tree", "highs") else 0.5
 
     _has_dived = False
 

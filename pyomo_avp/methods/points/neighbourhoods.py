@@ -46,7 +46,9 @@ class Neighbourhoods(Worker):
 
     @property
     def least_share(self) -> float:
-        return 0.5 if is_gap_hopeless(self.search) else 0.12
+        if is_gap_hopeless(self.search):
+            return 0.5
+        return 0.12 if self.search.form.disjunctions.count else 0.02  # HiGHS then has its own
 
     def can_run(self) -> bool:
         search = self.search

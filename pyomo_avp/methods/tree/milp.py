@@ -37,6 +37,7 @@ _MOST_LIMITS_BY_LPS = 600
 _MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
 _CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
 _DELAY = 20 * MILLISECOND
+_GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
 _OWN_CORE = 5.0
 _LEADING = 0.9  # its own gap may be a little wider than the search's
 
@@ -159,8 +160,8 @@ class Milp(Routine):
         """Raises the part's bound, and returns its best point."""
         search, options = self.search, self.search.options
         settings = MilpSettings(
-            options.rel_gap / 2,
-            options.abs_gap / 2,
+            _GAP_SHARE * options.rel_gap,
+            _GAP_SHARE * options.abs_gap,
             options.seed,
             # Just above the incumbent, so that the incumbent's own region is not found empty.
             search.objective + 1e-5 * (1 + abs(search.objective)),

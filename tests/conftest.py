@@ -5,7 +5,7 @@ from pyomo_avp.kernel.lp import state
 from pyomo_avp.methods.bounds import cutting
 from pyomo_avp.methods.points import neighbourhoods
 from pyomo_avp.methods.search import roster, scheduler
-from pyomo_avp.methods.tree import parts, tree
+from pyomo_avp.methods.tree import parts, pool, tree
 
 
 @pytest.fixture
@@ -26,6 +26,7 @@ def every_technique(monkeypatch):
         (tree, ["_WORK_BEFORE_CUTOFF_ROW"], 0),
         (state, ["_FEWEST_SPARE_ROWS"], 2),
         (state, ["_TALL"], 1),
+        (pool, ["_MOST_DOMAIN_ENDS"], 60),
         (neighbourhoods, ["_ALWAYS_WHOLE"], 0),
         (cutting, ["_WORTHWHILE"], -1e9),
         (parts, ["_FEWEST_CHOICES"], 0),

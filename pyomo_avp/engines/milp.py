@@ -53,7 +53,7 @@ class MilpRun:
         self._unit = unit = typical_unit(lp.cost)
         faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * _DUAL_TOL * unit)
         self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
-        self.callback_work = 300_000 + 120 * lp.rows.matrix.nnz
+        self._callback_work = 300_000 + 120 * lp.rows.matrix.nnz
         # With no integer, HiGHS would solve an LP and leave its MILP bound at zero.
         self._highs: Any = (
             None
@@ -82,6 +82,11 @@ class MilpRun:
         self._bound, self._nodes = -math.inf, 0
         self._limits = 0.0, 0.0, 0.0
 
+    @property
+    def callback_work(self) -> float:
+        """Roughly, from one to the next."""
+        return self._callback_work * (1 if self._nodes else _ROOT_CALLBACK)
+
     def _listen(self, kind: int, _text: str, output: Any, reply: Any, _data: Any) -> None:
         if kind == int(Callback.kCallbackMipImprovingSolution):
             self._point = np.array(output.mip_solution)
@@ -92,7 +97,7 @@ class MilpRun:
             return
         else:
             self._nodes = output.mip_node_count
-            self.tally.work += self.callback_work * (1 if self._nodes else _ROOT_CALLBACK)
+            self.tally.work += self.callback_work
             if math.isfinite(bound := output.mip_dual_bound):
                 self._bound = bound
         work, deadline, nodes = self._limits

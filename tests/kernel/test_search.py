@@ -121,6 +121,27 @@ def test_independent_parts_add_up():
     assert result.nodes < 600
 
 
+def test_a_part_that_costs_nothing_needs_only_a_point():
+    b = Native()
+    families.job_shop(b, np.random.default_rng(0)).del_component("cost")
+    model, alone = (families.landing(own, np.random.default_rng(0), 8) for own in (b, Native()))
+    assert solve_model(model, threads=1) == solve_model(alone) == "optimal"
+    assert model.cost() == pytest.approx(alone.cost())
+
+
+def test_large_nodes_propagate_again(monkeypatch):
+    monkeypatch.setattr(pool, "_MOST_DOMAIN_ENDS", 0)
+    monkeypatch.setattr(scheduler, "_LONGEST_SLICE", 400_000)
+    for family, size in SMALL[1:5]:
+        model, expert = (
+            family(way(), np.random.default_rng(0), **size) for way in (Native, ByHand)
+        )
+        assert solve_model(model, threads=2) == "optimal"
+        assert model.cost() == pytest.approx(
+            on_written(expert, 60, [highs_on_file])[0].value, rel=1e-5
+        )
+
+
 def test_a_timetable_gets_a_point():
     model = more_families.timetable(Native(), np.random.default_rng(0), events=80)
     model.cost.deactivate()

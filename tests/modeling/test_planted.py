@@ -25,6 +25,7 @@ from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import propagation
 from pyomo_avp.methods.bounds import cuts
 from pyomo_avp.methods.convex import tall
+from pyomo_avp.methods.search import roster
 from pyomo_avp.methods.tree import milp
 from pyomo_avp.modeling.reading.constructs import conditions
 
@@ -98,7 +99,11 @@ def test_the_witness_passes_every_technique(monkeypatch):
     for seed in seeds(40):
         witness = witness_of(case := middling(seed))
         other = [{}, {}, {"node_limit": 10**6}, {"lp_solver": "highs"}][seed % 4]
-        judge(case, seed, witness, threads=2, time_limit=20, **other)
+        judge(case, seed, witness, threads=2, time_limit=20 if LONG_RUN else None, **other)
+        steps += witness.steps
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Parts, roster.BranchAndBound))
+    for seed in seeds(40)[1::5]:  # or another worker would finish these first
+        judge(case := middling(seed), seed, witness := witness_of(case), time_limit=20)
         steps += witness.steps
     wanted = (
         "reading", "implied bounds", "lowering", "simplifying", "scaling", "relaxation", "tall",

@@ -13,7 +13,7 @@ from ...forms.form import Form
 from ...forms.linear import Rows
 from ...forms.program import Affine
 
-_ZERO = 1e-9
+_ZERO, _STEEPEST = 1e-10, 100  # a weight that should be zero can be their product at most
 _MOST_ARMS = 40  # the rows have an entry for each arm and each weight
 
 
@@ -34,8 +34,10 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
     )
     rows, ceiling = entry_rows(matrix), form.known_ceiling[lp.width :]
     highest, lowest = (way * group_largest(rows, way * owner, lp.rows.count) for way in (1, -1))
-    fits = (lowest == highest) & (lowest >= 0) & (lp.rows.upper < np.inf) & (ceiling > 1e-4)
-    fits = np.flatnonzero(fits)
+    fits = (lowest == highest) & (lowest >= 0) & (lp.rows.upper < np.inf) & (ceiling > 0)
+    fits = np.flatnonzero(
+        fits & (group_largest(rows, matrix.data, fits.size) <= _STEEPEST * ceiling)
+    )
     fits = fits[np.argsort(np.diff(matrix.indptr)[fits], kind="stable")]
     row = np.full(own.count, -1)
     row[lowest[fits].astype(np.intp)] = fits  # the longest is written last

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
 from ...engines.checked import CheckedLp, Verdict
-from ...forms.form import Region
+from ...forms.form import Form, Region
+from ..bounds.tangents import tangents_of
 from ..search.choices import Choices
 from ..search.pacing import descent_delay
 from ..search.search import SETTLED, Search
@@ -21,17 +22,25 @@ _FAR = 1e6  # along a ray
 _DELAY = 40 * MILLISECOND
 
 
+def descent_form(search: Search) -> Form:
+    """With only the objective curved, its tangents' LP has the same points, and is far quicker."""
+    tangents = None if search.base.curves.size else tangents_of(search)
+    return search.base if tangents is None else tangents.form(search, [])
+
+
 class Dive:
-    def __init__(self, search: Search, lp: CheckedLp, root: Region, noise: float = 0.0) -> None:
-        self._search, self._lp, self._root, self._noise = search, lp, root, noise
-        self._choices = choices = Choices(search.base)
+    def __init__(
+        self, search: Search, form: Form, lp: CheckedLp, root: Region, noise: float = 0.0
+    ) -> None:
+        self._search, self._form, self._lp, self._root, self._noise = search, form, lp, root, noise
+        self._choices = choices = Choices(form)
         self._alive, self._whole = root.alive.copy(), choices.integers
         self._ends = np.array([root.floor[self._whole], root.ceiling[self._whole]])
         self._rank = np.zeros(choices.count)  # the order in which they were made; zero if not yet
         self._turns = np.zeros(choices.count)
 
     def _region(self) -> Region:
-        region = self._search.base.narrowed(self._root, self._alive)
+        region = self._form.narrowed(self._root, self._alive)
         region.floor[self._whole] = np.maximum(region.floor[self._whole], self._ends[0])
         region.ceiling[self._whole] = np.minimum(region.ceiling[self._whole], self._ends[1])
         return region
@@ -62,7 +71,7 @@ class Dive:
 
     def _blamed(self, verdict: Verdict, region: Region) -> Indices:
         """The choices that have moved a bound which the proof of infeasibility uses."""
-        own, lp = self._choices.disjunctions, self._search.base.lp
+        own, lp = self._choices.disjunctions, self._form.lp
         used: Mask = region.floor > region.ceiling
         if verdict.farkas is not None:
             weights = np.abs(np.concatenate([verdict.farkas @ lp.rows.matrix, verdict.farkas]))
@@ -93,7 +102,7 @@ class Dive:
 
     def point(self) -> Steps[Vector | None]:
         """Under whichever costs the LP has."""
-        choices, form = self._choices, self._search.base
+        choices, form = self._choices, self._form
         conflicts = _CONFLICTS + choices.count // 10
         for _ in range(2 * (choices.count + conflicts)):
             region = self._region()
@@ -123,7 +132,7 @@ class FirstDive(Routine):
 
     @property
     def delay(self) -> float:
-        return 0.0 if self.search.base.is_curved else descent_delay(self.search, _DELAY)
+        return descent_delay(self.search, _DELAY)
 
     @property
     def least_share(self) -> float:
@@ -132,15 +141,15 @@ class FirstDive(Routine):
     _has_dived = False
 
     def steps(self) -> Steps[None]:
-        search, form = self.search, self.search.base
+        search, form = self.search, descent_form(self.search)
         lp, _ = yield from open_at_root(search, form)
         basis = lp.save()
         for attempt in range(self._attempts):
             lp.restore(basis)
-            z = yield from Dive(search, lp, form.root, noise=0.5 * (attempt > 0)).point()
+            z = yield from Dive(search, form, lp, form.root, noise=0.5 * (attempt > 0)).point()
             if z is not None:
                 search.offer(z)
-                yield from polish(search, z, lp)
+                yield from polish(search, z, lp if form is search.base else None)
             self._has_dived = True
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import Vector
 from ...engines.checked import Tally
 from ...kernel.lp.state import table_cells
-from ..search.pacing import is_gap_hopeless, kernel_delay, unless_promising
+from ..search.pacing import is_gap_hopeless, is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Steps, Task, Worker
 from .openings import RULES
@@ -54,8 +54,7 @@ class Neighbourhoods(Worker):
         search = self.search
         if search.x is None or search.form.is_curved or search.options.lp_solver != "auto":
             return False
-        is_compiling = search.clock.limited and search.kernel.notice and search.kernel.is_cold()
-        return search.is_relaxed and not is_compiling
+        return search.is_relaxed and not is_kernel_missed(search)
 
     @cached_property
     def _cutter(self) -> Cutter:

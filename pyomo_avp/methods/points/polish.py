@@ -27,7 +27,7 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
 def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:
     """Solve the arms nearest to z. If another holds too and would free a costly bound, take it."""
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
-    region, is_own = form.pattern(z), lp is None
+    region, is_own = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
         lp = search.open(form.lp.bounded(region.floor, region.ceiling), tally=Tally())
         lp.start_near(z)
@@ -65,6 +65,8 @@ class Rounding(Routine):
 
     @property
     def least_share(self) -> float:
+        if self.search.form.is_curved:  # the tree's tangents are spread by the gap
+            return 100.0
         return 0.1 if is_tree_promising(self.search) else 3.0
 
     def steps(self) -> Steps[None]:

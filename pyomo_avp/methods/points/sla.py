@@ -12,11 +12,12 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...engines.checked import CheckedLp
+from ...forms.form import Form
 from ..search.choices import Choices
 from ..search.pacing import descent_delay, suits_kernel
 from ..search.search import SETTLED, Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
-from .dive import Dive
+from .dive import Dive, descent_form
 from .polish import polish
 from .sla_step import step_at
 
@@ -27,9 +28,9 @@ _DELAY = 4 * MILLISECOND
 
 
 class _Descents:
-    def __init__(self, search: Search, lp: CheckedLp, start: Vector) -> None:
-        self._search, self._form = search, search.base
-        self._lp, self._basis, self._choices = lp, lp.save(), Choices(form := search.base)
+    def __init__(self, search: Search, form: Form, lp: CheckedLp, start: Vector) -> None:
+        self._search, self._form = search, form
+        self._lp, self._basis, self._choices = lp, lp.save(), Choices(form)
         self._start = v = self._choices.values(start, form.root)
         # Columns and rows may differ in size by orders, and so may upper and lower bounds.
         disjunctions, unit = form.disjunctions, np.ones(v.size)
@@ -49,10 +50,10 @@ class _Descents:
         lp.restore(self._basis)
         if form.disjunctions.count:
             yield from self._penalty_sla(self._start, randomise)
-        found = yield from Dive(search, lp, form.root, noise=0.5 * randomise).point()
+        found = yield from Dive(search, form, lp, form.root, noise=0.5 * randomise).point()
         lp.set_cost(form.lp.cost)
         if found is not None:
-            yield from polish(search, found, lp)
+            yield from polish(search, found, lp if form is search.base else None)
 
     def _penalty_sla(self, v: Vector, randomise: bool) -> Steps[None]:
         """Leaves the LP with the last costs, which guide the dive."""
@@ -94,7 +95,10 @@ class FirstDescent(Routine):
 
     @property
     def delay(self) -> float:
-        return descent_delay(self.search, _DELAY if self.search.x is None else 8 * _DELAY)
+        search = self.search
+        if search.x is not None:
+            return descent_delay(search, 8 * _DELAY)
+        return 0.0 if search.form.is_curved else descent_delay(search, _DELAY)
 
     @property
     def least_share(self) -> float:
@@ -105,13 +109,13 @@ class FirstDescent(Routine):
         return 20.0 if search.x is None and suits_kernel(search) else 0.3
 
     def steps(self) -> Steps[None]:
-        search, form = self.search, self.search.base
+        search, form = self.search, descent_form(self.search)
         if not (form.disjunctions.count or self.is_essential):
             return
-        known = search.relaxed
+        known = search.relaxed if form is search.base else None
         lp, verdict = yield from open_at_root(search, form)
         start = next(z for z in (known, verdict.z, np.zeros(form.lp.width)) if z is not None)
-        descents, failures = _Descents(search, lp, start), 0
+        descents, failures = _Descents(search, form, lp, start), 0
         yield from descents.attempt(randomise=False)
         self._has_descended = True
         while failures < self.patience:

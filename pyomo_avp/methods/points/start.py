@@ -61,7 +61,7 @@ class UserStart(Routine):
         floor, ceiling = (np.where(is_given, v, ends) for ends in (form.lp.floor, form.lp.ceiling))
         lp = search.open(form.lp, many_solves=True, tally=Tally())
         for region in (replace(form.root, floor=floor, ceiling=ceiling), form.root):
-            dive = Dive(search, lp, region)
+            dive = Dive(search, form, lp, region)
             dive.make(choices, v, pinned=True)
             if (z := (yield from dive.point())) is not None:
                 search.offer(z)

@@ -43,6 +43,11 @@ def is_tree_promising(search: Search) -> bool:
     )
 
 
+def is_kernel_missed(search: Search) -> bool:
+    """Whether it is being compiled, while a time limit runs. Without one, it is interpreted."""
+    return search.clock.limited and bool(search.kernel.notice) and search.kernel.is_cold()
+
+
 def kernel_delay(search: Search) -> float:
     base = search.base
     is_quick = base.disjunctions.count > 0 and table_cells(base.lp) <= QUICK_TABLEAU

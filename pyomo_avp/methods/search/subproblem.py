@@ -68,6 +68,8 @@ class Subproblem(Search):
         options = replace(whole.options, abs_gap=gap, rel_gap=0.0, node_limit=None, threads=1)
         super().__init__(form, form.program.check, options, whole.clock)
         self.kernel, self._open = whole.kernel, whole._open
+        if not form.lp.cost.any():  # then any point ends the search
+            self.bound = form.lp.offset
 
     @property
     def z(self) -> Vector | None:

@@ -115,8 +115,8 @@ def solving(lp: CheckedLp, cutoff: float = np.inf, *, careful: bool = False) -> 
 def open_at_root(search: Search, form: Form) -> Steps[tuple[CheckedLp, Verdict]]:
     """An LP of the worker's own, solved. The first of the base leaves its basis to the rest."""
     lp = search.open(form.lp, many_solves=True, tally=Tally())
-    if search.relaxed is not None:
-        lp.start_near(search.relaxed, search.basis if form is search.base else None)
+    if search.relaxed is not None and form is search.base:
+        lp.start_near(search.relaxed, search.basis)
     verdict = yield solving(lp)
     if search.options.method == "global":  # the others claim only what the plain relaxation proves
         search.raise_bound(verdict.bound, "root")

@@ -6,9 +6,11 @@ import numpy as np
 
 from ...forms.form import Form
 from ...kernel.lp.state import table_cells
+from ..bounds.tangents import Tangents, tangents_of
 from ..search.pacing import (
     QUICK_TABLEAU,
     is_gap_hopeless,
+    is_kernel_missed,
     is_tree_promising,
     kernel_delay,
     suits_kernel,
@@ -16,12 +18,12 @@ from ..search.pacing import (
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Steps, Worker
 from .engine_nodes import EngineNodes
-from .tangents import Tangents, has_few_squares
 from .tree import Tree, fits_tableau
 
 _TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
 _SETUP_PER_CELL = 40
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
+_INTERPRETED_SIZE = 300  # beyond which it leaves the time to the others while the kernel compiles
 _INTERPRETED_NODES = 50  # of a model with no disjunction, which is not worth loading Numba for
 
 
@@ -39,6 +41,8 @@ class BranchAndBound(Worker):
 
     @property
     def delay(self) -> float:
+        if is_kernel_missed(self.search) and self.search.form.lp.floor.size > _INTERPRETED_SIZE:
+            return np.inf
         if suits_kernel(self.search):
             return 0.0
         cells = min(table_cells(self.search.base.lp), 50 * QUICK_TABLEAU)
@@ -48,6 +52,8 @@ class BranchAndBound(Worker):
     def least_share(self) -> float:
         """The bound shows little of what a tree achieves."""
         search = self.search
+        if search.x is None and search.form.is_curved:  # with no cutoff, each leaf is a slow solve
+            return 0.3
         if is_tree_promising(search) or search.base.is_curved or search.outlook.needs_checked_nodes:
             return 5.0
         if search.x is None:  # it may find one, or show that there is none
@@ -92,11 +98,7 @@ class BranchAndBound(Worker):
 
     @cached_property
     def _tangents(self) -> Tangents | None:
-        search, base = self.search, self.search.base
-        is_usable = search.options.lp_solver == "auto" and search.bound > -np.inf
-        if not (base.is_curved and is_usable and has_few_squares(base)) or search.relaxed is None:
-            return None
-        return Tangents(base, search.relaxed, search.bound)
+        return tangents_of(self.search)
 
     def _new_tree(self) -> Tree:
         search = self.search

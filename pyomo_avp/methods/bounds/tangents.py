@@ -83,7 +83,12 @@ class Tangents:
         return np.append(np.arange(width), self._lp.width + np.arange(self._base.lp.rows.count))
 
 
-def has_few_squares(base: Form) -> bool:
-    lp = base.lp
+def tangents_of(search: Search) -> Tangents | None:
+    """If the problem is curved, and they suit it."""
+    base, lp = search.base, search.base.lp
     squares = len(base.curves) + (0 if lp.hessian is None else (lp.hessian.diagonal() > 0).sum())
-    return squares <= _MOST_SQUARES and not np.isinf((lp.upper - lp.lower)[base.integer]).any()
+    if not 0 < squares <= _MOST_SQUARES or np.isinf((lp.upper - lp.lower)[base.integer]).any():
+        return None
+    if search.options.lp_solver != "auto" or search.relaxed is None or search.bound == -np.inf:
+        return None
+    return Tangents(base, search.relaxed, search.bound)

@@ -16,8 +16,8 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Sparse, Vector, stack_rows
 from ..linear import Rows
 from ..program import Affine
-from .directions import pushed_up
 from .program import ABS, HINGE, KINKS, MAX, PRODUCT, NonlinearProgram
+from .pushes import pushed_up
 
 
 @dataclass(frozen=True)

@@ -95,10 +95,10 @@ class Dive:
         number = choice - own.count
         (low, high), column = self._ends[:, number], self._whole[number]
         floor, ceiling = root.floor[column], root.ceiling[column]
-        other = (floor, low - 1) if low > floor else (high + 1, ceiling)
-        self._ends[:, number] = (
-            other if other[0] <= other[1] < np.inf or high < ceiling else (floor, ceiling)
-        )
+        if low > floor:
+            self._ends[:, number] = floor, low - 1
+        else:
+            self._ends[:, number] = high + 1 if high < ceiling else floor, ceiling
 
     def point(self) -> Steps[Vector | None]:
         """Under whichever costs the LP has."""
@@ -128,7 +128,8 @@ class Dive:
 
 
 class FirstDive(Routine):
-    name, finds_first_points, _attempts = "dive", True, 1
+    name, finds_first_points = "dive", True
+    _attempts, _has_dived = 1, False
 
     @property
     def delay(self) -> float:
@@ -137,8 +138,6 @@ class FirstDive(Routine):
     @property
     def least_share(self) -> float:
         return 0.02 if self._has_dived or self.search.finder in ("tree", "highs") else 0.5
-
-    _has_dived = False
 
     def steps(self) -> Steps[None]:
         search, form = self.search, descent_form(self.search)

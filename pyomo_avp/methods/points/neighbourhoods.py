@@ -95,7 +95,7 @@ class Neighbourhoods(Worker):
             if outcome.prices is not None and self._z is not z:
                 self._prices = outcome.prices
             self._learn(kind, outcome, gain, expected)
-            if budget.left <= 0:
+            if budget.left <= 0 or search.clock.stopped:
                 break
         assert self._z is not None
         if lp.value(self._z) < search.cutoff:
@@ -122,6 +122,5 @@ class Neighbourhoods(Worker):
         kind.gain, kind.work = kind.gain + gain * is_better, kind.work + outcome.work - booked
         for own in self._kinds:
             own.gain, own.work = 0.99 * own.gain, 0.99 * own.work
-        self._effort = float(
-            np.clip(self._effort * (0.9 if is_better else 1.01), _FIRST_EFFORT, _MOST_EFFORT)
-        )
+        effort = self._effort * (0.9 if is_better else 1.01)
+        self._effort = min(max(effort, _FIRST_EFFORT), _MOST_EFFORT)

@@ -1,4 +1,4 @@
-"""The one loop of a search. It alone owns the threads, and shares the time among the workers.
+"""The one loop of a search. It alone owns the threads, and runs the workers' slices on them.
 
 Under a time limit, work is measured by the clock, and a task's result is taken as soon as it is
 there. Without one, work is counted, and results are taken in the order in which those counts say
@@ -18,36 +18,13 @@ import numpy as np
 from ...core.isolation import begin
 from ...core.status import Stopped
 from .search import Search
+from .shares import Shares
 from .worker import MILLISECOND, Budget, Steps, Task, Worker
 
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.6 * MILLISECOND, 60 * MILLISECOND
 _WORK_BEFORE_THREADS = 15 * MILLISECOND
 _WORTH_A_THREAD = 1 * MILLISECOND
-_MEMORY = 0.3  # the share of the run so far that counts as "lately"
-_MODEST_GAIN = 0.1  # of the gap, in as much work as the run has had
-_MOST_LEAD = 1.0  # so a share of a quarter may fill a core
-# The share of a worker for first points, until there is one; and the slices that halve it.
-_WITHOUT_A_POINT, _PATIENCE = 3.0, 10
 _GLANCE = 0.05  # seconds between two looks at the clock
-
-
-@dataclass
-class _Account:
-    """A worker's recent past. Both sums fade as the run goes on."""
-
-    work: float = 0.0
-    gain: float = 0.0  # in shares of the gap
-    booked: float = 0.0  # for its slices that are running
-    share: float = 1.0
-    slices: int = 0  # in all
-
-    @property
-    def lead(self) -> float:
-        return (self.work + self.booked + _SHORTEST_SLICE / 10) / self.share
-
-    @property
-    def rate(self) -> float:
-        return self.gain / (self.work + _SHORTEST_SLICE)
 
 
 @dataclass
@@ -73,12 +50,10 @@ def _timed(task: Task) -> tuple[Any, float]:
 
 class Scheduler:
     def __init__(self, search: Search, workers: list[Worker]) -> None:
-        self._search, self._accounts = search, {worker: _Account() for worker in workers}
+        self._search, self._workers, self._shares = search, workers, Shares(workers)
         self._running: list[_Slice] = []
-        self._now, self._started = 0.0, time.perf_counter()
-        options = (
-            search.options
-        )  # nodes are counted exactly only if one worker makes them at a time
+        self._started, options = time.perf_counter(), search.options
+        # Nodes are counted exactly only if one worker makes them at a time.
         self._lanes = options.usable_threads if options.node_limit is None else 1
         self._threads = ThreadPoolExecutor(self._lanes, "pyomo-avp")
         self._overhead = 0.1 * MILLISECOND + 20 * search.form.lp.floor.size  # of Python, in a step
@@ -101,52 +76,35 @@ class Scheduler:
             self._close()
 
     def _is_needed(self) -> bool:
-        return any(worker.is_essential and not worker.is_done for worker in self._accounts)
+        return any(worker.is_essential and not worker.is_done for worker in self._workers)
 
     def _next_worker(self) -> Worker | None:
-        """The one that is furthest behind its share of the recent work."""
-        if self._search.clock.limited:
-            self._pass_time((time.perf_counter() - self._started) * 1e9)
-        horizon = max([self._now, *(own.due for own in self._running)])
+        """If a thread is free, and one is due."""
+        search, shares = self._search, self._shares
+        if search.clock.limited:
+            shares.pass_time((time.perf_counter() - self._started) * 1e9)
+        horizon = max([shares.now, *(own.due for own in self._running)])
         if len(self._running) >= (self._lanes if horizon >= _WORK_BEFORE_THREADS else 1):
             return None
-        ready = [worker for worker in self._accounts if not worker.is_done and worker.can_run()]
-        if self._search.is_relaxed and self._search.outlook.root_work is None:
-            self._search.outlook.root_work = self._now
-        age = self._now - (self._search.outlook.root_work or 0.0)
+        if search.is_relaxed and search.outlook.root_work is None:
+            search.outlook.root_work = shares.now
+        age = shares.now - (search.outlook.root_work or 0.0)
+        ready = [worker for worker in self._workers if not worker.is_done and worker.can_run()]
         due = [worker for worker in ready if worker.delay <= age]
-        if not any(worker.is_essential for worker in [*due, *(s.worker for s in self._running)]):
+        is_under_way = any(own.worker.is_essential for own in self._running)
+        if not (is_under_way or any(worker.is_essential for worker in due)):
             due += sorted((own for own in ready if own.is_essential), key=lambda own: own.delay)[:1]
-        # A gain counts against the best one, or against a modest one if none is any better.
-        best = max([_MODEST_GAIN / (self._now + 1), *(self._accounts[own].rate for own in due)])
-        for worker in due:
-            account = self._accounts[worker]
-            account.share = worker.least_share + account.rate / best
-            if self._search.x is None and worker.finds_first_points:
-                account.share += _WITHOUT_A_POINT / (1 + account.slices / _PATIENCE)
-        # A worker that gains nothing does not take a whole core: it would slow the others down.
-        if any(own.worker.is_essential for own in self._running):
-            due = [
-                worker for worker in due if self._accounts[worker].lead <= _MOST_LEAD * self._now
-            ]
-        return min(due, key=lambda worker: self._accounts[worker].lead, default=None)
-
-    def _pass_time(self, now: float) -> None:
-        if now > self._now:
-            kept = ((self._now + _SHORTEST_SLICE) / (now + _SHORTEST_SLICE)) ** (1 / _MEMORY)
-            self._now = now
-            for account in self._accounts.values():
-                account.work, account.gain = account.work * kept, account.gain * kept
+        return shares.furthest_behind(due, may_idle=is_under_way)
 
     def _begin(self, worker: Worker) -> None:
-        usual = min(self._now / 4, _LONGEST_SLICE) * min(0.1 + self._accounts[worker].share, 1)
+        now, account = self._shares.now, self._shares.accounts[worker]
+        usual = min(now / 4, _LONGEST_SLICE) * min(0.1 + account.share, 1)
         budget = Budget(worker.stride * max(usual, _SHORTEST_SLICE))
         if self._search.clock.limited:
             budget.deadline = time.perf_counter() + 1.5 * budget.work / 1e9
         worker.slices_running += 1
-        self._accounts[worker].slices += 1
-        self._accounts[worker].booked += budget.work
-        self._running.append(own := _Slice(worker, budget, worker.slice(budget), self._now))
+        account.slices, account.booked = account.slices + 1, account.booked + budget.work
+        self._running.append(own := _Slice(worker, budget, worker.slice(budget), now))
         self._resume(own, None, 0.0)
 
     def _next_due(self) -> _Slice:
@@ -171,7 +129,7 @@ class Scheduler:
 
     def _resume(self, own: _Slice, result: Any, seconds: float) -> None:
         """Give a slice its task's result, and start its next task."""
-        search, worker, account = self._search, own.worker, self._accounts[own.worker]
+        search, worker, account = self._search, own.worker, self._shares.accounts[own.worker]
         work, started = self._overhead, time.perf_counter()
         if own.task is not None:
             tally = own.task.tally
@@ -184,7 +142,7 @@ class Scheduler:
         if search.clock.limited:
             work = (seconds + time.perf_counter() - started) * 1e9
         else:
-            self._pass_time(own.began + own.budget.used)
+            self._shares.pass_time(own.began + own.budget.used)
         account.work += work
         if 0 < before < math.inf:
             account.gain += 1 - max(search.objective - search.bound, 0.0) / before
@@ -219,5 +177,5 @@ class Scheduler:
             for own in self._running:
                 own.steps.close()
         finally:  # or a second Ctrl-C would leave HiGHS paused, and the process unable to exit
-            for worker in self._accounts:
+            for worker in self._workers:
                 worker.close()

@@ -86,11 +86,10 @@ class Milp(Routine):
         return self._own_bound == -np.inf or not self._nodes or gap >= _LEADING * own
 
     def can_run(self) -> bool:
-        search = self.search
-        search.outlook.needs_checked_nodes = search.outlook.checked_nodes < self._checked_nodes
-        is_waiting = search.outlook.needs_checked_nodes and (
-            self._steps is None or self._is_finished
-        )
+        """A small model waits for the checked tree before it starts, and one in doubt to end."""
+        outlook = self.search.outlook
+        outlook.needs_checked_nodes = outlook.checked_nodes < self._checked_nodes
+        is_waiting = outlook.needs_checked_nodes and (self._steps is None or self._is_finished)
         return not (self.slices_running or is_waiting)
 
     def slice(self, budget: Budget) -> Steps[None]:
@@ -123,20 +122,19 @@ class Milp(Routine):
             form = yield from limited_by_lps(form, lp, SAFE_REACH)
         return form
 
+    def _suits_continuous(self, form: Form) -> bool:
+        is_safe = safe_disjunctions(form)
+        is_mostly_safe = is_safe.size > 0 and is_safe.mean() >= 1 - _MOST_UNSAFE
+        return self.search.options.lp_solver == "auto" and bool(is_mostly_safe)
+
     def steps(self) -> Steps[None]:
         search = self.search
         self._parts = [_Part(search.presolved.root)]
         if search.form.is_curved:
             return
         form = yield from self._bounded_form()
-        if not form.integer.any():
-            is_safe = safe_disjunctions(form)
-            if (
-                search.options.lp_solver != "auto"
-                or not is_safe.size
-                or is_safe.mean() < 1 - _MOST_UNSAFE
-            ):
-                return
+        if not (form.integer.any() or self._suits_continuous(form)):
+            return
         milp, choices = MilpFormulation(form), Choices(form)
         if milp.is_doubtful:
             self._checked_nodes = min(_NODES_IF_DOUBTFUL, 1_000_000 // form.lp.floor.size)
@@ -145,16 +143,15 @@ class Milp(Routine):
             z = None if part.bound >= search.cutoff else (yield from self._solve(milp, part))
             witness.in_node("MILP", form, part.bound, part.region)
             self._parts = [other for other in self._parts if other is not part]
+            broken = np.zeros(0, dtype=np.intp)
             if z is not None and part.bound < search.cutoff:
                 v = choices.values(z, part.region)
-                broken = np.intersect1d(
-                    choices.violated(v, part.region), np.flatnonzero(~milp.safe)
-                )
-                if broken.size:
-                    sides = choices.sides(int(broken[0]), v, part.region)
-                    self._parts += [_Part(region, part.bound) for region, _ in sides]
-                    continue
-            self._closed = min(self._closed, part.bound)
+                broken = np.intersect1d(choices.violated(v, part.region), (~milp.safe).nonzero())
+            if broken.size:
+                sides = choices.sides(int(broken[0]), v, part.region)
+                self._parts += [_Part(region, part.bound) for region, _ in sides]
+            else:
+                self._closed = min(self._closed, part.bound)
 
     def _solve(self, milp: MilpFormulation, part: _Part) -> Steps[Vector | None]:
         """Raises the part's bound, and returns its best point."""
@@ -242,8 +239,8 @@ class Milp(Routine):
     def _note_bound(self, part: _Part, bound: float) -> None:
         search, before = self.search, self._own_bound
         part.bound, self._own_bound = max(part.bound, bound), max(before, bound)
+        # Behind the search's own bound, the scheduler would see no gain.
         if bound < search.bound and np.isfinite(gap := search.objective - before) and gap > 0:
-            self._budget.promise += (
-                (self._own_bound - before) / gap * (search.objective - search.bound) / gap
-            )
+            closed, standing = self._own_bound - before, (search.objective - search.bound) / gap
+            self._budget.promise += standing * closed / gap
         self._publish()

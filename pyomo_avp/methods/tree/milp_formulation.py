@@ -15,8 +15,8 @@ from ...forms.linear import LinearProgram, Rows
 from ...forms.program import Affine
 from ..bounds.envelopes import indicators, linking_rows
 from ..bounds.implied import reaches
-from ..bounds.weights import weight_rows
 from .ill_conditioning import clearances, has_large_numbers
+from .weight_rows import weight_rows
 
 # With HiGHS's integrality tolerance at 1e-7, a bound can leak 1e-3 at most, which the check sees.
 SAFE_REACH = 1e4

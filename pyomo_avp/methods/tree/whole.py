@@ -78,17 +78,20 @@ class BranchAndBound(Worker):
         yield from tree.explore(budget)
         search.outlook.checked_nodes += tree.nodes - nodes
         search.outlook.tree_bound = tree.bound
-        closed = (tree.progress - progress) / max(1 - progress, 1e-3)
+        self._judge_pace(tree, progress, work)
+        if tree.is_over:
+            self.is_done, search.outlook.checked_nodes = True, np.inf
+
+    def _judge_pace(self, tree: Tree, progress: float, work: int) -> None:
+        """Since it had this progress and work. A tree that ends closes ever more for its work."""
+        search, closed = self.search, (tree.progress - progress) / max(1 - progress, 1e-3)
         self._pace = self._pace * (work / max(tree.work, 1)) ** 4 + closed
-        # A tree that ends closes ever more of itself for each unit of work.
         trial = max(_TRIAL_WORK, 2 * (search.outlook.root_work or 0.0))
         if search.x is None and tree.work < 4 * trial:  # nothing is pruned yet
             self._work_before_point = tree.work
         age = max(tree.work - self._work_before_point, 0) / trial
         needed = min(_FIRST_PACE * age**1.5, _STEADY_PACE)
         search.outlook.is_tree_on_pace = tree.has_tableau and (age < 1 or self._pace > needed)
-        if tree.is_over:
-            self.is_done, search.outlook.checked_nodes = True, np.inf
 
     def _is_outdated(self, tree: Tree) -> bool:
         search = self.search
@@ -112,8 +115,7 @@ class BranchAndBound(Worker):
                 self._engine = EngineNodes(search, form, self._tangents.places)
                 return Tree(search, relaxed, None, self._engine, has_tableau=True)
         self._patience = np.inf
-        has_tableau = (
-            search.options.lp_solver == "auto" and not form.is_curved and fits_tableau(form)
-        )
+        may_use_tableau = search.options.lp_solver == "auto" and not form.is_curved
+        has_tableau = may_use_tableau and fits_tableau(form)
         start = search.relaxed if form is search.base else search.tightest_optimum
         return Tree(search, form, start, EngineNodes(search, form), has_tableau=has_tableau)

@@ -1,4 +1,4 @@
-"""From a draft to a program's arrays."""
+"""From a builder to a program's arrays."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -15,15 +15,15 @@ from .algebra import Sum
 from .program_builder import ProgramBuilder, Term
 
 
-def terms_in_use(draft: ProgramBuilder) -> list[Term]:
+def terms_in_use(builder: ProgramBuilder) -> list[Term]:
     """Without those that cancelled, or that stand only in a branch that is not taken."""
-    sums = chain([draft.cost], draft.rows, draft.expressions)
-    used = draft.pinned.union(*(part.linear for part in sums), *draft.cost.products or ())
-    for term in reversed(draft.terms.values()):
+    sums = chain([builder.cost], builder.rows, builder.expressions)
+    used = builder.pinned.union(*(part.linear for part in sums), *builder.cost.products or ())
+    for term in reversed(builder.terms.values()):
         if term.key in used:
             for argument in term.arguments:
                 used.update(argument.linear)
-    return [term for term in draft.terms.values() if term.key in used]
+    return [term for term in builder.terms.values() if term.key in used]
 
 
 def _by_level(terms: list[Term]) -> tuple[list[Term], list[int]]:
@@ -58,10 +58,10 @@ def hessian_of(cost: Sum, column: Indices, width: int) -> Sparse | None:
     return (half + half.T).tocsr()
 
 
-def _choices(draft: ProgramBuilder) -> Disjunctions:
-    owner, expression, way, default = np.array(draft.limits, dtype=float).reshape(-1, 4).T
-    limit, arm, value = np.array(draft.listed, dtype=float).reshape(-1, 3).T
-    arm_start = starts(draft.arm_counts)
+def _choices(builder: ProgramBuilder) -> Disjunctions:
+    owner, expression, way, default = np.array(builder.limits, dtype=float).reshape(-1, 4).T
+    limit, arm, value = np.array(builder.listed, dtype=float).reshape(-1, 3).T
+    arm_start = starts(builder.arm_counts)
     owner, expression, limit, arm = (
         part.astype(np.intp) for part in (owner, expression, limit, arm)
     )
@@ -71,7 +71,7 @@ def _choices(draft: ProgramBuilder) -> Disjunctions:
 
 
 def assemble(
-    draft: ProgramBuilder,
+    builder: ProgramBuilder,
     terms: list[Term],
     variables: list[int],
     lower: Vector,
@@ -80,14 +80,14 @@ def assemble(
 ) -> tuple[Program, Indices]:
     """The program over these terms and the variables with these keys, and each key's column."""
     terms, levels = _by_level(terms)
-    width, column = len(variables) + len(terms), np.full(len(draft.origins), -1)
+    width, column = len(variables) + len(terms), np.full(len(builder.origins), -1)
     column[[*variables, *(term.key for term in terms)]] = np.arange(width)
-    rows = affine(draft.rows, column, width)
-    sides = np.array([draft.row_lower, draft.row_upper], dtype=float)
+    rows = affine(builder.rows, column, width)
+    sides = np.array([builder.row_lower, builder.row_upper], dtype=float)
     program = Program(
-        cost=affine([draft.cost], column, width).matrix.toarray().ravel(),
-        offset=draft.cost.constant,
-        hessian=hessian_of(draft.cost, column, width),
+        cost=affine([builder.cost], column, width).matrix.toarray().ravel(),
+        offset=builder.cost.constant,
+        hessian=hessian_of(builder.cost, column, width),
         rows=Rows(rows.matrix, *(sides - rows.constant)),
         lower=lower,
         upper=upper,
@@ -99,10 +99,10 @@ def assemble(
             np.searchsorted(levels, np.arange(levels[-1] + 2 if levels else 1)),
             np.array([term.gap for term in terms], dtype=float),
         ),
-        choices=_choices(draft),
-        expressions=affine(draft.expressions, column, width),
-        pinned=column[np.array(list(draft.pinned), dtype=np.intp)],
-        offset_error=draft.cost.error,
+        choices=_choices(builder),
+        expressions=affine(builder.expressions, column, width),
+        pinned=column[np.array(list(builder.pinned), dtype=np.intp)],
+        offset_error=builder.cost.error,
         row_error=rows.error + hidden_error(sides, -rows.constant).max(axis=0),
     )
     return program, column

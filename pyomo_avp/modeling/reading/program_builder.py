@@ -33,9 +33,11 @@ class Choice:
     Inside disjuncts it has more arms before those: that one of their indicators is zero.
     """
 
-    def __init__(self, draft: "ProgramBuilder", arms: int, indicators: Sequence[Sum] = ()) -> None:
-        self._draft, self.number, self.first = draft, len(draft.arm_counts), len(indicators)
-        draft.arm_counts.append(self.first + arms)
+    def __init__(
+        self, builder: "ProgramBuilder", arms: int, indicators: Sequence[Sum] = ()
+    ) -> None:
+        self._builder, self.number, self.first = builder, len(builder.arm_counts), len(indicators)
+        builder.arm_counts.append(self.first + arms)
         for arm, indicator in enumerate(indicators):
             self._limit(indicator, 1, math.inf, [arm], 0)
 
@@ -55,10 +57,10 @@ class Choice:
     def _limit(
         self, expression: Sum, way: int, usual: float, arms: Sequence[int], own: float
     ) -> None:
-        draft = self._draft
+        builder = self._builder
         if min(usual, own) < math.inf:
-            draft.listed += [(len(draft.limits), arm, own) for arm in arms]
-            draft.limits.append((self.number, draft.number_of(expression), way, usual))
+            builder.listed += [(len(builder.limits), arm, own) for arm in arms]
+            builder.limits.append((self.number, builder.number_of(expression), way, usual))
 
 
 class ProgramBuilder:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, members, widened
+from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
 from ...forms.linear import Rows
 from ...forms.program import Affine
@@ -52,40 +53,41 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
     return slope, constant
 
 
+def _prefixes_and_suffixes(
+    own: Disjunctions, owner: Indices, first: Vector, last: Vector
+) -> tuple[Indices, Indices]:
+    """The sets that hold each run of arms, and the run for each of those.
+
+    Set 2a has the arms of its disjunction up to a, and set 2a + 1 has those from a on.
+    """
+    arm = members(own.arm_start, owner)
+    run = np.arange(owner.size).repeat(np.diff(own.arm_start)[owner])
+    before, after = last[run] <= arm, first[run] >= arm
+    return np.r_[2 * arm[before], 2 * arm[after] + 1], np.r_[run[before], run[after]]
+
+
 def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
     """Also returns the limits that these rows enforce, wherever the binaries are whole."""
-    own, counts = form.disjunctions, np.diff(form.disjunctions.arm_start)
-    if not (wanted := wanted & (counts <= _MOST_ARMS) & (own.default < np.inf).any()).any():
-        return Rows(taken.matrix[:0], np.zeros(0), np.zeros(0)), np.zeros(
-            own.owner.size, dtype=bool
-        )
+    own, height = form.disjunctions, 2 * form.disjunctions.arm_count
+    wanted = wanted & (np.diff(own.arm_start) <= _MOST_ARMS)
+    if not (wanted[own.owner] & (own.default < np.inf)).any():
+        nothing = Rows(taken.matrix[:0], np.zeros(0), np.zeros(0))
+        return nothing, np.zeros(own.owner.size, dtype=bool)
     slope, constant = _shares(form, wanted)
     first, last = (
         way * group_largest(own.entry_limit, way * own.entry_arm, slope.size) for way in (-1, 1)
     )
     limits = np.flatnonzero((slope != 0) & (first <= last))
-    # Row 2a is for the arms up to a, and row 2a + 1 for those from a on.
-    arm, limit = members(own.arm_start, own.owner[limits]), limits.repeat(counts[own.owner[limits]])
-    row: Indices = np.concatenate([2 * arm[last[limit] <= arm], 2 * arm[first[limit] >= arm] + 1])
-    limit = np.concatenate([limit[last[limit] <= arm], limit[first[limit] >= arm]])
-    shape = 2 * own.arm_count, form.lp.floor.size
-    sums = sp.csr_array((slope[limit], (row, own.variable[limit])), shape) @ form.lp.variables
+    row, run = _prefixes_and_suffixes(own, own.owner[limits], first[limits], last[limits])
+    entries = slope[limits[run]], (row, own.variable[limits[run]])
+    sums = sp.csr_array(entries, (height, form.lp.floor.size)) @ form.lp.variables
     arms = members(own.arm_start, np.unique(own.owner[limits]))
-    other, arm = (
-        members(own.arm_start, own.arm_owner[arms]),
-        arms.repeat(counts[own.arm_owner[arms]]),
-    )
-    sets = (
-        np.r_[2 * arm[other <= arm], 2 * arm[other >= arm] + 1],
-        np.r_[other[other <= arm], other[other >= arm]],
-    )
-    allowed = sp.csr_array((np.ones(sets[0].size), sets), (shape[0], own.arm_count))
+    sets, arm = _prefixes_and_suffixes(own, own.arm_owner[arms], arms, arms)
+    allowed = sp.csr_array((np.ones(sets.size), (sets, arms[arm])), (height, own.arm_count))
     binaries = (allowed @ taken.matrix).tocsr()
     binaries.eliminate_zeros()
-    upper = allowed @ taken.constant - np.bincount(row, constant[limit], shape[0])
-    rows = Rows(
-        widened(sums.tocsr(), binaries.shape[1]) - binaries, np.full(shape[0], -np.inf), upper
-    )
-    is_needed = (np.diff(binaries.indptr) > 0) & (np.bincount(row, minlength=shape[0]) > 0)
+    matrix = widened(sums.tocsr(), binaries.shape[1]) - binaries
+    upper = allowed @ taken.constant - np.bincount(row, constant[limits[run]], height)
+    is_needed = (np.diff(binaries.indptr) > 0) & (np.bincount(row, minlength=height) > 0)
     is_run = np.bincount(own.entry_limit, minlength=slope.size) == last - first + 1
-    return rows.selected(is_needed), (slope != 0) & is_run
+    return Rows(matrix, np.full(height, -np.inf), upper).selected(is_needed), (slope != 0) & is_run

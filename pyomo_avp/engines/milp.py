@@ -20,7 +20,7 @@ _INTEGRALITY_TOL = 1e-7
 _DUAL_TOL = 1e-10  # the least that HiGHS takes. Its presolve drops any cost below it.
 _HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
 _ROOT_CALLBACK = 10  # takes as long as this many in the tree
-_GLANCE = 0.005  # seconds
+_GLANCE = 0.01  # seconds
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,18 @@ class MilpClaim:
     is_final: bool = False
 
 
+@dataclass(frozen=True)
+class Stint:
+    """How far one call of `advance` goes: to a better point, or to the first of these."""
+
+    work: float
+    deadline: float  # if there is one, it counts instead of the work
+    nodes: float  # in all
+    grace: float = 0.0  # seconds for which HiGHS goes on past the deadline, expecting another call
+
+
 class MilpRun:
-    """Between two calls of `advance`, HiGHS waits in a callback. So its steps repeat exactly."""
+    """Between two calls of `advance`, HiGHS waits in a callback. With no deadline, it repeats."""
 
     def __init__(
         self, lp: LinearProgram, integer: Mask, clock: Clock, settings: MilpSettings
@@ -75,41 +85,49 @@ class MilpRun:
         )
         if self._highs is not None:
             self._highs.changeObjectiveOffset(lp.offset / unit)
-        self._may_go, self._has_paused = threading.Semaphore(0), threading.Semaphore(0)
-        self._has_begun = self._is_closed = self._is_final = False
+        self._changed = threading.Condition()
+        self._has_begun = self._is_paused = self._is_closed = self._is_final = False
         self._point: Vector | None = None
         self.suggestion: Vector | None = None  # a point of the caller's, for HiGHS's next look
         self._bound, self._nodes = -math.inf, 0
-        self._limits = 0.0, 0.0, 0.0
+        self._stint = Stint(0, 0, 0)
 
     @property
     def callback_work(self) -> float:
         """Roughly, from one to the next."""
         return self._callback_work * (1 if self._nodes else _ROOT_CALLBACK)
 
+    def _must_pause(self) -> bool:
+        stint = self._stint
+        if self._nodes >= stint.nodes or (self._point is not None and not stint.grace):
+            return True
+        if stint.deadline < math.inf:
+            return time.perf_counter() > stint.deadline + stint.grace
+        return self.tally.work >= stint.work
+
     def _listen(self, kind: int, _text: str, output: Any, reply: Any, _data: Any) -> None:
-        if kind == int(Callback.kCallbackMipImprovingSolution):
-            self._point = np.array(output.mip_solution)
-        elif kind == int(Callback.kCallbackMipUserSolution):
-            if self.suggestion is not None:
-                reply.setSolution(self.suggestion)
-                self.suggestion = None
-            return
-        else:
-            self._nodes = output.mip_node_count
-            self.tally.work += self.callback_work
-            if math.isfinite(bound := output.mip_dual_bound):
-                self._bound = bound
-        work, deadline, nodes = self._limits
-        is_due = time.perf_counter() > deadline if deadline < math.inf else self.tally.work >= work
-        if not self._is_closed and (is_due or self._point is not None or self._nodes >= nodes):
-            self._has_paused.release()
-            self._may_go.acquire()
-        if kind == int(Callback.kCallbackMipInterrupt):
-            reply.user_interrupt = self._is_closed
+        with self._changed:
+            if kind == int(Callback.kCallbackMipUserSolution):
+                suggestion, self.suggestion = self.suggestion, None
+                if suggestion is not None:
+                    reply.setSolution(suggestion)
+                return
+            if kind == int(Callback.kCallbackMipImprovingSolution):
+                self._point = np.array(output.mip_solution)
+            else:
+                self._nodes = output.mip_node_count
+                self.tally.work += self.callback_work
+                if math.isfinite(bound := output.mip_dual_bound):
+                    self._bound = bound
+            self._is_paused = self._must_pause()
+            if self._is_paused or self._point is not None:
+                self._changed.notify_all()
+            self._changed.wait_for(lambda: self._is_closed or not self._is_paused)
+            if kind == int(Callback.kCallbackMipInterrupt):
+                reply.user_interrupt = self._is_closed
 
     def _run(self) -> None:
-        highs, bound = self._highs, -math.inf
+        highs, bound, point = self._highs, -math.inf, None
         try:
             highs.setCallback(self._listen, None)
             for name in ("Interrupt", "ImprovingSolution", "UserSolution"):
@@ -122,22 +140,30 @@ class MilpRun:
             elif status in (ModelStatus.kOptimal, ModelStatus.kTimeLimit):
                 bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else self._bound
                 if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-                    self._point = np.array(highs.getSolution().col_value)
+                    point = np.array(highs.getSolution().col_value)
         finally:
-            self._bound, self._is_final, self._highs = bound, True, None
-            self._has_paused.release()
+            with self._changed:
+                self._point = self._point if point is None else point
+                self._bound, self._is_final, self._highs = bound, True, None
+                self._changed.notify_all()
 
-    def advance(self, work: float, deadline: float, nodes: float) -> MilpClaim:
-        """Until a better point, the deadline or else the work, or this many nodes in all."""
-        self._limits = work, deadline, nodes
-        if self._has_begun:
-            self._may_go.release()
-        elif not self._begin():
-            return MilpClaim(is_final=True)
-        while not self._has_paused.acquire(timeout=_GLANCE):
-            if self._clock.stopped:  # the thread ends by itself, at its next callback
-                self.close()
-                break
+    def _has_news(self) -> bool:
+        is_due = self._point is not None or time.perf_counter() > self._stint.deadline
+        return self._is_paused or self._is_final or (self._stint.grace > 0 and is_due)
+
+    def advance(self, stint: Stint) -> MilpClaim:
+        with self._changed:
+            self._stint, self._is_paused = stint, False
+            self._changed.notify_all()
+            if not (self._has_begun or self._begin()):
+                return MilpClaim(is_final=True)
+            while not self._changed.wait_for(self._has_news, _GLANCE):
+                if self._clock.stopped:  # the thread ends by itself, at its next callback
+                    self.close()
+                    break
+            return self._claim()
+
+    def _claim(self) -> MilpClaim:
         z, self._point = self._point, None
         bound = min(self._bound * self._unit, self._cutoff)
         bound = bound - self._dropped if bound < math.inf else bound
@@ -155,5 +181,6 @@ class MilpRun:
         return True
 
     def close(self) -> None:
-        self._is_closed = True
-        self._may_go.release()
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()

@@ -10,7 +10,7 @@ from ...engines.checked import Tally
 from ...forms import witness
 from ...forms.form import Form
 from ..search.choices import Choices
-from ..search.pacing import unless_promising
+from ..search.pacing import is_tree_promising, suits_kernel, unless_promising
 from ..search.worker import MILLISECOND, Routine, Steps, Task, solving
 from .cuts import batches_of_cuts
 
@@ -41,7 +41,8 @@ class Cutting(Routine):
 
     @property
     def least_share(self) -> float:
-        return 0.2
+        """A small tree that has stalled can start again on them, so the sooner the better."""
+        return 1.5 if suits_kernel(self.search) and not is_tree_promising(self.search) else 0.2
 
     def _with_cuts(self, form: Form, basic: Mask, z: Vector) -> Steps[Form]:
         tally = Tally()

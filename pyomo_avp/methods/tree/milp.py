@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...engines.checked import Tally
-from ...engines.milp import MilpRun, MilpSettings
+from ...engines.milp import MilpRun, MilpSettings, Stint
 from ...forms import witness
 from ...forms.form import Form, Region
 from ...forms.linear import LinearProgram
@@ -39,6 +39,7 @@ _CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
 _DELAY = 20 * MILLISECOND
 _GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
 _OWN_CORE = 5.0
+_GRACE = 0.25  # seconds
 _LEADING = 0.9  # its own gap may be a little wider than the search's
 
 
@@ -84,6 +85,13 @@ class Milp(Routine):
         search = self.search
         gap, own = search.objective - search.bound, search.objective - self._own_bound
         return self._own_bound == -np.inf or not self._nodes or gap >= _LEADING * own
+
+    @property
+    def _grace(self) -> float:
+        """With a core of its own, it does not wait while the scheduler is busy with another."""
+        search, options = self.search, self.search.options
+        is_beside = options.usable_threads > 1 and options.node_limit is None
+        return _GRACE if search.clock.limited and is_beside and self.least_share == _OWN_CORE else 0
 
     def can_run(self) -> bool:
         """A small model waits for the checked tree before it starts, and one in doubt to end."""
@@ -223,7 +231,7 @@ class Milp(Routine):
                     self._run.suggestion = milp.with_binaries(search.z)
             run, budget = self._run, self._budget
             nodes = min(self._nodes + search.nodes_left, most_nodes)
-            advance = partial(run.advance, budget.left, budget.deadline, nodes)
+            advance = partial(run.advance, Stint(budget.left, budget.deadline, nodes, self._grace))
             claim = yield Task(advance, run.tally, max(budget.left, run.callback_work))
             search.nodes += int(min(claim.nodes - self._nodes, search.nodes_left))
             self._nodes, best = claim.nodes, best if claim.z is None else claim.z[: milp.width]

@@ -16,8 +16,9 @@ from ...kernel.lp.state import table_cells
 from ..search.pacing import is_gap_hopeless, is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Steps, Task, Worker
+from ..tree.tree import MOST_CELLS
 from .openings import RULES
-from .sub_search import MOST_CELLS, SETUP, Cutter, Finding, Shape, is_feasible
+from .sub_search import SETUP, Cutter, Finding, Shape, is_feasible
 
 _DELAY = 12 * MILLISECOND
 _ALWAYS_WHOLE = 100_000  # cells of a tableau
@@ -64,7 +65,7 @@ class Neighbourhoods(Worker):
     def _kinds(self) -> list[_Kind]:
         lp, size = self.search.base.lp, float(np.clip(0.1 * self._cutter.structure.count, 8, 40))
         ways = [False] if table_cells(lp) <= _ALWAYS_WHOLE else [True, False]
-        ways = ways[:1] if min(lp.width, lp.rows.count) ** 2 > 4 * MOST_CELLS else ways
+        ways = ways[:1] if min(lp.width, lp.rows.count) ** 2 > MOST_CELLS else ways
         return [_Kind(Shape(rule, is_local, size)) for is_local in ways for rule in RULES]
 
     def _next_kind(self) -> _Kind:

@@ -103,10 +103,10 @@ class FirstDescent(Routine):
     @property
     def least_share(self) -> float:
         search = self.search
-        if self._has_descended or search.finder == "tree":
+        if self._has_descended:
             return 0.02
         # A small tree with no point cannot prune, and one descent often gives it the optimum.
-        return 20.0 if search.x is None and suits_kernel(search) else 0.3
+        return 20.0 if search.x is None and suits_kernel(search) else 0.6
 
     def steps(self) -> Steps[None]:
         search, form = self.search, descent_form(self.search)

@@ -12,10 +12,9 @@ from ...kernel.lp.state import table_cells
 from ..search.search import Search
 from ..search.subproblem import Subproblem, cut_out
 from ..search.worker import MILLISECOND, Budget, finished
-from ..tree.tree import Tree
+from ..tree.tree import MOST_CELLS, Tree
 from .openings import Centre, Random, Rule, Structure
 
-MOST_CELLS = 2_000_000  # of a subproblem's tableau
 SETUP, _SETUP_PER_ENTRY, _SETUP_PER_CELL = 2.5 * MILLISECOND, 300, 8
 _MET = 2e-8
 _NEAR = 3  # columns that are free, for each one of an open choice

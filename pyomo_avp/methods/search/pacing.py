@@ -15,7 +15,7 @@ _LPS_BEFORE_DESCENT = {False: 2, True: 12}  # by whether the gap is narrow
 _BEFORE_LOADING, _BEFORE_COMPILING = 1000 * MILLISECOND, 3000 * MILLISECOND
 
 
-def _relative_gap(search: Search) -> float:
+def relative_gap(search: Search) -> float:
     """The objective's constant does not count."""
     if search.x is None:
         return np.inf
@@ -25,7 +25,7 @@ def _relative_gap(search: Search) -> float:
 
 def is_gap_hopeless(search: Search) -> bool:
     """Whether a time limit is likely to end the run, so that it is the point that counts."""
-    return search.clock.limited and _relative_gap(search) > _WIDE_GAP
+    return search.clock.limited and relative_gap(search) > _WIDE_GAP
 
 
 def suits_kernel(search: Search) -> bool:
@@ -65,6 +65,6 @@ def unless_promising(search: Search, delay: float) -> float:
 
 def descent_delay(search: Search, delay: float) -> float:
     """For a worker that solves many LPs for a new point. A narrow gap leaves it little to gain."""
-    lps = _LPS_BEFORE_DESCENT[bool(_relative_gap(search) < _NARROW_GAP)]
+    lps = _LPS_BEFORE_DESCENT[bool(relative_gap(search) < _NARROW_GAP)]
     solve = search.outlook.root_work or work_of(search.form.lp, search.form.lp.rows.count / 2)
     return unless_promising(search, max(delay, lps * solve))

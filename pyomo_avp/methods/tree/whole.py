@@ -13,6 +13,7 @@ from ..search.pacing import (
     is_kernel_missed,
     is_tree_promising,
     kernel_delay,
+    relative_gap,
     suits_kernel,
 )
 from ..search.search import Search
@@ -21,6 +22,7 @@ from .engine_nodes import EngineNodes
 from .tree import Tree, fits_tableau
 
 _TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
+_LATEST_RESTART, _GOOD_FIRST_GAP = 1000 * MILLISECOND, 0.4
 _SETUP_PER_CELL = 40
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
 _INTERPRETED_SIZE = 300  # beyond which it leaves the time to the others while the kernel compiles
@@ -36,7 +38,7 @@ class BranchAndBound(Worker):
         self._engine: EngineNodes | None = None
         self._base: Form | None = None
         self._patience, self._had_point = np.inf, False
-        self._work_before_point = 0
+        self._work_before_point, self._last_objective = 0, np.inf
         self._pace = 0.0  # the share of the open tree that was closed lately
 
     @property
@@ -71,7 +73,7 @@ class BranchAndBound(Worker):
         search = self.search
         if self._tree is None or self._is_outdated(self._tree):
             self._tree = self._new_tree()
-        tree = self._tree
+        tree, self._last_objective = self._tree, search.objective
         is_hard = tree.form.disjunctions.count > 0 or tree.nodes > _INTERPRETED_NODES
         search.kernel.may_compile |= is_hard
         nodes, progress, work = tree.nodes, tree.progress, tree.work
@@ -97,7 +99,16 @@ class BranchAndBound(Worker):
         search = self.search
         if self._patience < np.inf:
             return tree.engine_nodes > self._patience or self._had_point != (search.x is not None)
-        return search.tightest is not self._base
+        return search.tightest is not self._base or self._is_worth_restarting(tree)
+
+    def _is_worth_restarting(self, tree: Tree) -> bool:
+        """Its first branches were chosen blind, if another worker has closed most of the gap."""
+        search, before = self.search, self._last_objective
+        if search.finder == self.name or tree.work > _LATEST_RESTART or not tree.has_tableau:
+            return False
+        if before == np.inf:
+            return relative_gap(search) < _GOOD_FIRST_GAP
+        return search.objective < (before + search.bound) / 2
 
     @cached_property
     def _tangents(self) -> Tangents | None:
@@ -106,6 +117,7 @@ class BranchAndBound(Worker):
     def _new_tree(self) -> Tree:
         search = self.search
         self._base = form = search.tightest
+        self._work_before_point, search.outlook.is_tree_on_pace = 0, True
         if self._tangents is not None:
             leaves = self._engine.leaves[-2:] if self._engine else []
             relaxed = self._tangents.form(search, leaves)

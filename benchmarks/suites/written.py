@@ -89,7 +89,7 @@ def plain_milps(settings):
         for seed in settings.seeds(3):
             ours = ours_on_model(built(family, ByHand, seed, **size), time_limit=cap, threads=None)
             peer = on_written(built(family, ByHand, seed, **size), cap, [highs_on_file])[0]
-            gaps.append(f"{ours.gap:.2%} against {peer.gap:.2%}")
+            gaps.append(f"{ours.gap:.3%} against {peer.gap:.3%}")
         yield f"`{family.__name__}` by hand, large: the gap at {cap} s", "HiGHS", "; ".join(gaps)
 
 

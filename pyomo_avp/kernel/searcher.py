@@ -94,7 +94,8 @@ class Searcher:
     def tune(self, *, has_trials: bool) -> None:
         """Snapshots are kept while a copy of the tableau costs less than a few pivots."""
         meter = self._lp.meter
-        pivot = meter["work"] / (meter["pivots"] + 1)
+        # Until pivots are seen they count as dense, or the trials at the root would be cut short.
+        pivot = (meter["work"] + has_trials * self._lp.numbers.size / 4) / (meter["pivots"] + 1)
         worthwhile = self._lp.numbers.size / 3 < 4 * pivot
         self.status["snapshots"] = len(self._tree.saved_numbers) * worthwhile
         self.status["reliable"] = _RELIABLE * has_trials

@@ -19,6 +19,7 @@ from .tree.state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
 
 _SLICE = 0.02  # seconds between two looks at the clock
 _COMPILED_STEP = 30 * 10**6  # each return has to wait for the interpreter's lock
+_SHORT_SLICE = 2 * 10**6
 _DRIFT = 1e-7
 _RELIABLE = 2  # gains that are seen on a side, before it needs no trial
 _LONGEST_ROW = 16  # to propagate: longer ones cost more than the nodes that they save
@@ -91,11 +92,12 @@ class Searcher:
     def _open_rows(self) -> list[int]:
         return [*range(BOTTOM, self.status["top"]), *[HAND] * int(self.status["in_hand"])]
 
-    def tune(self, *, has_trials: bool) -> None:
+    def tune(self, work: float, *, has_trials: bool) -> None:
         """Snapshots are kept while a copy of the tableau costs less than a few pivots."""
         meter = self._lp.meter
-        # Until pivots are seen they count as dense, or the trials at the root would be cut short.
-        pivot = (meter["work"] + has_trials * self._lp.numbers.size / 4) / (meter["pivots"] + 1)
+        # Before a long first slice, pivots count as dense. Or all its trials would be cut short.
+        guess = self._lp.numbers.size / 4 if has_trials and work > _SHORT_SLICE else 0
+        pivot = (meter["work"] + guess) / (meter["pivots"] + 1)
         worthwhile = self._lp.numbers.size / 3 < 4 * pivot
         self.status["snapshots"] = len(self._tree.saved_numbers) * worthwhile
         self.status["reliable"] = _RELIABLE * has_trials

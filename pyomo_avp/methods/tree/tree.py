@@ -97,7 +97,7 @@ class Tree:
         share = -(-len(self._pool) // max(search.options.usable_threads - len(self._busy), 1))
         nodes = self._pool.take(min(_BATCH, searcher.room // 2, share), newest=search.x is None)
         searcher.load(nodes)
-        searcher.tune(has_trials=self._engine is not None)
+        searcher.tune(budget.work, has_trials=self._engine is not None)
         searcher.history[:], history = self._history, self._history.copy()
         self._busy[searcher], before = float(nodes.facts["bound"].min()), searcher.work
         yield from self._search_on(searcher, budget)

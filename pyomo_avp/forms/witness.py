@@ -161,3 +161,13 @@ def only_within(form: Form, region: Callable[[], Region]) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+@contextmanager
+def left_out() -> Iterator[None]:
+    """For a search whose bounds nobody uses."""
+    token = _current.set(None)
+    try:
+        yield
+    finally:
+        _current.reset(token)

@@ -53,6 +53,10 @@ class Relaxation(Routine):
     def least_share(self) -> float:
         return 0.3 if self.search.is_relaxed else 5.0
 
+    @property
+    def can_be_held(self) -> bool:
+        return self.search.is_relaxed
+
     def can_run(self) -> bool:
         return not self.slices_running
 
@@ -66,7 +70,8 @@ class Relaxation(Routine):
         verdict = yield solving(lp)
         search.offer_dual(verdict.bound, verdict.y)
         # On a large model, the other workers do not wait for SLA.
-        search.relaxed, search.is_relaxed = verdict.z, is_long
+        search.relaxed = verdict.z if search.basis is None else search.relaxed
+        search.is_relaxed = is_long
         if verdict.outcome is Outcome.OPTIMAL and verdict.z is not None:
             v = choices.values(verdict.z, form.root)
             if not choices.violated(v, form.root).size:

@@ -69,6 +69,10 @@ class Rounding(Routine):
             return 100.0
         return 0.1 if is_tree_promising(self.search) else 3.0
 
+    @property
+    def can_be_held(self) -> bool:
+        return self._steps is not None
+
     def steps(self) -> Steps[None]:
         search = self.search
         if (z := search.relaxed) is not None and search.finder != "tree":

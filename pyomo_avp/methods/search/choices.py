@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, within
 from ...forms.form import Form, Region
-from .search import SETTLED
 
+# An arm or an integer this close to holding, in scaled units, is worth a residual check.
+SETTLED = 1e-9
 _RISING = 1e-12  # the share of its terms by which a row must grow along a ray
 
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from ...core.arrays import Vector
+
 
 @dataclass
 class Outlook:
@@ -13,3 +15,4 @@ class Outlook:
     is_milp_leading: bool = False
     checked_nodes: float = 0  # the tree's; infinite once it is over
     needs_checked_nodes: bool = False  # whether HiGHS's bound is waiting for more of them
+    gaps_by_place: Vector | None = None  # of a chain: the part of the gap before each place

@@ -12,13 +12,17 @@ from ..points.start import UserStart
 from ..tree.milp import Milp
 from ..tree.parts import Parts
 from ..tree.whole import BranchAndBound
+from ..windows.forward import ForwardPass
+from ..windows.improvement import Improvement
+from ..windows.lagrangian import Lagrangian
+from ..windows.ordering import Ordering
 from .scheduler import Scheduler
 from .search import Search
 from .worker import Worker
 
 GLOBAL = (
-    Relaxation, UserStart, Parts, Rounding, BranchAndBound, Milp, Diving, FeasibilityJump,
-    Neighbourhoods, Polishing, Tightening, Cutting, Restarts,
+    Relaxation, UserStart, Ordering, Parts, Rounding, ForwardPass, Lagrangian, Improvement,
+    BranchAndBound, Milp, Diving, FeasibilityJump, Neighbourhoods, Polishing, Tightening, Cutting, Restarts,
 )  # fmt: skip
 LOCAL = Relaxation, UserStart, Rounding, LocalRestarts, FeasibilityJump
 # Under a node limit it is nodes that are dear, and not time. So these finish before the first one.

@@ -90,6 +90,10 @@ class Scheduler:
             search.outlook.root_work = shares.now
         age = shares.now - (search.outlook.root_work or 0.0)
         ready = [worker for worker in self._workers if not worker.is_done and worker.can_run()]
+        busy = [own.worker for own in self._running]
+        if any(worker.holds_others for worker in ready + busy):
+            free = [worker for worker in ready if not worker.can_be_held and worker.delay <= age]
+            return shares.furthest_behind(free, may_idle=False)
         due = [worker for worker in ready if worker.delay <= age]
         is_under_way = any(own.worker.is_essential for own in self._running)
         if not (is_under_way or any(worker.is_essential for worker in due)):

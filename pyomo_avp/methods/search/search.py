@@ -26,10 +26,10 @@ from ..bounds.presolve import presolved, with_envelopes
 from ..convex.conic import CheckedConic
 from ..convex.hinges import is_tall
 from ..convex.tall import TallEngine
+from ..windows.chain import Chain
+from .choices import SETTLED
 from .outlook import Outlook
 
-# An arm or an integer this close to holding, in scaled units, is worth a residual check.
-SETTLED = 1e-9
 # Two values this close, relative, differ by rounding alone. It lets a gap of zero close.
 _ROUNDING = 1e-12
 
@@ -76,6 +76,7 @@ class Search:
         self.basis: Mask | None = None
         self._tighter: Form | None = None
         self.tightest_optimum: Vector | None = None
+        self.chain: Chain | None = None  # `base` in its order, if it has one
         self.outlook = Outlook()
 
         self.finder = self._at_work = ""  # the worker behind the incumbent

@@ -53,6 +53,7 @@ class Worker(ABC):
     name: str
     is_essential = False  # the search is over when all such workers are done
     finds_first_points = False
+    can_be_held = True  # while another `holds_others`
     stride = 1.0  # the length of its slices, relative
 
     def __init__(self, search: Search) -> None:
@@ -67,6 +68,11 @@ class Worker(ABC):
     def least_share(self) -> float:
         """Of the time, beside a share of one for the worker that has lately gained most."""
         return 0.02
+
+    @property
+    def holds_others(self) -> bool:
+        """Whether it is so sure to be the quickest way, that the rest should wait for now."""
+        return False
 
     def can_run(self) -> bool:
         return not self.slices_running

@@ -1,0 +1,109 @@
+"""Sweeps over the incumbent of a chain. Each window is solved again between its two fixed ends."""
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...engines.checked import Tally
+from ..search.search import Search
+from ..search.worker import Budget, Steps, Task
+from .chain import Chain
+from .order import crossings
+from .ordering import WindowWorker
+from .solving import SETUP, Sizing
+from .working_point import WorkingPoint
+
+_IDLE = 0.2  # a window that has this share of the mean gap is passed over
+_WORTHWHILE = 0.1  # share of the gap. After a sweep that closes less, the windows grow.
+_MOST_EFFORT = 500 * SETUP
+
+
+def crossed(chain: Chain, first: Vector, second: Vector) -> Vector:
+    """The cheaper of two points on each stretch between two cuts at which they agree."""
+    order, differing = chain.order, np.flatnonzero(np.abs(first - second) > 1e-9)
+    links = crossings(order.first[differing], order.last[differing], chain.length)
+    stretch = np.cumsum(links == 0)[order.first[differing]] * (chain.spanning.size == 0)
+    stretch *= (order.disjunction_place >= 0).all()
+    savings = np.bincount(stretch, (chain.form.lp.cost * (first - second))[differing])
+    better = differing[savings[stretch] > 0]
+    z = first.copy()
+    z[better] = second[better]
+    return z
+
+
+class Improvement(WindowWorker):
+    name = "sweeps"
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._point: WorkingPoint | None = None
+        self._seen, self._start, self._sizing = np.inf, 0, Sizing(1.5 * SETUP)
+        self._gain = 0.0  # in this sweep
+        self._is_gaining = True
+
+    @property
+    def least_share(self) -> float:
+        return 0.3 if self._is_gaining else 0.1
+
+    def can_run(self) -> bool:
+        search = self.search
+        return super().can_run() and search.x is not None and not self.slices_running
+
+    def _gaps(self, z: Vector) -> Vector:
+        """Up to each place. The windows of the bound know best where the gap is."""
+        if (known := self.search.outlook.gaps_by_place) is not None:
+            return known
+        return np.append(0.0, np.cumsum(self.chain.excesses(z).clip(0)))
+
+    def slice(self, budget: Budget) -> Steps[None]:
+        search, chain, z = self.search, self.chain, self.search.z
+        assert z is not None
+        if self._point is None or search.objective < self._seen:
+            z = z if self._point is None else crossed(chain, z, self._point.z)
+            self._point = WorkingPoint(chain, z)
+        point, tally, gaps = self._point, Tally(), self._gaps(self._point.z)
+        random, gap = np.random.default_rng(search.random.integers(2**62)), search.gap
+        self._seen = search.objective
+
+        def sweep() -> None:
+            while (
+                tally.work < budget.left and self._start < chain.length and not search.clock.stopped
+            ):
+                tally.work += self._improve(point, gaps, gap, random.uniform(0.75, 1.25))
+
+        yield Task(sweep, tally, budget.work)
+        if chain.form.lp.value(point.z) < search.objective - gap / 100:
+            if not search.offer(point.z):
+                self._point = None
+            elif search.finder == self.name:
+                self._seen = search.objective
+        if self._start == chain.length:
+            self._end_sweep()
+
+    def _improve(self, point: WorkingPoint, gaps: Vector, gap: float, stretch: float) -> float:
+        """The next window. Returns its work."""
+        chain, order, size = self.chain, self.chain.order, stretch * self._sizing.size
+        start = max(self._start, order.frame)
+        end = chain.best_cut(start, size)
+        self._start = end if end == chain.length else chain.best_cut(start, size / 2)
+        share = chain.size(start, end) / chain.sizes[-1]
+        if gaps[end] - gaps[start] <= _IDLE * share * max(gaps[-1], gap):
+            return SETUP / 50
+        window = chain.window(start, end)
+        columns = point.columns(window)
+        in_frame = order.last[columns] < order.frame
+        ends = point.pinned(columns, chain.is_link(start, end, columns) & ~in_frame)
+        cost, known = chain.form.lp.cost[columns], point.z[columns]
+        effort = 0.05 * share * gap, 4 * self._sizing.work
+        solved = point.solve(self.search, window, cost, ends, known, effort)
+        self._sizing.learn(size, solved)
+        if solved.z is not None and solved.value < cost @ known:
+            self._gain += cost @ known - solved.value
+            point.put(columns, solved.z)
+        return solved.work
+
+    def _end_sweep(self) -> None:
+        search, sizing = self.search, self._sizing
+        self._is_gaining = self._gain > _WORTHWHILE * (search.objective - search.bound)
+        if not self._is_gaining:
+            self.is_done, sizing.work = sizing.work > _MOST_EFFORT, 2 * sizing.work
+        self._start, self._gain = 0, 0.0

@@ -93,6 +93,11 @@ class Polishing(Routine):
     def least_share(self) -> float:
         return 0.05
 
+    @property
+    def can_be_held(self) -> bool:
+        """Windows cannot move what spans the horizon."""
+        chain = self.search.chain
+        return chain is None or not (chain.has_spanning_parts or chain.order.is_hub.any())
     def can_run(self) -> bool:
         is_new = self.search.objective < self._last and self.search.finder != "tree"
         return super().can_run() and (is_new or self._steps is not None)

@@ -67,7 +67,7 @@ class Subproblem(Search):
     def __init__(self, whole: Search, form: Form, gap: float) -> None:
         options = replace(whole.options, abs_gap=gap, rel_gap=0.0, node_limit=None, threads=1)
         super().__init__(form, form.program.check, options, whole.clock)
-        self.kernel = whole.kernel
+        self.kernel, self.presolved, self.base = whole.kernel, form, form
         if not form.lp.cost.any():  # then any point ends the search
             self.bound = form.lp.offset
 

@@ -93,6 +93,10 @@ class Milp(Routine):
         is_beside = options.usable_threads > 1 and options.node_limit is None
         return _GRACE if search.clock.limited and is_beside and self.least_share == _OWN_CORE else 0
 
+    @property
+    def has_heuristics(self) -> bool:
+        return not self.search.form.disjunctions.count or kernel_delay(self.search) > 0
+
     def can_run(self) -> bool:
         """A small model waits for the checked tree before it starts, and one in doubt to end."""
         outlook = self.search.outlook
@@ -170,7 +174,7 @@ class Milp(Routine):
             options.seed,
             # Just above the incumbent, so that the incumbent's own region is not found empty.
             search.objective + 1e-5 * (1 + abs(search.objective)),
-            has_heuristics=not search.form.disjunctions.count or kernel_delay(search) > 0,
+            has_heuristics=self.has_heuristics,
         )
         lp, believe = milp.within(part.region), partial(self._note_bound, part)
         z, bound = yield from self._follow(

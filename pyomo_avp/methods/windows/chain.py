@@ -55,6 +55,7 @@ class Chain:
         row_place = order.variable_place[lp.width :]
         self.spanning = np.flatnonzero(row_place < 0)
         self.spanning_rows = lp.rows.selected(row_place < 0)
+        self.has_spanning_parts = bool(self.spanning.size or (order.disjunction_place < 0).any())
         self._rows = _Grouped(row_place, length)
         self._disjunctions = _Grouped(order.disjunction_place, length)
         self._limit_start = np.searchsorted(own.owner, np.arange(own.count + 1))
@@ -151,6 +152,9 @@ class Chain:
         cost = np.bincount(at, costs)
         cost[np.abs(cost) < ROUNDING * np.bincount(at, np.abs(costs))] = 0.0
         return Window(start, end, columns, cost)
+
+    def row_counts(self, cuts: Indices) -> Indices:
+        return np.diff(self._rows.start[cuts])
 
     def rows(self, start: int, end: int) -> Indices:
         return np.sort(self._rows.between(start, end))

@@ -13,7 +13,7 @@ from ..search.search import Search
 from ..search.worker import MILLISECOND, Routine, Steps, Task, open_at_root, solving
 from .chain import Chain
 from .ordering import WindowWorker
-from .solving import SETUP, Sizing, Solved
+from .solving import SETUP, Effort, Sizing, Solved
 from .working_point import WorkingPoint
 
 _KEPT = 0.6  # of a window
@@ -94,7 +94,7 @@ class _Pass:
             )[1]
             cost = np.where(is_hub, chain.priced_cost[columns], cost)
             tries += [((floor, ceiling), True), ((floor, ceiling), False)]
-        effort = self._search.options.abs_gap / chain.length, _MOST_WORK * 2**backups
+        effort = Effort(0.0, _MOST_WORK * 2**backups)
         for ends, is_whole in tries:
             solved = point.solve(
                 self._search, window, cost, ends, None, effort, has_spanning_rows=is_whole

@@ -9,25 +9,13 @@ from ..search.worker import Budget, Steps, Task
 from .chain import Chain
 from .order import crossings
 from .ordering import WindowWorker
-from .solving import SETUP, Sizing
+from .solving import SETUP, Effort, Sizing
+from .splicing import spliced
 from .working_point import WorkingPoint
 
 _IDLE = 0.2  # a window that has this share of the mean gap is passed over
 _WORTHWHILE = 0.1  # share of the gap. After a sweep that closes less, the windows grow.
 _MOST_EFFORT = 500 * SETUP
-
-
-def crossed(chain: Chain, first: Vector, second: Vector) -> Vector:
-    """The cheaper of two points on each stretch between two cuts at which they agree."""
-    order, differing = chain.order, np.flatnonzero(np.abs(first - second) > 1e-9)
-    links = crossings(order.first[differing], order.last[differing], chain.length)
-    stretch = np.cumsum(links == 0)[order.first[differing]] * (chain.spanning.size == 0)
-    stretch *= (order.disjunction_place >= 0).all()
-    savings = np.bincount(stretch, (chain.form.lp.cost * (first - second))[differing])
-    better = differing[savings[stretch] > 0]
-    z = first.copy()
-    z[better] = second[better]
-    return z
 
 
 class Improvement(WindowWorker):
@@ -58,7 +46,7 @@ class Improvement(WindowWorker):
         search, chain, z = self.search, self.chain, self.search.z
         assert z is not None
         if self._point is None or search.objective < self._seen:
-            z = z if self._point is None else crossed(chain, z, self._point.z)
+            z = z if self._point is None else spliced(chain, z, self._point.z)
             self._point = WorkingPoint(chain, z)
         point, tally, gaps = self._point, Tally(), self._gaps(self._point.z)
         random, gap = np.random.default_rng(search.random.integers(2**62)), search.gap
@@ -93,7 +81,7 @@ class Improvement(WindowWorker):
         in_frame = order.last[columns] < order.frame
         ends = point.pinned(columns, chain.is_link(start, end, columns) & ~in_frame)
         cost, known = chain.form.lp.cost[columns], point.z[columns]
-        effort = 0.05 * share * gap, 4 * self._sizing.work
+        effort = Effort(0.05 * share * gap, 4 * self._sizing.work)
         solved = point.solve(self.search, window, cost, ends, known, effort)
         self._sizing.learn(size, solved)
         if solved.z is not None and solved.value < cost @ known:

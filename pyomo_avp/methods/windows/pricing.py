@@ -1,158 +1,112 @@
-"""Better prices for links and spanning rows, by a cutting-plane step within a box.
+"""Rounds of better prices. Each step is kept only if its tiles' bounds then add up to more."""
 
-A tile's optimum is a concave function of its prices, and each point that is known for it bounds
-that from above. One small LP finds the prices at which the sum of those bounds is highest (Marsten,
-Hogan and Blankenship, 1975). It only proposes: the tiles are solved again at its prices.
-
-The prices are those of the copies of links, and then those of the spanning rows.
-"""
-
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from contextlib import closing
 
 import numpy as np
-import scipy.sparse as sp
 
-from ...core.arrays import Indices, Sparse, Vector, group_largest, members, owners, starts
-from ...forms.linear import LinearProgram, Rows
-from .order import connected_parts
-from .tiles import Tile, Tiling, unsolved
+from ...core.arrays import Indices, Vector
+from ...engines.checked import Tally
+from ..search.search import Search
+from ..search.worker import MILLISECOND, solving
+from .chain import Chain
+from .master import Master, Step
+from .solving import SETUP
+from .tiles import Job, Round, Tile, Tiling
 
-_TOLL = 0.003  # on a change of price, so that one that gains nothing is not made
-
-
-@dataclass(frozen=True)
-class Step:
-    """New prices for some tiles. They are taken or left together."""
-
-    tiles: dict[int, Tile]  # unsolved
-    y: Vector | None  # None if the spanning rows keep their prices
-    keys: Indices  # the columns whose prices move; after them, the spanning rows
-    lengths: Vector  # of those moves, in radii
-    gain: float  # at most
+_FIRST_RADIUS, _WIDER, _NARROWER = 0.5, 2.0, 0.6
+_PATIENCE, _MORE_WORK = 5, 20 * MILLISECOND  # for a tile, beside the work that it last took
+_WORTHWHILE = 0.15  # of the mean rate that a round promises
+_LESSON = 0.1  # the share of its promise that a failed step is worth, for the points that it adds
 
 
-class Master:
-    """Its columns are a rise and a fall of each price, in radii, and then the gain of each tile."""
+class Pricing(ABC):
+    def __init__(self, search: Search, chain: Chain) -> None:
+        self._search, self._chain = search, chain
+        self._radii = np.full(chain.form.lp.width + chain.spanning.size, _FIRST_RADIUS)
+        self.rate = np.inf  # of gain for work, lately
 
-    def __init__(
-        self, tiling: Tiling, keys: Indices, incumbent: Vector | None, gaps: Vector, radii: Vector
-    ) -> None:
-        """`keys` say which prices may move, as in a `Step`, and `gaps` are the tiles'."""
-        self._tiling, width = tiling, tiling.chain.form.lp.width
-        self._copies = np.flatnonzero(np.isin(tiling.column, keys))
-        self._rows = keys[keys >= width] - width
-        self._keys = np.append(tiling.column[self._copies], width + self._rows)
-        self._effect = self._effects()
-        tile_of, count = owners(tiling.start), len(tiling.tiles)
-        key = np.unique(self._keys, return_inverse=True)[1]
-        touched, price = tile_of[self._effect.indices], owners(self._effect.indptr)
-        groups = connected_parts(touched, count + key[price], count + key.size)
-        self._tiles, self._tile_group = np.unique(touched), groups[:count]
-        self._price_group = groups[count + key]
-        # Each group is measured in its own largest gap.
-        self._units = group_largest(groups[:count], gaps, groups.size).clip(1e-12)
-        self._reach = radii[self._keys] * self._guesses(gaps.sum())
-        self.lp = self._program(incumbent, key[: self._copies.size])
+    @abstractmethod
+    def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
+        """The prices that may move in this round, numbered as in a `Step`."""
 
-    def _effects(self) -> Sparse:
-        """Of a unit of each price on the cost of each copy. A column's first copy pays for rows."""
-        column, count = self._tiling.column, self._copies.size
-        rows = self._tiling.chain.spanning_rows.matrix[self._rows]
-        payers = np.unique(column, return_index=True)[1][rows.indices] if rows.nnz else rows.indices
-        entries = np.append(np.ones(count), -rows.data), np.append(self._copies, payers)
-        start = np.append(np.arange(count), count + rows.indptr)
-        return sp.csr_array((*entries, start), shape=(self._keys.size, column.size))
+    def _learn(self, step: Step, gain: float, tiling: Tiling, gaps: Vector) -> None:
+        if gain <= 0:
+            self._radii[step.keys] *= _NARROWER
+        elif gain > step.gain / 2:
+            self._radii[step.keys[np.abs(step.lengths) > 0.99]] *= _WIDER
 
-    def _guesses(self, gap: float) -> Vector:
-        """A change of each price that could make up for the gap, if nothing else moved."""
-        tiling, count = self._tiling, self._copies.size
-        links, z, group = self._keys[:count], tiling.z[self._copies], self._price_group[:count]
-        size = tiling.patchwork.size
-        spread = (group_largest(links, z, size) + group_largest(links, -z, size))[links]
-        usual = spread[spread > 1e-9].mean() if (spread > 1e-9).any() else 1.0
-        disputed = np.bincount(group, (spread > 1e-9) / np.bincount(links)[links])[group]
-        of_links = self._units[group] / np.maximum(spread, usual) / np.sqrt(disputed.clip(1))
-        rows, z = tiling.chain.spanning_rows, tiling.patchwork
-        misses = np.abs(np.array([rows.lower, rows.upper]) - rows.matrix @ z).min(axis=0)
-        scale = np.nan_to_num(misses, posinf=0) + 0.02 * (abs(rows.matrix) @ np.abs(z))
-        return np.append(of_links, gap / scale[self._rows].clip(1e-6))
-
-    def _points(self, incumbent: Vector | None) -> tuple[Indices, Sparse]:
-        """The tile of each known point, and the points as rows over all copies."""
-        tiling, numbers, points = self._tiling, [], []
-        for number in self._tiles.tolist():
-            points += (own := tiling.tiles[number].known(incumbent))
-            numbers += [number] * len(own)
-        tile = np.array(numbers)
-        entries = np.concatenate(points), members(tiling.start, tile)
-        start = starts(np.diff(tiling.start)[tile])
-        return tile, sp.csr_array((*entries, start), shape=(tile.size, tiling.column.size))
-
-    def _program(self, incumbent: Vector | None, link: Indices) -> LinearProgram:
-        tiling, count = self._tiling, self._tiles.size
-        tile, points = self._points(incumbent)
-        values = points @ tiling.cost
-        excess = values + group_largest(tile, -values, len(tiling.tiles))[tile]
-        scaled = self._reach / self._units[self._price_group]
-        slopes = points @ self._effect.T @ sp.diags_array(scaled)
-        gains = sp.eye_array(count, format="csr")[np.searchsorted(self._tiles, tile)]
-        entries = np.ones(link.size), (link, np.arange(link.size))
-        balance = sp.csr_array(entries, shape=(link.max(initial=-1) + 1, self._keys.size))
-        matrix = sp.block_array([[-slopes, slopes, gains], [balance, -balance, None]], format="csr")
-        zeros, most = np.zeros(balance.shape[0]), excess / self._units[self._tile_group[tile]]
-        rows = Rows(matrix, np.append(np.full(tile.size, -np.inf), zeros), np.append(most, zeros))
-        (up, highest), (down, lowest) = self._earnings(1), self._earnings(-1)
-        cost = np.concatenate([_TOLL - up * scaled, _TOLL - down * scaled, -np.ones(count)])
-        lower = np.append(np.zeros(2 * scaled.size), np.full(count, -np.inf))
-        return LinearProgram(cost, rows, lower, np.concatenate([highest, lowest, np.full(count, np.inf)]))
-
-    def _earnings(self, way: int) -> tuple[Vector, Vector]:
-        """For a unit of each price this way, and how far it may go.
-
-        A row earns its lower side at a positive price, and its upper one at a negative price. So a
-        step ends at zero, unless the two are the same.
-        """
-        own, rows, count = self._rows, self._tiling.chain.spanning_rows, self._copies.size
-        y, lower, upper = self._tiling.y[own], rows.lower[own], rows.upper[own]
-        side = np.where(np.where(y == 0, way, y) > 0, lower, upper)
-        most = np.where((way * y < 0) & (lower < upper), np.abs(y) / self._reach[count:], 1.0)
-        earned = np.append(np.zeros(count), way * np.where(np.isinf(side), 0.0, side))
-        return earned, np.append(np.ones(count), most.clip(max=1) * np.isfinite(side))
-
-    def _changes(self, lengths: Vector) -> tuple[Vector, Vector]:
-        """Of the prices, made exact whatever the LP's tolerance; and the rows' new prices."""
-        tiling, count, rows = self._tiling, self._copies.size, self._tiling.chain.spanning_rows
-        changes, links, y = lengths * self._reach, self._keys[:count], tiling.y.copy()
-        # The changes of a link must cancel. The largest takes up the rest.
-        order = np.lexsort((np.abs(changes[:count]), links))
-        largest = order[np.diff(links[order], append=-1) != 0]
-        changes[largest] -= np.bincount(links, changes[:count])[links[largest]]
-        y[self._rows] += changes[count:]
-        y[np.isinf(np.where(y > 0, rows.lower, rows.upper)) | (abs(y) < 1e-9 * abs(tiling.y))] = 0.0
-        changes[count:] = (y - tiling.y)[self._rows]
-        return changes, y
-
-    def steps(self, z: Vector) -> list[Step]:
-        """From the LP's optimum. No two share a tile, and only one moves spanning rows."""
-        tiling, prices, count = self._tiling, self._keys.size, self._copies.size
-        lengths = z[:prices] - z[prices : 2 * prices]
-        changes, y = self._changes(lengths * (np.abs(lengths) > 1e-6))
-        moves, moved = changes @ self._effect, np.flatnonzero(changes)
-        group, tile_group = self._price_group, self._tile_group
-        of_columns = np.concatenate([group, group, tile_group[self._tiles]])
-        gains = -np.bincount(of_columns, self.lp.cost * z) * self._units[: of_columns.max() + 1]
-        if (with_rows := np.unique(group[moved[moved >= count]])).size:
-            gains[with_rows[0]] = gains[with_rows].sum()
-            group, tile_group = (np.where(np.isin(g, with_rows), with_rows[0], g) for g in (group, tile_group))
-        tiles: dict[int, dict[int, Tile]] = {}
-        for number in np.flatnonzero(np.add.reduceat(np.abs(moves), tiling.start[:-1])).tolist():
-            tile, move = tiling.tiles[number], moves[tiling.start[number] : tiling.start[number + 1]]
-            window = replace(tile.window, cost=tile.window.cost + move)
-            tiles.setdefault(tile_group[number], {})[number] = replace(tile, window=window, solved=unsolved())
-        moved = moved[np.argsort(group[moved], kind="stable")]
-        names, first = np.unique(group[moved], return_index=True)
-        return [
-            Step(tiles[name], y if own[-1] >= count else None, self._keys[own], lengths[own], gains[name])
-            for name, own in zip(names, np.split(moved, first[1:]), strict=False)
-            if name in tiles
+    def round(self, tiling: Tiling, gaps: Vector) -> Round:
+        keys, steps, work = self._keys(tiling, gaps), [], 4 * SETUP + 100.0 * tiling.column.size
+        if keys.size:
+            master = Master(tiling, keys, self._search.z, gaps, self._radii)
+            with closing(self._search.open(master.lp, tally=Tally())) as lp:
+                z = (yield solving(lp)).z
+            steps, work = [] if z is None else _worthwhile(master.steps(z), tiling), work + lp.expected_work
+        numbers = [number for step in steps for number in step.tiles]
+        tiles = [tile for step in steps for tile in step.tiles.values()]
+        solved = yield [
+            Job(tile, last, _MORE_WORK + _PATIENCE * last)
+            for tile, last in zip(tiles, tiling.works[numbers].tolist(), strict=True)
         ]
+        after, gain = self._judged(tiling, gaps, steps, dict(zip(numbers, solved, strict=True)))
+        rate = gain / (work + sum(tile.solved.work for tile in solved))
+        self.rate = rate if self.rate == np.inf else 0.4 * self.rate + 0.6 * rate
+        return after
+
+    def _judged(
+        self, tiling: Tiling, gaps: Vector, steps: list[Step], solved: dict[int, Tile]
+    ) -> tuple[Tiling, float]:
+        tiles, y, total = list(tiling.tiles), tiling.y, 0.0
+        for step in steps:
+            gain = sum(solved[own].solved.bound - tiling.bounds[own] for own in step.tiles)
+            if step.y is not None:
+                gain += (tiling.paid_sides(step.y) - tiling.paid_sides(y)).sum()
+            self._learn(step, gain, tiling, gaps)
+            for own in step.tiles:
+                tiles[own] = solved[own] if gain > 0 else tiles[own].with_point(solved[own].solved.z)
+            y = step.y if gain > 0 and step.y is not None else y
+            total += gain if gain > 0 else _LESSON * step.gain
+        return Tiling(self._chain, tiles, y), total
+
+
+def _worthwhile(steps: list[Step], tiling: Tiling) -> list[Step]:
+    works = [tiling.works[list(step.tiles)].sum() for step in steps]
+    least = _WORTHWHILE * sum(step.gain for step in steps) / max(sum(works), 1)
+    return [step for step, work in zip(steps, works, strict=True) if step.gain >= least * work]
+
+
+class SeamPricing(Pricing):
+    """No tile is at two of a round's seams, so that each seam is a step of its own."""
+
+    def __init__(self, search: Search, chain: Chain) -> None:
+        super().__init__(search, chain)
+        self._hope = np.ones(chain.length + 1)  # the share of its gap that each seam may yet close
+
+    def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
+        order, seams, works = self._chain.order, tiling.cuts[1:-1], tiling.works
+        rates = tiling.open_seams * self._hope[seams] * (gaps[:-1] + gaps[1:]) / (works[:-1] + works[1:])
+        is_free, is_chosen = np.isfinite(tiling.values - tiling.bounds), np.zeros(works.size, dtype=bool)
+        count = (rates > _WORTHWHILE * rates.sum() / works.size).sum()
+        for seam in np.argsort(-rates, kind="stable")[:count].tolist():
+            if is_free[seam] and is_free[seam + 1]:
+                is_free[seam : seam + 2], is_chosen[seam] = False, True
+        self._hope[seams[is_chosen[:-1]]] *= 0.1  # unless a step is made there
+        first, last = tiling.tiles_at(order.first), tiling.tiles_at(order.last)
+        return np.flatnonzero((last == first + 1) & is_chosen[first] & ~order.is_hub)
+
+    def _learn(self, step: Step, gain: float, tiling: Tiling, gaps: Vector) -> None:
+        super()._learn(step, gain, tiling, gaps)
+        first = min(step.tiles)
+        hope = (3 * max(gain, 0) + step.gain) / (gaps[first : first + 2].sum() + 1e-300)
+        self._hope[tiling.cuts[first + 1]] = min(hope, 3.0)
+
+
+class SpanPricing(Pricing):
+    """Of the hubs and the spanning rows, and of links that reach past a whole tile."""
+
+    def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
+        order, has_points = self._chain.order, np.isfinite(tiling.values - tiling.bounds).all()
+        reach = tiling.tiles_at(order.last) - tiling.tiles_at(order.first)
+        is_far = reach > np.where(order.is_hub, 0, 1)
+        return np.flatnonzero(np.append(is_far, np.ones(tiling.y.size, dtype=bool)) & has_points)

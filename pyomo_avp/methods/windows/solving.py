@@ -1,52 +1,86 @@
 """One window's own search. It can run on any thread."""
 
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.status import Stopped
 from ...forms.form import Form
+from ...forms.linear import LinearProgram
 from ...kernel.lp.state import table_cells
 from ..search.search import Search
 from ..search.subproblem import Subproblem
 from ..search.worker import MILLISECOND, Budget, finished
 from ..tree.engine_nodes import EngineNodes
+from ..tree.milp import Milp
 from ..tree.tree import Tree, fits_tableau
 
-SETUP, _SETUP_PER_CELL, _PER_SLICE = 1.5 * MILLISECOND, 4, 20 * MILLISECOND
+SETUP = 1.3 * MILLISECOND
+_SETUP_PER_CELL, _LP_PER_VARIABLE = 4, 2500
+_TURN = 20 * MILLISECOND
 _LARGEST_SIZE = 400.0
 
 
 @dataclass(frozen=True)
-class Solved:
-    bound: float
-    z: Vector | None
-    value: float
+class Effort:
+    gap: float
     work: float
-    is_over: bool  # whether more work would change nothing
+    milp_share: float = 0.0  # of that work for HiGHS, once the tree has had its first turns
+
+
+@dataclass(frozen=True)
+class Solved:
+    bound: float = -np.inf
+    z: Vector | None = None
+    value: float = np.inf
+    work: float = SETUP
+    is_over: bool = False  # whether it ended within its work
+    winner: str = ""  # of the tree and HiGHS, if both had a turn
+
+
+def least_work(variables: float, cells: float) -> float:
+    """Of a window whose tree is one node."""
+    return _LP_PER_VARIABLE * variables + _SETUP_PER_CELL * cells
+
+
+class _MilpOfWindow(Milp):
+    has_heuristics = False  # the tree has found the points
+
+
+def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tuple[float, str]:
+    """The tree first. Cuts end some windows sooner, so HiGHS then takes turns with it."""
+    in_tree = in_milp = 0.0
+    head_start, last = _TURN + 4 * least_work(lp.floor.size, table_cells(lp)), ""
+    with closing(_MilpOfWindow(sub)) as milp, suppress(Stopped):
+        while in_tree + in_milp < effort.work and not (tree.is_over or sub.proved):
+            sub.clock.check()
+            budget, sub.outlook.checked_nodes = Budget(min(effort.work - in_tree - in_milp, _TURN)), tree.nodes
+            is_due = in_milp < effort.milp_share * (in_milp + in_tree - head_start)
+            if is_due and not milp.is_done and milp.can_run():
+                finished(milp.slice(budget), budget)
+                in_milp, last = in_milp + max(budget.used, SETUP), milp.name
+            else:
+                finished(tree.explore(budget), budget)
+                in_tree, last = in_tree + max(budget.used, 1.0), "tree" if in_milp else ""
+    return in_tree + in_milp, last
 
 
 def solve_window(
-    search: Search, form: Form, near: Vector, known: Vector | None, gap: float, most_work: float
+    search: Search, form: Form, near: Vector, known: Vector | None, effort: Effort
 ) -> Solved:
     """`near` suggests the first basis, and `known` is a point of the window."""
-    if not fits_tableau(form):
-        return Solved(
-            -np.inf, known, np.inf if known is None else form.lp.value(known), SETUP, True
-        )
-    sub, used = Subproblem(search, form, gap), 0.0
+    sub = Subproblem(search, form, effort.gap)
     if known is not None:
         sub.offer(known)
-    tree = Tree(sub, form, near, EngineNodes(sub, form), has_tableau=True)
-    try:
-        while used < most_work and not (tree.is_over or sub.proved or sub.clock.stopped):
-            budget = Budget(min(most_work - used, _PER_SLICE))
-            finished(tree.explore(budget), budget)
-            used += max(budget.used, 1.0)
-    finally:
-        sub.close()
-    work = used + SETUP + _SETUP_PER_CELL * table_cells(form.lp)
-    return Solved(sub.bound, sub.x, sub.objective, work, tree.is_over or sub.proved)
+    if not fits_tableau(form):
+        return Solved(-np.inf, sub.x, sub.objective, max(effort.work, SETUP))
+    with closing(sub):
+        tree = Tree(sub, form, near, EngineNodes(sub, form), has_tableau=True)
+        work, last = _race(sub, tree, effort, form.lp)
+    work += SETUP + _SETUP_PER_CELL * table_cells(form.lp)
+    return Solved(sub.bound, sub.x, sub.objective, work, sub.proved, last if sub.proved else "")
 
 
 @dataclass

@@ -1,17 +1,20 @@
 """Solved windows that cover a chain, end to end. The sum of their bounds is a bound."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector, starts
+from ...core.arrays import Indices, Mask, Vector, starts
 from ...core.rounding import EPSILON
-from ..search.search import Search
+from ..search.worker import Task
 from .chain import Chain, Window
-from .solving import SETUP, Solved, solve_window
+from .order import crossings
+from .solving import Solved
 
-_AGREEMENT = 1e-9
+AGREEMENT = 1e-9
 _MOST_POINTS = 12
 
 
@@ -19,8 +22,7 @@ _MOST_POINTS = 12
 class Tile:
     window: Window  # at its present prices
     solved: Solved
-    points: tuple[Vector, ...] = ()  # its optima at earlier prices, and now
-    merge_work: float = 0.0  # that was not enough to merge it with the next
+    points: tuple[Vector, ...] = ()  # its best ones, at earlier prices and now
 
     def known(self, incumbent: Vector | None) -> list[Vector]:
         return [*([] if incumbent is None else [incumbent[self.window.columns]]), *self.points]
@@ -31,63 +33,37 @@ class Tile:
         return replace(self, points=(*self.points[1 - _MOST_POINTS :], z))
 
 
-def solved_tile(
-    search: Search, chain: Chain, tile: Tile, incumbent: Vector | None, gap: float, work: float
-) -> Tile:
-    """`gap` is for the whole chain. The best of the known points is the one to beat."""
-    window = tile.window
-    best = min(tile.known(incumbent), key=window.cost.dot, default=None)
-    near = chain.relaxed[window.columns]
-    gap *= chain.size(window.start, window.end) / chain.sizes[-1]
-    solved = solve_window(search, chain.priced(window), near, best, gap, work)
-    solved = replace(solved, bound=max(solved.bound, tile.solved.bound))
-    return replace(tile, solved=solved).with_point(solved.z)
+@dataclass(frozen=True)
+class Job:
+    """A tile to solve. The bound that it comes with holds already."""
+
+    tile: Tile
+    expected: float
+    most_work: float
 
 
-def unsolved(bound: float = -np.inf) -> Solved:
-    return Solved(bound, None, np.inf, SETUP, is_over=False)
-
-
-def first_tile(chain: Chain, start: int, end: int) -> Tile:
-    """At the relaxation's prices, its part of the relaxation is its own relaxation's optimum."""
-    window, floor = chain.window(start, end), float(chain.floors[start:end].sum())
-    tile = Tile(window, unsolved(floor))
-    if not chain.is_calm(start, end):
-        return tile
-    z = chain.relaxed[window.columns]
-    return replace(tile, solved=Solved(floor, z, floor, SETUP, is_over=True), points=(z,))
+# It yields a task and gets its result, or yields jobs and gets their tiles.
+Round = Generator[Task | list[Job], Any, "Tiling"]
 
 
 class Tiling:
-    """`y` are the prices of the rows that span the horizon. Arrays have one entry for each copy."""
+    """`y` are the prices of the spanning rows. The flat arrays have an entry for each copy."""
 
     def __init__(self, chain: Chain, tiles: list[Tile], y: Vector) -> None:
         self.chain, self.tiles, self.y = chain, tiles, y
-
-    @cached_property
-    def start(self) -> Indices:
-        return starts([tile.window.columns.size for tile in self.tiles])
-
-    @cached_property
-    def column(self) -> Indices:
-        return np.concatenate([tile.window.columns for tile in self.tiles])
-
-    @cached_property
-    def cost(self) -> Vector:
-        return np.concatenate([tile.window.cost for tile in self.tiles])
-
-    @cached_property
-    def z(self) -> Vector:
-        """NaN in a tile that has no point."""
-        return np.concatenate(
-            [t.window.cost + np.nan if t.solved.z is None else t.solved.z for t in self.tiles]
+        windows, solved = [tile.window for tile in tiles], [tile.solved for tile in tiles]
+        self.cuts = np.array([0, *(window.end for window in windows)])
+        self.start = starts([window.columns.size for window in windows])
+        self.column = np.concatenate([window.columns for window in windows])
+        self.cost = np.concatenate([window.cost for window in windows])
+        self.z = np.concatenate(
+            [w.cost + np.nan if own.z is None else own.z for w, own in zip(windows, solved)]
         )
+        self.bounds, self.values, self.works = np.array(
+            [(own.bound, own.value, own.work) for own in solved]
+        ).T
 
-    @cached_property
-    def bounds(self) -> Vector:
-        return np.array([tile.solved.bound for tile in self.tiles])
-
-    def _paid_sides(self, y: Vector) -> Vector:
+    def paid_sides(self, y: Vector) -> Vector:
         rows = self.chain.spanning_rows
         return y * np.where(y > 0, rows.lower, np.where(y < 0, rows.upper, 0.0))
 
@@ -97,7 +73,7 @@ class Tiling:
         chain = self.chain
         if (self.bounds == np.inf).any():
             return np.inf
-        sides = self._paid_sides(self.y), -self._paid_sides(chain.y[chain.spanning])
+        sides = self.paid_sides(self.y), -self.paid_sides(chain.y[chain.spanning])
         terms = np.concatenate([[chain.root_bound], self.bounds, -chain.floors, *sides])
         size = np.abs(terms).sum() + np.nansum(np.abs(self.cost * self.z))
         return float(terms.sum() - 4 * EPSILON * size)
@@ -107,15 +83,24 @@ class Tiling:
         values = np.add.reduceat(self.cost * incumbent[self.column], self.start[:-1])
         return (values - self.bounds).clip(0)
 
+    def tiles_at(self, places: Indices) -> Indices:
+        return np.searchsorted(self.cuts, places, "right") - 1
+
     @cached_property
     def patchwork(self) -> Vector:
-        """Each column at its last copy."""
-        z = np.empty(self.chain.form.lp.width)
-        z[self.column] = self.z
+        """Each column at its last copy; and a hub at the one that pays most for it."""
+        z, hubs = np.empty(self.chain.form.lp.width), np.flatnonzero(self.is_hub)
+        hubs = hubs[np.argsort(np.abs(self.cost[hubs]), kind="stable")]
+        z[self.column], z[self.column[hubs]] = self.z, self.z[hubs]
         return z
 
     @cached_property
-    def disputed(self) -> Indices:
-        """The columns whose copies differ."""
-        differs = ~(np.abs(self.z - self.patchwork[self.column]) <= _AGREEMENT)
-        return np.unique(self.column[differs])
+    def is_hub(self) -> Mask:
+        return self.chain.order.is_hub[self.column]
+
+    @cached_property
+    def open_seams(self) -> Mask:
+        """Whether each tile and the next differ on a link, hubs aside."""
+        differs = ~(np.abs(self.z - self.patchwork[self.column]) <= AGREEMENT)
+        order, links = self.chain.order, self.column[differs & ~self.is_hub]
+        return crossings(order.first[links], order.last[links], order.length)[self.cuts[1:-1]] > 0

@@ -10,7 +10,7 @@ from ...forms.form import Form
 from ...forms.linear import Rows
 from ..search.search import Search
 from .chain import Chain, Window
-from .solving import Solved, solve_window
+from .solving import Effort, Solved, solve_window
 
 
 class WorkingPoint:
@@ -36,17 +36,17 @@ class WorkingPoint:
         cost: Vector,
         ends: tuple[Vector, Vector],
         known: Vector | None,
-        effort: tuple[float, float],
+        effort: Effort,
         *,
         has_spanning_rows: bool = True,
     ) -> Solved:
-        """Over `columns(window)`, which keep within the `ends`. `effort` is a gap and some work."""
+        """Over `columns(window)`, which keep within the `ends`."""
         columns = self.columns(window)
         form = self._form(window, columns, cost, ends)
         if has_spanning_rows and self._activity.size:
             form = form.with_rows(self._spanning_rows(columns))
         with witness.left_out():  # it claims no bound
-            return solve_window(search, form, self.z[columns], known, *effort)
+            return solve_window(search, form, self.z[columns], known, effort)
 
     def pinned(self, columns: Indices, fixed: Mask) -> tuple[Vector, Vector]:
         """Ends that hold these columns where they are."""

@@ -1,0 +1,50 @@
+"""The first tiles of a chain, at the relaxation's prices. Each is about as quick as its set-up."""
+
+from collections.abc import Callable
+
+from ..search.worker import MILLISECOND
+from .chain import Chain
+from .solving import SETUP, Sizing, Solved
+from .tiles import Job, Round, Tile, Tiling
+
+_USUAL_WORK, _MOST_WORK = 1.5 * SETUP, 15 * MILLISECOND
+_FIRST_WAVE = 4
+
+
+def _relaxed_tile(chain: Chain, start: int, end: int) -> Tile:
+    """Its part of the relaxation's point solves its own relaxation, and may keep to its arms."""
+    window, floor = chain.window(start, end), float(chain.floors[start:end].sum())
+    if not chain.is_calm(start, end):
+        return Tile(window, Solved(floor))
+    z = chain.relaxed[window.columns]
+    return Tile(window, Solved(floor, z, floor, is_over=True), (z,))
+
+
+def first_tiles(chain: Chain, report: Callable[[Tiling], None]) -> Round:
+    """In waves, each of which tells the size for the next. A tile that is too hard is halved."""
+    sizing, start, y = Sizing(_USUAL_WORK), 0, chain.y[chain.spanning]
+    done: list[Tile] = []
+    waiting: list[Tile] = []
+
+    def add(start: int, end: int) -> None:
+        tile = _relaxed_tile(chain, start, end)
+        (done if tile.solved.is_over else waiting).append(tile)
+
+    while True:
+        wave = max(_FIRST_WAVE, len(done))
+        while start < chain.length and len(waiting) < wave:
+            add(start, start := chain.best_cut(start, sizing.size))
+        jobs, waiting = [Job(tile, _USUAL_WORK, _MOST_WORK) for tile in waiting], []
+        for tile in (yield jobs):
+            first, end = tile.window.start, tile.window.end
+            sizing.learn(size := chain.size(first, end), tile.solved)
+            if tile.solved.is_over or not first < (middle := chain.best_cut(first, size / 2)) < end:
+                done.append(tile)
+            else:
+                add(first, middle)
+                add(middle, end)
+        rest = [_relaxed_tile(chain, start, chain.length)] if start < chain.length else []
+        tiling = Tiling(chain, sorted(done + waiting + rest, key=lambda t: t.window.start), y)
+        if not (waiting or rest):
+            return tiling
+        report(tiling)

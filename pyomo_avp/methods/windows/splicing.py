@@ -1,0 +1,36 @@
+"""Two points of a chain can be crossed wherever they agree on the links."""
+
+import numpy as np
+
+from ...core.arrays import Indices, Vector
+from .chain import Chain
+from .order import crossings
+from .tiles import AGREEMENT
+
+_MET = 2e-8
+
+
+def _faulty_places(chain: Chain, z: Vector) -> Indices:
+    """Where z breaks something. That is −1 for what spans the horizon."""
+    form, order, own = chain.form, chain.order, chain.form.disjunctions
+    v, width = form.lp.extended(z), form.lp.width
+    is_missed = ~(np.maximum(form.lp.floor - v, v - form.lp.ceiling) <= _MET)
+    is_missed[:width] |= form.integer & (np.abs(z - z.round()) > _MET)
+    is_off = own.alive_counts(own.violations(own.levels(v)) <= _MET) == 0
+    places = np.append(order.first, order.variable_place[width:])
+    return np.append(places[is_missed], order.disjunction_place[is_off])
+
+
+def spliced(chain: Chain, point: Vector, other: Vector) -> Vector:
+    """The feasible point, with each stretch of the other that is feasible and cheaper."""
+    order, cost = chain.order, chain.form.lp.cost
+    columns = np.flatnonzero(~(np.abs(point - other) <= AGREEMENT))
+    stretches = np.cumsum(crossings(order.first[columns], order.last[columns], chain.length) == 0)
+    stretch, faulty = stretches[order.first[columns]], _faulty_places(chain, other)
+    savings = np.bincount(stretch, (cost * (point - other))[columns], stretches[-1] + 1)
+    savings[stretches[faulty[faulty >= 0]]] = 0.0
+    z, better = point.copy(), columns[savings[stretch] > 0]
+    z[better] = other[better]
+    if chain.has_spanning_parts and (_faulty_places(chain, z) < 0).any():
+        return other if not faulty.size and cost @ other < cost @ point else point
+    return z

@@ -87,10 +87,17 @@ class Form:
 
     def pattern(self, z: Vector, alive: Mask | None = None) -> Region:
         """The region in which the arms and the integers that are nearest to z are fixed."""
+        return self.pattern_of(z, np.ones(self.disjunctions.count, dtype=bool), self.integer, alive)
+
+    def pattern_of(
+        self, z: Vector, chosen: Mask, columns: Mask, alive: Mask | None = None
+    ) -> Region:
+        """The same for the chosen disjunctions alone, and the integers among these columns."""
         disjunctions, lp = self.disjunctions, self.lp
         alive = disjunctions.every_arm if alive is None else alive
         arms = disjunctions.nearest(disjunctions.levels(lp.extended(z)), alive)
-        region, whole = self.narrowed(self.root, arms), np.flatnonzero(self.integer)
+        region = self.narrowed(self.root, arms | ~chosen[disjunctions.arm_owner])
+        whole = np.flatnonzero(self.integer & columns)
         fixed = within(np.round(z[whole]), lp.lower[whole], lp.upper[whole])
         region.floor[whole] = np.maximum(region.floor[whole], fixed)
         region.ceiling[whole] = np.minimum(region.ceiling[whole], fixed)

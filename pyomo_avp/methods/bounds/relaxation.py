@@ -16,7 +16,7 @@ from ...forms.form import Region
 from ..points.sla_step import step_at
 from ..search.choices import Choices
 from ..search.search import SETTLED, Search
-from ..search.worker import MILLISECOND, Routine, Steps, finished, solving
+from ..search.worker import MILLISECOND, Rank, Routine, Steps, finished, solving
 from ..tree.engine_nodes import EngineNodes
 from ..tree.objective import Objective
 
@@ -54,8 +54,8 @@ class Relaxation(Routine):
         return 0.3 if self.search.is_relaxed else 5.0
 
     @property
-    def can_be_held(self) -> bool:
-        return self.search.is_relaxed
+    def rank(self) -> Rank:
+        return Rank.USUAL if self.search.is_relaxed else Rank.FIRST
 
     def can_run(self) -> bool:
         return not self.slices_running

@@ -8,7 +8,7 @@ from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Region
 from ..search.pacing import is_tree_promising
 from ..search.search import SETTLED, Search
-from ..search.worker import MILLISECOND, Budget, Routine, Steps, solving
+from ..search.worker import MILLISECOND, Rank, Routine, Steps, solving
 
 _FLIP_ROUNDS = 20
 _ROUNDING_DELAY, _POLISHING_DELAY = 8 * MILLISECOND, 60 * MILLISECOND
@@ -70,8 +70,8 @@ class Rounding(Routine):
         return 0.1 if is_tree_promising(self.search) else 3.0
 
     @property
-    def can_be_held(self) -> bool:
-        return self._steps is not None
+    def rank(self) -> Rank:
+        return Rank.USUAL if self.is_midway else Rank.FIRST
 
     def steps(self) -> Steps[None]:
         search = self.search
@@ -83,7 +83,7 @@ class Rounding(Routine):
 class Polishing(Routine):
     """For an incumbent that was found on a part of the model."""
 
-    name, _last = "polish", np.inf
+    name, goes_again, _last = "polish", True, np.inf
 
     @property
     def delay(self) -> float:
@@ -94,13 +94,13 @@ class Polishing(Routine):
         return 0.05
 
     @property
-    def can_be_held(self) -> bool:
-        """Windows cannot move what spans the horizon."""
-        chain = self.search.chain
-        return chain is None or not (chain.has_spanning_parts or chain.order.is_hub.any())
+    def rank(self) -> Rank:
+        """Windows miss what pays only over a long stretch, but their tiles may end the run."""
+        return Rank.WINDOWS if self.search.outlook.has_tiles else Rank.USUAL
+
     def can_run(self) -> bool:
         is_new = self.search.objective < self._last and self.search.finder != "tree"
-        return super().can_run() and (is_new or self._steps is not None)
+        return super().can_run() and (is_new or self.is_midway)
 
     def steps(self) -> Steps[None]:
         assert self.search.z is not None
@@ -108,8 +108,3 @@ class Polishing(Routine):
         yield from polish(self.search, self.search.z)
         if self.search.finder == self.name:
             self._last = self.search.objective
-
-    def slice(self, budget: Budget) -> Steps[None]:
-        yield from super().slice(budget)
-        if self.is_done:
-            self.is_done, self._steps = False, None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...engines.checked import Tally
-from ..search.worker import MILLISECOND, Routine, Steps
+from ..search.worker import MILLISECOND, Rank, Routine, Steps
 from .dive import Dive
 from .polish import polish
 
@@ -24,6 +24,10 @@ class UserStart(Routine):
     @property
     def delay(self) -> float:
         return 0.0 if self.search.is_warm else _UNASKED_DELAY
+
+    @property
+    def rank(self) -> Rank:
+        return Rank.FIRST if self.search.is_warm else Rank.USUAL
 
     @property
     def least_share(self) -> float:

@@ -19,7 +19,7 @@ from ...core.isolation import begin
 from ...core.status import Stopped
 from .search import Search
 from .shares import Shares
-from .worker import MILLISECOND, Budget, Steps, Task, Worker
+from .worker import MILLISECOND, Budget, Rank, Steps, Task, Worker
 
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.6 * MILLISECOND, 60 * MILLISECOND
 _WORK_BEFORE_THREADS = 15 * MILLISECOND
@@ -91,9 +91,9 @@ class Scheduler:
         age = shares.now - (search.outlook.root_work or 0.0)
         ready = [worker for worker in self._workers if not worker.is_done and worker.can_run()]
         busy = [own.worker for own in self._running]
-        if any(worker.holds_others for worker in ready + busy):
-            free = [worker for worker in ready if not worker.can_be_held and worker.delay <= age]
-            return shares.furthest_behind(free, may_idle=False)
+        if rank := max((own.rank for own in ready + busy if own.holds_others), default=Rank.USUAL):
+            due = [own for own in ready if own.rank >= rank and (own.delay <= age or own.holds_others)]
+            return shares.furthest_behind(due, may_idle=bool(busy))
         due = [worker for worker in ready if worker.delay <= age]
         is_under_way = any(own.worker.is_essential for own in self._running)
         if not (is_under_way or any(worker.is_essential for worker in due)):

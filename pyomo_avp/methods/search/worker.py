@@ -10,6 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial
 from typing import Any, TypeVar
 
@@ -49,11 +50,14 @@ class Budget:
         return self.work - self.used if time.perf_counter() < self.deadline else 0.0
 
 
+class Rank(IntEnum):
+    USUAL, WINDOWS, FIRST = range(3)
+
+
 class Worker(ABC):
     name: str
     is_essential = False  # the search is over when all such workers are done
     finds_first_points = False
-    can_be_held = True  # while another `holds_others`
     stride = 1.0  # the length of its slices, relative
 
     def __init__(self, search: Search) -> None:
@@ -70,8 +74,12 @@ class Worker(ABC):
         return 0.02
 
     @property
+    def rank(self) -> Rank:
+        return Rank.USUAL
+
+    @property
     def holds_others(self) -> bool:
-        """Whether it is so sure to be the quickest way, that the rest should wait for now."""
+        """Whether it is so sure to be the quickest way, that those of a lower rank should wait."""
         return False
 
     def can_run(self) -> bool:
@@ -93,6 +101,15 @@ class Routine(Worker):
     @abstractmethod
     def steps(self) -> Steps[None]: ...
 
+    @property
+    def is_midway(self) -> bool:
+        return self._steps is not None
+
+    @property
+    def goes_again(self) -> bool:
+        """Whether its next slice, once the steps have ended, takes them from the start."""
+        return False
+
     def can_run(self) -> bool:
         return self.search.is_relaxed and super().can_run()
 
@@ -106,7 +123,9 @@ class Routine(Worker):
                     break
         except StopIteration:
             task = None
-        self._waiting, self.is_done = task, task is None
+        self._waiting = task
+        if task is None:
+            self._steps, self.is_done = None, not self.goes_again
 
     def close(self) -> None:
         if self._steps is not None:

@@ -101,7 +101,7 @@ class Milp(Routine):
         """A small model waits for the checked tree before it starts, and one in doubt to end."""
         outlook = self.search.outlook
         outlook.needs_checked_nodes = outlook.checked_nodes < self._checked_nodes
-        is_waiting = outlook.needs_checked_nodes and (self._steps is None or self._is_finished)
+        is_waiting = outlook.needs_checked_nodes and (not self.is_midway or self._is_finished)
         return not (self.slices_running or is_waiting)
 
     def slice(self, budget: Budget) -> Steps[None]:

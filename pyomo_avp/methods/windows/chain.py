@@ -126,10 +126,6 @@ class Chain:
         low, high = (max(low, start + 1), high) if size > 0 else (low, min(high, start - 1))
         return low + int(self._loss[low : max(high, low) + 1].argmin())
 
-    def excesses(self, z: Vector) -> Vector:
-        """What a point costs above the relaxation at each place."""
-        return np.bincount(self._place, self._cost * z[self._column], self.length) - self.floors
-
     def is_link(self, start: int, end: int, columns: Indices) -> Mask:
         return (self.order.first[columns] < start) | (self.order.last[columns] >= end)
 

@@ -1,4 +1,10 @@
-"""Sweeps over the incumbent of a chain. Each window is solved again between its two fixed ends."""
+"""Sweeps over the incumbent of a chain.
+
+Each window's choices are made again. In a margin on each side the columns can move too, on their
+present arms, so that the window's ends are not rigid.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,13 +12,12 @@ from ...core.arrays import Vector
 from ...engines.checked import Tally
 from ..search.search import Search
 from ..search.worker import Budget, Steps, Task
-from .chain import Chain
-from .order import crossings
 from .ordering import WindowWorker
 from .solving import SETUP, Effort, Sizing
 from .splicing import spliced
 from .working_point import WorkingPoint
 
+_MARGIN = 0.5  # of a window, on each side
 _IDLE = 0.2  # a window that has this share of the mean gap is passed over
 _WORTHWHILE = 0.1  # share of the gap. After a sweep that closes less, the windows grow.
 _MOST_EFFORT = 500 * SETUP
@@ -30,27 +35,23 @@ class Improvement(WindowWorker):
 
     @property
     def least_share(self) -> float:
-        return 0.3 if self._is_gaining else 0.1
+        return 0.3 if self._is_gaining else 0.05
 
     def can_run(self) -> bool:
-        search = self.search
-        return super().can_run() and search.x is not None and not self.slices_running
-
-    def _gaps(self, z: Vector) -> Vector:
-        """Up to each place. The windows of the bound know best where the gap is."""
-        if (known := self.search.outlook.gaps_by_place) is not None:
-            return known
-        return np.append(0.0, np.cumsum(self.chain.excesses(z).clip(0)))
+        """It waits for the bound's tiles to show where the gap is."""
+        is_aimed = self.search.outlook.gaps_by_place is not None
+        return super().can_run() and is_aimed and not self.slices_running
 
     def slice(self, budget: Budget) -> Steps[None]:
         search, chain, z = self.search, self.chain, self.search.z
         assert z is not None
         if self._point is None or search.objective < self._seen:
             z = z if self._point is None else spliced(chain, z, self._point.z)
-            self._point = WorkingPoint(chain, z)
-        point, tally, gaps = self._point, Tally(), self._gaps(self._point.z)
+            self._point = WorkingPoint(search, chain, z)
+        point, tally, gaps = self._point, Tally(), search.outlook.gaps_by_place
         random, gap = np.random.default_rng(search.random.integers(2**62)), search.gap
         self._seen = search.objective
+        assert gaps is not None
 
         def sweep() -> None:
             while (
@@ -76,16 +77,19 @@ class Improvement(WindowWorker):
         share = chain.size(start, end) / chain.sizes[-1]
         if gaps[end] - gaps[start] <= _IDLE * share * max(gaps[-1], gap):
             return SETUP / 50
-        window = chain.window(start, end)
-        columns = point.columns(window)
-        in_frame = order.last[columns] < order.frame
-        ends = point.pinned(columns, chain.is_link(start, end, columns) & ~in_frame)
-        cost, known = chain.form.lp.cost[columns], point.z[columns]
+        first = max(chain.best_cut(start, -_MARGIN * size), order.frame)
+        last = chain.best_cut(end, _MARGIN * size)
+        window = point.with_frame(chain.window(first, last))
+        columns, cost = window.columns, chain.form.lp.cost[window.columns]
+        fixed = chain.is_link(first, last, columns) & (order.last[columns] >= order.frame)
+        form = point.open_only(
+            point.form(replace(window, cost=cost), fixed, fixed), window, start, end
+        )
         effort = Effort(0.05 * share * gap, 4 * self._sizing.work)
-        solved = point.solve(self.search, window, cost, ends, known, effort)
+        solved = point.solve(point.with_spanning_rows(form, window), window, effort, is_known=True)
         self._sizing.learn(size, solved)
-        if solved.z is not None and solved.value < cost @ known:
-            self._gain += cost @ known - solved.value
+        if solved.z is not None and (gain := cost @ point.z[columns] - solved.value) > 0:
+            self._gain += gain
             point.put(columns, solved.z)
         return solved.work
 

@@ -45,7 +45,8 @@ class Lagrangian(WindowWorker):
 
     @property
     def holds_others(self) -> bool:
-        return not self._is_stalled
+        has_use = self.search.x is not None or not self.search.outlook.has_tiles
+        return has_use and not self._is_stalled
 
     def can_run(self) -> bool:
         return super().can_run() and bool(self._queue or not self.slices_running)
@@ -86,7 +87,9 @@ class Lagrangian(WindowWorker):
         gap = _OF_ALLOWED * allowed_gap(search.options, search.bound)
         if job.expected > _HARD and search.x is not None:
             gap = max(gap, _OF_OPEN * (search.objective - search.bound))
-        milp_share = np.clip((winners["highs"] + 3) / (winners["highs"] + winners["tree"] + 4), 0.1, 0.9)
+        milp_share = np.clip(
+            (winners["highs"] + 3) / (winners["highs"] + winners["tree"] + 4), 0.1, 0.9
+        )
         share = chain.size(window.start, window.end) / chain.sizes[-1]
         return Effort(share * gap, job.most_work, float(milp_share))
 
@@ -99,7 +102,9 @@ class Lagrangian(WindowWorker):
                 return tile
             window = tile.window
             best = min(tile.known(incumbent), key=window.cost.dot, default=None)
-            result = solve_window(search, chain.priced(window), chain.relaxed[window.columns], best, effort)
+            result = solve_window(
+                search, chain.priced(window), chain.relaxed[window.columns], best, effort
+            )
             tally.work += result.work
             result = replace(result, bound=max(result.bound, tile.solved.bound))
             return replace(tile, solved=result).with_point(result.z)
@@ -136,24 +141,34 @@ class Lagrangian(WindowWorker):
     def _all_rounds(self) -> Generator[Task | list[Job], Any, None]:
         search, chain = self.search, self.chain
         tiling = yield from first_tiles(chain, self._report)
+        search.outlook.has_tiles = True
         merging, pricings = Merging(chain), [SeamPricing(search, chain), SpanPricing(search, chain)]
         while True:
             self._report(tiling)
             if search.proved or search.clock.stopped or len(tiling.tiles) == 1:
                 return
+            if chain.order.is_hub.any() and not np.isnan(tiling.z).any():
+                search.outlook.hub_values = tiling.mean_of_copies
             gaps = self._gaps(tiling)
-            merges, pricing = merging.plan(tiling, gaps, self._work), max(pricings, key=lambda own: own.rate)
-            rate, gap = max(merging.rate(merges), pricing.rate), gaps.sum()
+            merges, pricing = (
+                merging.plan(tiling, gaps, self._work),
+                max(pricings, key=lambda own: own.rate(tiling, gaps)),
+            )
+            rate, gap = max(merging.rate(merges), pricing.rate(tiling, gaps)), gaps.sum()
             if rate * self._work < 1e-6 * gap or not gap:
                 return
             self._is_stalled = rate * self._work < _STALLED * gap
             before, work = tiling, self._work
-            if pricing.rate > merging.rate(merges):
-                tiling = yield from pricing.round(tiling, gaps); kind = type(pricing).__name__
+            if rate > merging.rate(merges):
+                tiling = yield from pricing.round(tiling, gaps)
+                kind = type(pricing).__name__
             else:
-                tiling = yield from merging.round(tiling, merges); kind = f"merge{len(merges)} ({sum(m.work for m in merges)/1e6:.0f})"
+                tiling = yield from merging.round(tiling, merges)
+                kind = f"merge{len(merges)} ({sum(m.work for m in merges) / 1e6:.0f})"
             if DEBUG:
-                print(f"{search.clock.elapsed:.2f} {kind} n {len(tiling.tiles)} open {tiling.open_seams.sum()} bound {tiling.bound:.7g} gain {tiling.bound-before.bound:.4g} work {(self._work-work)/1e6:.0f} obj {search.objective:.7g} {self._winners['tree']}:{self._winners['highs']} {'S'*bool(self._is_stalled)}")
+                print(
+                    f"{search.clock.elapsed:.2f} {kind} n {len(tiling.tiles)} open {tiling.open_seams.sum()} bound {tiling.bound:.7g} gain {tiling.bound - before.bound:.4g} work {(self._work - work) / 1e6:.0f} obj {search.objective:.7g} {self._winners['tree']}:{self._winners['highs']} {'S' * bool(self._is_stalled)}"
+                )
 
     def close(self) -> None:
         self._rounds.close()

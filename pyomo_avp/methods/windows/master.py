@@ -73,10 +73,13 @@ class Master:
         usual = spread[spread > 1e-9].mean() if (spread > 1e-9).any() else 1.0
         disputed = np.bincount(group, (spread > 1e-9) / np.bincount(links)[links])[group]
         of_links = self._units[group] / np.maximum(spread, usual) / np.sqrt(disputed.clip(1))
-        rows, z = tiling.chain.spanning_rows, tiling.patchwork
+        mean = (np.bincount(links, np.abs(tiling.cost[self._copies])) / np.bincount(links).clip(1))[links]
+        of_links = np.where(tiling.is_hub[self._copies] & (mean > 0), np.minimum(of_links, mean), of_links)
+        rows, z, y = tiling.chain.spanning_rows, tiling.patchwork, np.abs(tiling.y[self._rows])
         misses = np.abs(np.array([rows.lower, rows.upper]) - rows.matrix @ z).min(axis=0)
         scale = np.nan_to_num(misses, posinf=0) + 0.02 * (abs(rows.matrix) @ np.abs(z))
-        return np.append(of_links, gap / scale[self._rows].clip(1e-6))
+        of_rows = gap / scale[self._rows].clip(1e-6)
+        return np.append(of_links, np.where(y > 0, np.minimum(of_rows, y / 2 + of_rows / 20), of_rows))
 
     def _points(self, incumbent: Vector | None) -> tuple[Indices, Sparse]:
         """The tile of each known point, and the points as rows over all copies."""
@@ -105,7 +108,9 @@ class Master:
         (up, highest), (down, lowest) = self._earnings(1), self._earnings(-1)
         cost = np.concatenate([_TOLL - up * scaled, _TOLL - down * scaled, -np.ones(count)])
         lower = np.append(np.zeros(2 * scaled.size), np.full(count, -np.inf))
-        return LinearProgram(cost, rows, lower, np.concatenate([highest, lowest, np.full(count, np.inf)]))
+        return LinearProgram(
+            cost, rows, lower, np.concatenate([highest, lowest, np.full(count, np.inf)])
+        )
 
     def _earnings(self, way: int) -> tuple[Vector, Vector]:
         """For a unit of each price this way, and how far it may go.
@@ -144,16 +149,29 @@ class Master:
         gains = -np.bincount(of_columns, self.lp.cost * z) * self._units[: of_columns.max() + 1]
         if (with_rows := np.unique(group[moved[moved >= count]])).size:
             gains[with_rows[0]] = gains[with_rows].sum()
-            group, tile_group = (np.where(np.isin(g, with_rows), with_rows[0], g) for g in (group, tile_group))
+            group, tile_group = (
+                np.where(np.isin(g, with_rows), with_rows[0], g) for g in (group, tile_group)
+            )
         tiles: dict[int, dict[int, Tile]] = {}
         for number in np.flatnonzero(np.add.reduceat(np.abs(moves), tiling.start[:-1])).tolist():
-            tile, move = tiling.tiles[number], moves[tiling.start[number] : tiling.start[number + 1]]
+            tile, move = (
+                tiling.tiles[number],
+                moves[tiling.start[number] : tiling.start[number + 1]],
+            )
             window = replace(tile.window, cost=tile.window.cost + move)
-            tiles.setdefault(tile_group[number], {})[number] = replace(tile, window=window, solved=Solved())
+            tiles.setdefault(tile_group[number], {})[number] = replace(
+                tile, window=window, solved=Solved()
+            )
         moved = moved[np.argsort(group[moved], kind="stable")]
         names, first = np.unique(group[moved], return_index=True)
         return [
-            Step(tiles[name], y if own[-1] >= count else None, self._keys[own], lengths[own], gains[name])
+            Step(
+                tiles[name],
+                y if own[-1] >= count else None,
+                self._keys[own],
+                lengths[own],
+                gains[name],
+            )
             for name, own in zip(names, np.split(moved, first[1:]), strict=False)
             if name in tiles
         ]

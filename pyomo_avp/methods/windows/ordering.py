@@ -3,7 +3,7 @@
 from ...engines.base import Outcome
 from ..search.pacing import is_kernel_missed, unless_promising
 from ..search.search import Search
-from ..search.worker import MILLISECOND, Routine, Steps, Worker, open_at_root
+from ..search.worker import MILLISECOND, Rank, Routine, Steps, Worker, open_at_root
 from .chain import Chain
 from .order import find_order
 
@@ -15,7 +15,7 @@ _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a l
 class Ordering(Routine):
     """On a large model it solves the base's LP while the plain relaxation is being solved."""
 
-    name, can_be_held = "order", False
+    name, rank = "order", Rank.FIRST
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
@@ -37,7 +37,7 @@ class Ordering(Routine):
 
     @property
     def least_share(self) -> float:
-        return 4.0
+        return 10.0
 
     @property
     def holds_others(self) -> bool:
@@ -58,11 +58,13 @@ class Ordering(Routine):
 
 
 class WindowWorker(Worker):
-    can_be_held = False
-
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self.stride = 2 + search.form.lp.floor.size / _USUAL_SIZE
+
+    @property
+    def rank(self) -> Rank:
+        return Rank.WINDOWS
 
     @property
     def chain(self) -> Chain:

@@ -14,7 +14,9 @@ from .master import Master, Step
 from .solving import SETUP
 from .tiles import Job, Round, Tile, Tiling
 
-_FIRST_RADIUS, _WIDER, _NARROWER = 0.5, 2.0, 0.6
+_FIRST_RADIUS, _WIDER, _NARROWER = 0.25, 2.0, 0.6
+_NEAR_PEAK = 1.2
+_FIRST_GAIN = 0.1  # of the gap, for solving each tile again
 _PATIENCE, _MORE_WORK = 5, 20 * MILLISECOND  # for a tile, beside the work that it last took
 _WORTHWHILE = 0.15  # of the mean rate that a round promises
 _LESSON = 0.1  # the share of its promise that a failed step is worth, for the points that it adds
@@ -24,7 +26,11 @@ class Pricing(ABC):
     def __init__(self, search: Search, chain: Chain) -> None:
         self._search, self._chain = search, chain
         self._radii = np.full(chain.form.lp.width + chain.spanning.size, _FIRST_RADIUS)
-        self.rate = np.inf  # of gain for work, lately
+        self._rate: float | None = None
+
+    def rate(self, tiling: Tiling, gaps: Vector) -> float:
+        """Of gain for work: lately, or at first a guess."""
+        return _FIRST_GAIN * gaps.sum() / tiling.works.sum() if self._rate is None else self._rate
 
     @abstractmethod
     def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
@@ -32,7 +38,9 @@ class Pricing(ABC):
 
     def _learn(self, step: Step, gain: float, tiling: Tiling, gaps: Vector) -> None:
         if gain <= 0:
-            self._radii[step.keys] *= _NARROWER
+            # The peak of the parabola that has the promised slope, and meets this loss.
+            peak = step.gain / (2 * (step.gain - gain) + 1e-300)
+            self._radii[step.keys] *= np.clip(_NEAR_PEAK * peak, 0.2, _NARROWER)
         elif gain > step.gain / 2:
             self._radii[step.keys[np.abs(step.lengths) > 0.99]] *= _WIDER
 
@@ -42,7 +50,10 @@ class Pricing(ABC):
             master = Master(tiling, keys, self._search.z, gaps, self._radii)
             with closing(self._search.open(master.lp, tally=Tally())) as lp:
                 z = (yield solving(lp)).z
-            steps, work = [] if z is None else _worthwhile(master.steps(z), tiling), work + lp.expected_work
+            steps, work = (
+                [] if z is None else _worthwhile(master.steps(z), tiling),
+                work + lp.expected_work,
+            )
         numbers = [number for step in steps for number in step.tiles]
         tiles = [tile for step in steps for tile in step.tiles.values()]
         solved = yield [
@@ -51,7 +62,7 @@ class Pricing(ABC):
         ]
         after, gain = self._judged(tiling, gaps, steps, dict(zip(numbers, solved, strict=True)))
         rate = gain / (work + sum(tile.solved.work for tile in solved))
-        self.rate = rate if self.rate == np.inf else 0.4 * self.rate + 0.6 * rate
+        self._rate = rate if self._rate is None else 0.4 * self._rate + 0.6 * rate
         return after
 
     def _judged(
@@ -64,7 +75,9 @@ class Pricing(ABC):
                 gain += (tiling.paid_sides(step.y) - tiling.paid_sides(y)).sum()
             self._learn(step, gain, tiling, gaps)
             for own in step.tiles:
-                tiles[own] = solved[own] if gain > 0 else tiles[own].with_point(solved[own].solved.z)
+                tiles[own] = (
+                    solved[own] if gain > 0 else tiles[own].with_point(solved[own].solved.z)
+                )
             y = step.y if gain > 0 and step.y is not None else y
             total += gain if gain > 0 else _LESSON * step.gain
         return Tiling(self._chain, tiles, y), total
@@ -85,8 +98,16 @@ class SeamPricing(Pricing):
 
     def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
         order, seams, works = self._chain.order, tiling.cuts[1:-1], tiling.works
-        rates = tiling.open_seams * self._hope[seams] * (gaps[:-1] + gaps[1:]) / (works[:-1] + works[1:])
-        is_free, is_chosen = np.isfinite(tiling.values - tiling.bounds), np.zeros(works.size, dtype=bool)
+        rates = (
+            tiling.open_seams
+            * self._hope[seams]
+            * (gaps[:-1] + gaps[1:])
+            / (works[:-1] + works[1:])
+        )
+        is_free, is_chosen = (
+            np.isfinite(tiling.values - tiling.bounds),
+            np.zeros(works.size, dtype=bool),
+        )
         count = (rates > _WORTHWHILE * rates.sum() / works.size).sum()
         for seam in np.argsort(-rates, kind="stable")[:count].tolist():
             if is_free[seam] and is_free[seam + 1]:

@@ -56,7 +56,10 @@ def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tup
     with closing(_MilpOfWindow(sub)) as milp, suppress(Stopped):
         while in_tree + in_milp < effort.work and not (tree.is_over or sub.proved):
             sub.clock.check()
-            budget, sub.outlook.checked_nodes = Budget(min(effort.work - in_tree - in_milp, _TURN)), tree.nodes
+            budget, sub.outlook.checked_nodes = (
+                Budget(min(effort.work - in_tree - in_milp, _TURN)),
+                tree.nodes,
+            )
             is_due = in_milp < effort.milp_share * (in_milp + in_tree - head_start)
             if is_due and not milp.is_done and milp.can_run():
                 finished(milp.slice(budget), budget)

@@ -94,6 +94,10 @@ class Tiling:
         z[self.column], z[self.column[hubs]] = self.z, self.z[hubs]
         return z
 
+    @property
+    def mean_of_copies(self) -> Vector:
+        return np.bincount(self.column, self.z) / np.bincount(self.column)
+
     @cached_property
     def is_hub(self) -> Mask:
         return self.chain.order.is_hub[self.column]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, within
 from ...forms import witness
-from ...forms.form import Form
+from ...forms.form import Form, Region
 from ...forms.linear import Rows
 from ..search.search import Search
 from .chain import Chain, Window
@@ -16,71 +16,77 @@ from .solving import Effort, Solved, solve_window
 class WorkingPoint:
     """The frame is open in every window. A disjunction that spans the horizon keeps its arm."""
 
-    def __init__(self, chain: Chain, z: Vector) -> None:
-        form, own, order = chain.form, chain.form.disjunctions, chain.order
-        self.chain, self.z, self._region = chain, z.copy(), form.root
+    def __init__(self, search: Search, chain: Chain, z: Vector) -> None:
+        form, order = chain.form, chain.order
+        self._search, self._chain, self.z, self._region = search, chain, z.copy(), form.root
         if (is_wide := order.disjunction_place < 0).any():
-            nearest = own.nearest(own.levels(form.lp.extended(z)), own.every_arm)
-            self._region = form.narrowed(form.root, nearest | ~is_wide[own.arm_owner])
+            self._region = form.pattern_of(z, is_wide, np.zeros_like(form.integer))
         self._frame = chain.window(0, order.frame).columns
         self._spanning = chain.spanning_rows.matrix.tocsc()
         self._activity = self._spanning @ z
 
-    def columns(self, window: Window) -> Indices:
-        return np.union1d(self._frame, window.columns) if self._frame.size else window.columns
+    def with_frame(self, window: Window) -> Window:
+        """Its columns come at their priced costs."""
+        if not self._frame.size:
+            return window
+        columns = np.union1d(self._frame, window.columns)
+        cost = self._chain.priced_cost[columns]
+        cost[np.searchsorted(columns, window.columns)] = window.cost
+        return replace(window, columns=columns, cost=cost)
 
-    def solve(
-        self,
-        search: Search,
-        window: Window,
-        cost: Vector,
-        ends: tuple[Vector, Vector],
-        known: Vector | None,
-        effort: Effort,
-        *,
-        has_spanning_rows: bool = True,
-    ) -> Solved:
-        """Over `columns(window)`, which keep within the `ends`."""
-        columns = self.columns(window)
-        form = self._form(window, columns, cost, ends)
-        if has_spanning_rows and self._activity.size:
-            form = form.with_rows(self._spanning_rows(columns))
-        with witness.left_out():  # it claims no bound
-            return solve_window(search, form, self.z[columns], known, effort)
+    def _disjunctions(self, window: Window) -> Indices:
+        chain = self._chain
+        own = chain.disjunctions(window.start, window.end)
+        return np.append(chain.disjunctions(0, chain.order.frame), own)
 
-    def pinned(self, columns: Indices, fixed: Mask) -> tuple[Vector, Vector]:
-        """Ends that hold these columns where they are."""
-        floor, ceiling = self._region.floor[columns], self._region.ceiling[columns]
-        z = within(self.z[columns], floor, ceiling)
-        z = np.where(self.chain.form.integer[columns], z.round(), z)
-        return np.where(fixed, z, floor), np.where(fixed, z, ceiling)
+    def form(self, window: Window, no_lower: Mask, no_higher: Mask) -> Form:
+        """Of a window `with_frame`, in which these columns may not fall, and these not rise."""
+        chain, columns, region = self._chain, window.columns, self._region
+        rows = np.append(chain.rows(0, chain.order.frame), chain.rows(window.start, window.end))
+        form = chain.part(columns, rows := np.sort(rows), self._disjunctions(window))
+        variables = np.append(columns, chain.form.lp.width + rows)
+        floor, ceiling = region.floor[variables], region.ceiling[variables]
+        z = within(self.z[columns], floor[: columns.size], ceiling[: columns.size])
+        z = np.where(form.integer, z.round(), z)
+        floor[: z.size][no_lower], ceiling[: z.size][no_higher] = z[no_lower], z[no_higher]
+        form = replace(form, lp=form.lp.with_cost(window.cost))
+        return _within(form, Region(form.disjunctions.every_arm, floor, ceiling))
+
+    def open_only(self, form: Form, window: Window, start: int, end: int) -> Form:
+        """The choices outside these places and the frame stay as they are."""
+        order = self._chain.order
+        places = order.disjunction_place[self._disjunctions(window)], order.first[window.columns]
+        stay = ((own >= order.frame) & ((own < start) | (own >= end)) for own in places)
+        return _within(form, form.pattern_of(self.z[window.columns], *stay))
+
+    def with_spanning_rows(self, form: Form, window: Window) -> Form:
+        if not self._activity.size:
+            return form
+        chain, matrix = self._chain, self._spanning[:, window.columns].tocsr()
+        rest, own = (
+            self._activity - matrix @ self.z[window.columns],
+            chain.form.lp.width + chain.spanning,
+        )
+        rows = Rows(matrix, self._region.floor[own] - rest, self._region.ceiling[own] - rest)
+        return form.with_rows(rows.selected(np.diff(matrix.indptr) > 0))
+
+    def solve(self, form: Form, window: Window, effort: Effort, *, is_known: bool) -> Solved:
+        """`is_known` says that the point is feasible there already."""
+        z = self.z[window.columns]
+        with witness.left_out():
+            return solve_window(self._search, form, z, z if is_known else None, effort)
 
     def put(self, columns: Indices, values: Vector) -> None:
         if self._activity.size:
             self._activity += self._spanning[:, columns] @ (values - self.z[columns])
         self.z[columns] = values
 
-    def _form(
-        self, window: Window, columns: Indices, cost: Vector, ends: tuple[Vector, Vector]
-    ) -> Form:
-        chain, region, width = self.chain, self._region, self.chain.form.lp.width
-        runs = (0, chain.order.frame), (window.start, window.end)
-        rows = np.sort(np.concatenate([chain.rows(*run) for run in runs]))
-        form = chain.part(columns, rows, np.concatenate([chain.disjunctions(*run) for run in runs]))
-        floor = np.append(ends[0], region.floor[width + rows])
-        ceiling = np.append(ends[1], region.ceiling[width + rows])
-        return replace(
-            form,
-            lp=form.lp.with_cost(cost).bounded(floor, ceiling),
-            known_floor=within(form.known_floor, floor, ceiling),
-            known_ceiling=within(form.known_ceiling, floor, ceiling),
-        )
 
-    def _spanning_rows(self, columns: Indices) -> Rows:
-        matrix = self._spanning[:, columns].tocsr()
-        rest, own = (
-            self._activity - matrix @ self.z[columns],
-            self.chain.form.lp.width + self.chain.spanning,
-        )
-        rows = Rows(matrix, self._region.floor[own] - rest, self._region.ceiling[own] - rest)
-        return rows.selected(np.diff(matrix.indptr) > 0)
+def _within(form: Form, region: Region) -> Form:
+    floor, ceiling = region.floor, np.maximum(region.floor, region.ceiling)
+    return replace(
+        form,
+        lp=form.lp.bounded(floor, ceiling),
+        known_floor=within(form.known_floor, floor, ceiling),
+        known_ceiling=within(form.known_ceiling, floor, ceiling),
+    )

@@ -1,0 +1,101 @@
+"""One pass over a chain: overlapping windows in turn, each from where the last one was kept.
+
+The far end of a window is paid at the relaxation's prices, so that it does not empty its stores.
+Hubs stay at a guide's values, and the guide stands in for the future in the spanning rows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Mask, Vector, entry_rows
+from ...engines.checked import Tally
+from ...forms.form import Form
+from ..search.search import Search
+from .chain import Chain, Window
+from .solving import Effort, Sizing
+from .working_point import WorkingPoint
+
+_KEPT = 0.6  # of a window
+_MOST_BACKUPS, _BEFORE_LOOSENING = 6, 2  # at one place. Each goes twice as far back.
+_PATIENCE = 6  # times the usual work of a window
+
+
+class RollingPass:
+    """Only one task has it at a time. With `tracks`, a window ends on the guide if it can."""
+
+    def __init__(
+        self, search: Search, chain: Chain, guide: Vector, work: float, *, tracks: bool
+    ) -> None:
+        self._clock, self._chain, self._guide, self._tracks = search.clock, chain, guide, tracks
+        self.point, self.tally = WorkingPoint(search, chain, guide), Tally()
+        self._starts, self._sizing = [chain.order.frame], Sizing(work)
+        self.has_failed = False
+
+    @property
+    def reached(self) -> int:
+        return self._starts[-1]
+
+    @property
+    def is_over(self) -> bool:
+        return self.has_failed or self.reached == self._chain.length
+
+    def advance(self, work: float) -> None:
+        while not (self.is_over or self.tally.work >= work or self._clock.stopped):
+            self._step()
+
+    def _step(self) -> None:
+        chain, point, starts, size = self._chain, self.point, self._starts, self._sizing.size
+        end, kept = chain.best_cut(starts[-1], size), chain.best_cut(starts[-1], _KEPT * size, 0.15)
+        for backups in range(_MOST_BACKUPS + 1):
+            del starts[max(len(starts) - 2**backups // 2, 1) :]
+            window = point.with_frame(chain.window(starts[-1], end))
+            effort = Effort(0.0, _PATIENCE * self._sizing.work * 2**backups)
+            for form in self._forms(window, is_loose=backups >= _BEFORE_LOOSENING):
+                solved = point.solve(form, window, effort, is_known=False)
+                self.tally.work += solved.work
+                if solved.z is not None:
+                    break
+            if not backups:
+                self._sizing.learn(size, solved)
+            if solved.z is not None:
+                point.put(window.columns, solved.z)
+                starts.append(end if end == chain.length else min(kept, end))
+                return
+        self.has_failed = True
+
+    def _forms(self, window: Window, *, is_loose: bool) -> Iterator[Form]:
+        """Ever less strict."""
+        chain, point, order, columns = self._chain, self.point, self._chain.order, window.columns
+        is_hub, first = order.is_hub[columns], order.first[columns]
+        is_past = (first < window.start) & (first >= order.frame) & ~is_hub
+        fixed = is_past | is_hub
+        if self._tracks:
+            is_far = (order.last[columns] >= window.end) & ~fixed & ~chain.form.integer[columns]
+            point.put(columns[is_far], self._guide[columns[is_far]])
+            yield point.with_spanning_rows(
+                point.form(window, fixed | is_far, fixed | is_far), window
+            )
+        yield point.with_spanning_rows(point.form(window, fixed, fixed), window)
+        if is_loose and (is_hub.any() or chain.spanning.size):
+            # At its whole cost, a hub may go the way that breaks no window before this one.
+            is_used = is_hub & (first < window.start)
+            cost = np.where(is_hub, chain.priced_cost[columns], window.cost)
+            stays = (is_past | (is_used & own[columns]) for own in self._locks)
+            form = point.form(replace(window, cost=cost), *stays)
+            yield point.with_spanning_rows(form, window)
+            if chain.spanning.size:  # the windows ahead may make up for it
+                yield form
+
+    @cached_property
+    def _locks(self) -> list[Mask]:
+        """Whether some row or arm could break if a column fell, and if it rose."""
+        lp, own = self._chain.form.lp, self._chain.form.disjunctions
+        is_limited = np.isfinite([lp.floor, lp.ceiling])
+        is_limited[:, : lp.width] = False
+        is_limited[1 * (own.way > 0), own.variable] = True
+        matrix, by_entry = lp.variables, is_limited[:, entry_rows(lp.variables)]
+        by_entry = np.where(matrix.data > 0, by_entry, by_entry[::-1])
+        return [np.bincount(matrix.indices, way, lp.width) > 0 for way in by_entry]

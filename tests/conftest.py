@@ -6,6 +6,7 @@ from pyomo_avp.methods.bounds import cutting
 from pyomo_avp.methods.points import neighbourhoods
 from pyomo_avp.methods.search import roster, scheduler
 from pyomo_avp.methods.tree import parts, pool, tree
+from pyomo_avp.methods.windows import order, ordering, solving
 
 
 @pytest.fixture
@@ -30,6 +31,9 @@ def every_technique(monkeypatch):
         (neighbourhoods, ["_ALWAYS_WHOLE"], 0),
         (cutting, ["_WORTHWHILE"], -1e9),
         (parts, ["_FEWEST_CHOICES"], 0),
+        (ordering, ["_FEWEST_CHOICES"], 0),
+        (order, ["_FEWEST_LEVELS"], 0),
+        (solving, ["_FIRST_SIZE", "_LARGEST_SIZE"], 1.0),
     ):
         for name in names:
             monkeypatch.setattr(module, name, value)

@@ -16,6 +16,7 @@ ModelStatus = highspy.HighsModelStatus
 Callback = highspy.cb.HighsCallbackType
 # A smaller LP is over before anyone could press a key, and a call for each pivot would slow it.
 _INTERRUPTIBLE_SIZE = 20_000
+_LARGE = 1000  # rows
 _DEPENDENT_EQUATIONS = 1 << 10  # a presolve rule that can run for minutes without a callback
 _GRACE = 0.4  # seconds that HiGHS may take to notice a stop
 _NO_LIMIT = 2**31 - 1
@@ -102,7 +103,7 @@ class HighsEngine(Engine):
             presolve_rule_off=_DEPENDENT_EQUATIONS,
             allow_unbounded_or_infeasible=True,
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
-            presolve="on" if self._height > 1000 else "off",
+            presolve="on" if self._height > _LARGE else "off",
         )
         size = lp.rows.matrix.nnz + 10 * lp.rows.count
         if self._highs is not None and size > _INTERRUPTIBLE_SIZE:
@@ -174,6 +175,10 @@ class HighsEngine(Engine):
         return statuses == int(highspy.HighsBasisStatus.kBasic)
 
     def start_near(self, z: Vector, basic: Mask | None = None) -> None:
+        if basic is None and self._highs is not None and self._height > _LARGE:
+            solution = highspy.HighsSolution()  # HiGHS makes a basis of it
+            solution.col_value = z
+            self._highs.setSolution(solution)
         if basic is None or basic.sum() != self._height:
             return
         v, kinds = np.concatenate([z, self._matrix @ z]), highspy.HighsBasisStatus

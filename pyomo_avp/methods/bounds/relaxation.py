@@ -70,8 +70,7 @@ class Relaxation(Routine):
         verdict = yield solving(lp)
         search.offer_dual(verdict.bound, verdict.y)
         # On a large model, the other workers do not wait for SLA.
-        search.relaxed = verdict.z if search.basis is None else search.relaxed
-        search.is_relaxed = is_long
+        search.relaxed, search.is_relaxed = verdict.z, is_long
         if verdict.outcome is Outcome.OPTIMAL and verdict.z is not None:
             v = choices.values(verdict.z, form.root)
             if not choices.violated(v, form.root).size:

@@ -81,7 +81,7 @@ class Rounding(Routine):
 
 
 class Polishing(Routine):
-    """For an incumbent that was found on a part of the model."""
+    """For an incumbent that was found on a part of the model, or a point put together from parts."""
 
     name, goes_again, _last = "polish", True, np.inf
 
@@ -91,7 +91,7 @@ class Polishing(Routine):
 
     @property
     def least_share(self) -> float:
-        return 0.05
+        return 0.05 if self.search.outlook.patchwork is None else 1.0
 
     @property
     def rank(self) -> Rank:
@@ -100,9 +100,15 @@ class Polishing(Routine):
 
     def can_run(self) -> bool:
         is_new = self.search.objective < self._last and self.search.finder != "tree"
-        return super().can_run() and (is_new or self.is_midway)
+        return super().can_run() and (
+            is_new or self.is_midway or self.search.outlook.patchwork is not None
+        )
 
     def steps(self) -> Steps[None]:
+        patchwork, self.search.outlook.patchwork = self.search.outlook.patchwork, None
+        if patchwork is not None:
+            yield from polish(self.search, patchwork)
+            return
         assert self.search.z is not None
         self._last = self.search.objective
         yield from polish(self.search, self.search.z)

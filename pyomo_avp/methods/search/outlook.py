@@ -15,7 +15,9 @@ class Outlook:
     is_milp_leading: bool = False
     checked_nodes: float = 0  # the tree's; infinite once it is over
     needs_checked_nodes: bool = False  # whether HiGHS's bound is waiting for more of them
+    is_long_chain: bool = False
     # Of a chain, from the tiles of its bound:
     has_tiles: bool = False
     gaps_by_place: Vector | None = None  # the part of the gap that lies before each place
     hub_values: Vector | None = None  # each column at the mean of its copies
+    patchwork: Vector | None = None  # nearly a point, which waits to be polished

@@ -65,6 +65,8 @@ class Milp(Routine):
     def delay(self) -> float:
         """Many models need only the relaxation, or a short tree."""
         search = self.search
+        if search.outlook.is_long_chain and not search.is_relaxed:
+            return np.inf
         if suits_kernel(search):
             return unless_promising(search, _DELAY) if search.is_relaxed else np.inf
         return 0.0 if search.is_relaxed else _DELAY

@@ -39,7 +39,7 @@ class ForwardPass(WindowWorker, Routine):
         return self._passes < _WORKS.size and self._misses < 2
 
     @property
-    def least_share(self) -> float:
+    def usual_share(self) -> float:
         return 6.0 if self._is_first else 0.4
 
     @property
@@ -48,7 +48,7 @@ class ForwardPass(WindowWorker, Routine):
         return Rank.FIRST if self._is_first else Rank.WINDOWS
 
     @property
-    def holds_others(self) -> bool:
+    def leads(self) -> bool:
         return self._is_first
 
     def can_run(self) -> bool:
@@ -56,7 +56,9 @@ class ForwardPass(WindowWorker, Routine):
         if not (super().can_run() and Routine.can_run(self) and is_needed):
             return False
         # The relaxation's hubs, such as a capacity, tend to be too tight for whole choices.
-        return self.search.outlook.has_tiles or (self._is_first and not self.chain.order.is_hub.any())
+        return self.search.outlook.has_tiles or (
+            self._is_first and not self.chain.order.is_hub.any()
+        )
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._budget = budget

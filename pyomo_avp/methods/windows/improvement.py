@@ -34,7 +34,7 @@ class Improvement(WindowWorker):
         self._is_gaining = True
 
     @property
-    def least_share(self) -> float:
+    def usual_share(self) -> float:
         return 0.3 if self._is_gaining else 0.05
 
     def can_run(self) -> bool:

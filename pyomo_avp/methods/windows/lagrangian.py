@@ -26,6 +26,7 @@ from .tiles import Job, Tile, Tiling
 _STALLED = 0.1  # the share of the gap that would be closed in as much work as all so far
 # The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
 _OF_ALLOWED, _OF_OPEN, _HARD = 0.2, 0.03, 20 * MILLISECOND
+_FEW_SEAMS = 3  # in dispute, which an LP on the tiles' arms may well settle
 DEBUG = False
 
 
@@ -40,11 +41,11 @@ class Lagrangian(WindowWorker):
         self._work, self._is_stalled, self._winners = 0.0, False, Counter[str]()
 
     @property
-    def least_share(self) -> float:
+    def usual_share(self) -> float:
         return 0.3 if self._is_stalled else 2.0
 
     @property
-    def holds_others(self) -> bool:
+    def leads(self) -> bool:
         has_use = self.search.x is not None or not self.search.outlook.has_tiles
         return has_use and not self._is_stalled
 
@@ -121,7 +122,10 @@ class Lagrangian(WindowWorker):
     def _report(self, tiling: Tiling) -> None:
         search, z = self.search, self.search.z
         search.raise_bound(tiling.bound, "windows")
-        if z is None and not tiling.open_seams.any() and not np.isnan(tiling.z).any():
+        is_agreed = tiling.open_seams.sum() <= _FEW_SEAMS and not np.isnan(tiling.z).any()
+        if is_agreed and (self.chain.has_spanning_parts or self.chain.order.is_hub.any()):
+            search.outlook.patchwork = tiling.patchwork
+        if z is None and is_agreed:
             search.offer_unsettled(tiling.patchwork)
         elif z is not None and not search.proved:
             z = spliced(self.chain, z, tiling.patchwork)

@@ -73,13 +73,19 @@ class Master:
         usual = spread[spread > 1e-9].mean() if (spread > 1e-9).any() else 1.0
         disputed = np.bincount(group, (spread > 1e-9) / np.bincount(links)[links])[group]
         of_links = self._units[group] / np.maximum(spread, usual) / np.sqrt(disputed.clip(1))
-        mean = (np.bincount(links, np.abs(tiling.cost[self._copies])) / np.bincount(links).clip(1))[links]
-        of_links = np.where(tiling.is_hub[self._copies] & (mean > 0), np.minimum(of_links, mean), of_links)
+        mean = (np.bincount(links, np.abs(tiling.cost[self._copies])) / np.bincount(links).clip(1))[
+            links
+        ]
+        of_links = np.where(
+            tiling.is_hub[self._copies] & (mean > 0), np.minimum(of_links, mean), of_links
+        )
         rows, z, y = tiling.chain.spanning_rows, tiling.patchwork, np.abs(tiling.y[self._rows])
         misses = np.abs(np.array([rows.lower, rows.upper]) - rows.matrix @ z).min(axis=0)
         scale = np.nan_to_num(misses, posinf=0) + 0.02 * (abs(rows.matrix) @ np.abs(z))
         of_rows = gap / scale[self._rows].clip(1e-6)
-        return np.append(of_links, np.where(y > 0, np.minimum(of_rows, y / 2 + of_rows / 20), of_rows))
+        return np.append(
+            of_links, np.where(y > 0, np.minimum(of_rows, y / 2 + of_rows / 20), of_rows)
+        )
 
     def _points(self, incumbent: Vector | None) -> tuple[Indices, Sparse]:
         """The tile of each known point, and the points as rows over all copies."""

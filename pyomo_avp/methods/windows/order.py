@@ -5,7 +5,7 @@ column are neighbours. Without the few rows and columns that span the horizon, a
 search from one end meets the items in the order of time (Cuthill and McKee, 1969).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +17,7 @@ from ...forms.form import Form
 _FEWEST_LEVELS = 24  # a step of a chain is two levels, if it links to the next one alone
 _MOST_LINKS = 48  # across a typical good cut
 _BANDS = 12, 100, 2**40  # levels within which the parts of one strand meet
+_USUAL_DEGREE = 32  # a row or a column with no more entries is taken to be local
 _SMOOTHINGS = 40
 _TINY, _FRAME_PARTS, _MOST_FRAME = 12, 4, 400
 
@@ -34,11 +35,12 @@ class Order:
     first: Indices  # for each column, the first and the last place that has it
     last: Indices
     length: int
+    links: float = 0.0  # across a typical good cut
 
 
 def _is_outsize(degrees: Vector) -> Mask:
     usual = np.quantile(degrees, 0.9, method="lower") if degrees.size else 0
-    return degrees > max(32, min(np.sqrt(degrees.size), 128), 4 * usual)
+    return degrees > max(_USUAL_DEGREE, min(np.sqrt(degrees.size), 4 * _USUAL_DEGREE), 4 * usual)
 
 
 def connected_parts(first: Indices, second: Indices, size: int) -> Indices:
@@ -210,7 +212,7 @@ def find_order(form: Form) -> Order | None:
             count,
         )
         if (links := _typical_links(order, form.lp.rows.matrix[spanning])) < fewest:
-            best, fewest = order, links
+            best, fewest = replace(order, links=links), links
         if not is_far.any():
             break
     return best

@@ -1,75 +1,100 @@
 """The worker that looks for a model's order, and the base of the workers that use it."""
 
+from contextlib import closing
+
 from ...engines.base import Outcome
-from ..search.pacing import is_kernel_missed, unless_promising
+from ..search.pacing import is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Rank, Routine, Steps, Worker, open_at_root
 from .chain import Chain
-from .order import find_order
+from .order import Order, find_order
 
 _FEWEST_CHOICES = 36
+_LONG = 80  # choices for each link. On a shorter chain, one tree or HiGHS is often quicker.
 _DELAY, _READING = 25 * MILLISECOND, 10_000  # reading takes about this long for each entry
+_DELAY_IF_SHORT, _SHARE_IF_SHORT = 1000 * MILLISECOND, 0.1
 _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a look at them all.
 
 
 class Ordering(Routine):
-    """On a large model it solves the base's LP while the plain relaxation is being solved."""
+    """First the order, for which it need not wait for the relaxation. Then the chain's prices."""
 
-    name, rank = "order", Rank.FIRST
+    name, rank, least_share = "order", Rank.FIRST, 10.0
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         form, options = search.form, search.options
-        is_usable = (
-            options.lp_solver == "auto" and options.node_limit is None and not form.is_curved
-        )
-        is_long = form.disjunctions.count + form.integer.sum() >= _FEWEST_CHOICES
-        self.is_done, self._is_chain = not (is_usable and is_long), False
+        self._order: Order | None = None
+        self._choices = form.disjunctions.count + int(form.integer.sum())
+        is_usable = options.lp_solver == "auto" and options.node_limit is None
+        self.is_done = form.is_curved or not is_usable or self._choices < _FEWEST_CHOICES
 
     @property
     def delay(self) -> float:
-        """So that a model with no order hardly notices the search for one."""
-        return unless_promising(self.search, max(_DELAY - _READING * self._entries, 0.0))
-
-    @property
-    def _entries(self) -> int:
-        return self.search.form.lp.rows.matrix.nnz
-
-    @property
-    def least_share(self) -> float:
-        return 10.0
+        search = self.search
+        if self._order is None:  # so that a model with no order hardly notices the search for one
+            return unless_promising(
+                search, max(_DELAY - _READING * search.form.lp.rows.matrix.nnz, 0)
+            )
+        return 0.0 if search.outlook.is_long_chain else max(_DELAY_IF_SHORT, kernel_delay(search))
 
     @property
     def holds_others(self) -> bool:
-        return self._is_chain
+        return self.search.outlook.is_long_chain
+
+    @property
+    def goes_again(self) -> bool:
+        return self._order is not None
 
     def can_run(self) -> bool:
-        return not self.slices_running and (self.search.is_relaxed or not self.delay)
+        is_early = self._order is None and not self.delay
+        return not self.slices_running and (self.search.is_relaxed or is_early)
 
     def steps(self) -> Steps[None]:
-        search = self.search
-        if (order := find_order(search.base)) is None:
+        search, order, self._order = self.search, self._order, None
+        if order is None:
+            self._order = order = find_order(search.base)
+            search.outlook.is_long_chain = bool(order and self._choices >= _LONG * order.links)
             return
-        self._is_chain = search.kernel.may_compile = True
+        search.kernel.may_compile = True
         lp, verdict = yield from open_at_root(search, search.base)
-        lp.close()
-        if verdict.outcome is Outcome.OPTIMAL:
-            search.chain = Chain(search.base, order, verdict)
+        with closing(lp):
+            if verdict.outcome is Outcome.OPTIMAL:
+                search.chain = Chain(search.base, order, verdict)
 
 
 class WindowWorker(Worker):
+    """On a long chain, the other workers wait for as long as it leads."""
+
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self.stride = 2 + search.form.lp.floor.size / _USUAL_SIZE
+
+    @property
+    def chain(self) -> Chain:
+        assert self.search.chain is not None
+        return self.search.chain
 
     @property
     def rank(self) -> Rank:
         return Rank.WINDOWS
 
     @property
-    def chain(self) -> Chain:
-        assert self.search.chain is not None
-        return self.search.chain
+    def leads(self) -> bool:
+        return False
+
+    @property
+    def holds_others(self) -> bool:
+        return self.search.outlook.is_long_chain and self.leads
+
+    @property
+    def usual_share(self) -> float:
+        """On a long chain."""
+        return 1.0
+
+    @property
+    def least_share(self) -> float:
+        return self.usual_share * (1.0 if self.search.outlook.is_long_chain else _SHARE_IF_SHORT)
 
     def can_run(self) -> bool:
         return self.search.chain is not None and not is_kernel_missed(self.search)

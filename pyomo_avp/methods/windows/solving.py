@@ -1,7 +1,7 @@
 """One window's own search. It can run on any thread."""
 
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ..tree.tree import Tree, fits_tableau
 SETUP = 1.3 * MILLISECOND
 _SETUP_PER_CELL, _LP_PER_VARIABLE = 4, 2500
 _TURN = 20 * MILLISECOND
-_LARGEST_SIZE = 400.0
+_FIRST_SIZE, _LARGEST_SIZE = 12.0, 400.0
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Sizing:
     """Finds the size of window that takes about this much work."""
 
     work: float
-    size: float = 12.0
+    size: float = field(default_factory=lambda: _FIRST_SIZE)
 
     def learn(self, size: float, solved: Solved) -> None:
         """Work grows so fast with size, that a small step is enough."""

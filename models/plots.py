@@ -5,6 +5,7 @@ from pathlib import Path
 
 import battery
 import facilities
+import home
 import job_shop
 import minimum_fuel
 import numpy as np
@@ -29,6 +30,24 @@ def draw_battery(figure, m):
     bottom.plot(list(m.hours), values(m.stored), color="tab:orange", label="stored (MWh)")
     bottom.set(xlabel="hour")
     figure.legend(loc="outside lower center", ncols=2)
+
+
+def draw_home(figure, m):
+    results, gap = home.solve(m)
+    axes = figure.subplot_mosaic([["year", "year"], ["January", "June"]])
+    days = np.array([home.SOLAR, values(m.pump)]).reshape(2, -1, 24).sum(axis=2)
+    axes["year"].plot(days[0], color="goldenrod", linewidth=0.8, label="solar")
+    axes["year"].plot(days[1], color="tab:red", linewidth=0.8, label="heat pump")
+    proof = f"none is under {results.problem.lower_bound:.2f}, a gap of {gap:.2%}"
+    axes["year"].set(title=f"A bill of {m.bill():.2f}; {proof}", xlabel="day", ylabel="kWh a day")
+    for month, day in (("January", 20), ("June", 165)):
+        hours = np.arange(24 * day, 24 * day + 72)
+        axes[month].fill_between(hours - hours[0], home.SOLAR[hours], color="goldenrod", alpha=0.4)
+        axes[month].bar(hours - hours[0], np.array(values(m.pump))[hours], color="tab:red")
+        stored, label = np.array(values(m.stored))[hours], "in the battery" * (month == "June")
+        axes[month].plot(stored, color="tab:blue", label=label)
+        axes[month].set(xlabel=f"hour of three days in {month}", ylabel="kWh", ylim=(0, 8))
+    figure.legend(loc="outside lower center", ncols=3)
 
 
 def draw_facilities(figure, m):
@@ -103,6 +122,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
     for script, draw in (
         (battery, draw_battery),
+        (home, draw_home),
         (facilities, draw_facilities),
         (total_variation, draw_total_variation),
         (tariff, draw_tariff),
@@ -113,6 +133,7 @@ if __name__ == "__main__":
     ):
         model, figure = script.build(), Figure((7, 4), layout="constrained")
         solver = pyo.SolverFactory("avp_smooth" if script is minimum_fuel else "avp_sla")
-        pyo.assert_optimal_termination(solver.solve(model))
+        if script is not home:  # which is solved to a gap of its own
+            pyo.assert_optimal_termination(solver.solve(model))
         draw(figure, model)
         figure.savefig(folder / f"{script.__name__}.png", dpi=90)

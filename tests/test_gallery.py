@@ -66,6 +66,43 @@ def test_a_week_of_the_battery_needs_few_nodes(script):
         assert m.profit() == pytest.approx(expected)
 
 
+def home_by_hand(s, hours):
+    """Over (charge, discharge, stored, pump, tank, bought, charging, running)."""
+    n, price, net = len(hours), s.PRICE[hours], (s.LOAD - s.SOLAR)[hours]
+    one, before, zeros = np.eye(n), np.roll(np.eye(n), 1, axis=0), np.zeros(n)
+
+    def row(lower, upper, **parts):
+        names = ["charge", "discharge", "stored", "pump", "tank", "bought", "charging", "running"]
+        return LinearConstraint(np.hstack([parts.get(k, 0 * one) for k in names]), lower, upper)
+
+    rows = [
+        row(0, 0, stored=one - before, charge=-s.EFFICIENCY * one, discharge=one / s.EFFICIENCY),
+        row(*[s.HEAT[hours]] * 2, tank=s.KEPT * before - one, pump=np.diag(s.COP[hours])),
+        row(net, np.inf, bought=one, charge=-one, discharge=one, pump=-one),
+        row(-np.inf, 0, charge=one, charging=-s.POWER * one),
+        row(-np.inf, s.POWER, discharge=one, charging=s.POWER * one),
+        row(0, np.inf, pump=one, running=-s.LEAST * one),
+        row(-np.inf, 0, pump=one, running=-s.MOST * one),
+    ]
+    most = [s.POWER, s.POWER, s.BATTERY, s.MOST, s.TANK, np.inf, 1, 1]
+    cost = np.r_[price, -price, zeros, price, zeros, zeros + s.FEES, zeros, zeros]
+    whole, bounds = np.repeat([0] * 6 + [1, 1], n), Bounds(0, np.repeat(most, n))
+    options = {"mip_rel_gap": 1e-9}
+    return (
+        price @ net
+        + milp(cost, constraints=rows, integrality=whole, bounds=bounds, options=options).fun
+    )
+
+
+@pytest.mark.usefixtures("compiled")
+def test_home(script):
+    s = script("home")
+    assert 0 <= s.gap <= 0.01
+    for hours in range(480, 528), range(2880, 2928):
+        assert solve_model(m := s.build(hours)) == "optimal"
+        assert m.bill() == pytest.approx(home_by_hand(s, hours), rel=1e-5, abs=1e-5)
+
+
 def test_portfolio(script):
     s = script("portfolio")
     mean, beta, risk, held = np.array(list(s.ASSETS.values())).T
@@ -208,4 +245,4 @@ def test_minimum_fuel(script):
 
 def test_the_plots_are_drawn(tmp_path):
     assert run_python(ROOT / "models/plots.py", tmp_path).returncode == 0
-    assert len(list(tmp_path.glob("*.png"))) == 8
+    assert len(list(tmp_path.glob("*.png"))) == 9

@@ -15,7 +15,7 @@ from ..models.problems import boxed, noisy_steps, total_variation, total_variati
 from .fits import least_deviations
 
 
-def _peak_megabytes():
+def peak_megabytes():
     # Linux hands ru_maxrss down from the parent process, so its own record is read where it exists.
     try:
         with open("/proc/self/status") as status:
@@ -44,27 +44,27 @@ def _read_and_load(model):
 
 def _search_for(seconds):
     pyomo_avp.solve(boxed(40, 15, 80, 0))  # loads the kernel
-    before = _peak_megabytes()
+    before = peak_megabytes()
     result = pyomo_avp.solve(boxed(150, 50, 300, 0), time_limit=seconds, threads=2)
     assert result.reason == "time_limit"
-    return {"added": _peak_megabytes() - before, "nodes": result.nodes}
+    return {"added": peak_megabytes() - before, "nodes": result.nodes}
 
 
 def _fit(rows):
     pyomo_avp.solve(least_deviations(500, 20))  # imports are not counted
-    before = _peak_megabytes()
+    before = peak_megabytes()
     seconds, result = timed(pyomo_avp.solve, least_deviations(rows, 20))
     assert result.status == "optimal"
-    return {"seconds": seconds, "added": _peak_megabytes() - before}
+    return {"seconds": seconds, "added": peak_megabytes() - before}
 
 
 def _measure(way, n):
     signal = noisy_steps(n)
     _solve("avp" if way == "read" else way, signal[:500])  # imports are not timed
     given = total_variation(signal) if way == "read" else None
-    before, start = _peak_megabytes(), time.perf_counter()
+    before, start = peak_megabytes(), time.perf_counter()
     model = _read_and_load(given) if way == "read" else _solve(way, signal)
-    seconds, peak = time.perf_counter() - start, _peak_megabytes()
+    seconds, peak = time.perf_counter() - start, peak_megabytes()
     return {"seconds": seconds, "peak": peak, "added": peak - before, "value": model.cost()}
 
 

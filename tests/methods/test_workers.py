@@ -147,7 +147,7 @@ def test_the_log_names_the_worker_behind_each_point_and_shares_out_the_time():
     assert values == sorted(values, reverse=True)
     assert values[-1] == pytest.approx(results.incumbent_objective)
     shares = dict(re.findall(r"(\w+) (\d+)%", lines[-1]))
-    assert lines[-1].startswith("Time: ") and "highs" in shares and set(shares) <= names
+    assert lines[-1].startswith("Time: ") and "tree" in shares and set(shares) <= names
     assert sum(map(int, shares.values())) == pytest.approx(100, abs=6)
 
 

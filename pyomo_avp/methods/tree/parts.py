@@ -130,3 +130,8 @@ class Parts(Worker):
         if lp.value(z) < self._offered:
             self._offered = lp.value(z)
             search.offer(z)
+
+    def close(self) -> None:
+        for part in self._parts:
+            if part.search is not None:
+                part.search.close()

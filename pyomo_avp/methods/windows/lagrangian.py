@@ -149,7 +149,7 @@ class Lagrangian(WindowWorker):
         merging, pricings = Merging(chain), [SeamPricing(search, chain), SpanPricing(search, chain)]
         while True:
             self._report(tiling)
-            if search.proved or search.clock.stopped or len(tiling.tiles) == 1:
+            if search.proved or search.clock.stopped:
                 return
             if chain.order.is_hub.any() and not np.isnan(tiling.z).any():
                 search.outlook.hub_values = tiling.mean_of_copies

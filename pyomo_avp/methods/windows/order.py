@@ -5,6 +5,7 @@ column are neighbours. Without the few rows and columns that span the horizon, a
 search from one end meets the items in the order of time (Cuthill and McKee, 1969).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,19 +44,24 @@ def _is_outsize(degrees: Vector) -> Mask:
     return degrees > max(_USUAL_DEGREE, min(np.sqrt(degrees.size), 4 * _USUAL_DEGREE), 4 * usual)
 
 
+def _is_rare(degrees: Vector) -> Mask:
+    usual = np.quantile(degrees, 0.98, method="lower") if degrees.size else 0
+    return (degrees > usual + 1) | _is_outsize(degrees)
+
+
 def connected_parts(first: Indices, second: Indices, size: int) -> Indices:
     """The connected part of each node, given the ends of the edges."""
     edges = sp.csr_array((np.ones(first.size), (first, second)), shape=(size, size))
     return connected_components(edges, directed=False)[1]
 
 
-def _items(form: Form) -> tuple[Indices, Indices, Sparse]:
+def _items(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Indices, Indices, Sparse]:
     """The item of each variable and of each disjunction, or −1; and each item's columns."""
     lp, own, size = form.lp, form.disjunctions, form.lp.floor.size
     lengths = np.diff(lp.variables.indptr)
-    is_item = np.append(np.zeros(lp.width, dtype=bool), ~_is_outsize(lengths[lp.width :]))
+    is_item = np.append(np.zeros(lp.width, dtype=bool), ~spans(lengths[lp.width :]))
     on_row = own.variable >= lp.width
-    is_local = ~_is_outsize(np.bincount(own.owner, lengths[own.variable], own.count))
+    is_local = ~spans(np.bincount(own.owner, lengths[own.variable], own.count))
     is_local[own.owner[on_row & ~is_item[own.variable]]] = False
     tied, direct = is_local[own.owner] & on_row, is_local[own.owner] & ~on_row
     is_used = np.zeros(lp.width, dtype=bool)
@@ -175,27 +181,28 @@ def _typical_links(order: Order, spanning: Sparse) -> float:
     last = np.append(order.last, _extents(rows, places[1], count)[1])
     links = crossings(first, last, order.length)
     stretch = int(min(8 * np.median(links) + 8, order.length / 4 + 1))
-    return float(np.minimum.reduceat(links, np.arange(0, order.length, stretch)).mean())
+    narrowest = np.minimum.reduceat(links[:-1], np.arange(1, max(order.length, 2), stretch) % order.length)
+    return float(narrowest.mean())
 
 
-def find_order(form: Form) -> Order | None:
-    """None if the model is no chain."""
-    variable_item, disjunction_item, table = _items(form)
+def _order(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Order | None, bool]:
+    """`spans` tells by their numbers of entries what to leave out. Also returns if it is folded."""
+    variable_item, disjunction_item, table = _items(form, spans)
     count, width = table.shape
-    is_hub = _is_outsize(np.bincount(table.indices, minlength=width))
+    is_hub = spans(np.bincount(table.indices, minlength=width))
     near = _without(table, is_hub)
     graph = sp.block_array([[None, near], [near.T, None]], format="csr")
     parts = connected_components(graph, connection="strong")[1]
     levels = _levels(graph, np.unique(parts, return_index=True)[1])
     if 2 * levels.max(initial=0) < _FEWEST_LEVELS:
-        return None
+        return None, False
     levels = _levels(graph, ends := _farthest(parts, levels))
     is_long = (levels[_farthest(parts, levels)] >= _FEWEST_LEVELS)[parts[:count]]
     spanning = np.flatnonzero(variable_item[width:] < 0)
     in_frame = _frame(form, spanning, table, is_hub, parts)
     if is_long.mean() < 0.5 or in_frame.sum() > _MOST_FRAME:
-        return None
-    best, fewest = None, float(_MOST_LINKS)
+        return None, False
+    best, fewest, is_folded = None, float(_MOST_LINKS), False
     for band in _BANDS:
         positions, is_far = _unfolded(graph, levels, ends, band)
         hubs = is_hub.copy()
@@ -215,4 +222,13 @@ def find_order(form: Form) -> Order | None:
             best, fewest = replace(order, links=links), links
         if not is_far.any():
             break
-    return best
+        is_folded = True
+    return best, is_folded
+
+
+def find_order(form: Form) -> Order | None:
+    """None if the model is no chain. A fold may come from a column that is in a few far rows."""
+    order, is_folded = _order(form, _is_outsize)
+    other = _order(form, _is_rare)[0] if is_folded else None
+    is_better = other is not None and (order is None or other.links < order.links - 1)
+    return other if is_better else order

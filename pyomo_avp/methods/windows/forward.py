@@ -28,7 +28,8 @@ class ForwardPass(WindowWorker, Routine):
         self.stride = 0.5  # another worker's point can make it needless
         self._guide: Vector | None = None
         self._passes = self._misses = 0
-        self._tracks, self._budget = False, Budget(0)
+        self._tracks = self._has_had_trouble = False
+        self._budget = Budget(0)
 
     @property
     def _is_first(self) -> bool:
@@ -40,7 +41,7 @@ class ForwardPass(WindowWorker, Routine):
 
     @property
     def usual_share(self) -> float:
-        return 6.0 if self._is_first else 0.4
+        return 6.0 if self.leads else 0.4
 
     @property
     def rank(self) -> Rank:
@@ -49,7 +50,7 @@ class ForwardPass(WindowWorker, Routine):
 
     @property
     def leads(self) -> bool:
-        return self._is_first
+        return self._is_first and not self._has_had_trouble
 
     def can_run(self) -> bool:
         is_needed = relative_gap(self.search) > _GOOD_ENOUGH
@@ -105,6 +106,7 @@ class ForwardPass(WindowWorker, Routine):
         while not own.is_over:
             start = own.reached
             yield Task(partial(own.advance, _PER_TASK), own.tally, _PER_TASK)
+            self._has_had_trouble |= own.is_in_trouble
             if (z := search.z) is not None and not search.proved:
                 window = chain.window(start, max(own.reached, start))
                 gain = window.cost @ (z - own.point.z)[window.columns]

@@ -181,7 +181,9 @@ def _typical_links(order: Order, spanning: Sparse) -> float:
     last = np.append(order.last, _extents(rows, places[1], count)[1])
     links = crossings(first, last, order.length)
     stretch = int(min(8 * np.median(links) + 8, order.length / 4 + 1))
-    narrowest = np.minimum.reduceat(links[:-1], np.arange(1, max(order.length, 2), stretch) % order.length)
+    narrowest = np.minimum.reduceat(
+        links[:-1], np.arange(1, max(order.length, 2), stretch) % order.length
+    )
     return float(narrowest.mean())
 
 

@@ -14,6 +14,7 @@ from ...core.arrays import Mask, Vector, entry_rows
 from ...engines.checked import Tally
 from ...forms.form import Form
 from ..search.search import Search
+from ..search.worker import MILLISECOND
 from .chain import Chain, Window
 from .solving import Effort, Sizing
 from .working_point import WorkingPoint
@@ -21,6 +22,7 @@ from .working_point import WorkingPoint
 _KEPT = 0.6  # of a window
 _MOST_BACKUPS, _BEFORE_LOOSENING = 6, 2  # at one place. Each goes twice as far back.
 _PATIENCE = 6  # times the usual work of a window
+_TOLERATED, _SOME_TROUBLE = 1.0, 200 * MILLISECOND
 
 
 class RollingPass:
@@ -32,7 +34,12 @@ class RollingPass:
         self._clock, self._chain, self._guide, self._tracks = search.clock, chain, guide, tracks
         self.point, self.tally = WorkingPoint(search, chain, guide), Tally()
         self._starts, self._sizing = [chain.order.frame], Sizing(work)
-        self.has_failed = False
+        self.has_failed, self._trouble = False, 0.0
+
+    @property
+    def is_in_trouble(self) -> bool:
+        """Whether much of its work goes into backing up."""
+        return self._trouble > _SOME_TROUBLE
 
     @property
     def reached(self) -> int:
@@ -52,10 +59,13 @@ class RollingPass:
         for backups in range(_MOST_BACKUPS + 1):
             del starts[max(len(starts) - 2**backups // 2, 1) :]
             window = point.with_frame(chain.window(starts[-1], end))
-            effort = Effort(0.0, _PATIENCE * self._sizing.work * 2**backups)
+            effort = Effort(
+                0.0, _PATIENCE * self._sizing.work * 2**backups, milp_share=0.7 * (backups > 2)
+            )
             for form in self._forms(window, is_loose=backups >= _BEFORE_LOOSENING):
-                solved = point.solve(form, window, effort, is_known=False)
+                solved = point.solve(point.with_loans(form, window), window, effort, is_known=False)
                 self.tally.work += solved.work
+                self._trouble += solved.work * (1 if backups else -_TOLERATED)
                 if solved.z is not None:
                     break
             if not backups:
@@ -72,22 +82,18 @@ class RollingPass:
         is_hub, first = order.is_hub[columns], order.first[columns]
         is_past = (first < window.start) & (first >= order.frame) & ~is_hub
         fixed = is_past | is_hub
-        if self._tracks:
-            is_far = (order.last[columns] >= window.end) & ~fixed & ~chain.form.integer[columns]
-            point.put(columns[is_far], self._guide[columns[is_far]])
-            yield point.with_spanning_rows(
-                point.form(window, fixed | is_far, fixed | is_far), window
-            )
-        yield point.with_spanning_rows(point.form(window, fixed, fixed), window)
-        if is_loose and (is_hub.any() or chain.spanning.size):
+        if is_loose and is_hub.any():
             # At its whole cost, a hub may go the way that breaks no window before this one.
             is_used = is_hub & (first < window.start)
             cost = np.where(is_hub, chain.priced_cost[columns], window.cost)
             stays = (is_past | (is_used & own[columns]) for own in self._locks)
-            form = point.form(replace(window, cost=cost), *stays)
-            yield point.with_spanning_rows(form, window)
-            if chain.spanning.size:  # the windows ahead may make up for it
-                yield form
+            yield point.form(replace(window, cost=cost), *stays)
+            return
+        if self._tracks and not is_loose:
+            is_far = (order.last[columns] >= window.end) & ~fixed & ~chain.form.integer[columns]
+            point.put(columns[is_far], self._guide[columns[is_far]])
+            yield point.form(window, fixed | is_far, fixed | is_far)
+        yield point.form(window, fixed, fixed)
 
     @cached_property
     def _locks(self) -> list[Mask]:

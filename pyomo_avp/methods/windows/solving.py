@@ -46,7 +46,9 @@ def least_work(variables: float, cells: float) -> float:
 
 
 class _MilpOfWindow(Milp):
-    has_heuristics = False  # the tree has found the points
+    @property
+    def has_heuristics(self) -> bool:
+        return self.search.x is None
 
 
 def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tuple[float, str]:

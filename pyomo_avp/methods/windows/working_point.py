@@ -1,16 +1,20 @@
 """A point that is changed one window at a time, while the rest of it stays."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from ...core.arrays import Indices, Mask, Vector, within
+from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, within
 from ...forms import witness
 from ...forms.form import Form, Region
-from ...forms.linear import Rows
+from ...forms.linear import LinearProgram, Rows
 from ..search.search import Search
 from .chain import Chain, Window
 from .solving import Effort, Solved, solve_window
+
+_INTEREST = 3.0  # times the dearest column
 
 
 class WorkingPoint:
@@ -23,7 +27,8 @@ class WorkingPoint:
             self._region = form.pattern_of(z, is_wide, np.zeros_like(form.integer))
         self._frame = chain.window(0, order.frame).columns
         self._spanning = chain.spanning_rows.matrix.tocsc()
-        self._activity = self._spanning @ z
+        self._activity, rows = self._spanning @ z, chain.spanning_rows.matrix
+        self._row_ends = group_largest(entry_rows(rows), order.first[rows.indices], rows.shape[0])
 
     def with_frame(self, window: Window) -> Window:
         """Its columns come at their priced costs."""
@@ -59,22 +64,38 @@ class WorkingPoint:
         stay = ((own >= order.frame) & ((own < start) | (own >= end)) for own in places)
         return _within(form, form.pattern_of(self.z[window.columns], *stay))
 
+    def _spanning_rows(self, columns: Indices) -> tuple[Rows, Mask]:
+        """With the other columns where they are. Also returns which have any of these."""
+        matrix, own = (
+            self._spanning[:, columns].tocsr(),
+            self._chain.form.lp.width + self._chain.spanning,
+        )
+        rest, is_met = self._activity - matrix @ self.z[columns], np.diff(matrix.indptr) > 0
+        rows = Rows(matrix, self._region.floor[own] - rest, self._region.ceiling[own] - rest)
+        return rows.selected(is_met), is_met
+
     def with_spanning_rows(self, form: Form, window: Window) -> Form:
+        return (
+            form.with_rows(self._spanning_rows(window.columns)[0]) if self._activity.size else form
+        )
+
+    def with_loans(self, form: Form, window: Window) -> Form:
+        """At a high cost, a spanning row that goes on can be missed, for later windows to mend."""
         if not self._activity.size:
             return form
-        chain, matrix = self._chain, self._spanning[:, window.columns].tocsr()
-        rest, own = (
-            self._activity - matrix @ self.z[window.columns],
-            chain.form.lp.width + chain.spanning,
-        )
-        rows = Rows(matrix, self._region.floor[own] - rest, self._region.ceiling[own] - rest)
-        return form.with_rows(rows.selected(np.diff(matrix.indptr) > 0))
+        rows, is_met = self._spanning_rows(window.columns)
+        going_on = np.flatnonzero(self._row_ends[is_met] >= window.end)
+        sizes = group_largest(entry_rows(rows.matrix), np.abs(rows.matrix.data), rows.count)
+        dear = _INTEREST * (np.abs(form.lp.cost).max() or 1.0) / sizes[going_on]
+        return _with_slacks(form.with_rows(rows), form.lp.rows.count + going_on, dear)
 
     def solve(self, form: Form, window: Window, effort: Effort, *, is_known: bool) -> Solved:
         """`is_known` says that the point is feasible there already."""
-        z = self.z[window.columns]
+        count = window.columns.size
+        z = np.append(self.z[window.columns], np.zeros(form.lp.width - count))
         with witness.left_out():
-            return solve_window(self._search, form, z, z if is_known else None, effort)
+            solved = solve_window(self._search, form, z, z if is_known else None, effort)
+        return solved if solved.z is None else replace(solved, z=solved.z[:count])
 
     def put(self, columns: Indices, values: Vector) -> None:
         if self._activity.size:
@@ -89,4 +110,30 @@ def _within(form: Form, region: Region) -> Form:
         lp=form.lp.bounded(floor, ceiling),
         known_floor=within(form.known_floor, floor, ceiling),
         known_ceiling=within(form.known_ceiling, floor, ceiling),
+    )
+
+
+def _with_slacks(form: Form, rows: Indices, cost: Vector) -> Form:
+    """Two last columns for each of these rows, to miss it either way at a cost."""
+    lp, own, count = form.lp, form.disjunctions, 2 * rows.size
+    entries = np.repeat([1.0, -1.0], rows.size), (np.tile(rows, 2), np.arange(count))
+    matrix = sp.hstack([lp.rows.matrix, sp.csr_array(entries, (lp.rows.count, count))], "csr")
+
+    def longer(values: Any, added: Any) -> Any:
+        return np.insert(values, np.full(count, lp.width), added)
+
+    return replace(
+        form,
+        lp=LinearProgram(
+            longer(lp.cost, np.tile(cost, 2)),
+            replace(lp.rows, matrix=matrix),
+            longer(lp.lower, 0.0),
+            longer(lp.upper, np.inf),
+        ),
+        integer=longer(form.integer, False),
+        disjunctions=replace(own, variable=own.variable + count * (own.variable >= lp.width)),
+        known_floor=longer(form.known_floor, 0.0),
+        known_ceiling=longer(form.known_ceiling, np.inf),
+        units=longer(form.units, 1.0),
+        error=longer(form.error, 0.0),
     )

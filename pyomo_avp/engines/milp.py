@@ -19,7 +19,7 @@ from .highs import Callback, ModelStatus, load
 _INTEGRALITY_TOL = 1e-7
 _DUAL_TOL = 1e-10  # the least that HiGHS takes. Its presolve drops any cost below it.
 _HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
-_ROOT_CALLBACK = 10  # takes as long as this many in the tree
+_ROOT_CALLBACK = 6  # takes as long as this many in the tree
 _GLANCE = 0.01  # seconds
 
 
@@ -63,7 +63,7 @@ class MilpRun:
         self._unit = unit = typical_unit(lp.cost)
         faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * _DUAL_TOL * unit)
         self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
-        self._callback_work = 300_000 + 120 * lp.rows.matrix.nnz
+        self._callback_work = 500_000 + 170 * lp.rows.matrix.nnz
         # With no integer, HiGHS would solve an LP and leave its MILP bound at zero.
         self._highs: Any = (
             None

@@ -11,6 +11,7 @@ class Outlook:
     root_work: float | None = None  # that the relaxation took
     tree_bound: float = -math.inf
     is_tree_on_pace: bool = True  # whether it is closing quickly enough to end, as far as is known
+    is_tree_closing: bool = False  # whether it has shown that over some time
     is_in_parts: bool = False  # whether parts are searched apart, while the whole tree waits
     is_milp_leading: bool = False
     checked_nodes: float = 0  # the tree's; infinite once it is over

@@ -78,7 +78,7 @@ class Milp(Routine):
         if search.x is None or not search.form.disjunctions.count:
             return _OWN_CORE
         if is_tree_promising(search):
-            return 0.7
+            return 0.15 if search.outlook.is_tree_closing else 0.7
         is_hopeless = is_gap_hopeless(search) and search.seconds[self.name] > _CREDIT
         return _OWN_CORE if self._leads and not is_hopeless else 0.1
 

@@ -22,6 +22,7 @@ from .engine_nodes import EngineNodes
 from .tree import Tree, fits_tableau
 
 _TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
+_SETTLED_WORK = 300 * MILLISECOND  # after which its pace is no accident
 _LATEST_RESTART, _GOOD_FIRST_GAP = 1000 * MILLISECOND, 0.4
 _SETUP_PER_CELL = 40
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
@@ -80,13 +81,17 @@ class BranchAndBound(Worker):
         yield from tree.explore(budget)
         search.outlook.checked_nodes += tree.nodes - nodes
         search.outlook.tree_bound = tree.bound
-        self._judge_pace(tree, progress, work)
+        closed = (tree.progress - progress) / max(1 - progress, 1e-3)
+        self._judge_pace(tree, closed, work)
+        # Its bound stays low until the end, so a worker that only raises the bound would outbid it.
+        budget.promise = closed * (self._pace > _STEADY_PACE and tree.work > _SETTLED_WORK)
+        search.outlook.is_tree_closing = bool(budget.promise)
         if tree.is_over:
             self.is_done, search.outlook.checked_nodes = True, np.inf
 
-    def _judge_pace(self, tree: Tree, progress: float, work: int) -> None:
-        """Since it had this progress and work. A tree that ends closes ever more for its work."""
-        search, closed = self.search, (tree.progress - progress) / max(1 - progress, 1e-3)
+    def _judge_pace(self, tree: Tree, closed: float, work: int) -> None:
+        """Since it had this work. A tree that ends closes ever more of the rest for its work."""
+        search = self.search
         self._pace = self._pace * (work / max(tree.work, 1)) ** 4 + closed
         trial = max(_TRIAL_WORK, 2 * (search.outlook.root_work or 0.0))
         if search.x is None and tree.work < 4 * trial:  # nothing is pruned yet

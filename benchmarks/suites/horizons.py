@@ -37,7 +37,8 @@ def year_proofs(settings):
             rows.append((ours.seconds, peer.seconds, first, not ours.proved, not peer.proved))
         ours, peer, first = (geometric_mean(own) for own in list(zip(*rows))[:3])
         left = [sum(row[k] for row in rows) for k in (3, 4)]
-        result = f"{peer / ours:.1f}× ({ours:.1f} s against {peer:.1f} s); open: {left[0]} against {left[1]}"
+        result = f"{peer / ours:.1f}× ({ours:.1f} s against {peer:.1f} s)"
+        result += f"; open: {left[0]} against {left[1]}" * any(left)
         yield f"`{family.__name__}`, {size['hours']} hours", QUICKER, result
         yield "The same", "Our reading and first LP", f"{ours / first:.1f} times its {first:.1f} s"
 

@@ -11,6 +11,8 @@ from .disjunctions import Disjunctions
 from .linear import LinearProgram, Rows
 from .program import Affine, Program
 
+_MET = 2e-8  # in scaled units
+
 
 @dataclass(frozen=True)
 class Region:
@@ -81,6 +83,16 @@ class Form:
         """The multipliers of the program's own rows, from those of the LP."""
         count = self.program.rows.count
         return y[:count] / self.units[self.lp.width :][:count] + 0.0
+
+    def faults(self, z: Vector) -> tuple[Mask, Mask]:
+        """The variables whose bounds or integrality z misses, and the disjunctions that it does."""
+        lp, own, v = self.lp, self.disjunctions, self.lp.extended(z)
+        is_missed = ~(np.maximum(lp.floor - v, v - lp.ceiling) <= _MET)
+        is_missed[: lp.width] |= self.integer & (np.abs(z - z.round()) > _MET)
+        return is_missed, own.alive_counts(own.violations(own.levels(v)) <= _MET) == 0
+
+    def is_met_by(self, z: Vector) -> bool:
+        return not any(own.any() for own in self.faults(z))
 
     def narrowed(self, region: Region, alive: Mask) -> Region:
         return Region(alive, *self.disjunctions.imposed(alive, region.floor, region.ceiling))

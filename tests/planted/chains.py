@@ -7,7 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 DEVICES = "least_load", "losses", "runs", "packs", "tariff"
-FEATURES = "ramp", "cyclic", "capacity", "peak", "budget", "quota", "total", "tier", "lead", "rigid"
+FEATURES = (
+    "ramp", "cyclic", "capacity", "peak", "budget", "quota", "total", "tier", "lead", "rigid",
+    "free", "far",
+)  # fmt: skip
 TENTH = Fraction(1, 10)
 
 
@@ -82,8 +85,14 @@ class PlantedChain:
         device = list(getattr(self, f"_{device or self._random.choice(DEVICES)}")())
         kept = Fraction(self._random.choice(["1", "0.98", "0.9"]))
         values = [self._tenths(0, 37) for _ in range(steps)]
-        levels = [(self._var(v, 0, None if "capacity" in features else 3.7), v) for v in values]
-        before = levels[-1] if "cyclic" in features else (1.3, 13 * TENTH)
+        base = 10**5 * ("far" in features)  # as a reservoir's level is counted
+        values = [value + base for value in values]
+        top = None if "capacity" in features else base + 37 * TENTH
+        ends = (None, None) if "free" in features else (base, top)
+        levels = [(self._var(value, *ends), value) for value in values]
+        if "free" in features:
+            self._cost += 0.7 * sum(b.abs(level - (base + 1.9), "down") for level, _ in levels)
+        before = levels[-1] if "cyclic" in features else (base + 1.3, base + 13 * TENTH)
         gains = [(0, 0)] * 2 * ("lead" in features) + [own[2:] for own in device]
         for (level, value), (gain, gained) in zip(levels, gains):
             if "rigid" not in features:
@@ -93,10 +102,10 @@ class PlantedChain:
             b.require(level == float(kept) * before[0] + gain - need)
             before = level, value
         if "capacity" in features:
-            size = self._var(max(values), 0, 9)
+            size = self._var(max(values) - base, 0, 9)
             self._cost += round(0.03 * steps, 2) * size
             for level, _ in levels:
-                b.require(level <= size)
+                b.require(level <= base + size)
         if "ramp" in features:
             most = max(abs(p[1] - q[1]) for p, q in pairwise(device))
             for p, q in pairwise(device):

@@ -18,7 +18,7 @@ from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Steps, Task, Worker
 from ..tree.tree import MOST_CELLS
 from .openings import RULES
-from .sub_search import SETUP, Cutter, Finding, Shape, is_feasible
+from .sub_search import SETUP, Cutter, Finding, Shape
 
 _DELAY = 12 * MILLISECOND
 _ALWAYS_WHOLE = 100_000  # cells of a tableau
@@ -109,7 +109,7 @@ class Neighbourhoods(Worker):
         form, now = self.search.base, self._z
         assert now is not None
         both = now + (new - old)
-        if now is not old and form.lp.value(both) < form.lp.value(new) and is_feasible(form, both):
+        if now is not old and form.lp.value(both) < form.lp.value(new) and form.is_met_by(both):
             new = both
         if form.lp.value(new) <= form.lp.value(now) + 1e-3 * self.search.gap:
             self._z = new

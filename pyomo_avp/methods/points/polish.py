@@ -95,7 +95,7 @@ class Polishing(Routine):
 
     @property
     def rank(self) -> Rank:
-        """Windows miss what pays only over a long stretch, but their tiles may end the run."""
+        """Windows miss what pays only over a long stretch."""
         return Rank.WINDOWS if self.search.outlook.has_tiles else Rank.USUAL
 
     def can_run(self) -> bool:

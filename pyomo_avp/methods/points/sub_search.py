@@ -16,7 +16,6 @@ from ..tree.tree import MOST_CELLS, Tree
 from .openings import Centre, Random, Rule, Structure
 
 SETUP, _SETUP_PER_ENTRY, _SETUP_PER_CELL = 2.5 * MILLISECOND, 300, 8
-_MET = 2e-8
 _NEAR = 3  # columns that are free, for each one of an open choice
 _LEVEL = 1e-7  # a point that is worse by this share still counts, so that the search can drift
 
@@ -36,13 +35,6 @@ class Finding:
     z: Vector | None = None
     prices: Vector | None = None
     lacks_rows: bool = False  # whether its point broke a row that was left out
-
-
-def is_feasible(form: Form, z: Vector) -> bool:
-    v, whole, own = form.lp.extended(z), z[form.integer], form.disjunctions
-    misses = np.maximum(form.lp.floor - v, v - form.lp.ceiling), np.abs(whole - whole.round())
-    on_arms = own.alive_counts(own.violations(own.levels(v)) <= _MET).all()
-    return bool(on_arms and (np.concatenate(misses) <= _MET).all())
 
 
 class Cutter:
@@ -126,7 +118,7 @@ class Cutter:
             return Finding(tally.work, ease)
         z, prices = z.copy(), prices * shape.is_local
         z[free], prices[kept] = sub.x, tree.prices
-        if left_out.any() and not is_feasible(form, z):
+        if left_out.any() and not form.is_met_by(z):
             return Finding(tally.work, ease, lacks_rows=True)
         return Finding(tally.work, ease, z, prices)
 

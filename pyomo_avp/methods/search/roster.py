@@ -22,7 +22,8 @@ from .worker import Worker
 
 GLOBAL = (
     Relaxation, UserStart, Ordering, Parts, Rounding, ForwardPass, Lagrangian, Improvement,
-    BranchAndBound, Milp, Diving, FeasibilityJump, Neighbourhoods, Polishing, Tightening, Cutting, Restarts,
+    BranchAndBound, Milp, Diving, FeasibilityJump, Neighbourhoods, Polishing,
+    Tightening, Cutting, Restarts,
 )  # fmt: skip
 LOCAL = Relaxation, UserStart, Rounding, LocalRestarts, FeasibilityJump
 # Under a node limit it is nodes that are dear, and not time. So these finish before the first one.

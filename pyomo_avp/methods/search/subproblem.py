@@ -68,6 +68,7 @@ class Subproblem(Search):
         options = replace(whole.options, abs_gap=gap, rel_gap=0.0, node_limit=None, threads=1)
         super().__init__(form, form.program.check, options, whole.clock)
         self.kernel, self.presolved, self.base = whole.kernel, form, form
+        self.checks_points = False  # those of a tree need no check
         if not form.lp.cost.any():  # then any point ends the search
             self.bound = form.lp.offset
 
@@ -76,6 +77,13 @@ class Subproblem(Search):
         return self.x
 
     def offer(self, z: Vector) -> bool:
+        if self.checks_points and not self.form.is_met_by(z):
+            return False
         if (value := self.form.lp.value(z)) < self.objective:
             self.x, self.objective = z, value
+        return True
+
+    def offer_ray(self, z: Vector, ray: Vector) -> bool:
+        """A price on a link that has no bounds can make a subproblem unbounded."""
+        self.bound, self.ray = -np.inf, ray
         return True

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..search.worker import MILLISECOND
 from .chain import Chain
 from .solving import SETUP, Sizing, Solved
-from .tiles import Job, Round, Tile, Tiling
+from .tiles import AGREEMENT, Job, Round, Tile, Tiling
 
 _USUAL_WORK, _MOST_WORK = 1.5 * SETUP, 15 * MILLISECOND
 _FIRST_WAVE = 4
@@ -14,9 +16,10 @@ _FIRST_WAVE = 4
 def _relaxed_tile(chain: Chain, start: int, end: int) -> Tile:
     """Its part of the relaxation's point solves its own relaxation, and may keep to its arms."""
     window, floor = chain.window(start, end), float(chain.floors[start:end].sum())
-    if not chain.is_calm(start, end):
-        return Tile(window, Solved(floor))
     z = chain.relaxed[window.columns]
+    fractions = np.abs(z - z.round())[chain.form.integer[window.columns]]  # a link's, too
+    if not chain.ruler.is_calm(start, end) or (fractions > AGREEMENT).any():
+        return Tile(window, Solved(floor))
     return Tile(window, Solved(floor, z, floor, is_over=True), (z,))
 
 
@@ -33,12 +36,15 @@ def first_tiles(chain: Chain, report: Callable[[Tiling], None]) -> Round:
     while True:
         wave = max(_FIRST_WAVE, len(done))
         while start < chain.length and len(waiting) < wave:
-            add(start, start := chain.best_cut(start, sizing.size))
+            add(start, start := chain.ruler.best_cut(start, sizing.size))
         jobs, waiting = [Job(tile, _USUAL_WORK, _MOST_WORK) for tile in waiting], []
         for tile in (yield jobs):
             first, end = tile.window.start, tile.window.end
-            sizing.learn(size := chain.size(first, end), tile.solved)
-            if tile.solved.is_over or not first < (middle := chain.best_cut(first, size / 2)) < end:
+            sizing.learn(size := chain.ruler.size(first, end), tile.solved)
+            if (
+                tile.solved.is_over
+                or not first < (middle := chain.ruler.best_cut(first, size / 2)) < end
+            ):
                 done.append(tile)
             else:
                 add(first, middle)

@@ -72,13 +72,13 @@ class Improvement(WindowWorker):
         """The next window. Returns its work."""
         chain, order, size = self.chain, self.chain.order, stretch * self._sizing.size
         start = max(self._start, order.frame)
-        end = chain.best_cut(start, size)
-        self._start = end if end == chain.length else chain.best_cut(start, size / 2)
-        share = chain.size(start, end) / chain.sizes[-1]
+        end = chain.ruler.best_cut(start, size)
+        self._start = end if end == chain.length else chain.ruler.best_cut(start, size / 2)
+        share = chain.ruler.share(start, end)
         if gaps[end] - gaps[start] <= _IDLE * share * max(gaps[-1], gap):
             return SETUP / 50
-        first = max(chain.best_cut(start, -_MARGIN * size), order.frame)
-        last = chain.best_cut(end, _MARGIN * size)
+        first = max(chain.ruler.best_cut(start, -_MARGIN * size), order.frame)
+        last = chain.ruler.best_cut(end, _MARGIN * size)
         window = point.with_frame(chain.window(first, last))
         columns, cost = window.columns, chain.form.lp.cost[window.columns]
         fixed = chain.is_link(first, last, columns) & (order.last[columns] >= order.frame)

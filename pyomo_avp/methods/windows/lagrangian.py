@@ -23,7 +23,7 @@ from .solving import Effort, solve_window
 from .splicing import spliced
 from .tiles import Job, Tile, Tiling
 
-_STALLED = 0.1  # the share of the gap that would be closed in as much work as all so far
+_STALLED, _HOPELESS = 0.1, 1e-6  # shares of the gap, closed in as much work as all so far
 # The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
 _OF_ALLOWED, _OF_OPEN, _HARD = 0.2, 0.03, 20 * MILLISECOND
 _FEW_SEAMS = 3  # in dispute, which an LP on the tiles' arms may well settle
@@ -88,11 +88,9 @@ class Lagrangian(WindowWorker):
         gap = _OF_ALLOWED * allowed_gap(search.options, search.bound)
         if job.expected > _HARD and search.x is not None:
             gap = max(gap, _OF_OPEN * (search.objective - search.bound))
-        milp_share = np.clip(
-            (winners["highs"] + 3) / (winners["highs"] + winners["tree"] + 4), 0.1, 0.9
-        )
-        share = chain.size(window.start, window.end) / chain.sizes[-1]
-        return Effort(share * gap, job.most_work, float(milp_share))
+        milp_share = (winners["highs"] + 3) / (winners["highs"] + winners["tree"] + 4)
+        gap *= chain.ruler.share(window.start, window.end)
+        return Effort(gap, job.most_work, min(max(milp_share, 0.1), 0.9))
 
     def _solve(self, batch: list[tuple[int, Job]]) -> Steps[None]:
         search, chain, incumbent, tally = self.search, self.chain, self.search.z, Tally()
@@ -154,25 +152,20 @@ class Lagrangian(WindowWorker):
             if chain.order.is_hub.any() and not np.isnan(tiling.z).any():
                 search.outlook.hub_values = tiling.mean_of_copies
             gaps = self._gaps(tiling)
-            merges, pricing = (
-                merging.plan(tiling, gaps, self._work),
-                max(pricings, key=lambda own: own.rate(tiling, gaps)),
-            )
-            rate, gap = max(merging.rate(merges), pricing.rate(tiling, gaps)), gaps.sum()
-            if rate * self._work < 1e-6 * gap or not gap:
+            merges = merging.plan(tiling, gaps, self._work)
+            rates = [merging.rate(merges), *(own.rate(tiling, gaps) for own in pricings)]
+            best, prospect = int(np.argmax(rates)), max(rates) * self._work
+            if not prospect > _HOPELESS * gaps.sum() > 0:
                 return
-            self._is_stalled = rate * self._work < _STALLED * gap
-            before, work = tiling, self._work
-            if rate > merging.rate(merges):
-                tiling = yield from pricing.round(tiling, gaps)
-                kind = type(pricing).__name__
-            else:
-                tiling = yield from merging.round(tiling, merges)
-                kind = f"merge{len(merges)} ({sum(m.work for m in merges) / 1e6:.0f})"
+            self._is_stalled = prospect < _STALLED * gaps.sum()
             if DEBUG:
                 print(
-                    f"{search.clock.elapsed:.2f} {kind} n {len(tiling.tiles)} open {tiling.open_seams.sum()} bound {tiling.bound:.7g} gain {tiling.bound - before.bound:.4g} work {(self._work - work) / 1e6:.0f} obj {search.objective:.7g} {self._winners['tree']}:{self._winners['highs']} {'S' * bool(self._is_stalled)}"
+                    f"{search.clock.elapsed:.2f} next {best} {len(merges)} n {len(tiling.tiles)} open {tiling.open_seams.sum()} bound {tiling.bound:.7g} work {self._work / 1e6:.0f} obj {search.objective:.7g} {self._winners['tree']}:{self._winners['highs']} {'S' * bool(self._is_stalled)}"
                 )
+            if best:
+                tiling = yield from pricings[best - 1].round(tiling, gaps)
+            else:
+                tiling = yield from merging.round(tiling, merges)
 
     def close(self) -> None:
         self._rounds.close()

@@ -159,7 +159,7 @@ class Master:
                 np.where(np.isin(g, with_rows), with_rows[0], g) for g in (group, tile_group)
             )
         tiles: dict[int, dict[int, Tile]] = {}
-        for number in np.flatnonzero(np.add.reduceat(np.abs(moves), tiling.start[:-1])).tolist():
+        for number in np.flatnonzero(tiling.sums(np.abs(moves))).tolist():
             tile, move = (
                 tiling.tiles[number],
                 moves[tiling.start[number] : tiling.start[number + 1]],

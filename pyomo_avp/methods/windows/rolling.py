@@ -55,7 +55,10 @@ class RollingPass:
 
     def _step(self) -> None:
         chain, point, starts, size = self._chain, self.point, self._starts, self._sizing.size
-        end, kept = chain.best_cut(starts[-1], size), chain.best_cut(starts[-1], _KEPT * size, 0.15)
+        end, kept = (
+            chain.ruler.best_cut(starts[-1], size),
+            chain.ruler.best_cut(starts[-1], _KEPT * size, 0.15),
+        )
         for backups in range(_MOST_BACKUPS + 1):
             del starts[max(len(starts) - 2**backups // 2, 1) :]
             window = point.with_frame(chain.window(starts[-1], end))

@@ -2,6 +2,7 @@
 
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Solved:
     winner: str = ""  # of the tree and HiGHS, if both had a turn
 
 
-def least_work(variables: float, cells: float) -> float:
+def least_work(variables: Any, cells: Any) -> Any:
     """Of a window whose tree is one node."""
     return _LP_PER_VARIABLE * variables + _SETUP_PER_CELL * cells
 
@@ -64,6 +65,7 @@ def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tup
             )
             is_due = in_milp < effort.milp_share * (in_milp + in_tree - head_start)
             if is_due and not milp.is_done and milp.can_run():
+                sub.checks_points = True
                 finished(milp.slice(budget), budget)
                 in_milp, last = in_milp + max(budget.used, SETUP), milp.name
             else:

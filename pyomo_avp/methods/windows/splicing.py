@@ -7,18 +7,12 @@ from .chain import Chain
 from .order import crossings
 from .tiles import AGREEMENT
 
-_MET = 2e-8
-
 
 def _faulty_places(chain: Chain, z: Vector) -> Indices:
     """Where z breaks something. That is −1 for what spans the horizon."""
-    form, order, own = chain.form, chain.order, chain.form.disjunctions
-    v, width = form.lp.extended(z), form.lp.width
-    is_missed = ~(np.maximum(form.lp.floor - v, v - form.lp.ceiling) <= _MET)
-    is_missed[:width] |= form.integer & (np.abs(z - z.round()) > _MET)
-    is_off = own.alive_counts(own.violations(own.levels(v)) <= _MET) == 0
-    places = np.append(order.first, order.variable_place[width:])
-    return np.append(places[is_missed], order.disjunction_place[is_off])
+    order, (variables, disjunctions) = chain.order, chain.form.faults(z)
+    places = np.append(order.first, order.variable_place[z.size :])
+    return np.append(places[variables], order.disjunction_place[disjunctions])
 
 
 def spliced(chain: Chain, point: Vector, other: Vector) -> Vector:

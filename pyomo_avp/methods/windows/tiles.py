@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Indices, Mask, Vector, starts
+from ...core.arrays import Indices, Mask, Vector, owners, starts
 from ...core.rounding import EPSILON
 from ..search.worker import Task
 from .chain import Chain, Window
@@ -57,7 +57,10 @@ class Tiling:
         self.column = np.concatenate([window.columns for window in windows])
         self.cost = np.concatenate([window.cost for window in windows])
         self.z = np.concatenate(
-            [w.cost + np.nan if own.z is None else own.z for w, own in zip(windows, solved)]
+            [
+                w.cost + np.nan if own.z is None else own.z
+                for w, own in zip(windows, solved, strict=True)
+            ]
         )
         self.bounds, self.values, self.works = np.array(
             [(own.bound, own.value, own.work) for own in solved]
@@ -80,9 +83,10 @@ class Tiling:
 
     def gaps(self, incumbent: Vector) -> Vector:
         """Of each tile. They add up to the whole gap, but for the slack in spanning rows."""
-        values = np.add.reduceat(self.cost * incumbent[self.column], self.start[:-1])
-        return (values - self.bounds).clip(0)
+        return (self.sums(self.cost * incumbent[self.column]) - self.bounds).clip(0)
 
+    def sums(self, of_copies: Vector) -> Vector:
+        return np.bincount(owners(self.start), of_copies, len(self.tiles))
     def tiles_at(self, places: Indices) -> Indices:
         return np.searchsorted(self.cuts, places, "right") - 1
 

@@ -144,7 +144,9 @@ def test_tiles_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
 
 def cut_anywhere(seed):
     """No chain, but with every construct and with hard numbers. The witness guards each bound."""
-    case = Planted(seed, 4 + seed % 9, numbers=["plain", "offset", None][seed % 3], free=seed % 5 == 0)
+    case = Planted(
+        seed, 4 + seed % 9, numbers=["plain", "offset", None][seed % 3], free=seed % 5 == 0
+    )
     judge(case, seed, witness := witness_of(case), threads=2, time_limit=2)
     return witness
 
@@ -152,7 +154,7 @@ def cut_anywhere(seed):
 @pytest.mark.parametrize("spanning", [np.inf, 3])
 def test_tiles_of_any_model_keep_the_planted_point(spanning, only_windows, monkeypatch):
     only_windows(ForwardPass, Improvement, Lagrangian, size=0.5, slices=25)
-    monkeypatch.setattr(order, "_is_outsize", lambda degrees: degrees > spanning)
+    monkeypatch.setattr(order, "is_outsize", lambda degrees: degrees > spanning)
     cases = seeds(40)
     assert sum(cut_anywhere(seed).steps["windows"] > 0 for seed in cases) >= 0.15 * len(cases)
 

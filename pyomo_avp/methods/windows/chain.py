@@ -75,6 +75,7 @@ class Chain:
         reduced = self.priced_cost - np.bincount(column, paid, lp.width)
         share = (reduced / np.bincount(column, minlength=lp.width))[column]
         self._cost = paid + share
+        self.dearest = float(max(np.abs(self._cost).max(), np.abs(lp.cost).max()))
         at = np.where(proved_reduced > 0, lp.lower, lp.upper)
         at = np.where(proved_reduced == 0, within(self.relaxed, lp.lower, lp.upper), at)
         sides = y * np.where(y > 0, lp.rows.lower, np.where(y < 0, lp.rows.upper, 0.0))

@@ -7,6 +7,7 @@ Hogan and Blankenship, 1975). It only proposes: the tiles are solved again at it
 The prices are those of the copies of links, and then those of the spanning rows.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,9 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Sparse, Vector, group_largest, members, owners, starts
 from ...forms.linear import LinearProgram, Rows
-from .order import connected_parts
+from .graph import connected_parts
 from .solving import Solved
-from .tiles import Tile, Tiling
+from .tiles import AGREEMENT, Tile, Tiling
 
 _TOLL = 0.003  # on a change of price, so that one that gains nothing is not made
 
@@ -52,7 +53,10 @@ class Master:
         self._price_group = groups[count + key]
         # Each group is measured in its own largest gap.
         self._units = group_largest(groups[:count], gaps, groups.size).clip(1e-12)
-        self._reach = radii[self._keys] * self._guesses(gaps.sum())
+        guesses = np.append(self._link_guesses(), self._row_guesses(gaps.sum()))
+        # Far higher prices would cancel, and leave their rounding in the costs of a merged tile.
+        most = tiling.chain.dearest / abs(self._effect).max(axis=1).toarray().ravel()
+        self._reach = np.minimum(radii[self._keys] * guesses, most)
         self.lp = self._program(incumbent, key[: self._copies.size])
 
     def _effects(self) -> Sparse:
@@ -64,28 +68,25 @@ class Master:
         start = np.append(np.arange(count), count + rows.indptr)
         return sp.csr_array((*entries, start), shape=(self._keys.size, column.size))
 
-    def _guesses(self, gap: float) -> Vector:
+    def _link_guesses(self) -> Vector:
         """A change of each price that could make up for the gap, if nothing else moved."""
-        tiling, count = self._tiling, self._copies.size
-        links, z, group = self._keys[:count], tiling.z[self._copies], self._price_group[:count]
-        size = tiling.patchwork.size
+        tiling, copies, size = self._tiling, self._copies, self._tiling.patchwork.size
+        links, z, group = tiling.column[copies], tiling.z[copies], self._price_group[: copies.size]
         spread = (group_largest(links, z, size) + group_largest(links, -z, size))[links]
-        usual = spread[spread > 1e-9].mean() if (spread > 1e-9).any() else 1.0
-        disputed = np.bincount(group, (spread > 1e-9) / np.bincount(links)[links])[group]
-        of_links = self._units[group] / np.maximum(spread, usual) / np.sqrt(disputed.clip(1))
-        mean = (np.bincount(links, np.abs(tiling.cost[self._copies])) / np.bincount(links).clip(1))[
-            links
-        ]
-        of_links = np.where(
-            tiling.is_hub[self._copies] & (mean > 0), np.minimum(of_links, mean), of_links
-        )
+        is_disputed, counts = spread > AGREEMENT, np.bincount(links)[links]
+        usual = spread[is_disputed].mean() if is_disputed.any() else 1.0
+        disputed = np.bincount(group, is_disputed / counts)[group]
+        guesses = self._units[group] / np.maximum(spread, usual) / np.sqrt(disputed.clip(1))
+        mean = np.bincount(links, np.abs(tiling.cost[copies]))[links] / counts
+        return np.where(tiling.is_hub[copies] & (mean > 0), np.minimum(guesses, mean), guesses)
+
+    def _row_guesses(self, gap: float) -> Vector:
+        tiling = self._tiling
         rows, z, y = tiling.chain.spanning_rows, tiling.patchwork, np.abs(tiling.y[self._rows])
         misses = np.abs(np.array([rows.lower, rows.upper]) - rows.matrix @ z).min(axis=0)
         scale = np.nan_to_num(misses, posinf=0) + 0.02 * (abs(rows.matrix) @ np.abs(z))
-        of_rows = gap / scale[self._rows].clip(1e-6)
-        return np.append(
-            of_links, np.where(y > 0, np.minimum(of_rows, y / 2 + of_rows / 20), of_rows)
-        )
+        guesses = gap / scale[self._rows].clip(1e-6)
+        return np.where(y > 0, np.minimum(guesses, y / 2 + guesses / 20), guesses)
 
     def _points(self, incumbent: Vector | None) -> tuple[Indices, Sparse]:
         """The tile of each known point, and the points as rows over all copies."""
@@ -114,9 +115,8 @@ class Master:
         (up, highest), (down, lowest) = self._earnings(1), self._earnings(-1)
         cost = np.concatenate([_TOLL - up * scaled, _TOLL - down * scaled, -np.ones(count)])
         lower = np.append(np.zeros(2 * scaled.size), np.full(count, -np.inf))
-        return LinearProgram(
-            cost, rows, lower, np.concatenate([highest, lowest, np.full(count, np.inf)])
-        )
+        upper = np.concatenate([highest, lowest, np.full(count, np.inf)])
+        return LinearProgram(cost, rows, lower, upper)
 
     def _earnings(self, way: int) -> tuple[Vector, Vector]:
         """For a unit of each price this way, and how far it may go.
@@ -149,35 +149,23 @@ class Master:
         tiling, prices, count = self._tiling, self._keys.size, self._copies.size
         lengths = z[:prices] - z[prices : 2 * prices]
         changes, y = self._changes(lengths * (np.abs(lengths) > 1e-6))
-        moves, moved = changes @ self._effect, np.flatnonzero(changes)
-        group, tile_group = self._price_group, self._tile_group
-        of_columns = np.concatenate([group, group, tile_group[self._tiles]])
-        gains = -np.bincount(of_columns, self.lp.cost * z) * self._units[: of_columns.max() + 1]
-        if (with_rows := np.unique(group[moved[moved >= count]])).size:
-            gains[with_rows[0]] = gains[with_rows].sum()
-            group, tile_group = (
-                np.where(np.isin(g, with_rows), with_rows[0], g) for g in (group, tile_group)
-            )
-        tiles: dict[int, dict[int, Tile]] = {}
+        groups = np.concatenate([*[self._price_group] * 2, self._tile_group[self._tiles]])
+        moved, name = np.flatnonzero(changes), np.arange(self._units.size)
+        with_rows = self._price_group[moved[moved >= count]]
+        name[with_rows] = with_rows[:1]
+        gains = -np.bincount(name[groups], self.lp.cost * z * self._units[groups])
+        moves, tiles = changes @ self._effect, defaultdict[int, dict[int, Tile]](dict)
         for number in np.flatnonzero(tiling.sums(np.abs(moves))).tolist():
-            tile, move = (
-                tiling.tiles[number],
-                moves[tiling.start[number] : tiling.start[number + 1]],
-            )
-            window = replace(tile.window, cost=tile.window.cost + move)
-            tiles.setdefault(tile_group[number], {})[number] = replace(
-                tile, window=window, solved=Solved()
-            )
-        moved = moved[np.argsort(group[moved], kind="stable")]
-        names, first = np.unique(group[moved], return_index=True)
+            tile, own = tiling.tiles[number], slice(*tiling.start[number : number + 2])
+            window = replace(tile.window, cost=tile.window.cost + moves[own])
+            tiles[name[self._tile_group[number]]][number] = Tile(window, Solved(), tile.points)
+        by_step = defaultdict[int, list[int]](list)
+        for price, step in zip(
+            moved.tolist(), name[self._price_group[moved]].tolist(), strict=True
+        ):
+            by_step[step].append(price)
         return [
-            Step(
-                tiles[name],
-                y if own[-1] >= count else None,
-                self._keys[own],
-                lengths[own],
-                gains[name],
-            )
-            for name, own in zip(names, np.split(moved, first[1:]), strict=False)
-            if name in tiles
+            Step(tiles[k], y if own[-1] >= count else None, self._keys[own], lengths[own], gains[k])
+            for k, own in by_step.items()
+            if tiles[k]
         ]

@@ -15,7 +15,6 @@ from .solving import SETUP
 from .tiles import Job, Round, Tile, Tiling
 
 _FIRST_RADIUS, _WIDER, _NARROWER = 0.25, 2.0, 0.6
-_NEAR_PEAK = 1.2
 _FIRST_GAIN = 0.1  # of the gap, for solving each tile again
 _PATIENCE, _MORE_WORK = 5, 20 * MILLISECOND  # for a tile, beside the work that it last took
 _WORTHWHILE = 0.15  # of the mean rate that a round promises
@@ -40,20 +39,18 @@ class Pricing(ABC):
         if gain <= 0:
             # The peak of the parabola that has the promised slope, and meets this loss.
             peak = step.gain / (2 * (step.gain - gain) + 1e-300)
-            self._radii[step.keys] *= np.clip(_NEAR_PEAK * peak, 0.2, _NARROWER)
+            self._radii[step.keys] *= np.clip(1.2 * peak, 0.2, _NARROWER)
         elif gain > step.gain / 2:
             self._radii[step.keys[np.abs(step.lengths) > 0.99]] *= _WIDER
 
     def round(self, tiling: Tiling, gaps: Vector) -> Round:
         keys, steps, work = self._keys(tiling, gaps), [], 4 * SETUP + 100.0 * tiling.column.size
-        if keys.size:
+        if keys.size and self._chain.dearest:
             master = Master(tiling, keys, self._search.z, gaps, self._radii)
             with closing(self._search.open(master.lp, tally=Tally())) as lp:
                 z = (yield solving(lp)).z
-            steps, work = (
-                [] if z is None else _worthwhile(master.steps(z), tiling),
-                work + lp.expected_work,
-            )
+            steps = [] if z is None else _worthwhile(master.steps(z), tiling)
+            work += lp.expected_work
         numbers = [number for step in steps for number in step.tiles]
         tiles = [tile for step in steps for tile in step.tiles.values()]
         solved = yield [
@@ -75,9 +72,8 @@ class Pricing(ABC):
                 gain += (tiling.paid_sides(step.y) - tiling.paid_sides(y)).sum()
             self._learn(step, gain, tiling, gaps)
             for own in step.tiles:
-                tiles[own] = (
-                    solved[own] if gain > 0 else tiles[own].with_point(solved[own].solved.z)
-                )
+                new = solved[own]
+                tiles[own] = new if gain > 0 else tiles[own].with_point(new.solved.z)
             y = step.y if gain > 0 and step.y is not None else y
             total += gain if gain > 0 else _LESSON * step.gain
         return Tiling(self._chain, tiles, y), total
@@ -98,16 +94,9 @@ class SeamPricing(Pricing):
 
     def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
         order, seams, works = self._chain.order, tiling.cuts[1:-1], tiling.works
-        rates = (
-            tiling.open_seams
-            * self._hope[seams]
-            * (gaps[:-1] + gaps[1:])
-            / (works[:-1] + works[1:])
-        )
-        is_free, is_chosen = (
-            np.isfinite(tiling.values - tiling.bounds),
-            np.zeros(works.size, dtype=bool),
-        )
+        hopes = tiling.open_seams * self._hope[seams] * (gaps[:-1] + gaps[1:])
+        rates, is_chosen = hopes / (works[:-1] + works[1:]), np.zeros(works.size, dtype=bool)
+        is_free = np.isfinite(tiling.values - tiling.bounds)
         count = (rates > _WORTHWHILE * rates.sum() / works.size).sum()
         for seam in np.argsort(-rates, kind="stable")[:count].tolist():
             if is_free[seam] and is_free[seam + 1]:

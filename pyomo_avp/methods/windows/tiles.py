@@ -87,6 +87,7 @@ class Tiling:
 
     def sums(self, of_copies: Vector) -> Vector:
         return np.bincount(owners(self.start), of_copies, len(self.tiles))
+
     def tiles_at(self, places: Indices) -> Indices:
         return np.searchsorted(self.cuts, places, "right") - 1
 

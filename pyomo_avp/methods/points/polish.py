@@ -81,7 +81,7 @@ class Rounding(Routine):
 
 
 class Polishing(Routine):
-    """For an incumbent that was found on a part of the model, or a point put together from parts."""
+    """For an incumbent that was found on a part of the model, or a patchwork of such parts."""
 
     name, goes_again, _last = "polish", True, np.inf
 

@@ -35,7 +35,7 @@ class Improvement(WindowWorker):
 
     @property
     def usual_share(self) -> float:
-        return 0.3 if self._is_gaining else 0.05
+        return 0.3 if self._is_gaining else 0.02
 
     def can_run(self) -> bool:
         """It waits for the bound's tiles to show where the gap is."""

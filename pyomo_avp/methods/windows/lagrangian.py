@@ -27,7 +27,6 @@ _STALLED, _HOPELESS = 0.1, 1e-6  # shares of the gap, closed in as much work as 
 # The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
 _OF_ALLOWED, _OF_OPEN, _HARD = 0.2, 0.03, 20 * MILLISECOND
 _FEW_SEAMS = 3  # in dispute, which an LP on the tiles' arms may well settle
-DEBUG = False
 
 
 class Lagrangian(WindowWorker):
@@ -158,10 +157,6 @@ class Lagrangian(WindowWorker):
             if not prospect > _HOPELESS * gaps.sum() > 0:
                 return
             self._is_stalled = prospect < _STALLED * gaps.sum()
-            if DEBUG:
-                print(
-                    f"{search.clock.elapsed:.2f} next {best} {len(merges)} n {len(tiling.tiles)} open {tiling.open_seams.sum()} bound {tiling.bound:.7g} work {self._work / 1e6:.0f} obj {search.objective:.7g} {self._winners['tree']}:{self._winners['highs']} {'S' * bool(self._is_stalled)}"
-                )
             if best:
                 tiling = yield from pricings[best - 1].round(tiling, gaps)
             else:

@@ -6,11 +6,11 @@ from ...core.arrays import Indices, Vector
 from ..search.worker import MILLISECOND
 from ..tree.tree import MOST_CELLS
 from .chain import Chain
-from .solving import SETUP, least_work
+from .solving import MILP_SETUP, SETUP, least_work
 from .tiles import Tile, Tiling
 
 QUICK = 25 * MILLISECOND  # beyond which a merge is hard
-_MILP_SETUP, _MILP_GROWTH = 80 * MILLISECOND, 1.5
+_MILP_GROWTH = 1.5
 
 
 def run_sums(values: Vector, first: Indices, end: Indices) -> Vector:
@@ -39,7 +39,7 @@ class MergeWork:
     def guesses(self, tiling: Tiling, first: Indices, end: Indices) -> Vector:
         """With HiGHS's cuts the work grows more slowly, from a higher start."""
         on_kernel, places = self._on_kernel(tiling, first, end), tiling.cuts[[first, end],]
-        on_highs = _MILP_SETUP + self._per_size * self._chain.ruler.size(*places) ** _MILP_GROWTH
+        on_highs = MILP_SETUP + self._per_size * self._chain.ruler.size(*places) ** _MILP_GROWTH
         has_hard_pair = run_sums(np.isin(tiling.cuts[1:], self._hard_seams), first, end - 1) > 0
         works = np.where(has_hard_pair, on_highs, np.minimum(on_kernel, on_highs))
         tried = np.array([self._tried.get((start, end), 0.0) for start, end in places.T.tolist()])
@@ -56,9 +56,9 @@ class MergeWork:
                 self._hard_seams.append(tiling.cuts[first + 1])
             if guess <= QUICK and tiling.open_seams[first : end - 1].any():
                 misses.append(np.log(result.work / guess) + (not result.is_over))
-            if result.winner:
+            if result.winner or (guess > QUICK and not result.is_over):
                 seen = (
-                    max(result.work - _MILP_SETUP, QUICK)
+                    max(result.work - MILP_SETUP, QUICK)
                     / self._chain.ruler.size(*places) ** _MILP_GROWTH
                 )
                 self._per_size *= (seen / self._per_size) ** 0.2

@@ -14,7 +14,7 @@ from .tiles import Job, Round, Tile, Tiling
 
 _AT_PEACE = 0.02  # the weight of a seam with no dispute, among those that may cause a gap
 _RANGE = 4.0  # of the rates of the merges in one round
-_FEWEST, _ROUND = 6, 0.3  # merges in a round; and its work, as a share of all so far
+_FEWEST, _ROUND = 4, 0.3  # merges in a round; and its work, as a share of all so far
 _HARD = 400 * MILLISECOND  # the least that a hard merge may take
 
 
@@ -38,7 +38,7 @@ class Merge:
 class Merging:
     def __init__(self, chain: Chain) -> None:
         self._chain, self._work = chain, MergeWork(chain)
-        self._kept = np.ones(2)  # the share of its promise that each kind has lately kept
+        self._kept = np.array([1.0, 0.5])  # the share of its promise that each kind has lately kept
 
     def _candidates(self, tiling: Tiling, gaps: Vector) -> tuple[Indices, Indices, Vector]:
         """Runs and their gains: a tile that needs more work, two, three, or all those of a hub."""
@@ -66,7 +66,7 @@ class Merging:
         is_free, left, merges = np.ones(gaps.size, dtype=bool), _ROUND * work_so_far, list[Merge]()
         for k in order[rates[order] >= least].tolist():
             if is_free[first[k] : end[k]].all() and (left > 0 or len(merges) < _FEWEST):
-                is_free[first[k] : end[k]], left = False, left - works[k]
+                is_free[first[k] : end[k]], left = False, left - gains[k] / rates[k]
                 merges.append(Merge(first[k], end[k], gains[k], works[k]))
         return sorted(merges, key=lambda merge: -merge.work)
 

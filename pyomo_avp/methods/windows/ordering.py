@@ -10,7 +10,7 @@ from .chain import Chain
 from .order import Order, find_order
 
 _FEWEST_CHOICES = 36
-_LONG = 80  # choices for each link. On a shorter chain, one tree or HiGHS is often quicker.
+_LONG = 50  # choices for each link. On a shorter chain, one tree or HiGHS is often quicker.
 _DELAY, _READING = 25 * MILLISECOND, 10_000  # reading takes about this long for each entry
 _DELAY_IF_SHORT, _SHARE_IF_SHORT = 1000 * MILLISECOND, 0.1
 _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a look at them all.

@@ -16,6 +16,7 @@ from .tiles import Job, Round, Tile, Tiling
 
 _FIRST_RADIUS, _WIDER, _NARROWER = 0.25, 2.0, 0.6
 _FIRST_GAIN = 0.1  # of the gap, for solving each tile again
+_PROBE = 12  # seams
 _PATIENCE, _MORE_WORK = 5, 20 * MILLISECOND  # for a tile, beside the work that it last took
 _WORTHWHILE = 0.15  # of the mean rate that a round promises
 _LESSON = 0.1  # the share of its promise that a failed step is worth, for the points that it adds
@@ -91,6 +92,18 @@ class SeamPricing(Pricing):
     def __init__(self, search: Search, chain: Chain) -> None:
         super().__init__(search, chain)
         self._hope = np.ones(chain.length + 1)  # the share of its gap that each seam may yet close
+        self._has_probed = False
+
+    def rate(self, tiling: Tiling, gaps: Vector) -> float:
+        return super().rate(tiling, gaps) if self._has_probed else np.inf
+
+    def round(self, tiling: Tiling, gaps: Vector) -> Round:
+        """A few seams come before any merge, as a weak relaxation can give wild prices."""
+        after = yield from super().round(tiling, gaps)
+        if not self._has_probed:
+            measured, self._rate, self._has_probed = self._rate or 0.0, None, True
+            self._rate = measured if measured > self.rate(tiling, gaps) else None
+        return after
 
     def _keys(self, tiling: Tiling, gaps: Vector) -> Indices:
         order, seams, works = self._chain.order, tiling.cuts[1:-1], tiling.works
@@ -98,6 +111,7 @@ class SeamPricing(Pricing):
         rates, is_chosen = hopes / (works[:-1] + works[1:]), np.zeros(works.size, dtype=bool)
         is_free = np.isfinite(tiling.values - tiling.bounds)
         count = (rates > _WORTHWHILE * rates.sum() / works.size).sum()
+        count = count if self._has_probed else min(count, _PROBE)
         for seam in np.argsort(-rates, kind="stable")[:count].tolist():
             if is_free[seam] and is_free[seam + 1]:
                 is_free[seam : seam + 2], is_chosen[seam] = False, True

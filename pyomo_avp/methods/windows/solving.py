@@ -21,6 +21,7 @@ from ..tree.tree import Tree, fits_tableau
 SETUP = 1.3 * MILLISECOND
 _SETUP_PER_CELL, _LP_PER_VARIABLE = 4, 2500
 _TURN = 20 * MILLISECOND
+MILP_SETUP = 80 * MILLISECOND  # about the least that HiGHS takes
 _FIRST_SIZE, _LARGEST_SIZE = 12.0, 400.0
 
 
@@ -38,7 +39,7 @@ class Solved:
     value: float = np.inf
     work: float = SETUP
     is_over: bool = False  # whether it ended within its work
-    winner: str = ""  # of the tree and HiGHS, if both had a turn
+    winner: str = ""  # of the tree and HiGHS, if both had a fair turn
 
 
 def least_work(variables: Any, cells: Any) -> Any:
@@ -64,13 +65,17 @@ def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tup
                 tree.nodes,
             )
             is_due = in_milp < effort.milp_share * (in_milp + in_tree - head_start)
-            if is_due and not milp.is_done and milp.can_run():
+            is_nearly_over = in_tree * (1 - tree.progress) < MILP_SETUP * tree.progress
+            if is_due and not is_nearly_over and not milp.is_done and milp.can_run():
                 sub.checks_points = True
                 finished(milp.slice(budget), budget)
                 in_milp, last = in_milp + max(budget.used, SETUP), milp.name
             else:
                 finished(tree.explore(budget), budget)
-                in_tree, last = in_tree + max(budget.used, 1.0), "tree" if in_milp else ""
+                in_tree, last = (
+                    in_tree + max(budget.used, 1.0),
+                    "tree" if in_milp > 2 * MILP_SETUP else "",
+                )
     return in_tree + in_milp, last
 
 

@@ -56,6 +56,7 @@ def year_gaps(settings):
         peers = on_written(built(family, ByHand, seed, **size), cap)
         best = min((run.value for run in peers if run.value is not None), default=None)
         above = "no point" if best is None else f"{(best - ours.value) / abs(ours.value):+.1%}"
+        above += f", HiGHS's gap {peers[0].gap:.2%}" * (peers[0].value is not None)
         name = f"`{family.__name__}`, {next(iter(size.values()))} steps, at {cap} s"
         yield name, "The better peer's point", f"gaps {', '.join(gaps)}; the peer's point: {above}"
 

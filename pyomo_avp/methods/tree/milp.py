@@ -24,11 +24,12 @@ from ..search.pacing import (
     is_gap_hopeless,
     is_tree_promising,
     kernel_delay,
+    relative_gap,
     suits_kernel,
     unless_promising,
 )
 from ..search.search import Search
-from ..search.worker import MILLISECOND, Budget, Routine, Steps, Task
+from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps, Task
 from .milp_formulation import SAFE_REACH, MilpFormulation, safe_disjunctions
 
 # Nodes that the checked tree gets before HiGHS is believed: on a small model, and on one in doubt.
@@ -38,7 +39,8 @@ _MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
 _CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
 _DELAY = 20 * MILLISECOND
 _GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
-_OWN_CORE = 5.0
+_OWN_CORE, _BESIDE_WINDOWS = 5.0, 0.4
+_GAP_OF_WINDOWS = 0.02
 _GRACE = 0.25  # seconds
 _LEADING = 0.9  # its own gap may be a little wider than the search's
 
@@ -75,6 +77,8 @@ class Milp(Routine):
     def least_share(self) -> float:
         """It shows nothing until its cuts are in. It keeps a core for as long as it leads."""
         search = self.search
+        if search.chain is not None and search.outlook.is_long_chain:
+            return _OWN_CORE if self._is_ahead else _BESIDE_WINDOWS
         if search.x is None or not search.form.disjunctions.count:
             return _OWN_CORE
         if is_tree_promising(search):
@@ -83,10 +87,22 @@ class Milp(Routine):
         return _OWN_CORE if self._leads and not is_hopeless else 0.1
 
     @property
-    def _leads(self) -> bool:
+    def rank(self) -> Rank:
+        """Where windows leave a wide gap, its cuts may do better. Small ones leave a core idle."""
+        search = self.search
+        if search.chain is None or relative_gap(search) < _GAP_OF_WINDOWS:
+            return Rank.USUAL
+        return Rank.FIRST if search.options.usable_threads > 1 else Rank.WINDOWS
+
+    @property
+    def _is_ahead(self) -> bool:
         search = self.search
         gap, own = search.objective - search.bound, search.objective - self._own_bound
-        return self._own_bound == -np.inf or not self._nodes or gap >= _LEADING * own
+        return self._own_bound > -np.inf and gap >= _LEADING * own
+
+    @property
+    def _leads(self) -> bool:
+        return self._own_bound == -np.inf or not self._nodes or self._is_ahead
 
     @property
     def _grace(self) -> float:

@@ -41,7 +41,8 @@ class ForwardPass(WindowWorker, Routine):
 
     @property
     def usual_share(self) -> float:
-        return 6.0 if self.leads else 0.4
+        is_urgent = self.search.outlook.is_long_chain or self.search.x is None
+        return 6.0 if self.leads and is_urgent else 0.4
 
     @property
     def rank(self) -> Rank:

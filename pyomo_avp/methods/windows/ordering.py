@@ -2,6 +2,8 @@
 
 from contextlib import closing
 
+import numpy as np
+
 from ...engines.base import Outcome
 from ..search.pacing import is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
@@ -10,7 +12,9 @@ from .chain import Chain
 from .order import Order, find_order
 
 _FEWEST_CHOICES = 36
-_LONG = 50  # choices for each link. On a shorter chain, one tree or HiGHS is often quicker.
+# A long chain has so many choices for each link, and more still if it is not narrow. On any other,
+# one tree or HiGHS is often quicker.
+_LONG, _NARROW = 50, 8
 _DELAY, _READING = 25 * MILLISECOND, 10_000  # reading takes about this long for each entry
 _DELAY_IF_SHORT, _SHARE_IF_SHORT = 1000 * MILLISECOND, 0.1
 _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a look at them all.
@@ -54,7 +58,8 @@ class Ordering(Routine):
         search, order, self._order = self.search, self._order, None
         if order is None:
             self._order = order = find_order(search.base)
-            search.outlook.is_long_chain = bool(order and self._choices >= _LONG * order.links)
+            links = np.inf if order is None else order.links
+            search.outlook.is_long_chain = self._choices >= _LONG * links * max(1, links / _NARROW)
             return
         search.kernel.may_compile = True
         lp, verdict = yield from open_at_root(search, search.base)

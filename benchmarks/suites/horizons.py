@@ -5,13 +5,15 @@ import subprocess
 import sys
 from unittest import mock
 
+import pyomo.environ as pyo
+
 from pyomo_avp.driver import attempts
 from pyomo_avp.methods.bounds.relaxation import bound_by_relaxation
 
-from ..contenders import geometric_mean, on_written, ours_on_model
+from ..contenders import GAP, geometric_mean, on_written, ours_on_model, timed
 from ..models import chains, families
 from ..models.modellers import ByHand, Native
-from .written import QUICKER, built
+from .written import QUICKER, built, race, summary
 
 
 def _sized(settings, size):
@@ -23,24 +25,36 @@ def _reading_and_first_lp(model):
         return ours_on_model(model).seconds
 
 
-def year_proofs(settings):
-    cap = 5 if settings.quick else 40
-    for family in (families.battery, families.site):
-        size, rows = _sized(settings, families.LARGE[family]), []
-        for seed in settings.seeds(3):
-            ours = ours_on_model(built(family, Native, seed, **size), time_limit=cap, threads=None)
-            peers = on_written(built(family, ByHand, seed, **size), cap)
-            settings.progress(f"{family.__name__} {seed}: ours {ours}; {peers}")
-            peer = min(peers, key=lambda run: (not run.proved, run.seconds))
-            assert not peer.proved or abs(ours.value - peer.value) <= 1e-4 * abs(peer.value)
-            first = _reading_and_first_lp(built(family, Native, seed, **size))
-            rows.append((ours.seconds, peer.seconds, first, not ours.proved, not peer.proved))
-        ours, peer, first = (geometric_mean(own) for own in list(zip(*rows))[:3])
-        left = [sum(row[k] for row in rows) for k in (3, 4)]
-        result = f"{peer / ours:.1f}× ({ours:.1f} s against {peer:.1f} s)"
-        result += f"; open: {left[0]} against {left[1]}" * any(left)
-        yield f"`{family.__name__}`, {size['hours']} hours", QUICKER, result
-        yield "The same", "Our reading and first LP", f"{ours / first:.1f} times its {first:.1f} s"
+def _highs_from_pyomo(model, cap):
+    """With the time that Pyomo takes to hand the model over."""
+    options = {"mip_rel_gap": GAP, "time_limit": cap}
+    return timed(pyo.SolverFactory("highs").solve, model, options=options)[0]
+
+
+def _proofs(settings, family):
+    cap, size = 5 if settings.quick else 40, _sized(settings, families.LARGE[family])
+    races, firsts, from_pyomo = [], [], []
+    for seed in settings.seeds(3):
+        ours = ours_on_model(built(family, Native, seed, **size), time_limit=cap, threads=None)
+        peers = on_written(built(family, ByHand, seed, **size), cap)
+        races.append(race(settings, f"{family.__name__} {seed}", ours, peers))
+        firsts.append(_reading_and_first_lp(built(family, Native, seed, **size)))
+        if peers[0].proved:
+            from_pyomo.append(_highs_from_pyomo(built(family, ByHand, seed, **size), cap))
+    ours, first = geometric_mean([own.seconds for own, _ in races]), geometric_mean(firsts)
+    yield f"`{family.__name__}`, {size['hours']} hours", QUICKER, summary(races)
+    yield "The same", "Our reading and first LP", f"{ours / first:.1f} times its {first:.1f} s"
+    if len(from_pyomo) == len(races):
+        peer = geometric_mean(from_pyomo)
+        yield "The same", "HiGHS, called from Pyomo", f"{peer / ours:.1f}× (against {peer:.1f} s)"
+
+
+def battery_year(settings):
+    yield from _proofs(settings, families.battery)
+
+
+def site_year(settings):
+    yield from _proofs(settings, families.site)
 
 
 def year_gaps(settings):

@@ -23,7 +23,7 @@ def built(family, modeller, seed, **size):
     return family(modeller(), np.random.default_rng(seed), **size)
 
 
-def _race(settings, name, ours, peers):
+def race(settings, name, ours, peers):
     """Our run and the best peer's. Proved values must agree, as far as a big-M lets them."""
     peer = min(peers, key=lambda run: (not run.proved, run.seconds))
     settings.progress(f"{name}: ours {ours}; {peers}")
@@ -36,9 +36,9 @@ def _speedup(races, shift=0.0):
     return geometric_mean([(peer.seconds + shift) / (ours.seconds + shift) for ours, peer in races])
 
 
-def _summary(races):
-    ours, peer = (geometric_mean([race[side].seconds for race in races]) for side in (0, 1))
-    left = [sum(not race[side].proved for race in races) for side in (0, 1)]
+def summary(races):
+    ours, peer = (geometric_mean([own[side].seconds for own in races]) for side in (0, 1))
+    left = [sum(not own[side].proved for own in races) for side in (0, 1)]
     unproved = f"; open: {left[0]} against {left[1]}" * any(left)
     return f"{_speedup(races):.1f}× ({ours:.2f} s against {peer:.2f} s){unproved}"
 
@@ -51,12 +51,12 @@ def _proofs(settings, chosen):
             name, peers = f"{family.__name__} {seed}", on_written(built(family, ByHand, seed), cap)
             for races, threads in ((together, None), (alone, 1)):
                 ours = ours_on_model(built(family, Native, seed), time_limit=cap, threads=threads)
-                races.append(_race(settings, name, ours, peers))
+                races.append(race(settings, name, ours, peers))
         own = slice(-len(settings.seeds(3)), None)
-        result = f"{_summary(together[own])}; one thread {_speedup(alone[own]):.1f}×"
+        result = f"{summary(together[own])}; one thread {_speedup(alone[own]):.1f}×"
         yield f"`{family.__name__}`", QUICKER, result
     shifted = f"{_speedup(together, SHIFT):.1f}× and {_speedup(alone, SHIFT):.1f}×"
-    result = f"{_summary(together)}; one thread {_speedup(alone):.1f}×; shifted {shifted}"
+    result = f"{summary(together)}; one thread {_speedup(alone):.1f}×; shifted {shifted}"
     yield f"Those {len(chosen)} together", QUICKER, result
     return together
 
@@ -74,7 +74,7 @@ def plain_milps(settings):
     cap = 5 if settings.quick else 20
     for family in (families.commitment, more_families.lot_sizing, more_families.assignment):
         races = [
-            _race(
+            race(
                 settings,
                 f"{family.__name__} {seed}",
                 ours_on_model(built(family, ByHand, seed), time_limit=cap, threads=None),
@@ -82,7 +82,7 @@ def plain_milps(settings):
             )
             for seed in settings.seeds(3)
         ]
-        yield f"`{family.__name__}` by hand", "HiGHS", _summary(races)
+        yield f"`{family.__name__}` by hand", "HiGHS", summary(races)
     cap = 2 if settings.quick else 12
     for family in (families.commitment, more_families.lot_sizing):
         size, gaps = (families.LARGE | more_families.MORE_LARGE)[family], []
@@ -109,12 +109,12 @@ def disjunctions(settings):
             ]
             peers = [on_written(copy, cap, [highs_on_file])[0] for copy in copies]
             races.append(
-                _race(settings, family.__name__, ours_on_model(model, time_limit=cap), peers)
+                race(settings, family.__name__, ours_on_model(model, time_limit=cap), peers)
             )
         yield (
             f"`{family.__name__}` with `Disjunction`",
             "`gdp.bigm` or `gdp.hull`, on HiGHS",
-            _summary(races),
+            summary(races),
         )
 
 

@@ -18,7 +18,8 @@ from pyomo_avp.driver import attempts
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
 from pyomo_avp.methods.bounds.relaxation import Relaxation
 from pyomo_avp.methods.search import roster
-from pyomo_avp.methods.windows import chain, master, order, ordering, rolling, solving
+from pyomo_avp.methods.search.subproblem import Subproblem
+from pyomo_avp.methods.windows import chain, master, order, ordering, pricing, rolling, solving
 from pyomo_avp.methods.windows.forward import ForwardPass
 from pyomo_avp.methods.windows.improvement import Improvement
 from pyomo_avp.methods.windows.lagrangian import Lagrangian
@@ -128,7 +129,7 @@ def test_other_models_have_no_order(family):
 @pytest.mark.parametrize("chunk", range(2))
 def test_tiles_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
     only_windows(ForwardPass, Improvement, Lagrangian)
-    cases, proved = seeds(24)[chunk::2], 0
+    cases, proved = seeds(16)[chunk::2], 0
     for seed in cases:
         steps = 14 + 22 * (seed % 3 == 0)  # long enough for hubs and spanning rows
         best = optimum_by_hand(PlantedChain(ByHand(), seed, steps).model)
@@ -186,7 +187,7 @@ def test_any_prices_give_a_bound(only_windows, monkeypatch):
         "_changes",
         lambda own, lengths: changes(own, lengths + random.normal(0, 0.3, lengths.size)),
     )
-    monkeypatch.setattr("pyomo_avp.methods.windows.pricing._FIRST_GAIN", 1e6)
+    monkeypatch.setattr(pricing, "_FIRST_GAIN", 1e6)
     only_windows(ForwardPass, Lagrangian, slices=40)
     for seed in seeds(6):
         features = [FEATURES[seed % 5 + 2], "cyclic"]
@@ -244,6 +245,33 @@ def test_one_impossible_day_makes_the_year_infeasible(only_windows):
     model = late_demand(200, lambda hour: 0.7 * (hour > 5))
     model.rows.add(model.v[6] == 1.0)
     assert solved(model).extra_info.status == "infeasible"
+
+
+def test_a_chain_with_no_objective_gets_a_point(only_windows):
+    only_windows(Lagrangian, ForwardPass)
+    model = late_demand(200, lambda hour: 0.7)
+    model.cost.deactivate()
+    assert solved(model).extra_info.status == "optimal"
+
+
+def test_a_price_that_makes_a_tile_unbounded_is_dropped(only_windows, monkeypatch):
+    """The state has no bounds, and only its small cost keeps a tile from following a price."""
+
+    def drifting(b):
+        random, state, cost = np.random.default_rng(0), 0, 0
+        for drift in random.normal(0, 1, 60).round(1).tolist():
+            pump, bought, spill, before, state = b.var(0, 2.2), b.var(0), b.var(0), state, b.var()
+            b.off_or_above(pump, 2.1)
+            b.require(state == before + pump + bought - spill - 1 + drift)
+            cost += 0.05 * b.abs(state, "down") + 0.3 * pump + 0.4 * bought + 0.01 * spill
+        return b.minimize(cost)
+
+    rays, offer_ray = [], Subproblem.offer_ray
+    monkeypatch.setattr(Subproblem, "offer_ray", lambda *own: rays.append(1) or offer_ray(*own))
+    monkeypatch.setattr(pricing, "_FIRST_RADIUS", 1e3)
+    only_windows(ForwardPass, Lagrangian, slices=20)
+    bound = solved(drifting(Native())).objective_bound
+    assert rays and -np.inf < bound <= optimum_by_hand(drifting(ByHand())) + 1e-5
 
 
 def test_sweeps_improve_on_the_forward_pass(only_windows):

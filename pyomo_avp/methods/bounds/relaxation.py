@@ -14,8 +14,8 @@ from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Region
 from ..points.sla_step import step_at
-from ..search.choices import Choices
-from ..search.search import SETTLED, Search
+from ..search.choices import SETTLED, Choices
+from ..search.search import Search
 from ..search.worker import MILLISECOND, Rank, Routine, Steps, finished, solving
 from ..tree.engine_nodes import EngineNodes
 from ..tree.objective import Objective

@@ -10,9 +10,9 @@ from ...core.arrays import Indices, Mask, Vector
 from ...engines.checked import CheckedLp, Verdict
 from ...forms.form import Form, Region
 from ..bounds.tangents import tangents_of
-from ..search.choices import Choices
+from ..search.choices import SETTLED, Choices
 from ..search.pacing import descent_delay
-from ..search.search import SETTLED, Search
+from ..search.search import Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
 from .polish import polish
 

@@ -6,8 +6,9 @@ from ...core.arrays import Vector
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Region
+from ..search.choices import SETTLED
 from ..search.pacing import is_tree_promising
-from ..search.search import SETTLED, Search
+from ..search.search import Search
 from ..search.worker import MILLISECOND, Rank, Routine, Steps, solving
 
 _FLIP_ROUNDS = 20
@@ -100,9 +101,8 @@ class Polishing(Routine):
 
     def can_run(self) -> bool:
         is_new = self.search.objective < self._last and self.search.finder != "tree"
-        return super().can_run() and (
-            is_new or self.is_midway or self.search.outlook.patchwork is not None
-        )
+        has_patchwork = self.search.outlook.patchwork is not None
+        return super().can_run() and (is_new or has_patchwork or self.is_midway)
 
     def steps(self) -> Steps[None]:
         patchwork, self.search.outlook.patchwork = self.search.outlook.patchwork, None

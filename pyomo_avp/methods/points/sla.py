@@ -13,9 +13,9 @@ import numpy as np
 from ...core.arrays import Vector
 from ...engines.checked import CheckedLp
 from ...forms.form import Form
-from ..search.choices import Choices
+from ..search.choices import SETTLED, Choices
 from ..search.pacing import descent_delay, suits_kernel
-from ..search.search import SETTLED, Search
+from ..search.search import Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
 from .dive import Dive, descent_form
 from .polish import polish

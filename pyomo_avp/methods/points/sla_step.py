@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...forms.form import Form, Region
-from ..search.search import SETTLED
+from ..search.choices import SETTLED
 
 
 @dataclass(frozen=True)

@@ -92,9 +92,8 @@ class Scheduler:
         ready = [worker for worker in self._workers if not worker.is_done and worker.can_run()]
         busy = [own.worker for own in self._running]
         if rank := max((own.rank for own in ready + busy if own.holds_others), default=Rank.USUAL):
-            due = [
-                own for own in ready if own.rank >= rank and (own.delay <= age or own.holds_others)
-            ]
+            free = [own for own in ready if own.rank >= rank]
+            due = [own for own in free if own.delay <= age or own.holds_others]
             return shares.furthest_behind(due, may_idle=bool(busy))
         due = [worker for worker in ready if worker.delay <= age]
         is_under_way = any(own.worker.is_essential for own in self._running)

@@ -22,7 +22,8 @@ from .working_point import WorkingPoint
 _KEPT = 0.6  # of a window
 _MOST_BACKUPS, _BEFORE_LOOSENING = 6, 2  # at one place. Each goes twice as far back.
 _PATIENCE = 6  # times the usual work of a window
-_TOLERATED, _SOME_TROUBLE = 1.0, 200 * MILLISECOND
+_MILP_SHARE = 0.7
+_TROUBLE = 200 * MILLISECOND
 
 
 class RollingPass:
@@ -38,8 +39,8 @@ class RollingPass:
 
     @property
     def is_in_trouble(self) -> bool:
-        """Whether much of its work goes into backing up."""
-        return self._trouble > _SOME_TROUBLE
+        """Whether far more of its work goes into backing up than into going on."""
+        return self._trouble > _TROUBLE
 
     @property
     def reached(self) -> int:
@@ -62,13 +63,12 @@ class RollingPass:
         for backups in range(_MOST_BACKUPS + 1):
             del starts[max(len(starts) - 2**backups // 2, 1) :]
             window = point.with_frame(chain.window(starts[-1], end))
-            effort = Effort(
-                0.0, _PATIENCE * self._sizing.work * 2**backups, milp_share=0.7 * (backups > 2)
-            )
+            work = _PATIENCE * self._sizing.work * 2**backups
+            effort = Effort(0.0, work, _MILP_SHARE * (backups > _BEFORE_LOOSENING))
             for form in self._forms(window, is_loose=backups >= _BEFORE_LOOSENING):
                 solved = point.solve(point.with_loans(form, window), window, effort, is_known=False)
                 self.tally.work += solved.work
-                self._trouble += solved.work * (1 if backups else -_TOLERATED)
+                self._trouble += solved.work if backups else -solved.work
                 if solved.z is not None:
                     break
             if not backups:

@@ -60,10 +60,8 @@ def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tup
     with closing(_MilpOfWindow(sub)) as milp, suppress(Stopped):
         while in_tree + in_milp < effort.work and not (tree.is_over or sub.proved):
             sub.clock.check()
-            budget, sub.outlook.checked_nodes = (
-                Budget(min(effort.work - in_tree - in_milp, _TURN)),
-                tree.nodes,
-            )
+            budget = Budget(min(effort.work - in_tree - in_milp, _TURN))
+            sub.outlook.checked_nodes = tree.nodes
             is_due = in_milp < effort.milp_share * (in_milp + in_tree - head_start)
             is_nearly_over = in_tree * (1 - tree.progress) < MILP_SETUP * tree.progress
             if is_due and not is_nearly_over and not milp.is_done and milp.can_run():
@@ -72,10 +70,8 @@ def _race(sub: Subproblem, tree: Tree, effort: Effort, lp: LinearProgram) -> tup
                 in_milp, last = in_milp + max(budget.used, SETUP), milp.name
             else:
                 finished(tree.explore(budget), budget)
-                in_tree, last = (
-                    in_tree + max(budget.used, 1.0),
-                    "tree" if in_milp > 2 * MILP_SETUP else "",
-                )
+                in_tree += max(budget.used, 1.0)
+                last = "tree" if in_milp > 2 * MILP_SETUP else ""
     return in_tree + in_milp, last
 
 

@@ -19,7 +19,7 @@ from .first_tiles import first_tiles
 from .merging import Merging
 from .ordering import WindowWorker
 from .pricing import SeamPricing, SpanPricing
-from .solving import Effort, solve_window
+from .solving import SETUP, Effort, solve_window
 from .splicing import spliced
 from .tiles import Job, Tile, Tiling
 
@@ -27,6 +27,11 @@ _STALLED, _HOPELESS = 0.1, 1e-6  # shares of the gap, closed in as much work as 
 # The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
 _OF_ALLOWED, _OF_OPEN, _HARD = 0.2, 0.03, 20 * MILLISECOND
 _FEW_SEAMS = 3  # in dispute, which an LP on the tiles' arms may well settle
+
+
+def _is_worth_a_thread(job: Job) -> bool:
+    """A tile that is mostly set-up holds the interpreter. Two at once take longer than in turn."""
+    return job.expected > 2 * SETUP
 
 
 class Lagrangian(WindowWorker):
@@ -49,7 +54,8 @@ class Lagrangian(WindowWorker):
         return has_use and not self._is_stalled
 
     def can_run(self) -> bool:
-        return super().can_run() and bool(self._queue or not self.slices_running)
+        has_shared_work = bool(self._queue) and _is_worth_a_thread(self._queue[0][1])
+        return super().can_run() and (has_shared_work or not self.slices_running)
 
     def slice(self, budget: Budget) -> Steps[None]:
         if not self._queue:
@@ -75,7 +81,7 @@ class Lagrangian(WindowWorker):
     def _batch(self, work: float) -> list[tuple[int, Job]]:
         """The last jobs of a round are shared between the threads."""
         queue, batch, threads = self._queue, [], self.search.options.usable_threads
-        if len(queue) < 100:
+        if queue and len(queue) < 100 and _is_worth_a_thread(queue[0][1]):
             work = min(work, sum(job.expected for _, job in queue) / threads)
         while queue and work > 0:
             batch.append(queue.popleft())

@@ -9,7 +9,7 @@ from ...forms.form import Region
 from ..search.choices import SETTLED
 from ..search.pacing import is_tree_promising
 from ..search.search import Search
-from ..search.worker import MILLISECOND, Rank, Routine, Steps, solving
+from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps, solving
 
 _FLIP_ROUNDS = 20
 _ROUNDING_DELAY, _POLISHING_DELAY = 8 * MILLISECOND, 60 * MILLISECOND
@@ -73,6 +73,11 @@ class Rounding(Routine):
     @property
     def rank(self) -> Rank:
         return Rank.USUAL if self.is_midway else Rank.FIRST
+
+    def slice(self, budget: Budget) -> Steps[None]:
+        self.search.outlook.is_rounding = self.search.x is None
+        yield from super().slice(budget)
+        self.search.outlook.is_rounding = False
 
     def steps(self) -> Steps[None]:
         search = self.search

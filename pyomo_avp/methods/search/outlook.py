@@ -16,6 +16,7 @@ class Outlook:
     is_milp_leading: bool = False
     checked_nodes: float = 0  # the tree's; infinite once it is over
     needs_checked_nodes: bool = False  # whether HiGHS's bound is waiting for more of them
+    is_rounding: bool = False  # whether an LP that often gives a first point is being solved
     is_long_chain: bool = False
     # Of a chain, from the tiles of its bound:
     has_tiles: bool = False

@@ -90,7 +90,8 @@ class Milp(Routine):
     def rank(self) -> Rank:
         """Where windows leave a wide gap, its cuts may do better. Small ones leave a core idle."""
         search = self.search
-        if search.chain is None or relative_gap(search) < _GAP_OF_WINDOWS:
+        is_wide = relative_gap(search) > _GAP_OF_WINDOWS and not search.outlook.is_rounding
+        if search.chain is None or not is_wide:
             return Rank.USUAL
         return Rank.FIRST if search.options.usable_threads > 1 else Rank.WINDOWS
 

@@ -54,7 +54,7 @@ class ForwardPass(WindowWorker, Routine):
         return self._is_first and not self._has_had_trouble
 
     def can_run(self) -> bool:
-        is_needed = relative_gap(self.search) > _GOOD_ENOUGH
+        is_needed = relative_gap(self.search) > _GOOD_ENOUGH and not self.search.outlook.is_rounding
         if not (super().can_run() and Routine.can_run(self) and is_needed):
             return False
         # The relaxation's hubs, such as a capacity, tend to be too tight for whole choices.

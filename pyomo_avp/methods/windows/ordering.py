@@ -14,7 +14,7 @@ from .order import Order, find_order
 _FEWEST_CHOICES = 36
 # A long chain has so many choices for each link, and more still if it is not narrow. On any other,
 # one tree or HiGHS is often quicker.
-_LONG, _NARROW = 50, 8
+_LONG, _FEWEST_LINKS, _NARROW = 50, 4, 8
 _DELAY, _READING = 25 * MILLISECOND, 10_000  # reading takes about this long for each entry
 _DELAY_IF_SHORT, _SHARE_IF_SHORT = 1000 * MILLISECOND, 0.1
 _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a look at them all.
@@ -58,7 +58,7 @@ class Ordering(Routine):
         search, order, self._order = self.search, self._order, None
         if order is None:
             self._order = order = find_order(search.base)
-            links = np.inf if order is None else order.links
+            links = np.inf if order is None else max(order.links, _FEWEST_LINKS)
             search.outlook.is_long_chain = self._choices >= _LONG * links * max(1, links / _NARROW)
             return
         search.kernel.may_compile = True

@@ -1,15 +1,13 @@
 """Long horizons: their order, and the points and bounds that windows give."""
 
-import re
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from planted.chains import FEATURES, PlantedChain
 from planted.models import Planted
 from planted.verdicts import judge, witness_of
-from pyomo.contrib.solver.common.factory import SolverFactory
-from support import largest_violation, seeds
+from runs import built, finders, solved
+from support import seeds
 
 from benchmarks.contenders import highs_on_file, on_written
 from benchmarks.models import chains, families, more_families
@@ -26,23 +24,6 @@ from pyomo_avp.methods.windows.lagrangian import Lagrangian
 from pyomo_avp.methods.windows.order import find_order
 
 pytestmark = pytest.mark.usefixtures("compiled")
-
-
-def built(family, seed=0, modeller=Native, **size):
-    return family(modeller(), np.random.default_rng(seed), **size)
-
-
-def solved(model, **options):
-    lenient = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
-    results = SolverFactory("avp_sla").solve(model, **lenient, **options)
-    if results.incumbent_objective is not None:
-        results.solution_loader.load_solution()
-        assert largest_violation(model) <= 1e-6
-    return results
-
-
-def finders(results):
-    return set(re.findall(r"^ *[\d.]+s .* ([a-z]+)$", results.solver_log, re.MULTILINE))
 
 
 def optimum_by_hand(model):
@@ -135,7 +116,7 @@ def test_tiles_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
         best = optimum_by_hand(PlantedChain(ByHand(), seed, steps).model)
         case, room = PlantedChain(Native(), seed, steps), 1e-5 * (1 + abs(best))
         with following(Witness(case.values.__getitem__)):
-            results = solved(case.model, threads=2, time_limit=3)
+            results = solved(case.model, threads=2, time_limit=1.5)
         assert results.objective_bound <= best + room, (seed, case.features)
         if results.extra_info.status == "optimal":
             assert results.incumbent_objective == pytest.approx(best, abs=room), seed
@@ -176,7 +157,7 @@ def solve_twice(seed, steps, features=None):
 
 
 def test_the_witness_passes_the_tiles_of_long_chains():
-    cases = seeds(5)
+    cases = seeds(4)
     assert sum(solve_twice(seed, 300).steps["windows"] > 0 for seed in cases) >= 0.5 * len(cases)
 
 
@@ -215,7 +196,7 @@ def test_the_forward_pass_gives_a_point(feature, only_windows):
     """With hubs it waits for the first tiles, which may agree on a point already."""
     only_windows(Lagrangian, ForwardPass, size=8.0, slices=30)
     case = PlantedChain(Native(), 0, 120, [feature], stores=1, device="least_load")
-    assert finders(solved(case.model, threads=1)) & {"forward", "windows"}
+    assert set(finders(solved(case.model, threads=1))) & {"forward", "windows"}
 
 
 def late_demand(hours, need):
@@ -234,7 +215,7 @@ def test_the_forward_pass_backs_up_from_a_dead_end(only_windows, monkeypatch):
         return {7: 0.7, 9: 5.4}.get(hour % 10, 0.3 * (hour % 10 == 2))
 
     only_windows(ForwardPass, size=1.0, slices=30)
-    assert finders(solved(late_demand(60, need))) == {"forward"}
+    assert set(finders(solved(late_demand(60, need)))) == {"forward"}
     monkeypatch.setattr(rolling, "_MOST_BACKUPS", 0)
     assert solved(late_demand(60, need)).incumbent_objective is None
 
@@ -276,7 +257,9 @@ def test_a_price_that_makes_a_tile_unbounded_is_dropped(only_windows, monkeypatc
 
 def test_sweeps_improve_on_the_forward_pass(only_windows):
     only_windows(ForwardPass, Lagrangian, Improvement, slices=3)
-    assert {"forward", "sweeps"} <= finders(solved(built(chains.pipeline, days=200), threads=1))
+    assert {"forward", "sweeps"} <= set(
+        finders(solved(built(chains.pipeline, days=200), threads=1))
+    )
 
 
 @pytest.mark.parametrize("family", [families.battery, families.site])

@@ -6,13 +6,12 @@ import threading
 import time
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.factory import SolverFactory
+from runs import built, finders, solved
 
 from benchmarks.contenders import highs_on_file, on_written
 from benchmarks.models import families, more_families
-from benchmarks.models.modellers import ByHand, Native
+from benchmarks.models.modellers import ByHand
 from pyomo_avp.kernel.build import runtime
 from pyomo_avp.methods.bounds.relaxation import Relaxation
 from pyomo_avp.methods.points.dive import FirstDive
@@ -24,23 +23,6 @@ from pyomo_avp.methods.search import roster, scheduler
 from pyomo_avp.methods.search.worker import Worker
 
 pytestmark = pytest.mark.usefixtures("compiled")
-
-
-def built(family, seed=0, modeller=Native, **size):
-    return family(modeller(), np.random.default_rng(seed), **size)
-
-
-def solved(model, **options):
-    lenient = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
-    results = SolverFactory("avp_sla").solve(model, **lenient, **options)
-    if results.incumbent_objective is not None:
-        results.solution_loader.load_solution()
-        assert all(row.slack() >= -1e-6 for row in model.component_data_objects(pyo.Constraint))
-    return results
-
-
-def finders(results):
-    return re.findall(r"^ *[\d.]+s .* ([a-z]+)$", results.solver_log, re.MULTILINE)
 
 
 @pytest.fixture

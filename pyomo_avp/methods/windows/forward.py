@@ -58,9 +58,8 @@ class ForwardPass(WindowWorker, Routine):
         if not (super().can_run() and Routine.can_run(self) and is_needed):
             return False
         # The relaxation's hubs, such as a capacity, tend to be too tight for whole choices.
-        return self.search.outlook.has_tiles or (
-            self._is_first and not self.chain.order.is_hub.any()
-        )
+        needs_tiles = self.chain.order.is_hub.any() or not self._is_first
+        return self.search.outlook.has_tiles or not needs_tiles
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._budget = budget
@@ -95,11 +94,8 @@ class ForwardPass(WindowWorker, Routine):
         """Those that the bound's tiles would like; and if that has failed, the incumbent's."""
         search, chain = self.search, self.chain
         other = search.z if self._misses else search.outlook.hub_values
-        return (
-            guide
-            if other is None
-            else np.where(chain.order.is_hub & ~chain.form.integer, other, guide)
-        )
+        is_taken = chain.order.is_hub & ~chain.form.integer
+        return guide if other is None else np.where(is_taken, other, guide)
 
     def _run(self, own: RollingPass) -> Steps[bool]:
         """Returns whether it has reached the end."""

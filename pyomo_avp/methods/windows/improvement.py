@@ -82,9 +82,8 @@ class Improvement(WindowWorker):
         window = point.with_frame(chain.window(first, last))
         columns, cost = window.columns, chain.form.lp.cost[window.columns]
         fixed = chain.is_link(first, last, columns) & (order.last[columns] >= order.frame)
-        form = point.open_only(
-            point.form(replace(window, cost=cost), fixed, fixed), window, start, end
-        )
+        form = point.form(replace(window, cost=cost), fixed, fixed)
+        form = point.open_only(form, window, start, end)
         effort = Effort(0.05 * share * gap, 4 * self._sizing.work)
         solved = point.solve(point.with_spanning_rows(form, window), window, effort, is_known=True)
         self._sizing.learn(size, solved)

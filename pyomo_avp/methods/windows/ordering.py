@@ -37,9 +37,8 @@ class Ordering(Routine):
     def delay(self) -> float:
         search = self.search
         if self._order is None:  # so that a model with no order hardly notices the search for one
-            return unless_promising(
-                search, max(_DELAY - _READING * search.form.lp.rows.matrix.nnz, 0)
-            )
+            reading = _READING * search.form.lp.rows.matrix.nnz
+            return unless_promising(search, max(_DELAY - reading, 0))
         return 0.0 if search.outlook.is_long_chain else max(_DELAY_IF_SHORT, kernel_delay(search))
 
     @property

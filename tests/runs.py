@@ -1,4 +1,4 @@
-"""Building and solving the benchmarks' families."""
+"""Building the benchmarks' families, and solving them with chosen workers."""
 
 import re
 
@@ -26,3 +26,17 @@ def solved(model, **options):
 def finders(results):
     """The worker behind each better point."""
     return re.findall(r"^ *[\d.]+s .* ([a-z]+)$", results.solver_log, re.MULTILINE)
+
+
+def ending_the_search(kind, slices):
+    """That kind of worker, such that the search ends when it is done or has had so many slices."""
+
+    class Last(kind):
+        is_essential, count = True, 0
+
+        def slice(self, budget):
+            yield from super().slice(budget)
+            self.count += 1
+            self.is_done |= self.count >= slices
+
+    return Last

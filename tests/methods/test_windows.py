@@ -6,7 +6,7 @@ import pytest
 from planted.chains import FEATURES, PlantedChain
 from planted.models import Planted
 from planted.verdicts import judge, witness_of
-from runs import built, finders, solved
+from runs import built, ending_the_search, finders, solved
 from support import seeds
 
 from benchmarks.contenders import highs_on_file, on_written
@@ -56,15 +56,8 @@ def only_windows(monkeypatch):
     """Small windows on any chain, and no other worker. The last of these ends the search."""
 
     def choose(*kinds, size=4.0, slices=np.inf):
-        class Last(kinds[-1]):
-            is_essential, count = True, 0
-
-            def slice(self, budget):
-                yield from super().slice(budget)
-                self.count += 1
-                self.is_done |= self.count >= slices
-
-        monkeypatch.setattr(roster, "GLOBAL", (Relaxation, ordering.Ordering, *kinds[:-1], Last))
+        last = ending_the_search(kinds[-1], slices)
+        monkeypatch.setattr(roster, "GLOBAL", (Relaxation, ordering.Ordering, *kinds[:-1], last))
         for name in "_FEWEST_CHOICES", "_LONG", "_DELAY":
             monkeypatch.setattr(ordering, name, 0)
         monkeypatch.setattr(order, "_FEWEST_LEVELS", 0)

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from runs import built, finders, solved
+from runs import built, ending_the_search, finders, solved
 
 from benchmarks.contenders import highs_on_file, on_written
 from benchmarks.models import families, more_families
@@ -33,15 +33,8 @@ def only(monkeypatch):
         for kind in kinds:
             monkeypatch.setattr(kind, "delay", 0.0)
 
-        class Last(kinds[-1]):
-            is_essential, count = True, 0
-
-            def slice(self, budget):
-                yield from super().slice(budget)
-                self.count += 1
-                self.is_done |= self.count >= slices
-
-        monkeypatch.setattr(roster, "GLOBAL", (Relaxation, *kinds[:-1], Last))
+        last = ending_the_search(kinds[-1], slices)
+        monkeypatch.setattr(roster, "GLOBAL", (Relaxation, *kinds[:-1], last))
 
     return choose
 

@@ -19,7 +19,15 @@ from .core.errors import (
 )
 from .core.status import Reason, Status
 from .modeling import registration as _registration  # noqa: F401
-from .modeling.expressions import maximum, minimum
+from .modeling.expressions import (
+    count_nonzero,
+    interp,
+    kth_largest,
+    maximum,
+    minimum,
+    sign,
+    sum_largest,
+)
 from .modeling.standard import standard_model
 
 if TYPE_CHECKING:
@@ -58,9 +66,10 @@ _LOADED_ON_USE = {
 __all__ = [
     "AvpError", "DatError", "Dual", "MissingDependencyError", "ModelError", "OptionError",
     "Problem", "ProblemError", "Reason", "Result", "Status", "__version__", "ave_to_lcp",
-    "find_conflict", "knapsack_to_lcp", "lcp_to_ave", "linearization_report", "map_back",
-    "maximum", "minimum", "primal_dual_equation", "read_dat", "solve", "solve_ave", "solve_lcp",
-    "solve_many", "standard_model", "undo", "update_sla", "write_dat", "zero_gap_problem",
+    "count_nonzero", "find_conflict", "interp", "knapsack_to_lcp", "kth_largest", "lcp_to_ave",
+    "linearization_report", "map_back", "maximum", "minimum", "primal_dual_equation", "read_dat",
+    "sign", "solve", "solve_ave", "solve_lcp", "solve_many", "standard_model", "sum_largest",
+    "undo", "update_sla", "write_dat", "zero_gap_problem",
 ]  # fmt: skip
 
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 
 ROOT = Path(__file__).parents[1]
 SHAPES = [(50, 0, 100), (100, 0, 50), (100, 100, 30), (100, 20, 50), (20, 100, 50), (30, 30, 100)]
@@ -29,8 +30,14 @@ def dense(matrix):
 
 @contextmanager
 def evaluating_pieces():
-    """Pyomo 6.10 cannot evaluate `contrib.piecewise`. Solve outside this, as its users must."""
+    """Pyomo 6.10 cannot evaluate `contrib.piecewise`, and none can compare the entry of `m.x[m.k]`.
+
+    Solve outside this, as their users must.
+    """
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            GetItemExpression, "_apply_operation", lambda _, at: pyo.value(at[0][tuple(at[1:])])
+        )
         if "_apply_operation" not in vars(PiecewiseLinearExpression):
             patch.setattr(
                 PiecewiseLinearExpression,

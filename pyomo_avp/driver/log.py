@@ -11,6 +11,7 @@ import numpy as np
 from .._version import __version__
 from ..core.clock import Clock
 from ..core.errors import OptionError
+from ..core.options import Options
 from ..core.residual import Check
 from ..core.result import Result
 from ..forms.nonlinear.program import KINKS, NonlinearProgram
@@ -117,6 +118,17 @@ class Log:
                 finder,
             ).rstrip()
         )
+
+    def begin_ratio(self, options: Options, clock: Clock) -> None:
+        self._clock = clock
+        self.remark(f"pyomo-avp {__version__}, method {options.method}")
+        self.remark("The objective is a ratio a / b. Each line is one solve of a - ratio * b.")
+        self.remark(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Solves", "").rstrip())
+
+    def ratio_line(self, solves: int, nodes: int, value: float, bound: float) -> None:
+        numbers = map(self._number, (value, bound))
+        time = f"{self._clock.elapsed:.2f}s"
+        self.remark(_COLUMNS.format(time, nodes, *numbers, solves, "").rstrip())
 
     def shares(self, seconds: Mapping[str, float]) -> None:
         """Of the time that the workers took, on all threads together."""

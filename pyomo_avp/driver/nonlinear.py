@@ -31,6 +31,7 @@ _NAMED_MISSES = 3
 class LocalResult:
     result: Result
     prices: tuple[Vector, Vector] | None  # duals and reduced costs, at a local optimum
+    nearest: Found | None  # the point with the least violation
 
 
 def run_nonlinear(
@@ -73,7 +74,7 @@ def run_nonlinear(
         message=message,
     )
     log.end(result)
-    return LocalResult(result, None if found is None else found.prices)
+    return LocalResult(result, None if found is None else found.prices, record.nearest)
 
 
 def _try_starts(

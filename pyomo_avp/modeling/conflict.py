@@ -17,9 +17,12 @@ from ..core.rounding import whole_above, whole_below
 from ..core.status import Status
 from ..driver.log import Log
 from .reading.components import active_components
-from .reading.model import domain_of, finish, reader_of
-from .reading.refusals import brief, kind_of
-from .solvers.solving import run_model
+from .reading.model import ModelProgram, domain_of, implied_bounds, read_parts
+from .reading.reader import Reader
+from .reading.refusals import brief, kind_of, refusal
+from .reading.settings import Settings
+from .reading.spans import Span
+from .solvers.running import run_model
 
 # Without their bounds, integers can be branched on forever.
 _NODE_LIMIT = 20_000
@@ -46,6 +49,16 @@ class Conflict:
         return "\n".join(lines)
 
 
+def _widest(variable: Any) -> Span:
+    """A binary stays one, as products are read on that understanding. So does a listed domain."""
+    lower, upper, integer = domain_of(variable, strict=True)
+    if variable.is_numeric_type() and not (variable.is_continuous() or variable.is_integer()):
+        lower, upper = variable.domain.bounds()
+        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+    binary = integer and whole_above(lower) >= 0 and whole_below(upper) <= 1
+    return (0, 1) if binary else (-np.inf, np.inf)
+
+
 class _Filter:
     """A part is a component, or a bound as (variable, side)."""
 
@@ -54,41 +67,59 @@ class _Filter:
         components = active_components(model)
         self._disjuncts = [c for c in components if c.ctype is Disjunct]
         self.parts = [c for c in components if c.ctype is not Disjunct]
-        read = finish(reader_of(model, components, options.strict_gap))
-        ends = zip(read.variables, read.program.lower, read.program.upper, strict=False)
-        for variable, lower, upper in ends:
-            widest = self._widest(variable)
-            self.parts += [(variable, "lower")] * int(lower > widest[0])
-            self.parts += [(variable, "upper")] * int(upper < widest[1])
+        read = read_parts(model, components, Settings(options.strict_gap, wants_point=True))
+        for component, cause in read.lacking:
+            raise refusal(component, cause)
+        program = read.program
+        own = zip(read.variables, program.lower.tolist(), program.upper.tolist(), strict=False)
+        self._own = {id(variable): (lower, upper) for variable, lower, upper in own}
+        self._widest = {id(variable): _widest(variable) for variable in read.variables}
+        self._implied = self._own | implied_bounds(read)
+        for variable in read.variables:
+            (lower, upper), widest = self._own[id(variable)], self._widest[id(variable)]
+            self.parts += [(variable, "lower")] * (lower > widest[0])
+            self.parts += [(variable, "upper")] * (upper < widest[1])
         self.undecided = False
 
-    @staticmethod
-    def _widest(variable: Any) -> tuple[float, float]:
-        """A binary stays one: products are read on that understanding."""
-        lower, upper, integer = domain_of(variable, strict=True)
-        binary = integer and whole_above(lower) >= 0 and whole_below(upper) <= 1
-        return (0, 1) if binary else (-np.inf, np.inf)
-
-    def status(self, parts: list[Any], node_limit: int | None) -> Status:
+    def _read(self, parts: list[Any], in_place_of_dropped: dict[int, Span]) -> ModelProgram:
         bounds = [part for part in parts if isinstance(part, tuple)]
         components = self._disjuncts + [part for part in parts if not isinstance(part, tuple)]
-        reader = reader_of(self._model, components, self._options.strict_gap, trusts_bounds=False)
-        for variable, _ in bounds:
-            reader.pass_over(variable)
-        read = finish(reader)
-        program, kept = read.program, {(id(variable), side) for variable, side in bounds}
-        ends = program.lower.copy(), program.upper.copy()
-        for j, variable in enumerate(read.variables):
-            for end, side, widest in zip(
-                ends, ("lower", "upper"), self._widest(variable), strict=True
-            ):
-                end[j] = end[j] if (id(variable), side) in kept else widest
-        program = replace(
-            program, cost=0 * program.cost, hessian=None, lower=ends[0], upper=ends[1]
-        )
-        read = replace(read, program=program, objective=None)
+        kept = {(id(variable), side) for variable, side in bounds}
+        given = {
+            key: (
+                (own if (key, "lower") in kept else in_place_of_dropped[key])[0],
+                (own if (key, "upper") in kept else in_place_of_dropped[key])[1],
+            )
+            for key, own in self._own.items()
+        }
+
+        def keep_variables(reader: Reader) -> None:
+            for variable, _ in bounds:
+                reader.pass_over(variable)
+
+        settings = Settings(self._options.strict_gap, bounds=given, wants_point=True)
+        read = read_parts(self._model, components, settings, keep_variables)
+        program = replace(read.program, cost=0 * read.program.cost, hessian=None)
+        return replace(read, program=program, objective=None)
+
+    def _solved(self, read: ModelProgram, node_limit: int | None) -> Status:
         options = replace(self._options, node_limit=node_limit)
         return run_model(read, options, self.clock, Log([]), warm=False).result.status
+
+    def status(self, parts: list[Any], node_limit: int | None) -> Status:
+        """A table needs bounds. Without it the rest may still be infeasible; and a point within
+        somewhat wider ones shows that it is not."""
+        status = self._solved(read := self._read(parts, self._widest), node_limit)
+        if status is Status.INFEASIBLE or not read.lacking:
+            return status
+        wider = {
+            key: (max(low - 10 - (high - low), widest[0]), min(high + 10 + (high - low), widest[1]))
+            for key, widest in self._widest.items()
+            for low, high in [self._implied[key]]
+        }
+        read = self._read(parts, wider)
+        status = Status.UNKNOWN if read.lacking else self._solved(read, node_limit)
+        return Status.UNKNOWN if status is Status.INFEASIBLE else status
 
     def reduce(self) -> None:
         size, node_limit = len(self.parts), self._options.node_limit or _NODE_LIMIT

@@ -1,21 +1,21 @@
-"""`maximum` and `minimum` for models. Python's own compare their arguments, and so cannot."""
+"""Functions for models. Python's and NumPy's own compare their arguments, and so cannot be used."""
 
 import math
-import numbers
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr.numeric_expr import (
     MaxExpression,
     MinExpression,
     NPV_MaxExpression,
     NPV_MinExpression,
 )
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.numvalue import NumericValue, is_potentially_variable
 
 from ..core.errors import ModelError
+from . import nodes
+from .arguments import broadcast, is_array, is_indexed, is_several, members, numeric_arguments
 
 
 def maximum(*arguments: Any) -> Any:
@@ -31,62 +31,100 @@ def minimum(*arguments: Any) -> Any:
     return _extremum("minimum", arguments, min, NPV_MinExpression, MinExpression)
 
 
-def _is_indexed(value: Any) -> bool:
-    return isinstance(value, IndexedComponent) and value.is_indexed()
+def sign(e: Any) -> Any:
+    """−1, 0 or 1. Of an array, a list or an indexed component, an array of those."""
+    return _elementwise("sign", e, lambda own: _applied(nodes.SignExpression, own))
 
 
-def _is_array(value: Any) -> bool:
-    numpy = sys.modules.get("numpy")  # whoever has an array has imported it
-    return numpy is not None and isinstance(value, numpy.ndarray)
+def interp(e: Any, xs: Any, ys: Any) -> Any:
+    """The line through the points (xs, ys) at e, and flat beyond the ends, as in `np.interp`.
+
+    e may be several values, as in `sign`.
+    """
+    xs, ys = (_finite("interp", own) for own in (xs, ys))
+    if len(xs) != len(ys) or not xs:
+        raise ModelError(f"interp() got {len(xs)} xs and {len(ys)} ys. Pass one y for each x.")
+    if any(map(is_potentially_variable, xs)):
+        raise ModelError("interp() got a variable among its xs. Pass numbers or parameters.")
+    if not _holds_expression(xs):
+        with _as_model_error():
+            nodes.require_rising(xs)
+    return _elementwise("interp", e, lambda own: _applied(nodes.InterpExpression, own + xs + ys))
 
 
-def _broadcast(name: str, given: Any, *kind: Any) -> Any:
-    import numpy as np
-    from pyomo.core.expr.ndarray import NumericNDArray
+def count_nonzero(*values: Any) -> Any:
+    """How many are not zero, of several expressions or of one iterable or indexed component."""
+    given = values[0] if len(values) == 1 else values
+    return _applied(nodes.CountNonzeroExpression, _finite("count_nonzero", given))
 
-    def as_array(value: Any) -> Any:
-        if _is_array(value) or _is_indexed(value) or isinstance(value, list | tuple):
-            return np.asarray(value)
-        cell = np.empty((), dtype=object)
-        cell[()] = value
-        return cell
 
-    arrays = list(map(as_array, given))
+def sum_largest(values: Any, k: Any) -> Any:
+    """The sum of the k largest of an iterable or indexed component."""
+    return _ranked(nodes.SumLargestExpression, values, k)
+
+
+def kth_largest(values: Any, k: Any) -> Any:
+    """The k-th largest of an iterable or indexed component. k = 1 is the maximum."""
+    return _ranked(nodes.KthLargestExpression, values, k)
+
+
+@contextmanager
+def _as_model_error() -> Iterator[None]:
     try:
-        together = np.broadcast_arrays(*arrays)
-    except ValueError:
-        shapes = ", ".join(str(array.shape) for array in arrays)
-        raise ModelError(f"{name}() got the shapes {shapes}, which do not broadcast.") from None
-    result = np.empty(together[0].shape, dtype=object)
-    for index in np.ndindex(result.shape):
-        result[index] = _extremum(name, [array[index] for array in together], *kind)
-    if not any(isinstance(value, NumericValue) for value in result.flat):
-        return result.astype(float)[()]
-    # As in NumPy, the subclass passes on. The comparisons of Pyomo's own make constraints.
-    own = any(isinstance(value, NumericNDArray) or _is_indexed(value) for value in given)
-    return (result.view(NumericNDArray) if own else result)[()]
+        yield
+    except ValueError as cause:
+        raise ModelError(f"{cause}.") from None
+
+
+def _holds_expression(arguments: Sequence[Any]) -> bool:
+    return any(isinstance(value, NumericValue) for value in arguments)
+
+
+def _applied(node: type[nodes.FunctionNode], arguments: list[Any]) -> Any:
+    if any(map(is_potentially_variable, arguments)):
+        return node(arguments)
+    has_parameter = _holds_expression(arguments)
+    return (nodes.WITHOUT_VARIABLES[node] if has_parameter else node.of_numbers)(arguments)
+
+
+def _finite(name: str, given: Any) -> list[Any]:
+    arguments = numeric_arguments(name, members(given), ", as one iterable")
+    if any(type(value) is float and math.isinf(value) for value in arguments):
+        raise ModelError(f"{name}() got an infinite number. Pass finite ones.")
+    return arguments
+
+
+def _elementwise(name: str, given: Any, function: Callable[[list[Any]], Any]) -> Any:
+    def of_cell(cell: list[Any]) -> Any:
+        return function(numeric_arguments(name, cell, ""))
+
+    if not is_several(given):
+        return of_cell([given])
+    return broadcast(name, [given if is_array(given) or is_indexed(given) else [*given]], of_cell)
+
+
+def _ranked(node: type[nodes.RankExpression], values: Any, k: Any) -> Any:
+    values, (k,) = _finite(node.NAME, values), numeric_arguments(node.NAME, [k], "")
+    if not values:
+        raise ModelError(f"{node.NAME}() needs at least one value, but got none.")
+    if is_potentially_variable(k):
+        raise ModelError(f"{node.NAME}() got the variable k = {k}. Pass a number or a parameter.")
+    if not isinstance(k, NumericValue):
+        with _as_model_error():
+            k = node.rank(k, len(values))
+    return _applied(node, [*values, k])
 
 
 def _extremum(name: str, given: Any, of_numbers: Any, fixed_node: Any, node: Any) -> Any:
-    if len(given) > 1 and any(map(_is_array, given)):
-        return _broadcast(name, given, of_numbers, fixed_node, node)
-    if len(given) == 1 and _is_array(given[0]):
-        given = given[0].flat
-    elif len(given) == 1 and _is_indexed(given[0]):
-        given = given[0].values()
-    elif len(given) == 1 and not isinstance(given[0], NumericValue | Mapping | str):
-        given = given[0] if isinstance(given[0], Iterable) else given
-    arguments = []
-    for value in given:
-        if isinstance(value, numbers.Real) and value == value:
-            arguments.append(value if type(value) in (int, float) else float(value))
-        elif isinstance(value, NumericValue) and not _is_indexed(value):
-            arguments.append(value)
-        else:
-            raise ModelError(
-                f"{name}() got {value}, a {type(value).__name__}. Pass numbers and numeric "
-                "expressions, either as several arguments or as one iterable."
-            )
+    if len(given) > 1 and any(map(is_array, given)):
+        return broadcast(
+            name, given, lambda own: _extremum(name, own, of_numbers, fixed_node, node)
+        )
+    arguments = numeric_arguments(
+        name,
+        members(given[0]) if len(given) == 1 else given,
+        ", either as several arguments or as one iterable",
+    )
     if not arguments:
         raise ModelError(f"{name}() needs at least one argument, but got none.")
     # −inf never attains a maximum, which makes it a natural first value of a running one.

@@ -8,11 +8,11 @@ from pyomo.core.base.transformation import Transformation
 
 from .solvers.contrib_solver import Sla, Smooth, register
 from .solvers.legacy_solver import LegacySla, LegacySmooth
-from .tools import register_extrema
+from .tools import register_functions
 
 register("avp_sla", "Absolute value programming, with a proof", Sla, LegacySla)
 register("avp_smooth", "Absolute value programming by smoothing, on Ipopt", Smooth, LegacySmooth)
-register_extrema()
+register_functions()
 
 
 class _Transformation(Transformation):

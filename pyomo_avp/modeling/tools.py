@@ -1,4 +1,4 @@
-"""Enters `maximum` and `minimum` in the tables in which Pyomo's tools look up each node.
+"""Enters our functions in the tables in which Pyomo's tools look up each node.
 
 Those tables are not public. One that has moved is passed over, and one that knows the node is kept.
 """
@@ -12,6 +12,8 @@ from typing import Any
 
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.numvalue import is_constant, value
+
+from . import nodes
 
 _MAXIMA = numeric.MaxExpression, numeric.NPV_MaxExpression
 _MINIMA = numeric.MinExpression, numeric.NPV_MinExpression
@@ -60,28 +62,68 @@ def _differentiate(node: Any, values: Any, derivatives: Any) -> None:
         derivatives[argument] += derivatives[node] * share
 
 
-def _units(visitor: Any, node: Any, units: list[Any]) -> Any:
+def _common_units(visitor: Any, node: Any, arguments: Any, units: list[Any]) -> Any:
     """Those of the arguments, which must agree. A plain zero fits any."""
-    own = [u for a, u in zip(node.args, units, strict=True) if type(a) not in (int, float) or a]
+    own = [u for a, u in zip(arguments, units, strict=True) if type(a) not in (int, float) or a]
     return visitor._get_unit_for_equivalent_children(node, own or units)
 
 
-_TABLES: list[tuple[str, str, Callable[..., Any]]] = [
-    ("contrib.fbbt.fbbt", "_prop_bnds_leaf_to_root_map", _bound_node),
-    ("contrib.fbbt.fbbt", "_prop_bnds_root_to_leaf_map", _bound_arguments),
+def _units(visitor: Any, node: Any, units: list[Any]) -> Any:
+    return _common_units(visitor, node, node.args, units)
+
+
+def _function_units(visitor: Any, node: Any, units: list[Any]) -> Any:
+    """A sign and a count have none. A curve's argument has those of its xs."""
+    if isinstance(node, nodes.SignExpression | nodes.CountNonzeroExpression):
+        return visitor._pint_dimensionless
+    groups = [slice(-1)]
+    if isinstance(node, nodes.InterpExpression):
+        groups = [slice(1 + len(units) // 2), slice(1 + len(units) // 2, None)]
+    return [_common_units(visitor, node, node.args[own], units[own]) for own in groups][-1]
+
+
+def _function_range(_visitor: Any, node: Any, *ranges: tuple[float, float]) -> tuple[float, float]:
+    lows, highs = zip(*ranges, strict=True)
+    if isinstance(node, nodes.CountNonzeroExpression):
+        return sum(low > 0 or high < 0 for low, high in ranges), sum(
+            own != (0, 0) for own in ranges
+        )
+    if isinstance(node, nodes.InterpExpression):
+        return min(nodes.split_curve(lows)[2]), max(nodes.split_curve(highs)[2])
+    return node.of_numbers(lows), node.of_numbers(highs)  # the others rise with each argument
+
+
+def _bound_function(visitor: Any, node: Any, *arguments: Any) -> None:
+    ranges = (visitor.bnds_dict[own] for own in arguments)
+    visitor.bnds_dict[node] = _function_range(visitor, node, *ranges)
+
+
+Handler = Callable[..., Any]
+# Each table, with the handlers of the extrema and of the other functions.
+_TABLES: list[tuple[str, str, Handler, Handler | None]] = [
+    ("contrib.fbbt.fbbt", "_prop_bnds_leaf_to_root_map", _bound_node, _bound_function),
+    ("contrib.fbbt.fbbt", "_prop_bnds_root_to_leaf_map", _bound_arguments, lambda *_: None),
     (
         "contrib.fbbt.expression_bounds_walker",
         "ExpressionBoundsVisitor._operator_dispatcher",
         _range,
+        _function_range,
     ),
-    ("core.expr.calculus.diff_with_pyomo", "_diff_map", _differentiate),
-    ("core.base.units_container", "PintUnitExtractionVisitor.node_type_method_map", _units),
+    ("core.expr.calculus.diff_with_pyomo", "_diff_map", _differentiate, None),
+    (
+        "core.base.units_container",
+        "PintUnitExtractionVisitor.node_type_method_map",
+        _units,
+        _function_units,
+    ),
 ]
 
 
-def register_extrema() -> None:
-    for module, name, handler in _TABLES:
+def register_functions() -> None:
+    functions = [*nodes.WITHOUT_VARIABLES, *nodes.WITHOUT_VARIABLES.values()]
+    for module, name, of_extremum, of_function in _TABLES:
         with suppress(ImportError, AttributeError):
             table = attrgetter(name)(import_module(f"pyomo.{module}"))
             for node in (*_MAXIMA, *_MINIMA):
-                table.setdefault(node, handler)
+                table.setdefault(node, of_extremum)
+            table.update(dict.fromkeys(functions if of_function else (), of_function))

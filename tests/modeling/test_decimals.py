@@ -76,8 +76,7 @@ def test_a_threshold_that_is_whole_on_paper(m):
 def test_an_integers_bound_has_one_reading(m):
     m.x.bounds, m.n.bounds = (1, 2), (0, (0.3 - 0.1) / 0.1)
     assert optimum(m, -m.n) == -2
-    with pytest.raises(ModelError, match="n\\*x is not linear|nonconvex"):
-        answer(m, -m.n * m.x - m.n)
+    assert optimum(m, -m.n * m.x - m.n) == -6
     m.n.bounds = -0.5, 1.5
     assert optimum(m, -m.n * m.x - m.n) == -3
 
@@ -314,7 +313,7 @@ def test_a_point_that_the_model_refuses_is_never_reported(m, solver, monkeypatch
     """With a fault in the reading: it takes any power for its base."""
     from pyomo_avp.modeling.reading.nonlinear import operations
 
-    for readers in (table.NODES, operations._NODES):
+    for readers in (table.NODES, operations.NODES):
         monkeypatch.setitem(readers, type(m.x**3), lambda reader, node: reader.read(node.args[0]))
     cost = -m.x if solver == "avp_sla" else pyo.exp(-m.x)
     m.x.setlb(2)

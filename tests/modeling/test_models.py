@@ -221,7 +221,7 @@ def test_bad_models_and_variables_are_named(m):
     with pytest.raises(ModelError, match="'first' and 'second'"):
         solve_model(m)
     m.second.deactivate()
-    m.x.domain = pyo.Set(initialize=[0, 1, 3])
+    m.x.domain = pyo.Set(initialize=["small", "large"])
     with pytest.raises(ModelError, match="Var 'x'.*domain"):
         solve_model(m)
     with pytest.raises(ModelError, match="create_instance"):

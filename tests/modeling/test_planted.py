@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 import pytest
 from planted.models import Planted, PlantedFit, PlantedPacking
 from planted.rare import PlantedRarities
+from planted.spellings import PlantedSpellings
 from planted.verdicts import judge, room_of, witness_of
 from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
@@ -74,6 +75,18 @@ def test_caps():
     cases = seeds(80)
     unproved = [seed for seed in cases if not judge(capped(seed), seed, time_limit=10)]
     assert len(unproved) <= 1 + 0.005 * len(cases)
+
+
+def spelled(seed):
+    return PlantedSpellings(seed, free=seed % 10 == 1, ties=seed % 10 == 2)
+
+
+@pytest.mark.parametrize("chunk", range(CHUNKS))
+def test_rounding_ratios_tables_and_rankings(chunk):
+    cases = seeds(120)[chunk::CHUNKS]
+    unproved = [seed for seed in cases if not judge(spelled(seed), seed, time_limit=10)]
+    print(f"{len(unproved)} of {len(cases)} are unproved: {unproved}")
+    assert len(unproved) <= 2 + 0.02 * len(cases)
 
 
 def middling(seed):

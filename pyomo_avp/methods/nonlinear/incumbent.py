@@ -41,7 +41,7 @@ class Record:
         check = program.check(x)
         if check.passes(self.tolerance):
             ruling = self._referee(x, check.objective, self.tolerance)
-            self.refusal = ruling.fault or self.refusal
+            x, self.refusal = ruling.x, ruling.fault or self.refusal
             check = (
                 replace(check, excess=np.inf)
                 if ruling.fault

@@ -45,11 +45,18 @@ def defined_towards(program: NonlinearProgram, origin: Vector, target: Vector) -
     return origin
 
 
-def random_start(program: NonlinearProgram, origin: Vector, random: np.random.Generator) -> Vector:
+def random_point(
+    lower: Vector, upper: Vector, origin: Vector, random: np.random.Generator
+) -> Vector:
     """Uniform between a variable's bounds. Without those, normal around its value."""
-    lower, upper, size = program.lower, program.upper, np.maximum(1.0, np.abs(origin))
+    size = np.maximum(1.0, np.abs(origin))
     near = origin + 3 * size * random.normal(size=origin.size)
     near = np.where(near < lower, 2 * lower - near, np.where(near > upper, 2 * upper - near, near))
     boxed = lower + (upper - lower) * random.random(origin.size)
-    target = np.where(upper - lower <= _WIDEST_BOX * size, boxed, near)
-    return defined_towards(program, origin, target)
+    return np.where(upper - lower <= _WIDEST_BOX * size, boxed, near)
+
+
+def random_start(program: NonlinearProgram, origin: Vector, random: np.random.Generator) -> Vector:
+    return defined_towards(
+        program, origin, random_point(program.lower, program.upper, origin, random)
+    )

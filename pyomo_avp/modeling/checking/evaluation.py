@@ -18,8 +18,10 @@ from pyomo.core.expr.numeric_expr import (
     SumExpression,
 )
 from pyomo.core.expr.numvalue import native_types, value
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.rounding import ROUNDING
+from ..nodes import CountNonzeroExpression, FunctionNode, RankExpression
 from ..reading.walking import READING_ERRORS, Values, has_parts, inner_first, is_settled
 
 
@@ -32,6 +34,8 @@ def _applied(node: Any, arguments: list[Any]) -> Any:
     try:
         if isinstance(node, PiecewiseLinearExpression):  # Pyomo 6.10 cannot evaluate this node
             return node.pw_linear_function(*arguments)
+        if isinstance(node, FunctionNode):
+            return node.of_numbers(arguments)
         result = node._apply_operation(arguments)
     except READING_ERRORS:
         return math.nan
@@ -94,6 +98,12 @@ def _evaluator(known: Values) -> Callable[[Any], Any]:
             result = node(exception=False)
         elif isinstance(node, numeric.Expr_ifExpression):
             return value_of(node.args[1 if value_of(node.args[0]) else 2])
+        elif isinstance(node, GetItemExpression):
+            table, *indices = node.args
+            key = tuple(map(value_of, indices))
+            result = value_of(table[key]) if (key if key[1:] else key[0]) in table else None
+        elif isinstance(node, FunctionNode):
+            result = node.evaluated([*map(value_of, node.args)], value_of)
         else:
             try:
                 result = _applied(node, [*map(value_of, node.args)])
@@ -144,6 +154,10 @@ class Evaluation:
     def _passed_on(self, node: Any) -> float:
         if not node.is_numeric_type() or (own := self(node)) != own:
             return 0.0
+        if isinstance(node, GetItemExpression):
+            return ROUNDING * abs(own)
+        if isinstance(node, RankExpression | CountNonzeroExpression):  # they may be long
+            return sum(map(self._error, node.args)) if isinstance(node, RankExpression) else 0.0
         arguments, errors = [*map(self, node.args)], [*map(self._error, node.args)]
         if isinstance(node, SumExpression):
             return sum(max(e, ROUNDING * abs(a)) for a, e in zip(arguments, errors, strict=True))

@@ -11,13 +11,13 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.visitor import identify_variables
 
 from ...core.arrays import Vector
 from ...core.rounding import ROUNDING
 from ..reading.model import ModelProgram
+from ..reading.nonlinear.model import NonlinearModel
 from ..reading.reader import Observed
-from ..reading.walking import Values
+from ..reading.walking import Values, variables_in
 from .evaluation import Evaluation
 
 _SWEEPS, _PATIENCE, _QUICK_TRIES = 3, 2, 3
@@ -29,24 +29,24 @@ _SAME_VALUE = 1e-7
 class _Dispute:
     """One point, and what the program makes of each condition there."""
 
-    def __init__(self, model: ModelProgram, x: Vector) -> None:
+    def __init__(self, model: ModelProgram | NonlinearModel, x: Vector) -> None:
         self._program = program = model.program
-        self.values, w = model.values_by_id(x), program.extend(x)[0]
+        self.values = model.values_by_id(x)
         self.observed, at_x = list[tuple[Observed, float]](), Evaluation(dict(self.values))
-        for seen, wanted in zip(model.observed, model.observed_values.at(w).tolist(), strict=True):
+        for seen, wanted in zip(model.observed, model.observed_at(x).tolist(), strict=True):
             if seen.guard is None or seen.guard.holds(at_x):
                 self.observed.append((seen, wanted))
         self.wrong = [k for k in range(len(self.observed)) if not self._agrees(k, at_x)]
-        ids = map(id, model.variables)
-        self.movable = (
-            {i: j for j, i in enumerate(ids) if not program.integer[j]} if self.wrong else {}
-        )
+        ids, listed = map(id, model.variables if self.wrong else ()), set(map(id, model.listed))
+        self.movable = {i: j for j, i in enumerate(ids) if not (program.integer[j] or i in listed)}
         self._variables: list[list[int]] = []
         self._past_bounds = 0.0
 
     def _agrees(self, number: int, at: Evaluation) -> bool:
         seen, wanted = self.observed[number]
         found = at(seen.node)
+        if seen.gap is None and seen.margin is not None:
+            return abs(found - wanted) < 0.5
         if seen.gap is None:
             return abs(found - wanted) <= _SAME_VALUE * (1 + abs(wanted)) or (
                 abs(found - wanted) <= at.rounding(seen.node)
@@ -71,8 +71,7 @@ class _Dispute:
         """
         values, everything = self.values, range(len(self.observed))
         self._variables = [
-            [id(v) for v in identify_variables(seen.node) if id(v) in values]
-            for seen, _ in self.observed
+            [id(v) for v in variables_in(seen.node) if id(v) in values] for seen, _ in self.observed
         ]
         holders = defaultdict[int, list[int]](list)
         for k, variables in enumerate(self._variables):
@@ -115,11 +114,11 @@ class _Dispute:
         """Values of one variable at which the margin is exact, by the secant on each side."""
         (seen, wanted), start = self.observed[number], moved[variable]
         yield start
-        if seen.gap is None:
+        if seen.margin is None:
             yield from (start + k * math.ulp(start) for k in (1, -1, 3, -3))
             return
         here = self._at(number, moved)(seen.margin)
-        target = 0.0 if wanted >= -seen.gap / 2 else -seen.gap
+        target = wanted if seen.gap is None else 0.0 if wanted >= -seen.gap / 2 else -seen.gap
         for step in (way * _FARTHEST_MOVE * (1 + abs(start)) for way in (1, -1)):
             there = self._at(number, moved | {variable: start + step})(seen.margin)
             if abs(target - here) < abs(there - here):
@@ -128,7 +127,7 @@ class _Dispute:
 
 
 def on_its_branches(
-    model: ModelProgram, x: Vector, failures: Counter[int]
+    model: ModelProgram | NonlinearModel, x: Vector, failures: Counter[int]
 ) -> tuple[Vector, Observed | None]:
     """x, or a point a few digits from it; and a condition that Pyomo still decides otherwise."""
     if not model.observed or not (dispute := _Dispute(model, x)).wrong:

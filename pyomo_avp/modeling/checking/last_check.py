@@ -10,7 +10,7 @@ from ...core.garbage import paused_collector
 from ...core.residual import Ruling
 from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
-from ..reading.reader import Written
+from ..reading.reader import Observed, Written
 from ..reading.refusals import brief, kind_of
 from .evaluation import Evaluation
 from .jumps import on_its_branches
@@ -38,6 +38,32 @@ def _first_fault(rows: Iterable[Written], at: Evaluation, tolerance: float) -> s
     return ""
 
 
+def tie_in(seen: Observed) -> str:
+    return (
+        f"In {_name(seen.component)}, {brief(seen.node)} ties on paper, and floating point decides "
+        "it the other way. Move its threshold off the tie."
+    )
+
+
+def _tied_values(model: ModelProgram, x: Vector) -> list[tuple[Observed, float]]:
+    found = model.tied_values.at(model.program.extend(x)[0]).tolist() if model.tied else []
+    return list(zip(model.tied, found, strict=True))
+
+
+def evaluation_at(model: ModelProgram | NonlinearModel, x: Vector) -> Evaluation:
+    """A rounding that may go either way in this reading counts as the program has it."""
+    values = model.values_by_id(x)
+    if isinstance(model, ModelProgram):
+        values |= {id(seen.node): value for seen, value in _tied_values(model, x)}
+    return Evaluation(values)
+
+
+def lost_tie(model: ModelProgram, x: Vector) -> Observed | None:
+    """One of those that Pyomo finds otherwise at x."""
+    at = Evaluation(model.values_by_id(x) if model.tied else {})
+    return next((seen for seen, value in _tied_values(model, x) if at(seen.node) != value), None)
+
+
 class LastCheck:
     """The referee of a model."""
 
@@ -54,18 +80,20 @@ class LastCheck:
                 self._last = self._rule(x, objective, tolerance)
         return self._last
 
+    def _tightened(self, x: Vector, tolerance: float) -> Vector:
+        """A helper that nothing presses on may stand above what it stands for."""
+        model = self._model
+        if not (isinstance(model, ModelProgram) and model.filling.may_be_loose):
+            return x
+        tight = model.filling.filled(model.program, x, is_found=True)
+        return tight if (tight != x).any() and model.program.check(tight).passes(tolerance) else x
+
     def _rule(self, x: Vector, objective: float, tolerance: float) -> Ruling:
-        model, dispute = self._model, ""
-        if isinstance(model, ModelProgram):
-            given, (x, seen) = x, on_its_branches(model, x, self._failures)
-            if x is not given:
-                objective = model.program.check(x).objective
-            if seen is not None:
-                dispute = (
-                    f"In {_name(seen.component)}, {brief(seen.node)} ties on paper, and floating "
-                    "point decides it the other way. Move its threshold off the tie."
-                )
-        at = Evaluation(model.values_by_id(x))
+        model, given = self._model, x
+        x, seen = on_its_branches(model, self._tightened(x, tolerance), self._failures)
+        if x is not given:
+            objective = model.program.check(x).objective
+        dispute, at = "" if seen is None else tie_in(seen), evaluation_at(model, x)
         if fault := _first_fault(model.written, at, tolerance):
             return Ruling(x, math.inf, f"{fault} {dispute}".strip())
         if model.objective is None:
@@ -77,5 +105,7 @@ class LastCheck:
         apart = abs(value - objective) - _SAME_OBJECTIVE * (1 + abs(value))
         if apart <= 0 or apart <= at.rounding(cost) / 10:
             return Ruling(x, value)
+        if dispute and isinstance(model, NonlinearModel):  # the point is not on its piece
+            return Ruling(x, math.inf, dispute)
         lost = f"{_name(model.objective)} loses its digits when it is read. Rescale or shift it."
         return Ruling(x, value, dispute=dispute or lost)

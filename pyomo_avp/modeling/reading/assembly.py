@@ -15,10 +15,11 @@ from .algebra import Sum
 from .program_builder import ProgramBuilder, Term
 
 
-def terms_in_use(builder: ProgramBuilder) -> list[Term]:
+def terms_in_use(builder: ProgramBuilder, costs: list[Sum]) -> list[Term]:
     """Without those that cancelled, or that stand only in a branch that is not taken."""
-    sums = chain([builder.cost], builder.rows, builder.expressions)
-    used = builder.pinned.union(*(part.linear for part in sums), *builder.cost.products or ())
+    sums = chain(costs, builder.rows, builder.expressions)
+    used = builder.pinned.union(*(part.linear for part in sums))
+    used.update(*(keys for cost in costs for keys in cost.products or ()))
     for term in reversed(builder.terms.values()):
         if term.key in used:
             for argument in term.arguments:

@@ -63,10 +63,10 @@ class Guards:
         self.all: list[Guard] = []
         self.walked: set[int] = set()  # the ids of the disjuncts whose components are read
         is_block = isinstance(root, BlockData)
-        self._has_disjuncts = is_block and any(
+        self.has_disjuncts = is_block and any(
             True for _ in root.model().component_objects(Disjunct)
         )
-        self._referring = _referring_blocks(root) if self._has_disjuncts else {}
+        self._referring = _referring_blocks(root) if self.has_disjuncts else {}
 
     def list_disjunction(self, disjunction: Any) -> None:
         """Before anything is read: a disjunct's parent is where its disjunction stands."""
@@ -75,7 +75,7 @@ class Guards:
 
     def places(self, component: Any) -> list[Guard | None]:
         """Where it holds. That is one place, unless a `Reference` in a disjunct adds others."""
-        if not self._has_disjuncts:
+        if not self.has_disjuncts:
             return [None]
         if not self._referring:
             return [self.of(component.parent_block())]

@@ -1,31 +1,47 @@
 """A whole model as a program: its variables' domains, and the way back to it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.kernel.variable import IVariable
 from pyomo.gdp import Disjunct, Disjunction
 
-from ...core.arrays import Indices, Vector
+from ...core.arrays import Indices, Sparse, Vector
+from ...core.errors import ModelError
 from ...core.garbage import paused_collector
-from ...core.options import Options
 from ...core.rounding import stated_bounds
 from ...forms.convexity import analyse
 from ...forms.program import Affine, Program
-from .assembly import affine, assemble, terms_in_use
+from ...forms.propagation import with_implied_bounds
+from .assembly import affine, assemble, hessian_of, terms_in_use
 from .components import active_components
-from .program_builder import Filler
+from .constructs.disjunctions import close_disjunctions
+from .constructs.ratios import least_size
+from .filling import Filling
 from .reader import Observed, Reader, Written
-from .refusals import TO_SMOOTH, brief, refusal
-from .table import LAST_STEPS, NODES, read_components
-from .walking import Values
+from .refusals import brief, refusal
+from .settings import Settings
+from .spans import Span
+from .table import NODES, close_helpers, read_components
+from .walking import Values, is_whole_domain, variables_in
 
 _MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
+
+
+@dataclass(frozen=True)
+class Divisor:
+    """Of an objective that is a ratio. The program's own objective is the numerator."""
+
+    linear: Affine  # one expression
+    hessian: Sparse | None
+    least: float  # its size at any solution
+    written: tuple[Any, Any]  # the numerator and this, as Pyomo expressions
 
 
 @dataclass(frozen=True)
@@ -47,12 +63,41 @@ class ModelProgram:
     observed: list[Observed]
     observed_values: Affine  # what the program takes each of those for
     may_differ: bool  # whether a point can pass the program's check, and still fail the model's
-    fillers: list[Filler]
+    filling: Filling
+    listed: list[Any]  # the variables whose domains are lists or ranges
+    second_rows: dict[Any, int]  # of the constraints that have two
+    ratio_rows: list[int]
+    ratio_divisors: Affine  # what each of those was multiplied by
+    tied: list[Observed]  # roundings that paper and Pyomo can find differently
+    tied_values: Affine
+    curved: dict[int, tuple[Any, Any]]  # the component and node of each norm, by its term
+    divisor: Divisor | None
+    has_helpers: bool
+    follows_pushes: bool  # whether other pushes on the objective would call for other rows
+    lacking: list[tuple[Any, Exception]]  # components with a node that is left free
 
     def row_factors(self, x: Vector) -> Vector:
-        factors = np.ones(self.program.rows.count)
-        factors[self.cone_rows] = self.cone_factors.at(self.program.extend(x)[0])
+        factors, w = np.ones(self.program.rows.count), self.program.extend(x)[0]
+        factors[self.cone_rows] = self.cone_factors.at(w)
+        factors[self.ratio_rows] /= self.ratio_divisors.at(w).clip(1e-300)
         return factors
+
+    def observed_at(self, x: Vector) -> Vector:
+        return self.observed_values.at(self.program.extend(x)[0])
+
+    def rising_norms(self) -> list[tuple[Any, Any]]:
+        """The components and nodes of those that are pushed up."""
+        if not self.curved:
+            return []
+        return list(compress(self.curved.values(), analyse(self.program).up[list(self.curved)]))
+
+    def refuse_rising_norms(self) -> None:
+        for component, node in self.rising_norms():
+            raise refusal(
+                component,
+                f"{brief(node)} is nonconvex here, as the model gains when it is higher. A norm "
+                "can only be minimised or bounded from above",
+            )
 
     def product_at(self, columns: tuple[int, int]) -> str:
         """As the user wrote it."""
@@ -62,7 +107,7 @@ class ModelProgram:
         # It arose when factors were multiplied out.
         variables = {id(self.variables[c]) for c in columns if c < len(self.variables)}
         nodes = self.product_nodes.values()
-        return brief(max(nodes, key=lambda n: len(variables & set(map(id, identify_variables(n))))))
+        return brief(max(nodes, key=lambda n: len(variables & set(map(id, variables_in(n))))))
 
     def values_by_id(self, x: Vector) -> Values:
         """With the indicators that have no column, and the Boolean variables."""
@@ -89,16 +134,7 @@ class ModelProgram:
         """x, from the values of the model's own variables."""
         x = np.zeros(self.program.n)
         x[: values.size] = values
-        for _ in self.fillers:  # each pass settles one level of their nesting
-            before, w = x.copy(), self.program.extend(x)[0][self.column].tolist()
-            for own in self.fillers:
-                at = [
-                    e.constant + sum(a * w[k] for k, a in e.linear.items()) for e in own.arguments
-                ]
-                x[self.column[own.keys]] = own.values(at)
-            if np.array_equal(x, before, equal_nan=True):
-                break
-        return x
+        return self.filling.filled(self.program, x, is_found=False)
 
 
 def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
@@ -111,78 +147,123 @@ def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
     if lower != lower or upper != upper or lower == math.inf or upper == -math.inf:
         raise refusal(variable, f"its bounds are ({lower}, {upper}). Use finite ones, or None")
     continuous = variable.is_continuous()
-    integer = not continuous and variable.is_integer()
-    if strict:
-        if not (integer or continuous):
-            fault = f"its domain {variable.domain} is neither an interval nor a run of integers"
-            raise refusal(variable, f"{fault}. Write it with integer variables")
-        if variable.ctype is not pyo.Var and variable.ctype is not IVariable:
-            raise refusal(variable, "it is not a plain variable. Discretise the model first")
+    integer = not continuous and is_whole_domain(variable)
+    if strict and variable.ctype is not pyo.Var and variable.ctype is not IVariable:
+        raise refusal(variable, "it is not a plain variable. Discretise the model first")
     return -math.inf if lower is None else lower, math.inf if upper is None else upper, integer
+
+
+def _assembled(reader: Reader) -> tuple[Program, Indices, list[Any]]:
+    """Also each key's column, and the model's own variables."""
+    strict, given = not reader.symbolic, reader.settings.bounds
+    costs = [cost for cost, _ in reader.aims()]
+    terms = terms_in_use(reader, costs) if strict else list(reader.terms.values())
+    keys = [key for key in reader.keys.values() if key not in reader.hidden]
+    variables = [reader.origins[key] for key in keys]
+    hidden = {key: own for key, own in reader.hidden.items() if key not in reader.unused}
+    with paused_collector:
+        domains = [domain_of(own, strict) for own in variables]
+        if given:
+            pairs = zip(variables, domains, strict=True)
+            domains = [(*given.get(id(v), own[:2]), own[2]) for v, own in pairs]
+        lower, upper, integer = np.array([*domains, *hidden.values()], dtype=float).reshape(-1, 3).T
+        bounds = stated_bounds(lower, upper, integer > 0)
+        return *assemble(reader, terms, [*keys, *hidden], *bounds, integer > 0), variables
 
 
 def finish(reader: Reader) -> ModelProgram:
     """The program of all that was read. For a transformation, any domain counts as an interval."""
-    for step in LAST_STEPS:
-        step(reader)
-    strict = not reader.symbolic
-    terms = terms_in_use(reader) if strict else list(reader.terms.values())
-    keys, objective = list(reader.keys.values()), reader.objective
-    variables = [reader.origins[key] for key in keys]
-    with paused_collector:
-        domains = [*(domain_of(own, strict) for own in variables), *reader.hidden.values()]
-        lower, upper, integer = np.array(domains, dtype=float).reshape(-1, 3).T
-        bounds = stated_bounds(lower, upper, integer > 0)
-        program, column = assemble(reader, terms, [*keys, *reader.hidden], *bounds, integer > 0)
-    if curved := [key for key in reader.curved if column[key] >= 0]:
-        pushed_up = analyse(program).up[column[curved] - program.n]
-        for component, node in compress(map(reader.curved.__getitem__, curved), pushed_up):
-            raise refusal(
-                component,
-                f"{brief(node)} is nonconvex here, as the model gains when it is higher. A norm "
-                f"can only be minimised or bounded from above. {TO_SMOOTH}",
-            )
-    factors, width = reader.row_factors, program.cost.size
-    observed = [
-        seen for seen in reader.observed if all(column[key] >= 0 for key in seen.value.linear)
-    ]
+    close_disjunctions(reader)
+    program, column, variables = _assembled(reader)
+    objective, below, width = reader.objective, reader.divisor, program.cost.size
+    curved = {int(column[k]) - program.n: own for k, own in reader.curved.items() if column[k] >= 0}
+    observed, tied = (
+        [seen for seen in own if all(column[key] >= 0 for key in seen.value.linear)]
+        for own in (reader.observed, reader.tied)
+    )
+    divisor = None
+    if below is not None and reader.divisor_written is not None:
+        parts = affine([below], column, width), hessian_of(below, column, width)
+        divisor = Divisor(*parts, least_size(reader, below), reader.divisor_written)
+    is_rewritten = reader.has_product_rows or reader.has_ratio_rows
     return ModelProgram(
-        program,
-        variables,
-        reader.constraints,
-        objective,
-        1.0 if objective is None else float(objective.sense),
-        column,
-        reader.product_nodes,
-        reader.arm_indicators,
-        list(reader.booleans.values()),
-        list(factors),
-        affine(list(factors.values()), column, width),
-        reader.written + reader.verbatim[:: 1 + len(reader.verbatim) // _MOST_VERBATIM],
-        observed,
-        affine([seen.value for seen in observed], column, width),
-        bool(observed or curved or reader.has_product_rows),
-        reader.fillers,
+        program=program,
+        variables=variables,
+        constraints=reader.constraints,
+        objective=objective,
+        sense=1.0 if objective is None else float(objective.sense),
+        column=column,
+        product_nodes=reader.product_nodes,
+        arm_indicators=reader.arm_indicators,
+        booleans=list(reader.booleans.values()),
+        cone_rows=list(reader.row_factors),
+        cone_factors=affine(list(reader.row_factors.values()), column, width),
+        written=reader.written + reader.verbatim[:: 1 + len(reader.verbatim) // _MOST_VERBATIM],
+        observed=observed,
+        observed_values=affine([seen.value for seen in observed], column, width),
+        may_differ=bool(observed or curved or is_rewritten),
+        filling=Filling.of(reader.fillers, column, width),
+        listed=reader.listed_variables,
+        second_rows=reader.second_rows,
+        ratio_rows=list(reader.row_divisors),
+        ratio_divisors=affine(list(reader.row_divisors.values()), column, width),
+        tied=tied,
+        tied_values=affine([seen.value for seen in tied], column, width),
+        curved=curved,
+        divisor=divisor,
+        has_helpers=bool(reader.helpers.count or reader.has_ratio_rows or divisor),
+        follows_pushes=reader.helpers.follows_pushes,
+        lacking=reader.lacking,
     )
 
 
-def reader_of(
-    model: Any, components: list[Any], strict_gap: float, *, trusts_bounds: bool = True
-) -> Reader:
-    """A reader that has read these components of the model."""
-    reader = Reader(NODES, model, strict_gap)
-    reader.components, reader.trusts_bounds = components, trusts_bounds
+def implied_bounds(read: ModelProgram) -> dict[int, Span]:
+    """By the id of each variable whose bounds the rows tighten."""
+    own, implied = read.program, with_implied_bounds(read.program)
+    closer = np.flatnonzero((implied.lower > own.lower) | (implied.upper < own.upper)).tolist()
+    ends = np.array([implied.lower, implied.upper]).T.tolist()
+    return {id(read.variables[j]): tuple(ends[j]) for j in closer if j < len(read.variables)}
+
+
+def _read(
+    model: Any, components: list[Any], settings: Settings, also: Callable[[Reader], None] | None
+) -> tuple[ModelProgram, bool]:
+    reader = Reader(NODES, model, settings)
+    reader.components = components
     for component in components:
         if component.ctype is Disjunction:
             reader.guards.list_disjunction(component)
         elif component.ctype is Disjunct:
             reader.guards.walked.add(id(component))
-    with np.errstate(all="ignore"):
-        read_components(reader, components)
-    return reader
+    read_components(reader, components)
+    if also is not None:
+        also(reader)
+    close_helpers(reader)
+    return finish(reader), reader.spans.is_wanting
 
 
-def read_model(model: Any, strict_gap: float = Options.strict_gap) -> ModelProgram:
-    """The model as a program, or an error that names what cannot be part of one."""
+def read_parts(
+    model: Any,
+    components: list[Any],
+    settings: Settings,
+    also: Callable[[Reader], None] | None = None,
+) -> ModelProgram:
+    """These components of the model. A node that lacks bounds is left free, which relaxes it."""
     with paused_collector, np.errstate(all="ignore"):
-        return finish(reader_of(model, active_components(model), strict_gap))
+        read, is_wanting = _read(model, components, settings, also)
+        if is_wanting and (implied := implied_bounds(read)):
+            read = _read(model, components, settings := replace(settings, implied=implied), also)[0]
+        if read.divisor is None and (rising := read.rising_norms()):
+            as_tables = frozenset(id(node) for _, node in rising)  # their arguments may be integers
+            with suppress(ModelError):
+                read = _read(model, components, replace(settings, as_tables=as_tables), also)[0]
+            read.refuse_rising_norms()
+        return read
+
+
+def read_model(model: Any, settings: Settings | None = None) -> ModelProgram:
+    """The model as a program, or an error that names what cannot be part of one."""
+    read = read_parts(model, active_components(model), settings or Settings())
+    for component, cause in read.lacking:
+        raise refusal(component, cause)
+    return read

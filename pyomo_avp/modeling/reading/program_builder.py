@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 from ...core.rounding import whole_above, whole_below
 from ...forms.program import Kind
 from .algebra import Sum
+from .walking import is_whole_domain
 
 
 @dataclass(eq=False, slots=True)
@@ -18,13 +20,23 @@ class Term:
     gap: float = 0.0
 
 
+class Refill(Enum):
+    """When a filler's values replace those that a search has found, which may be loose."""
+
+    NEVER = auto()
+    ALWAYS = auto()
+    IF_LOWER = auto()
+    IF_HIGHER = auto()
+
+
 @dataclass(frozen=True)
 class Filler:
-    """How hidden variables follow from the model's own, for a point that the user gives."""
+    """How hidden variables follow from the model's own."""
 
     keys: list[int]
     arguments: list[Sum]
-    values: Callable[[list[float]], list[float]]  # of those keys, from those of the arguments
+    values: Callable[[list[float]], Sequence[float]]  # of those keys, from those of the arguments
+    refill: Refill = Refill.NEVER
 
 
 class Choice:
@@ -70,7 +82,9 @@ class ProgramBuilder:
         self.origins: list[Any] = []  # by key: the variable, or the node of the term
         self.keys: dict[int, int] = {}  # by the id of a variable that is not fixed
         self.hidden: dict[int, tuple[float, float, bool]] = {}  # variables that the model lacks
+        self.unused: set[int] = set()  # those of them that nothing has come to need
         self.fillers: list[Filler] = []
+        self.product_nodes: dict[tuple[int, int], Any] = {}  # by keys
         self.terms: dict[int, Term] = {}
         self.shared: dict[Any, tuple[Term, float]] = {}
         self.cost = Sum()
@@ -84,7 +98,7 @@ class ProgramBuilder:
         self.limits: list[tuple[int, int, int, float]] = []  # choice, expression, way, default
         self.listed: list[tuple[int, int, float]] = []  # limit, arm, value
         self.pinned: set[int] = set()
-        self._whole: dict[int, bool] = {}
+        self.whole: dict[int, bool] = {}  # by key, as far as it is known
         self._bounds: dict[int, tuple[float, float]] = {}
 
     def _new_key(self, origin: Any) -> int:
@@ -133,16 +147,16 @@ class ProgramBuilder:
         return plain and all(map(self._is_whole_key, expression.linear))
 
     def _is_whole_key(self, key: int) -> bool:
-        if key not in self._whole:
+        if key not in self.whole:
             if term := self.terms.get(key):
                 values = term.arguments[term.kind is Kind.SELECT :]
-                self._whole[key] = term.kind <= Kind.SELECT and all(map(self.is_whole, values))
+                self.whole[key] = term.kind <= Kind.SELECT and all(map(self.is_whole, values))
             else:
                 origin = self.origins[key]
-                self._whole[key] = key not in self.hidden and (
-                    origin.is_logical_type() or origin.is_integer()
+                self.whole[key] = key not in self.hidden and (
+                    origin.is_logical_type() or is_whole_domain(origin)
                 )
-        return self._whole[key]
+        return self.whole[key]
 
     def is_switch(self, key: int) -> bool:
         """Whether it is a binary, or selects among constants and other switches."""
@@ -156,8 +170,10 @@ class ProgramBuilder:
 
     def bounds_of(self, key: int) -> tuple[float, float]:
         """A variable's own. A term has none."""
-        if key in self.terms or key in self.hidden:
+        if key in self.terms:
             return -math.inf, math.inf
+        if key in self.hidden:
+            return self.hidden[key][:2]
         if key not in self._bounds:
             variable = self.origins[key]
             lower, upper = (0, 1) if variable.is_logical_type() else variable.bounds

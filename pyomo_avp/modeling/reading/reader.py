@@ -22,13 +22,19 @@ from pyomo.core.expr.numeric_expr import (
     SumExpression,
 )
 from pyomo.core.expr.numvalue import native_types
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.rounding import net
+from ..checking.evaluation import Evaluation
 from .algebra import Sum, not_finite
+from .axes import Axes
 from .guards import Guard, Guards
+from .helpers import Helpers, Need
 from .program_builder import Choice, ProgramBuilder
 from .refusals import not_linear
+from .settings import Settings
+from .spans import NeedsBounds, Spans
+from .values import Value
 from .walking import (
     READING_ERRORS,
     binary_of,
@@ -37,6 +43,7 @@ from .walking import (
     is_number,
     is_settled,
     number,
+    variables_in,
 )
 
 NodeReader = Callable[[Any, Any], Sum]
@@ -75,7 +82,7 @@ class Observed:
     node: Any
     value: Sum  # of a condition, its margin
     gap: float | None = None
-    margin: Any = None  # as a Pyomo expression
+    margin: Any = None  # as a Pyomo expression; of a rounded value, what is rounded
     guard: Guard | None = None  # outside which it does not matter
 
 
@@ -86,10 +93,11 @@ Written = tuple[Any, Guard | None, float, Any, float]
 class Reader(ProgramBuilder):
     symbolic = False  # whether every node must stay as the user wrote it
     takes_jumps = True
+    takes_helpers = True
 
-    def __init__(self, nodes: Mapping[type, NodeReader], model: Any, strict_gap: float) -> None:
+    def __init__(self, nodes: Mapping[type, NodeReader], model: Any, settings: Settings) -> None:
         super().__init__()
-        self.strict_gap, self.guards = strict_gap, Guards(model)
+        self.settings, self.strict_gap, self.guards = settings, settings.strict_gap, Guards(model)
         self.guard: Guard | None = None  # the disjunct that rows and choices now go into
         self._nodes = nodes
         self._readers: dict[type, NodeReader | None] = {}
@@ -102,19 +110,29 @@ class Reader(ProgramBuilder):
         self.component: Any = None  # that is being read
         self.constructs_met = self.rewrites = 0  # the second counts those that are no kinks
         self.uses = defaultdict[int, list[Guard | None]](list)  # of a function's value, by its id
-        self.trusts_bounds = True  # or else the program must stay right when they are dropped
         self.objective: Any = None
         self.constraints: dict[Any, int] = {}  # the row of each
         self.conditions: list[tuple[Any, Any, Any]] = []  # component, condition, its pairs as read
         self.flattened: set[int] = set()  # the ids of nodes that were read as part of their parent
-        self.truths: dict[tuple[int, int], tuple[Any, Sum]] = {}  # by id and by way of pushing
+        self.truths: dict[tuple[int, int], tuple[Any, Sum, list[Need]]] = {}  # by id and by push
         self.operands: dict[int, list[Any]] = {}  # the margin and branches, by the id of a node
+        self.helpers, self.spans, self.axes = Helpers(self), Spans(self), Axes(self)
+        self.spans.given = {**settings.bounds, **settings.implied}
+        self.needs: list[Need] = []  # of the nodes that have been read since `meet_needs`
+        self._needs_of: dict[int, list[Need]] = {}  # by the id of a node
+        self.lacking: list[tuple[Any, Exception]] = []  # components whose nodes are left free
+        self.divisor: Sum | None = None  # of the cost, if the objective is a ratio
+        self.divisor_written: tuple[Any, Any] | None = None  # with the numerator before it
+        self.listed_variables: list[Any] = []  # whose domains the helpers enforce
+        self.grouped_keys: dict[Any, dict[Any, list[Any]]] = {}  # of the components that are tables
+        self.tied: list[Observed] = []  # values that Pyomo finds otherwise than paper, somewhere
         # For the way back to the model:
+        self.second_rows: dict[Any, int] = {}  # of the constraints that have two
+        self.row_divisors: dict[int, Sum] = {}  # what a ratio's row was multiplied by
         self.observed: list[Observed] = []
         self.written: list[Written] = []
         self.verbatim: list[Written] = []  # rows of sums and kinks, which the program repeats
-        self.has_product_rows = False
-        self.product_nodes: dict[tuple[int, int], Any] = {}
+        self.has_product_rows = self.has_ratio_rows = False
         self.curved: dict[int, tuple[Any, Any]] = {}  # the component and node, by a term's key
         self.row_factors: dict[int, Sum] = {}  # a cone as it was written, over its row
         self.arm_indicators: list[tuple[Any, int, int]] = []
@@ -211,14 +229,14 @@ class Reader(ProgramBuilder):
 
     def read_booleans(self, expression: Any) -> None:
         """For a condition that is not read otherwise."""
-        for variable in identify_variables(expression):
+        for variable in variables_in(expression, fixed=True):
             if variable.is_logical_type() and (variable.value is not None or not variable.fixed):
                 self.read_boolean(variable)
 
     def pass_over(self, expression: Any) -> None:
         """For a part with no effect. Its variables still get values, so that it evaluates."""
         self.read_booleans(expression)
-        for variable in identify_variables(expression, include_fixed=False):
+        for variable in variables_in(expression):
             if variable.is_numeric_type() and id(variable) not in self.keys:
                 self.add_variable(variable)
 
@@ -230,16 +248,53 @@ class Reader(ProgramBuilder):
                 raise self._failures[key]
             if self._depth >= _DEEPEST and not self._reading_ahead:
                 self._read_ahead(node)
-            self._depth, rewrites = self._depth + 1, self.rewrites
+            self._depth, rewrites, needs = self._depth + 1, self.rewrites, len(self.needs)
             try:
                 self.known[key] = found = node, self.read_node(node)
+            except NeedsBounds as cause:
+                self.known[key] = found = node, self.without_bounds(node, cause)
             finally:
                 self._depth -= 1
             if self.rewrites > rewrites:
                 self._rewritten.add(key)
-        elif key in self._rewritten:
-            self.rewrites += 1
+            if len(self.needs) > needs:
+                self._needs_of[key] = list(dict.fromkeys(self.needs[needs:]))
+        else:
+            self.rewrites += key in self._rewritten
+            if self._needs_of:
+                self.needs += self._needs_of.get(key, ())
         return found[1]
+
+    def without_bounds(self, node: Any, cause: Exception) -> Sum:
+        """A free variable, for now. What the rows then imply may let another reading do better."""
+        self.lacking.append((self.component, cause))
+        self.spans.is_wanting = True
+        self.pass_over(node)
+        return Sum({self.add_hidden(node): 1.0})
+
+    @contextmanager
+    def needs_apart(self) -> Iterator[list[Need]]:
+        """Those that arise within, for the caller to deal with."""
+        outer, self.needs = self.needs, []
+        try:
+            yield self.needs
+        finally:
+            self.needs = outer
+
+    def aims(self) -> list[tuple[Sum, int]]:
+        return list(zip((self.cost, self.divisor or Sum()), self.settings.pushes, strict=True))
+
+    def value(self, read: Sum, written: Any) -> Value:
+        """An operand of a construct that has helpers."""
+        return Value(read)
+
+    def is_exact(self, expression: Sum) -> bool:
+        """Whether it holds no part that is left as it was written."""
+        return True
+
+    def part_of(self, read: Sum) -> Value:
+        """The same, where only the keys are at hand."""
+        return Value(read)
 
     def _read_ahead(self, top: Any) -> None:
         """Read from the inside out, so that no nesting meets Python's limit on recursion."""
@@ -249,7 +304,8 @@ class Reader(ProgramBuilder):
                 continue
             try:
                 if _as_multiple(node) is None:
-                    self.construct(node)
+                    with self.needs_apart():
+                        self.construct(node)
             except READING_ERRORS as error:  # raised again if the node proves to be needed
                 self._failures[id(node)] = error.with_traceback(None)
         self._reading_ahead = False
@@ -266,7 +322,18 @@ class Reader(ProgramBuilder):
         reader = self.reader_of(node)
         if reader is not None:
             return reader(self, node)
-        return Sum(constant=number(node)) if is_settled(node) else self.nonlinear(node)
+        return self.settled(node) if is_settled(node) else self.nonlinear(node)
+
+    def settled(self, node: Any) -> Sum:
+        """The value of a node that holds no free variable."""
+        self.read_booleans(node)
+        holds_table = any(isinstance(own, GetItemExpression) for own in inner_first(node, {}))
+        if holds_table and (found := Evaluation({})(node)) == found:  # Pyomo's own may fail
+            return Sum(constant=float(found))
+        return Sum(constant=number(node))
+
+    def restate(self, rows: list[tuple[Any, Any, Any]]) -> None:
+        """More of the rows that stand for the component, for a transformation to write."""
 
     def same_as(self, node: Any, expression: Any) -> Sum:
         """For a node that is another way to write this expression."""
@@ -274,6 +341,8 @@ class Reader(ProgramBuilder):
 
     def nonlinear(self, node: Any) -> Sum:
         """What a construct's reader returns for a node that it cannot express."""
+        if self.lacking:  # it may hold a node that was left free
+            return self.without_bounds(node, not_linear(node))
         raise not_linear(node)
 
     def is_parametric(self, node: Any) -> bool:

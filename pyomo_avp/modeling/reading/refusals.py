@@ -3,12 +3,10 @@
 import re
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import PowExpression, ProductExpression
+from pyomo.core.expr.numeric_expr import DivisionExpression, PowExpression, ProductExpression
 from pyomo.core.expr.numvalue import value
 
 from ...core.errors import ModelError
-
-TO_SMOOTH = 'SolverFactory("avp_smooth") finds a local optimum of a continuous nonlinear model'
 
 
 def brief(expression: Any, limit: int = 80) -> str:
@@ -17,7 +15,8 @@ def brief(expression: Any, limit: int = 80) -> str:
 
 
 def refusal(component: Any, cause: object) -> ModelError:
-    return ModelError(f"{kind_of(component)} '{component.name}' cannot be handled: {cause}.")
+    reason = str(cause).strip().rstrip(".")
+    return ModelError(f"{kind_of(component)} '{component.name}' cannot be handled: {reason}.")
 
 
 def kind_of(component: Any) -> str:
@@ -26,12 +25,22 @@ def kind_of(component: Any) -> str:
 
 
 def not_linear(node: Any) -> ValueError:
-    remedy = "Replace it by a Piecewise function"
+    remedy = "A function is taken of bounded integers. Of anything else, give its points to interp"
     if isinstance(node, ProductExpression):
         remedy = (
-            "A product is taken where one factor is binary or fixed, where a row compares it with "
-            "zero, and in a convex quadratic objective or row"
+            "A product is taken where one factor is a bounded integer or fixed, where a row "
+            "compares it with zero, and in a convex quadratic objective or row"
+        )
+    elif isinstance(node, DivisionExpression):
+        remedy = (
+            "A ratio is taken as the whole objective, where a row or a condition compares it with "
+            "a constant, and where its denominator is a bounded integer"
         )
     elif isinstance(node, PowExpression) and value(node.args[1], exception=False) == 2:
-        remedy = "A square is taken in a convex quadratic objective or row, and this is nonconvex"
-    return ValueError(f"{brief(node)} is not linear. {remedy}. {TO_SMOOTH}")
+        remedy = (
+            "A square is taken of a bounded integer, and in a convex quadratic objective or row. "
+            "This one is nonconvex, so give its points to interp"
+        )
+    elif node.nargs() != 1 and not isinstance(node, PowExpression):
+        remedy = "Write it with the constructs that the documentation lists"
+    return ValueError(f"{brief(node)} is not linear. {remedy}")

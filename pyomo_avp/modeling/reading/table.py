@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.logical_expr import CountIfExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.kernel.constraint import IConstraint
 from pyomo.core.kernel.objective import IObjective
 from pyomo.core.kernel.sos import ISOS
@@ -15,16 +16,23 @@ from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError
 from ...core.garbage import paused_collector
+from .. import nodes
 from .constructs import (
     complementarity,
     conditions,
     disjunctions,
+    domains,
     extrema,
+    interpolation,
     logic,
+    lookups,
+    objectives,
     powers,
     products,
-    relations,
+    rankings,
+    rows,
     sets,
+    signs,
     simplices,
 )
 from .reader import NodeReader, Reader
@@ -42,13 +50,18 @@ NODES: dict[type, NodeReader] = {
     numeric.Expr_ifExpression: conditions.read_if,
     CountIfExpression: logic.read_count,
     PiecewiseLinearExpression: simplices.read_simplices,
+    GetItemExpression: lookups.read_lookup,
+    nodes.SignExpression: signs.read_sign,
+    nodes.CountNonzeroExpression: signs.read_count_nonzero,
+    nodes.InterpExpression: interpolation.read_interp,
+    nodes.RankExpression: rankings.read_ranking,
 }
 
 COMPONENTS: dict[type, Callable[[Reader, Any], None]] = {
-    pyo.Objective: relations.read_objective,
-    IObjective: relations.read_objective,
-    pyo.Constraint: relations.read_constraint,
-    IConstraint: relations.read_constraint,
+    pyo.Objective: objectives.read_objective,
+    IObjective: objectives.read_objective,
+    pyo.Constraint: rows.read_constraint,
+    IConstraint: rows.read_constraint,
     pyo.SOSConstraint: sets.read_set,
     ISOS: sets.read_set,
     Complementarity: complementarity.read_complementarity,
@@ -57,7 +70,17 @@ COMPONENTS: dict[type, Callable[[Reader, Any], None]] = {
     Disjunct: disjunctions.read_disjunct,
 }
 
-LAST_STEPS = (disjunctions.close_disjunctions,)  # for what must wait until all else is read
+
+def close_helpers(reader: Reader) -> None:
+    """For what must wait until all the components that it may serve are read."""
+    with paused_collector:
+        try:
+            domains.close_domains(reader)
+            reader.helpers.close()
+        except ModelError:
+            raise
+        except READING_ERRORS as cause:
+            raise refusal(reader.component, cause) from None
 
 
 def read_components(
@@ -72,7 +95,9 @@ def read_components(
                     reader.guard = guard
                     if reader.symbolic or not (guard and guard.is_off):
                         table[Complementarity if marked else component.ctype](reader, component)
+                    if reader.needs:
+                        conditions.meet_needs(reader)
             except ModelError:
                 raise
             except READING_ERRORS as cause:
-                raise refusal(component, str(cause).strip().rstrip(".")) from None
+                raise refusal(component, cause) from None

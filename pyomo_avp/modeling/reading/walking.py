@@ -6,20 +6,21 @@ from typing import Any
 from weakref import ref
 
 from pyomo.core.expr.numeric_expr import NPV_SumExpression
-from pyomo.core.expr.numvalue import native_types
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.numvalue import native_types, value
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.rounding import net
 from .algebra import not_finite
 
 Values = dict[int, Any]  # by the id of a variable
-READING_ERRORS = (ValueError, TypeError, ArithmeticError, RecursionError)
+READING_ERRORS = (ValueError, TypeError, ArithmeticError, RecursionError, KeyError)
 
 
 def number(node: Any) -> float:
     """The value of an expression that holds no free variable."""
     try:
-        return float(node if node.__class__ in native_types else node())
+        found = node if node.__class__ in native_types else node()
+        return float(found if found.__class__ in native_types else value(found))
     except READING_ERRORS as cause:
         raise not_finite(f"{node} ({str(cause).strip().splitlines()[0]})") from None
 
@@ -35,9 +36,40 @@ def is_number(node: Any) -> bool:
     return node.__class__ in native_types or not node.is_potentially_variable()
 
 
+def variables_in(expression: Any, *, fixed: bool = False) -> Iterator[Any]:
+    """Each once, in order. Pyomo's own walk fails on `m.x[m.k]`, which holds all of `m.x`."""
+    pending, seen = [expression], set()
+    while pending:
+        if (node := pending.pop()).__class__ in native_types or id(node) in seen:
+            continue
+        seen.add(id(node))
+        if isinstance(node, GetItemExpression):
+            table, *indices = node.args
+            is_variable = table.is_expression_type() or table.is_variable_type()
+            entries = [table] if table.is_expression_type() else table.values()
+            pending += [*entries][::-1] if is_variable else []
+            pending += indices[::-1]
+        elif node.is_expression_type():
+            pending += node.args[::-1]
+        elif node.is_variable_type() and (fixed or not node.fixed):
+            yield node
+
+
 def is_settled(node: Any) -> bool:
     """Whether it holds no free variable. Pyomo's `is_fixed` fails on a Boolean in a condition."""
-    return is_number(node) or next(iter(identify_variables(node, False)), None) is None
+    return is_number(node) or next(variables_in(node), None) is None
+
+
+def is_whole_domain(variable: Any) -> bool:
+    if variable.is_integer():
+        return True
+    if variable.is_continuous() or not hasattr(variable, "domain"):
+        return False
+    ranges = list(variable.domain.ranges())
+    return all(
+        hasattr(own, "step") and own.isdiscrete() and own.start % 1 == own.step % 1 == 0
+        for own in ranges
+    )
 
 
 def binary_of(boolean: Any) -> Any:

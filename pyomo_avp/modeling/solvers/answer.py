@@ -1,5 +1,6 @@
 """The answer in the model's own terms. Both solver classes build on this."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -10,14 +11,22 @@ from pyomo.common.collections import ComponentMap
 from ...core.arrays import Vector
 from ...core.result import Result
 from ...core.status import Reason, Status
+from ...forms.linear import Rows
 from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
+from ..reading.walking import Values
 
 
-def given_values(variables: list[Any]) -> Vector:
-    """NaN for a variable without a usable value."""
-    values = np.array([variable.value for variable in variables], dtype=float)
+def given_values(variables: list[Any], known: Values | None = None) -> Vector:
+    """Those that are known, or else their own. NaN for a variable without a usable value."""
+    own = [known.get(id(v), v.value) if known else v.value for v in variables]
+    values = np.array(own, dtype=float)
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def row_room(rows: Rows, w: Vector) -> Vector:
+    activity = rows.matrix @ w
+    return np.minimum(activity - rows.lower, rows.upper - activity)
 
 
 def is_optimum(result: Result) -> bool:
@@ -55,9 +64,12 @@ class Answer(ABC):
     def bound(self) -> float | None:
         return None if self.model.objective is None else self.model.sense * self.result.bound + 0.0
 
-    def _by_constraint(self, rows: Vector) -> dict[Any, float]:
+    def _by_constraint(self, rows: Vector, of_two: Any = operator.add) -> dict[Any, float]:
         values = (rows + 0.0).tolist()
-        return {constraint: values[row] for constraint, row in self.model.constraints.items()}
+        found = {constraint: values[row] for constraint, row in self.model.constraints.items()}
+        for constraint, row in self.model.second_rows.items():
+            found[constraint] = of_two(found[constraint], values[row])
+        return found
 
     def duals(self) -> dict[Any, float] | None:
         prices = self._prices()
@@ -70,7 +82,7 @@ class Answer(ABC):
         return ComponentMap(zip(self.model.variables, costs, strict=False))
 
     def slacks(self) -> dict[Any, float]:
-        return self._by_constraint(self._row_slacks())
+        return self._by_constraint(self._row_slacks(), min)
 
     def load_suffixes(self, suffixes: Mapping[str, Any]) -> None:
         """A point without multipliers leaves those suffixes empty."""

@@ -5,29 +5,37 @@ operand, with one of the slacks zero, which takes binaries and a derived bound o
 SOS1 sets. A function of one expression gets the convex hull of its graph instead.
 """
 
+import logging
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.logical_expr import AllDifferentExpression
 from pyomo.core.expr.numeric_expr import AbsExpression
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.gdp import Disjunction
 
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options
 from ...forms.program import Kind
+from ..nodes import FunctionNode
 from ..reading.algebra import Sum
 from ..reading.components import of_types
+from ..reading.constructs.rounding import is_rounding
+from ..reading.model import implied_bounds
 from ..reading.program_builder import Term
 from ..reading.refusals import brief
-from ..reading.walking import expressions_of
+from ..reading.settings import Settings
+from ..reading.walking import expressions_of, inner_first, variables_in
 from . import selects
 from .hulls import Hull, Hulls, secant
 from .limits import Limits
 from .record import (
     RELATIONS,
+    add_rows,
     as_body,
     attach,
     blocks_of,
@@ -50,7 +58,7 @@ class Rewrite:
 
     term: str
     component: str
-    action: str  # convex, fixed_sign, binary, sos1, equality or left_alone
+    action: str  # convex, fixed_sign, binary, sos1, integer, equality or left_alone
     binaries: int = 0
     bound: float | None = None  # the largest derived bound that was used
 
@@ -70,7 +78,7 @@ def linearization_report(model: Any) -> list[Rewrite]:
 
 def _free_variables(components: Iterable[Any]) -> dict[int, Any]:
     parts = (part for component in components for part in expressions_of(component))
-    found = (variable for part in parts for variable in identify_variables(part, False))
+    found = (variable for part in parts for variable in variables_in(part))
     return {id(variable): variable for variable in found if variable.is_numeric_type()}
 
 
@@ -88,6 +96,8 @@ class _Linearizer:
         for *_, pairs in substitution.conditions:
             for pair in pairs:
                 limits.ask(id(pair), pair, complementary=True)
+        for conditional in substitution.reader.helpers.conditionals:
+            limits.ask(conditional, [conditional.excess.read])
         hulls = Hulls(substitution, limits)
         limits.find()
         self._hulls = hulls.found(max_bound)
@@ -164,12 +174,7 @@ class _Linearizer:
         of_condition, of_value = selects.conditional_rows(term, top, operands, most)
         for case, excess, limit in of_value if is_binary else of_condition + of_value:
             on = holds if case else 1 - holds
-            if widest <= self._max_bound:
-                block.definitions.add(as_body(excess) <= limit * (1 - on))
-            else:
-                self._sets.append([block.side.add(), block.side.add()])
-                block.definitions.add(excess <= self._sets[-1][0])
-                block.definitions.add(on == self._sets[-1][1])
+            self._require_if(on, excess, limit if widest <= self._max_bound else None)
         self._used.append(widest if widest <= self._max_bound else None)
         self._report_binaries(label)
         return top
@@ -179,6 +184,47 @@ class _Linearizer:
             hull.write(self.block, self._substitution.written(hull.expression))
         self._used += [hull.bound] * int(nonconvex)
         return hull.values[term]
+
+    def write_helpers(self) -> None:
+        """Their rows; and one entry in the report for each node that has helpers."""
+        block, substitution = self.block, self._substitution
+        reader, helpers, bounds = (
+            substitution.reader,
+            substitution.reader.helpers,
+            dict[int, float](),
+        )
+        if helpers.count:
+            block.helper = helpers.variables
+        add_rows(block.definitions, helpers.rows, substitution.rewritten)
+        for own in helpers.conditionals:
+            excess, (limit,) = (
+                as_body(substitution.rewritten(own.excess.written)),
+                self._limits.most(own),
+            )
+            switch = substitution.rewritten(own.switch)
+            if limit > self._max_bound and not self._sos1:
+                raise self._no_safe_bound(limit, [own.excess.read], own.label)
+            self._require_if(switch, excess, max(limit, 0.0) if limit <= self._max_bound else None)
+            if limit <= self._max_bound:
+                bounds[id(own.label[0])] = max(bounds.get(id(own.label[0]), 0.0), limit)
+        integers = Counter(
+            id(node) for key, (node, _) in helpers.labels.items() if reader.hidden[key][2]
+        )
+        self.report[:] = [entry for entry in self.report if id(entry[0]) not in helpers.made_for]
+        for name, label in {id(label[0]): label for label in helpers.labels.values()}.items():
+            action = "integer" if integers[name] else "convex"
+            self.report.append((*label, action, integers[name], bounds.get(name)))
+        block._avp_record.domains = tuple((own, own.domain) for own in reader.listed_variables)
+
+    def _require_if(self, on: Any, excess: Any, limit: float | None) -> None:
+        """excess <= 0 where `on` is one. Without a limit on it, by an SOS1 set."""
+        block = self.block
+        if limit is not None:
+            block.definitions.add(as_body(excess) <= limit * (1 - on))
+            return
+        self._sets.append([block.side.add(), block.side.add()])
+        block.definitions.add(excess <= self._sets[-1][0])
+        block.definitions.add(on == self._sets[-1][1])
 
     def rewrite_conditions(self) -> None:
         substitution, block = self._substitution, self.block
@@ -261,6 +307,7 @@ class _Linearizer:
         def reach(variable: Any) -> float:
             return max(np.inf if end is None else abs(end) for end in variable.bounds)
 
+        node = self._substitution.reader.helpers.made_for.get(id(label[0]), label[0])
         variables = self._substitution.variables_of(source)
         named = [variable for variable in variables if not variable.is_expression_type()]
         wide = [v for v in named if reach(v) > self._max_bound / len(variables)] or named
@@ -277,9 +324,16 @@ class _Linearizer:
             else "Bound its nonlinear part through a variable"
         )
         return ModelError(
-            f"{brief(label[0])} in '{label[1].name}' is nonconvex and needs a binary, but {cause}. "
+            f"{brief(node)} in '{label[1].name}' is nonconvex and needs a binary, but {cause}. "
             f"{remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
         )
+
+
+def _needs_rewriting(proposition: Any) -> bool:
+    """Whether it holds what Pyomo's own transformations of logic do not know."""
+    unknown = AllDifferentExpression, GetItemExpression, FunctionNode
+    nodes = inner_first(proposition.expr, {})
+    return any(isinstance(node, unknown) or is_rounding(node) for node in nodes)
 
 
 def apply(
@@ -293,17 +347,41 @@ def apply(
     require_positive("max_bound", max_bound)
     if not isinstance(sos1, bool):
         raise OptionError(f"Option sos1={sos1!r} must be True or False.")
-    components, others = split_targets(model, targets, in_disjuncts=True)
-    reader = SymbolicReader(model, strict_gap)
-    for disjunction in of_types(model, (Disjunction,)):
-        reader.guards.list_disjunction(disjunction)
-    substitution = Substitution(reader, components, others, np.inf if sos1 else max_bound / 100)
+    components, others = split_targets(
+        model, targets, in_disjuncts=True, kinds=(*RELATIONS, pyo.LogicalConstraint)
+    )
+    components = [
+        c for c in components if c.ctype is not pyo.LogicalConstraint or _needs_rewriting(c)
+    ]
+    others = [c for c in others if c.ctype is not pyo.LogicalConstraint]
+
+    def read(settings: Settings) -> Substitution:
+        reader = SymbolicReader(model, settings)
+        for disjunction in of_types(model, (Disjunction,)):
+            reader.guards.list_disjunction(disjunction)
+        return Substitution(reader, components, others, np.inf if sos1 else max_bound / 100)
+
+    substitution = read(Settings(strict_gap))
+    if substitution.reader.spans.is_wanting and (implied := implied_bounds(substitution.read)):
+        substitution = read(Settings(strict_gap, implied=implied))
     linearizer = _Linearizer(model, substitution, max_bound, sos1)
     substitution.define_terms(linearizer.define)
     substitution.replace_bodies(linearizer.block)
     linearizer.rewrite_conditions()
+    linearizer.write_helpers()
     linearizer.add_sets()
     linearizer.keep_variables(components + others)
-    for node, owner in substitution.left_alone:
+    reader = substitution.reader
+    declined = [
+        (node, owner) for node, owner in reader.declined if id(owner) not in reader.restated
+    ]
+    for node, owner in declined[:1]:
+        logging.getLogger("pyomo.avp").warning(
+            "avp.linearize cannot express %s in '%s', and leaves it as it is. No MILP solver will "
+            "take that model.",
+            brief(node),
+            owner.name,
+        )
+    for node, owner in substitution.left_alone + declined:
         linearizer.report.append((node, owner, "left_alone"))
     return attach(model, linearizer.block)

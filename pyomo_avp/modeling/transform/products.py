@@ -7,12 +7,12 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.numvalue import is_constant
-from pyomo.core.expr.visitor import identify_variables
 
 from ..expressions import maximum, minimum
-from ..reading.walking import is_settled
+from ..reading.constructs.rows import variable_ends
+from ..reading.walking import is_settled, variables_in
 
-Switch = Callable[[Any, Any], Any]  # a variable times an expression; None unless it is binary
+Switch = Callable[[Any, Any], Any]  # a factor that is no sum, times an expression; or None
 
 
 def distributed(factor: Any, other: Any, switched: Switch) -> Any:
@@ -21,8 +21,6 @@ def distributed(factor: Any, other: Any, switched: Switch) -> Any:
         return None
     if is_settled(factor):
         return factor * other
-    if factor.is_variable_type():
-        return switched(factor, other)
     if factor.is_named_expression_type():
         return distributed(factor.expr, other, switched)
     if isinstance(factor, numeric.ProductExpression):
@@ -36,7 +34,8 @@ def distributed(factor: Any, other: Any, switched: Switch) -> Any:
         parts = [distributed(part, other, switched) for part in factor.args[is_if:]]
         if not any(part is None for part in parts):
             return pyo.Expr_if(factor.args[0], *parts) if is_if else sum(parts)
-    return None
+        return None
+    return switched(factor, other)
 
 
 def sign_condition(constraint: Any, reach: float, is_linear: Callable[[Any], bool]) -> Any:
@@ -44,13 +43,15 @@ def sign_condition(constraint: Any, reach: float, is_linear: Callable[[Any], boo
 
     None for any other row, and where a variable's own bounds let it pass `reach`.
     """
+    if variable_ends(constraint) is not None:
+        return None
     lower, body, upper = constraint.to_bounded_expression()
     ends = [end for end in (lower, upper) if end is not None]
     if not (ends and all(is_constant(end) and pyo.value(end) == 0 for end in ends)):
         return None
     if not isinstance(body, numeric.ProductExpression) or any(map(is_settled, body.args)):
         return None
-    ends_of = (end for variable in identify_variables(body, False) for end in variable.bounds)
+    ends_of = (end for variable in variables_in(body) for end in variable.bounds)
     if any((math.inf if end is None else abs(end)) > reach for end in ends_of):
         return None
     if not all(map(is_linear, body.args)):

@@ -1,13 +1,14 @@
 """What every transformation shares: its targets, its block, and the way back.
 
 A transformation builds a block off the model, and attaches it only when all has gone well. The
-user's components are deactivated, never edited. The record lives on the block, so it survives
-`clone` and `create_using`.
+user's components are deactivated, never edited, but for a domain that no MILP solver takes. The
+record lives on the block, so it survives `clone` and `create_using`.
 """
 
 import inspect
 import math
 import numbers
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,7 @@ from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError, OptionError, suggestion
 from ..reading.components import of_types, require_concrete
+from ..reading.walking import is_whole_domain
 
 RELATIONS = pyo.Objective, pyo.Constraint, Complementarity
 _BLOCKS = pyo.Block, Disjunct
@@ -34,6 +36,7 @@ class Record:
     replaced: list[tuple[Any, Any]] = field(default_factory=list)  # original, and its copy if any
     state: Any = None
     inner: tuple[Any, ...] = ()  # the blocks that hold the copies of rows inside disjuncts
+    domains: tuple[tuple[Any, Any], ...] = ()  # variables whose listed domain became rows, with it
 
 
 def apply_checked(module: Any, model: Any, options: dict[str, Any]) -> Any:
@@ -51,15 +54,15 @@ def require_positive(name: str, value: Any) -> None:
 
 
 def split_targets(
-    model: Any, targets: Any, *, in_disjuncts: bool = False
+    model: Any, targets: Any, *, in_disjuncts: bool = False, kinds: tuple[type, ...] = RELATIONS
 ) -> tuple[list[Any], list[Any]]:
     """The model's active components: those within the targets, and the others."""
-    everything = of_types(model, RELATIONS, in_disjuncts=in_disjuncts)
+    everything = of_types(model, kinds, in_disjuncts=in_disjuncts)
     if targets is None:
         return everything, []
     chosen = ComponentSet()
     for target in [targets] if isinstance(targets, ComponentBase | str) else targets:
-        if not isinstance(target, ComponentBase) or target.ctype not in (*RELATIONS, *_BLOCKS):
+        if not isinstance(target, ComponentBase) or target.ctype not in (*kinds, *_BLOCKS):
             raise ModelError(
                 f"Target {target} must be a block, a Constraint, an Objective or a Complementarity."
             )
@@ -69,7 +72,7 @@ def split_targets(
         if owner is None:
             raise ModelError(f"Target '{target.name}' is not part of the model being transformed.")
         for data in target.values() if target.is_indexed() else [target]:
-            chosen.update(of_types(data, RELATIONS) if data.ctype in _BLOCKS else [data])
+            chosen.update(of_types(data, kinds) if data.ctype in _BLOCKS else [data])
     return [c for c in everything if c in chosen], [c for c in everything if c not in chosen]
 
 
@@ -124,6 +127,30 @@ def replace_by_rows(block: Any, component: Any) -> Any:
     return rows_beside(block, component)
 
 
+def add_rows(
+    rows: Any, given: Iterable[tuple[Any, Any, Any]], rewritten: Callable[[Any], Any]
+) -> None:
+    """Their sides are numbers, or None."""
+    for lower, body, upper in given:
+        lower, upper = (None if end is None or math.isinf(end) else end for end in (lower, upper))
+        body = as_body(rewritten(body))
+        rows.add((body, upper) if lower == upper else (lower, body, upper))
+
+
+def _hull_of(variable: Any) -> Any:
+    """The interval or the run of integers that holds its domain."""
+    lower, upper = variable.domain.bounds()
+    step = int(is_whole_domain(variable))
+    first, last = (upper, None) if lower is None and step else (lower, upper)
+    hull = (
+        pyo.Integers
+        if step and first is None
+        else pyo.RangeSet(first, last, -step if lower is None else step)
+    )
+    hull.construct()
+    return hull
+
+
 def attach(model: Any, block: Any) -> Any:
     record, inner = block._avp_record, list(block.__dict__.pop("_avp_pending")[1].values())
     for parent, own in [(model, block), *inner]:
@@ -131,6 +158,8 @@ def attach(model: Any, block: Any) -> Any:
     record.inner = tuple(own for _, own in inner)
     for original, _ in record.replaced:
         original.deactivate()
+    for variable, _ in record.domains:
+        variable.domain = _hull_of(variable)
     return block
 
 
@@ -171,5 +200,7 @@ def undo(model: Any, block: Any = None) -> None:
             suffix.pop(component, None)
     for original, _ in latest._avp_record.replaced:
         original.activate()
+    for variable, domain in latest._avp_record.domains:
+        variable.domain = domain
     for own in (latest, *latest._avp_record.inner):
         own.parent_block().del_component(own)

@@ -128,6 +128,7 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
             replace(block, component, body + sum(way * block.slack.add() for way, on in ends if on))
         else:
             replace(block, component, body)
+    substitution.replace_restated(block)
     penalty = block.penalty * sum(penalties)
     if objective is None:
         block.objective = pyo.Objective(expr=penalty + sum(block.slack.values()))

@@ -7,12 +7,17 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
+from ..nodes import FunctionNode, InterpExpression
 from ..reading.constructs.complementarity import condition_of
-from ..reading.refusals import refusal
+from ..reading.constructs.interpolation import as_hinges
+from ..reading.constructs.rows import variable_ends
+from ..reading.refusals import brief, refusal
 from .record import (
+    add_rows,
     as_body,
     attach,
     body_of,
@@ -33,6 +38,11 @@ class _Smoother(ExpressionReplacementVisitor):
 
     def exitNode(self, node: Any, data: Any) -> Any:
         result = super().exitNode(node, data)
+        if isinstance(node, InterpExpression) and node.is_potentially_variable():
+            self.count += 1
+            return self.__class__(self._block).walk_expression(as_hinges(result, is_mutable=True))
+        if isinstance(node, FunctionNode | GetItemExpression) and node.is_potentially_variable():
+            raise ValueError(f"avp.smooth cannot express {brief(node)}. Apply avp.linearize first")
         if not (isinstance(node, TERM_NODES) and node.is_potentially_variable()):
             return result
         self.count += 1
@@ -66,10 +76,7 @@ class _SideSmoother(_Smoother):
 
 
 def _relax(block: Any, component: Any) -> None:
-    try:
-        condition = condition_of(component)
-    except ValueError as cause:
-        raise refusal(component, str(cause)) from None
+    condition = condition_of(component)
     rows, smoothed = replace_by_rows(block, component), _SideSmoother(block).walk_expression
     if condition.zero is not None:
         rows.add((as_body(smoothed(condition.zero)), 0))
@@ -77,6 +84,18 @@ def _relax(block: Any, component: Any) -> None:
         a, b = (as_body(smoothed(side)) for side in pair)
         for row in ((0, a, None), (0, b, None), (None, 4 * a * b, block.nu)):
             rows.add(row)
+
+
+def _smooth(block: Any, smoother: _Smoother, component: Any) -> None:
+    # A row that mpec.nl has marked holds no term, and is left for a solver that reads the mark.
+    if component.ctype is Complementarity:
+        _relax(block, component)
+    elif component.ctype is pyo.Constraint and (rows := variable_ends(component)) is not None:
+        add_rows(replace_by_rows(block, component), rows, smoother.walk_expression)
+    else:
+        before, body = smoother.count, smoother.walk_expression(body_of(component))
+        if smoother.count > before:
+            replace(block, component, body)
 
 
 def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
@@ -87,12 +106,8 @@ def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
     block.side = pyo.VarList(domain=pyo.NonNegativeReals, initialize=0.0)
     smoother = _Smoother(block)
     for component in split_targets(model, targets)[0]:
-        # A row that mpec.nl has marked holds no term, and is left for a solver that reads the mark.
-        if component.ctype is Complementarity:
-            _relax(block, component)
-            continue
-        before = smoother.count
-        body = smoother.walk_expression(body_of(component))
-        if smoother.count > before:
-            replace(block, component, body)
+        try:
+            _smooth(block, smoother, component)
+        except ValueError as cause:
+            raise refusal(component, cause) from None
     return attach(model, block)

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint
+from pyomo.core import Constraint, LogicalConstraint
 from pyomo.core.expr.numeric_expr import AbsExpression, MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
@@ -17,13 +17,14 @@ from ...forms.program import Affine, Kind
 from ..reading.algebra import Sum
 from ..reading.assembly import affine
 from ..reading.constructs.complementarity import is_marked
+from ..reading.constructs.conditions import meet_needs
 from ..reading.model import finish
 from ..reading.program_builder import Term
 from ..reading.refusals import refusal
-from ..reading.table import read_components
+from ..reading.table import close_helpers, read_components
 from ..reading.walking import READING_ERRORS, has_parts
 from .products import sign_condition
-from .record import body_of, replace
+from .record import add_rows, body_of, replace, replace_by_rows
 from .symbolic import SymbolicReader
 
 # Given a term, its node, its rewritten operands and its component: what stands for the term. The
@@ -41,22 +42,36 @@ class Substitution:
     ) -> None:
         """With `product_reach`, rows that compare a product with zero are rewritten too."""
         self.reader, self._targets = reader, targets
-        self._conditions: dict[int, Any] = {}  # by the id of a row: what must be nonnegative
-        self._owners: list[Any] = []  # the component in which each node was first met
+        self._signs: set[int] = set()  # the ids of the rows that are restated as one sign
+        with reader.on_targets():
+            for component in targets:
+                if product_reach is None or not self._read_as_sign(component, product_reach):
+                    read_components(reader, [component])
+            close_helpers(reader)
+        self._met = list(zip(reader.met, reader.owners, strict=True))
         for component in targets:
-            if product_reach is None or not self._read_as_sign(component, product_reach):
-                read_components(reader, [component])
-            self._owners += [component] * (len(reader.met) - len(self._owners))
+            if component.ctype is LogicalConstraint and not all(
+                map(reader.is_linear, self._bodies(component))
+            ):
+                raise refusal(
+                    component,
+                    "it holds a count, a nonlinear part, or a BooleanVar with no binary. State "
+                    "that part in a LogicalConstraint of its own",
+                )
         self.conditions, self._terms = list(reader.conditions), list(reader.terms.values())
         self.guarded = self._guarded_keys()
         read_components(reader, others)  # for the bounds that they imply
-        read = finish(reader)
+        self.read = read = finish(reader)
         self.program, self._column = read.program, read.column
         self.analysis = analyse(self.program)
         self.left_alone: list[tuple[Any, Any]] = []  # nodes with a nonlinear argument, and owners
         self._stand_ins: dict[int, Any] = {}
         self._defined: dict[int, Any] = {}  # by the key of a term
         self._replacer = ExpressionReplacementVisitor(self._stand_ins)
+
+    def _bodies(self, component: Any) -> list[Any]:
+        rows = self.reader.restated.get(id(component))
+        return [body_of(component)] if rows is None else [body for _, body, _ in rows]
 
     def _guarded_keys(self) -> set[int]:
         """Those of the terms that are written inside disjuncts, even where they cancel."""
@@ -66,7 +81,7 @@ class Substitution:
             part
             for c in self._targets
             if any(reader.guards.places(c))
-            for part in sides.get(id(c)) or [self._conditions.get(id(c), body_of(c))]
+            for part in sides.get(id(c)) or self._bodies(c)
         ]
         seen, stand_ins = set[int](), set(map(id, reader.met if pending else ()))
         while pending:
@@ -83,26 +98,30 @@ class Substitution:
 
     def _read_as_sign(self, row: Any, reach: float) -> bool:
         reader = self.reader
+        reader.component = row
         if row.ctype is Constraint and not (is_marked(row) or reader.guards.is_displaced(row)):
             with suppress(*READING_ERRORS), reader.within(reader.guards.around(row)):
                 if (condition := sign_condition(row, reach, reader.is_linear)) is not None:
                     reader.add_row(0, reader.read(condition), np.inf)
-                    self._conditions[id(row)] = condition
-        return id(row) in self._conditions
+                    reader.restate([(0, condition, None)])
+                    meet_needs(reader)
+                    self._signs.add(id(row))
+        reader.needs.clear()
+        return id(row) in self._signs
 
     def rewritten(self, expression: Any) -> Any:
         return self._replacer.walk_expression(expression)
 
     def variables_of(self, rows: list[Sum]) -> list[Any]:
         """The variables behind some linear parts, through any nesting."""
-        terms, met = self.reader.terms, self.reader.origins
+        terms, met, helpers = self.reader.terms, self.reader.origins, self.reader.helpers.labels
         keys = [key for row in rows for key in row.linear]
         seen = set(keys)
         for key in keys:
             for argument in terms[key].arguments if key in terms else ():
                 keys += [inner for inner in argument.linear if inner not in seen]
                 seen.update(argument.linear)
-        return [met[key] for key in dict.fromkeys(keys) if key not in terms]
+        return [met[key] for key in dict.fromkeys(keys) if key not in terms and key not in helpers]
 
     def index(self, term: Term) -> int:
         return int(self._column[term.key]) - self.program.n
@@ -143,7 +162,7 @@ class Substitution:
 
     def define_terms(self, define: Define) -> None:
         reader, defined = self.reader, self._defined
-        for node, owner in zip(reader.met, self._owners, strict=False):
+        for node, owner in self._met:
             value = reader.known[id(node)][1]
             if id(node) in reader.aliases:
                 self._stand_ins[id(node)] = self.rewritten(reader.aliases[id(node)])
@@ -165,22 +184,32 @@ class Substitution:
 
     def changed_bodies(self) -> list[tuple[Any, Any]]:
         """The objectives and constraints among the targets that hold a term, with new bodies."""
-        conditions = {id(component) for component, *_ in self.conditions}
-        bodies = [
-            (c, self._conditions.get(id(c), body_of(c)))
-            for c in self._targets
-            if id(c) not in conditions
-        ]
+        others = {id(component) for component, *_ in self.conditions} | self.reader.restated.keys()
+        bodies = [(c, body_of(c)) for c in self._targets if id(c) not in others]
         return [(c, self.rewritten(body)) for c, body in bodies if self._holds_term(body)]
+
+    def _require_in_place(self, component: Any) -> None:
+        if self.reader.guards.is_displaced(component):
+            raise refusal(
+                component,
+                "a Reference puts it into or out of a disjunct. Declare it where it must hold",
+            )
+
+    def replace_restated(self, block: Any) -> None:
+        for component in self._targets:
+            if (rows := self.reader.restated.get(id(component))) is None:
+                continue
+            self._require_in_place(component)
+            if id(component) in self._signs:
+                replace(block, component, self.rewritten(rows[0][1]), as_sign=True)
+            else:
+                add_rows(replace_by_rows(block, component), rows, self.rewritten)
 
     def replace_bodies(self, block: Any) -> None:
         for component, body in self.changed_bodies():
-            if self.reader.guards.is_displaced(component):
-                raise refusal(
-                    component,
-                    "a Reference puts it into or out of a disjunct. Declare it where it must hold",
-                )
-            replace(block, component, body, as_sign=id(component) in self._conditions)
+            self._require_in_place(component)
+            replace(block, component, body)
+        self.replace_restated(block)
 
     def _holds_term(self, expression: Any) -> bool:
         pending = [expression]

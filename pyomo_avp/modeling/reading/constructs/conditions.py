@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.numeric_expr import Expr_if
 from pyomo.core.expr.numvalue import native_types
 
 from ....core.rounding import CANCELLED, NEGLIGIBLE, ROUNDING, whole_below
@@ -15,8 +16,10 @@ from ...expressions import maximum, minimum
 from ..algebra import Sum
 from ..reader import Observed, Reader
 from ..walking import binary_of, inner_first, is_settled, number
+from .distinct import as_pairs
 from .extrema import largest
-from .products import linear_part
+from .products import flat, operand
+from .ratios import cleared
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margi
         if end is None or (is_settled(end) and math.isinf(number(end))):
             return Margin(0 if end is None or number(end) == absent else -1, 1)
     difference = high - low
+    difference = ratio.above if (ratio := cleared(reader, difference)) else difference
     value = reader.read(difference)
     if reader.is_whole(value.plus(-value.constant)) and not reader.is_parametric(difference):
         return Margin(difference - fraction_of(value), 1)
@@ -67,8 +71,7 @@ def margin_of(reader: Reader, node: Any) -> Margin:
     if node.__class__ in native_types:
         return Margin(0 if number(node) else -1, 1)
     if is_settled(node) and not (reader.symbolic or _has_a_tie(reader, node)):
-        reader.read_booleans(node)
-        return Margin(0 if number(node) else -1, 1)
+        return Margin(0 if reader.settled(node).constant else -1, 1)
     if isinstance(node, relational.InequalityExpression):
         return _at_most(reader, node.args[0], node.args[1], node.strict)
     if isinstance(node, relational.RangedExpression):
@@ -77,6 +80,8 @@ def margin_of(reader: Reader, node: Any) -> Margin:
     if isinstance(node, relational.EqualityExpression | relational.NotEqualExpression):
         equal = _at_most(reader, abs(node.args[0] - node.args[1]), 0)
         return equal if isinstance(node, relational.EqualityExpression) else ~equal
+    if isinstance(node, logical.AllDifferentExpression):
+        return margin_of(reader, as_pairs(node) if node.nargs() > 1 else True)
     if isinstance(node, logical.NotExpression):
         return ~margin_of(reader, node.args[0])
     if isinstance(node, logical.AndExpression | logical.OrExpression) and node.args:
@@ -113,7 +118,11 @@ def select(reader: Reader, condition: Any, branches: tuple[Any, Any], node: Any)
     if not reader.takes_jumps:
         return reader.nonlinear(node)
     margin = margin_of(reader, condition)
-    parts = [linear_part(reader, reader.read(part)) for part in (margin.expression, *branches)]
+    parts, needs = [flat(reader, reader.read(margin.expression))], []
+    for branch, truth in zip(branches, (True, False), strict=True):
+        with reader.needs_apart() as own:
+            parts.append(flat(reader, reader.read(branch)))
+        needs += [need.within(condition, truth) for need in own]
     if any(part.products for part in parts):
         return reader.nonlinear(node)
     g, then, otherwise = parts
@@ -121,12 +130,13 @@ def select(reader: Reader, condition: Any, branches: tuple[Any, Any], node: Any)
         if g.is_constant:
             return reader.same_as(node, branches[g.constant < -margin.gap / 2])
         # Where the branches meet there is no jump and no gap, and the term may be convex.
-        for level in (0.0, margin.gap):
+        for level in () if needs else (0.0, margin.gap):
             if factor := _jump_factor(g.plus(level), then.minus(otherwise)):
                 if reader.symbolic:
                     return reader.same_as(node, (maximum if factor > 0 else minimum)(*branches))
                 way = math.copysign(1, factor)
                 return largest(reader, [then.times(way), otherwise.times(way)], node).times(way)
+    reader.needs += needs
     reader.observed.append(Observed(reader.component, condition, g, margin.gap, margin.expression))
     reader.operands[id(node)] = [margin.expression, *branches]
     return reader.add_term(Kind.SELECT, parts, node, id(node), gap=margin.gap)
@@ -136,7 +146,20 @@ def read_if(reader: Reader, node: Any) -> Sum:
     condition, then, otherwise = node.args
     if not is_settled(condition):
         return select(reader, condition, (then, otherwise), node)
-    taken, other = (then, otherwise) if number(condition) else (otherwise, then)
+    taken, other = (then, otherwise) if reader.settled(condition).constant else (otherwise, then)
     reader.pass_over(other)
-    reader.read_booleans(condition)
     return reader.read(taken)
+
+
+def meet_needs(reader: Reader) -> None:
+    """Those of the component that has just been read, in its disjunct and in their branches."""
+    needs, reader.needs = dict.fromkeys(reader.needs), []
+    guards = reader.guard.chain if reader.guard else []
+    for need in needs:
+        if not (need.branches or reader.symbolic):
+            reader.add_row(need.lower, need.value.read, need.upper)
+            continue
+        with reader.needs_apart():  # a condition's own are among those above
+            taken = [Expr_if(condition, 1 * on, 1 - on) for condition, on in need.branches]
+            switches = [operand(reader, own) for own in taken + [g.indicator for g in guards]]
+        reader.helpers.meet(need, switches, reader.component)

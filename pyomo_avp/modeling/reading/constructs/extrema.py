@@ -8,13 +8,13 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 from ....forms.program import Kind
 from ..algebra import Sum
 from ..reader import Reader
-from .products import linear_part
+from .products import flat
 
 _MANY, _MOST_SHARED = 2, 1000  # arguments; a longer maximum is not looked for twice
 
 
 def absolute(reader: Reader, argument: Sum, node: Any) -> Sum:
-    if (argument := linear_part(reader, argument)).products:
+    if (argument := flat(reader, argument)).products:
         return reader.nonlinear(node)
     if reader.is_parametric(node):
         return reader.add_term(Kind.ABS, [argument], node, id(node))
@@ -26,7 +26,7 @@ def absolute(reader: Reader, argument: Sum, node: Any) -> Sum:
 
 def largest(reader: Reader, arguments: list[Sum], node: Any) -> Sum:
     if any([argument.products for argument in arguments]):  # noqa: C419  (a list is quicker)
-        arguments = [linear_part(reader, argument) for argument in arguments]
+        arguments = [flat(reader, argument) for argument in arguments]
         if any(argument.products for argument in arguments):
             return reader.nonlinear(node)
     if reader.is_parametric(node):

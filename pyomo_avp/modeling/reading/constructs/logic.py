@@ -10,6 +10,7 @@ from typing import Any
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ....forms.program import Kind
 from ..algebra import Sum, total
@@ -17,11 +18,13 @@ from ..reader import Observed, Reader
 from ..refusals import brief
 from ..walking import inner_first, number
 from .conditions import fraction_of, margin_of, select
+from .distinct import require_distinct
 from .extrema import largest
 from .products import linear
 
 UP, DOWN = 1, -1  # the way that the model pushes a truth value
 _COUNTS = logical.AtLeastExpression | logical.AtMostExpression | logical.ExactlyExpression
+_RELATIONS = RelationalExpression | logical.AllDifferentExpression
 
 
 def _negated(value: Sum) -> Sum:
@@ -72,7 +75,9 @@ def _is_nonnegative(reader: Reader, value: Sum, node: Any) -> Sum:
 def _connective(reader: Reader, node: Any, way: int) -> Sum:
     if node.is_variable_type():
         return reader.read_boolean(node)
-    if isinstance(node, RelationalExpression):
+    if isinstance(node, GetItemExpression):
+        return reader.construct(node)
+    if isinstance(node, _RELATIONS):
         return select(reader, node, (1, 0), node)
     if isinstance(node, logical.NotExpression):
         return _negated(truth(reader, node.args[0], -way))
@@ -99,8 +104,11 @@ def truth(reader: Reader, node: Any, way: int) -> Sum:
     if node.__class__ in native_types or not node.is_potentially_variable():
         return Sum(constant=float(bool(number(node))))
     if (id(node), way) not in reader.truths:
-        reader.truths[id(node), way] = node, _connective(reader, node, way)
-    return reader.truths[id(node), way][1]
+        with reader.needs_apart() as needs:
+            reader.truths[id(node), way] = node, _connective(reader, node, way), needs
+    _, value, needs = reader.truths[id(node), way]
+    reader.needs += needs
+    return value
 
 
 def read_count(reader: Reader, node: Any) -> Sum:
@@ -113,14 +121,17 @@ def _require(reader: Reader, node: Any) -> None:
     if isinstance(node, logical.AndExpression):
         for part in node.args:
             _require(reader, part)
-    elif isinstance(node, _COUNTS):
+    elif isinstance(node, _COUNTS) and not reader.symbolic:
         for surplus in _surpluses(reader, node, UP):
             reader.add_row(0, surplus, math.inf)
-    elif any(isinstance(part, RelationalExpression) for part in inner_first(node, {})):
+    elif isinstance(node, logical.AllDifferentExpression) and require_distinct(reader, node):
+        pass
+    elif reader.symbolic or any(isinstance(part, _RELATIONS) for part in inner_first(node, {})):
         margin = margin_of(reader, node)
         reader.add_row(0, value := linear(reader, margin.expression), math.inf)
         seen = Observed(reader.component, node, value, margin.gap, margin.expression, reader.guard)
         reader.observed.append(seen)
+        reader.restate([(0, margin.expression, None)])
     else:
         reader.add_row(1, total(_clause(reader, node, UP)), math.inf)
 
@@ -128,5 +139,6 @@ def _require(reader: Reader, node: Any) -> None:
 def read_proposition(reader: Reader, constraint: Any) -> None:
     if constraint.expr is None:
         raise ValueError("it has no expression")
+    reader.restate([])
     _require(reader, constraint.expr)
     reader.expect(1, constraint.expr, 1)

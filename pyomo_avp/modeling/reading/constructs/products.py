@@ -1,155 +1,95 @@
-"""Products.
-
-A product keeps its factors as terms. Multiplied out, (x − 1e9)² would lose every digit near its
-minimum. Where a product must be linear, a switch in it makes it so: z·e is e or zero.
-"""
+"""Products. One with a bounded integer in it is linear in that integer's values, or its digits."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
-from ....forms.program import Kind
-from ....forms.quadratic.basis import ONE, in_common_basis
-from ..algebra import Sum, multiplied_out, total
+from ..algebra import Sum, total
+from ..axes import on_grid
+from ..helpers import key_of
+from ..polynomials import factor_of, linear_part, multiplied, switched
 from ..reader import Reader
+from ..spans import NeedsBounds
+from ..values import Value
 from ..walking import number
+from .domains import is_tabled
+from .tables import short_product, tabulated
 
-_FAR = 1e4
+
+def _pieces(reader: Reader, factor: Sum) -> list[tuple[float, Sum]] | None:
+    """Its multiples of tables' values and of whole expressions, if it is nothing else."""
+    tabled = [key for key in factor.linear if is_tabled(reader, key)]
+    rest = Sum({key: a for key, a in factor.linear.items() if key not in tabled})
+    pieces = [(factor.linear[key], Sum({key: 1.0})) for key in tabled]
+    if len(rest.linear) > 2 and (grid := on_grid(reader, rest)) is not None:
+        return [*pieces, (float(grid[1]), grid[0])]
+    own = [(a, Sum({key: 1.0})) for key, a in rest.linear.items()]
+    return pieces + own if all(reader.is_whole(piece) for _, piece in own) else None
 
 
-def _factor(reader: Reader, expression: Sum, node: Any) -> Sum:
-    if len(expression.linear) == 1 and not expression.constant:
+def _size(reader: Reader, pieces: list[tuple[float, Sum]]) -> float:
+    """About how many switches they take."""
+    size = 0.0
+    for _, piece in pieces:
+        table, (least, most) = reader.axes.tables.get(next(iter(piece.linear))), reader.spans(piece)
+        size += table.values.size if table else math.log2(1 + max(most - least, 0))
+    return size
+
+
+def _by_switches(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | None:
+    ways = [
+        (pieces, factor, other)
+        for factor, other in ((first, second), (second, first))
+        if (pieces := _pieces(reader, factor)) is not None
+    ]
+    if not ways:
+        return None
+    pieces, factor, other = min(ways, key=lambda way: _size(reader, way[0]))
+    parts = [other.times(factor.constant)]
+    for slope, piece in pieces:
+        for weight, switch in reader.axes.switches(Value(piece), node):
+            own = other if switch is None else switched(reader, key_of(switch), other)
+            parts.append(own.times(slope * weight))
+    return total(parts)
+
+
+def flat(reader: Reader, expression: Sum) -> Sum:
+    """With each product made linear that can be."""
+    if not (expression := linear_part(reader, expression)).products:
         return expression
-    signature, lead = expression.signature()
-    return reader.add_term(Kind.FACTOR, [expression], node, signature, lead)
-
-
-def factor_of(reader: Reader, key: int) -> Sum:
-    term = reader.terms.get(key)
-    return term.arguments[0] if term and term.kind is Kind.FACTOR else Sum({key: 1.0})
-
-
-def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
-    for scale, other in ((first, second), (second, first)):
-        if scale.is_constant:
-            return other.times(scale.as_factor)
-    if reader.symbolic:
-        return reader.nonlinear(node)
-    first, second = linear_part(reader, first), linear_part(reader, second)
-    if first.products or second.products:
-        return reader.nonlinear(node)
-    if first.constant or second.constant or min(len(first.linear), len(second.linear)) > 1:
-        first, second = _factor(reader, first, node), _factor(reader, second, node)
-    result = multiplied_out(first, second)
-    for keys in result.products or ():
-        reader.product_nodes.setdefault(keys, node)
-    return result
-
-
-def rebased(reader: Reader, expression: Sum) -> Sum:
-    """The same polynomial in independent factors, so that what cancels does.
-
-    Its linear part may hold factors too. `with_plain_factors` puts them back.
-    """
-    weights = defaultdict[int, float](float)
-    for keys, value in (expression.products or {}).items():
-        for key in keys:
-            weights[key] = max(weights[key], abs(value))
-    factors = {key: factor_of(reader, key) for key in weights}
-    meanings = in_common_basis(
-        (
-            weights[key] * sum(a * a for a in own.linear.values()),
-            key,
-            own.linear | {ONE: own.constant},
-        )
-        for key, own in factors.items()
-    )
-    sums = {key: Sum(own, own.pop(ONE, 0.0)) for key, own in meanings.items()}
-    result = Sum(constant=expression.constant, error=expression.error)
-    for key, value in expression.linear.items():
-        result.add(sums.get(key) or Sum({key: 1.0}), value)
-    for keys, value in (expression.products or {}).items():
-        parts = multiplied_out(*(sums.get(key) or Sum({key: 1.0}) for key in keys))
-        result.add(parts, value)
-        for pair in parts.products or ():
-            reader.product_nodes.setdefault(pair, reader.product_nodes[keys])
-    return result.tidied()
-
-
-def with_plain_factors(reader: Reader, expression: Sum) -> Sum:
-    """Its linear part, with each factor's own expression in place of it."""
-    result = Sum(constant=expression.constant, error=expression.error)
-    for key, value in expression.linear.items():
-        result.add(factor_of(reader, key), value)
-    return result.tidied()
-
-
-def _switched(reader: Reader, switch: int, expression: Sum) -> Sum:
-    """A switch times a linear expression, as a term that selects."""
-    term, node = reader.terms.get(switch), reader.origins[switch]
-    own = expression.linear.get(switch, 0.0) if term is None else 0.0  # z·z is z
-    rest = expression.minus(Sum({switch: own})) if own else expression
-    # Without the constant, more products share a term. But z·t − T·z would cancel.
-    if rest.is_constant or abs(rest.constant) <= _FAR * max(map(abs, rest.linear.values())):
-        own, rest = own + rest.constant, Sum(rest.linear, error=rest.error)
-    if rest.is_constant:
-        return Sum({switch: own}, error=rest.error)
-    if term is None:
-        arguments, gap = [Sum({switch: 1.0}, -1.0), rest, Sum()], 1.0
-    else:
-        gap, arguments = (
-            term.gap,
-            [term.arguments[0]]
-            + [
-                total(
-                    [rest.times(branch.constant)]
-                    + [_switched(reader, key, rest.times(a)) for key, a in branch.linear.items()]
-                )
-                for branch in term.arguments[1:]
-            ],
-        )
-    signature, lead = rest.signature()
-    selected = reader.add_term(Kind.SELECT, arguments, node, (switch, signature), lead, gap=gap)
-    return total([Sum({switch: own}), selected])
-
-
-def _split(reader: Reader, factor: Sum) -> tuple[dict[int, float], Sum]:
-    """Its switches, and the rest."""
-    switches = {key: a for key, a in factor.linear.items() if reader.is_switch(key)}
-    rest = {key: a for key, a in factor.linear.items() if key not in switches}
-    return switches, Sum(rest, factor.constant, None, factor.error)
-
-
-def linear_part(reader: Reader, expression: Sum) -> Sum:
-    """With each product that has a switch in it made a term. Any other stays, unless all cancel."""
-    if not expression.products:
-        return expression
-    result, partners = expression.linear_terms(), defaultdict[int, Sum](Sum)
+    result = expression.linear_terms()
     for keys, value in expression.products.items():
-        first, second = (factor_of(reader, key) for key in keys)
-        (own, rest), (others, other_rest) = _split(reader, first), _split(reader, second)
-        for switches, partner in ((own, second), (others, rest)):
-            for switch, slope in switches.items():
-                partners[switch].add(partner, slope * value)
-        if own or others:
-            result.add(product(reader, rest, other_rest, reader.product_nodes[keys]), value)
-        else:
-            result.add_product(*keys, value)
-    for switch, partner in partners.items():
-        result.add(_switched(reader, switch, partner.tidied()))
-    signs = {
-        (j == k) * math.copysign(1, v) for (j, k), v in (result.tidied().products or {}).items()
-    }
-    if signs and signs not in ({1}, {-1}) and not (other := rebased(reader, result)).products:
-        return with_plain_factors(reader, other)
-    return result
+        (a, b), node = (factor_of(reader, key) for key in keys), reader.product_nodes[keys]
+        try:
+            found = short_product(reader, a, b, node) or _by_switches(reader, a, b, node)
+        except NeedsBounds as cause:
+            found = reader.without_bounds(node, cause)
+        result.add(found or Sum(products={keys: 1.0}), value)
+    return result.tidied()
 
 
 def linear(reader: Reader, expression: Any) -> Sum:
-    body = linear_part(reader, reader.read(expression))
+    body = flat(reader, reader.read(expression))
     if body.products:
         return reader.nonlinear(reader.product_nodes[next(iter(body.products))])
     return body
+
+
+def operand(reader: Reader, expression: Any) -> Value:
+    return reader.value(linear(reader, expression), expression)
+
+
+def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
+    if not (first.is_constant or second.is_constant):
+        if reader.symbolic:
+            return reader.nonlinear(node)
+        first, second = linear_part(reader, first), linear_part(reader, second)
+        if first.products or second.products:
+            if (found := tabulated(reader, node, [first, second], most_axes=1)) is not None:
+                return found
+            first, second = flat(reader, first), flat(reader, second)
+        if first.products or second.products:
+            return reader.nonlinear(node)
+    return multiplied(reader, first, second, node)
 
 
 def read_product(reader: Reader, node: Any) -> Sum:

@@ -20,7 +20,7 @@ from ..guards import Guard
 from ..program_builder import Filler
 from ..reader import Observed, Reader
 from ..walking import expressions_of, inner_first, number
-from .products import linear_part
+from .products import flat
 
 _SAME_VALUE = 1e-11  # relative to the function's largest
 
@@ -114,7 +114,7 @@ def _guard_of(reader: Reader, node: Any) -> Guard | None:
 
 
 def read_simplices(reader: Reader, node: Any) -> Sum:
-    arguments = [linear_part(reader, reader.read(argument)) for argument in node.args]
+    arguments = [flat(reader, reader.read(argument)) for argument in node.args]
     if reader.symbolic or any(argument.products for argument in arguments):
         return reader.nonlinear(node)
     if all(argument.is_constant for argument in arguments):

@@ -11,9 +11,9 @@ from ....forms.program import Kind
 from ....forms.quadratic.basis import ONE
 from ....forms.quadratic.hessians import FAINT_CURVATURE, HARMLESS, curvature_noise
 from ..algebra import Sum, total
+from ..polynomials import factor_of, rebased, with_plain_factors
 from ..reader import Reader
 from .extrema import absolute
-from .products import factor_of, rebased, with_plain_factors
 
 
 def _diagonalised(reader: Reader, products: dict[tuple[int, int], float]) -> list[list[Sum]]:
@@ -105,6 +105,6 @@ def convex_form(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None
                 return None
             positive += [Sum(constant=math.sqrt(max(form.constant - form.error, 0.0)))]
             norm, height = _term(reader, Kind.NORM, positive, node), negative[0].times(way)
-            height = height if reader.trusts_bounds else absolute(reader, height, node)
+            height = height if not reader.settings.bounds else absolute(reader, height, node)
             return norm.minus(height), total([norm, height])
     return None

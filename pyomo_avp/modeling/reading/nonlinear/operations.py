@@ -1,47 +1,19 @@
 """Each nonlinear expression as nodes: an operation, on arguments that are sums of earlier ones."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from pyomo.core.expr import numeric_expr as numeric
-from pyomo.core.expr.visitor import identify_variables
 
 from ....forms.nonlinear.program import ABS, FUNCTIONS, HINGE, MAX, POWER, PRODUCT, QUOTIENT
+from ... import nodes
 from ..algebra import Sum
-from ..reader import NodeReader, Reader, reciprocal
-from ..refusals import brief
+from ..constructs.interpolation import read_interp
+from ..constructs.signs import read_sign
+from ..reader import NodeReader, reciprocal
 from ..walking import number
-
-
-@dataclass(frozen=True, slots=True)
-class Node:
-    operation: str
-    arguments: tuple[Sum, ...]
-    depth: int
-    component: Any  # in which it was first met
-
-
-class NonlinearReader(Reader):
-    def __init__(self, model: Any) -> None:
-        super().__init__(_NODES, model, strict_gap=0.0)
-        self.nodes: dict[int, Node] = {}  # by key
-        self._same: dict[Any, int] = {}  # the key, by operation and arguments
-
-    def apply(self, operation: str, origin: Any, *arguments: Sum) -> Sum:
-        """Equal nodes become one, however often they are written."""
-        signature = operation, *((a.constant, *a.linear.items()) for a in arguments)
-        if signature not in self._same:
-            nodes = self.nodes
-            inner = [nodes[k].depth for a in arguments for k in a.linear if k in nodes]
-            self._same[signature] = key = self._new_key(origin)
-            nodes[key] = Node(operation, arguments, 1 + max(inner, default=0), self.component)
-        return Sum({self._same[signature]: 1.0})
-
-    def nonlinear(self, node: Any) -> Sum:
-        cause = "is not smooth. Write it with abs, maximum, minimum or a Complementarity"
-        if isinstance(node, numeric.ExternalFunctionExpression):
-            cause = "calls an external function, which has no derivatives here. Write it out"
-        raise ValueError(f"{brief(node)} {cause}")
+from .branches import read_if
+from .rankings import read_ranking
+from .reader import NonlinearReader
 
 
 def _absolute(reader: NonlinearReader, inner: Sum, node: Any) -> Sum:
@@ -113,16 +85,7 @@ def _read_function(reader: NonlinearReader, node: Any) -> Sum:
     return reader.apply(name, node, inner) if name in FUNCTIONS else reader.nonlinear(node)
 
 
-def _read_if(reader: NonlinearReader, node: Any) -> Sum:
-    condition, then, otherwise = node.args
-    if any(True for _ in identify_variables(condition, include_fixed=False)):
-        return reader.nonlinear(node)
-    taken, other = (then, otherwise) if number(condition) else (otherwise, then)
-    reader.pass_over(other)
-    return reader.read(taken)
-
-
-_NODES: dict[type, NodeReader] = {
+NODES: dict[type, NodeReader] = {
     numeric.AbsExpression: _read_absolute,
     numeric.MaxExpression: _read_extremum,
     numeric.MinExpression: _read_extremum,
@@ -130,5 +93,8 @@ _NODES: dict[type, NodeReader] = {
     numeric.DivisionExpression: _read_quotient,
     numeric.PowExpression: _read_power,
     numeric.UnaryFunctionExpression: _read_function,
-    numeric.Expr_ifExpression: _read_if,
+    numeric.Expr_ifExpression: read_if,
+    nodes.SignExpression: read_sign,
+    nodes.InterpExpression: read_interp,
+    nodes.RankExpression: read_ranking,
 }

@@ -1,0 +1,263 @@
+"""Expressions that take few values, and the binaries that say which.
+
+An axis lists the values of one expression. A table has a number for each cell of its axes. Whatever
+is read at the same expression shares its axis, and so its binaries.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...core.rounding import ROUNDING, whole_above, whole_below
+from .algebra import Sum
+from .helpers import Need, key_of
+from .program_builder import Refill
+from .refusals import brief
+from .spans import NeedsBounds
+from .values import Value, combined
+
+if TYPE_CHECKING:
+    from .reader import Reader
+
+MOST_CELLS = 10_000
+_MOST_DIGITS = 30
+_LARGEST_DENOMINATOR = 10_000
+_FEW_VALUES = 3  # whose own binaries are no more than their digits would be
+_LONG_CURVE = 8  # cells, from which a convex table is better without binaries
+Cell = tuple[int, ...]
+
+
+def _fraction(number: float) -> Fraction | None:
+    if number % 1 == 0:
+        return Fraction(int(number))
+    near = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
+    return near if abs(float(near) - number) <= ROUNDING / 10 * abs(number) else None
+
+
+def on_grid(reader: "Reader", expression: Sum) -> tuple[Sum, Fraction] | None:
+    """A whole W and a step, if the expression is W · step plus its constant. W starts with +."""
+    if expression.is_constant or not reader.is_whole(Sum(dict.fromkeys(expression.linear, 1.0))):
+        return None
+    slopes = {key: own for key, a in sorted(expression.linear.items()) if (own := _fraction(a))}
+    below = math.lcm(*(slope.denominator for slope in slopes.values()))
+    if len(slopes) < len(expression.linear) or below > _LARGEST_DENOMINATOR:
+        return None
+    step = Fraction(math.gcd(*(int(slope * below) for slope in slopes.values())), below)
+    step = step if next(iter(slopes.values())) > 0 else -step
+    return Sum({key: float(slope / step) for key, slope in slopes.items()}), step
+
+
+@dataclass(eq=False)
+class Axis:
+    index: Value
+    levels: Vector  # rising
+    node: Any
+    is_total: bool = True  # or else the index keeps to the levels only where a table is read
+    picks: list[Value] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    axes: tuple[Axis, ...]
+    values: Vector  # with a dimension for each axis; NaN where there is none
+    written: dict[Cell, Any] | None = None  # for a transformation, if they hold parameters
+
+    @property
+    def defined(self) -> list[Cell]:
+        return [*map(tuple, np.argwhere(~np.isnan(self.values)).tolist())]
+
+
+def _nearest(levels: Vector, at: float) -> int:
+    return int(np.abs(levels - at).argmin())
+
+
+def _cell_at(axes: Sequence[Axis], at: list[float]) -> Cell:
+    return tuple(_nearest(axis.levels, own) for axis, own in zip(axes, at, strict=True))
+
+
+def _one_hot(axes: Sequence[Axis], cells: Sequence[Cell], at: list[float]) -> list[float]:
+    """Off the cells nothing reads the table, and the first will do."""
+    own = own if (own := _cell_at(axes, at)) in cells else cells[0]
+    return [float(cell == own) for cell in cells]
+
+
+class Axes:
+    def __init__(self, reader: "Reader") -> None:
+        self._reader, self._axes = reader, dict[Any, Axis]()
+        self._cells: dict[Any, tuple[list[Value], list[Need]]] = {}
+        self._digits: dict[Any, list[tuple[Any, Value]]] = {}
+        self.tables: dict[int, Table] = {}  # by the key of the helper or variable with its value
+
+    def ends(self, index: Value, node: Any, most: int) -> tuple[int, int]:
+        """Of a whole expression that may take `most` values."""
+        spans = self._reader.spans
+        least, top = spans(index.read)
+        if top - least < most:
+            least = int(whole_above(least))
+            return least, max(int(whole_below(top)), least)
+        names = ", ".join(brief(own, 30) for own in spans.variables_in(index.read)[:5])
+        if math.isinf(top - least):
+            raise NeedsBounds(f"{brief(node)} is exact only over bounded integers. Bound {names}")
+        raise NeedsBounds(
+            f"{brief(node)} would need a table of {top - least + 1:,.0f} values, which is too "
+            f"long: the most is {most:,}. Bound {names} more closely"
+        )
+
+    def total(self, index: Value, node: Any) -> Axis:
+        """Of all the values that a whole expression can take."""
+        least, most = self.ends(index, node, MOST_CELLS)
+        return self.listed(index, np.arange(least, most + 1.0), node, is_total=True)
+
+    def listed(self, index: Value, levels: Vector, node: Any, *, is_total: bool) -> Axis:
+        read = index.read
+        own = self._reader.is_parametric(index.written) and id(index.written)
+        name = frozenset(read.linear.items()), read.constant, levels.tobytes(), own
+        return self._axes.setdefault(name, Axis(index, levels, node, is_total))
+
+    def picks(self, axis: Axis) -> list[Value]:
+        """A binary for each level."""
+        helpers = self._reader.helpers
+        if not axis.picks:
+            axis.picks = helpers.binaries(axis.node, axis.levels.size)
+            cells = [(place,) for place in range(axis.levels.size)]
+            helpers.fill(axis.picks, [axis.index], partial(_one_hot, [axis], cells))
+            helpers.require(1, combined(axis.picks), 1)
+            if axis.is_total:
+                helpers.require(0, self._off_levels(axis), 0)
+        return axis.picks
+
+    def _level(self, axis: Axis) -> Value:
+        return axis.index if axis.is_total else combined(self.picks(axis), axis.levels.tolist())
+
+    def _off_levels(self, axis: Axis) -> Value:
+        """Measured from a level, so that far ones keep their digits."""
+        first = float(axis.levels[np.abs(axis.levels).argmin()])
+        return axis.index - first - combined(self.picks(axis), (axis.levels - first).tolist())
+
+    def cells(self, table: Table) -> tuple[list[Value], list[Need]]:
+        """A switch for each cell that has a value, and what makes it the cell of the indices."""
+        name = table.axes, np.isnan(table.values).tobytes()
+        if name not in self._cells:
+            self._cells[name] = self._new_cells(table.axes, table.defined, table.values.size)
+        return self._cells[name]
+
+    def _new_cells(
+        self, axes: tuple[Axis, ...], cells: list[Cell], size: int
+    ) -> tuple[list[Value], list[Need]]:
+        helpers = self._reader.helpers
+        needs = [Need(0, self._off_levels(axis), 0) for axis in axes if not axis.is_total]
+        if len(axes) == 1:
+            own = [self.picks(axes[0])[place] for (place,) in cells]
+            return own, needs + [Need(1, combined(own), math.inf)] * (len(cells) < size)
+        own = [helpers.new(axes[0].node, 0, 1, whole=True) for _ in cells]
+        helpers.fill(own, [*map(self._level, axes)], partial(_one_hot, axes, cells))
+        helpers.require(1, combined(own), 1)
+        for number, axis in enumerate(axes):  # the cells' sums along each axis are its picks
+            lines: list[list[Value]] = [[] for _ in self.picks(axis)]
+            for cell, switch in zip(cells, own, strict=True):
+                lines[cell[number]].append(switch)
+            for pick, line in zip(axis.picks, lines, strict=True):
+                needs.append(Need(0, combined(line) - pick, 0))
+                if len(cells) == size:
+                    helpers.require(0, needs.pop().value, 0)
+        return own, needs
+
+    def value_of(self, table: Table, node: Any) -> Value:
+        """Its binaries come later, and only if something still needs them."""
+        reader, helpers, known = self._reader, self._reader.helpers, ~np.isnan(table.values)
+        if not known.any():
+            reader.needs.append(Need(1, combined([]), math.inf))
+            return combined([])
+        if (curve := self._curve(table)) is None:
+            is_total = known.all() and all(axis.is_total for axis in table.axes)
+            reader.needs += [] if is_total else self.cells(table)[1]
+        elif not known.all():
+            (axis,) = table.axes
+            reader.needs.append(Need(axis.levels[known][0], axis.index, axis.levels[known][-1]))
+        values = np.where(known, table.values, table.values[known][0]) if curve is None else curve
+        filled = table if curve is None else Table(table.axes, curve)
+        if table.written is not None:
+            value = self._weighted(table)
+        elif values.min() == values.max():
+            value = combined([]) + float(values.min())
+        else:
+            whole = not (values % 1).any()
+            value = helpers.new(node, float(values.min()), float(values.max()), whole=whole)
+            indices, axes = [*map(self._level, table.axes)], table.axes
+            helpers.fill([value], indices, lambda at: [values[_cell_at(axes, at)]], Refill.ALWAYS)
+            helpers.later(value, node, partial(self._define, value, filled, curve is not None))
+            self.tables[key_of(value)] = table
+        return value
+
+    def _weighted(self, table: Table) -> Value:
+        switches, cells = self.cells(table)[0], table.defined
+        if table.written is not None:
+            written = sum(
+                table.written[c] * z.written for c, z in zip(cells, switches, strict=True)
+            )
+            return Value(combined(switches, [table.values[c] for c in cells]).read, written)
+        first = float(table.values[cells[0]])
+        return combined(switches, [float(table.values[c]) - first for c in cells]) + first
+
+    @staticmethod
+    def _curve(table: Table) -> Vector | None:
+        """A long table of one axis that is convex or concave, carried on over undefined ends."""
+        known = np.flatnonzero(~np.isnan(table.values))
+        if len(table.axes) != 1 or table.written or known.size < _LONG_CURVE:
+            return None
+        if not (axis := table.axes[0]).is_total:
+            return None
+        slopes = np.diff(table.values[known]) / np.diff(axis.levels[known])
+        if known[-1] - known[0] >= known.size or (
+            np.diff(slopes).min() < 0 < np.diff(slopes).max()
+        ):
+            return None
+        curve = table.values.copy()
+        for end, beyond, slope in (
+            (known[0], slice(known[0]), slopes[0]),
+            (known[-1], slice(known[-1] + 1, None), slopes[-1]),
+        ):
+            curve[beyond] = curve[end] + slope * (axis.levels[beyond] - axis.levels[end])
+        return curve
+
+    def _define(self, value: Value, table: Table, is_curve: bool, down: bool, up: bool) -> None:
+        helpers, axis = self._reader.helpers, table.axes[0]
+        slopes = np.diff(table.values) / np.diff(axis.levels) if is_curve else np.zeros(1)
+        way = 1.0 if slopes[-1] >= slopes[0] else -1.0
+        if axis.picks or not is_curve or (up if way > 0 else down):
+            helpers.require(0, value - self._weighted(table), 0)
+            return
+        points = pairwise(zip(axis.levels.tolist(), table.values.tolist(), strict=True))
+        for ((level, height), _), slope in zip(points, slopes.tolist(), strict=True):
+            helpers.require(0, (value - height - (axis.index - level) * slope) * way, math.inf)
+
+    def switches(self, value: Value, node: Any) -> list[tuple[Any, Value | None]]:
+        """A whole expression or a table's value, as Σ weight · switch. None stands for one."""
+        reader, read = self._reader, value.read
+        if len(read.linear) == 1 and (table := self.tables.get(key := key_of(value))) is not None:
+            reader.helpers.spent.add(key)
+            least, slope = float(np.nanmin(table.values)), read.linear[key]
+            weights = [slope * (float(table.values[cell]) - least) for cell in table.defined]
+            pairs = zip(weights, self.cells(table)[0], strict=True)
+            return [(read.constant + slope * least, None), *(pair for pair in pairs if pair[0])]
+        least, most = self.ends(value, node, 2**_MOST_DIGITS)
+        if most - least < MOST_CELLS:
+            axis = self.total(value, node)
+            if axis.picks or axis.levels.size <= _FEW_VALUES:
+                return [(least, None), *list(enumerate(self.picks(axis)))[1:]]
+        if (name := (frozenset(read.linear.items()), read.constant)) not in self._digits:
+            digits = reader.helpers.binaries(node, (most - least).bit_length())
+            powers = [2**place for place in range(len(digits))]
+            reader.helpers.fill(
+                digits, [value], lambda at: [(at[0] - least + 0.5) // own % 2 for own in powers]
+            )
+            reader.helpers.require(0, value - least - combined(digits, powers), 0)
+            self._digits[name] = list(zip(powers, digits, strict=True))
+        return [(least, None), *self._digits[name]]

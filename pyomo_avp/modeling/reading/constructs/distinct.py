@@ -1,0 +1,40 @@
+"""`all_different`. Integers of few values get a row for each value, which only one may take."""
+
+import math
+from collections import defaultdict
+from itertools import combinations
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import NotEqualExpression
+
+from ..helpers import Need
+from ..reader import Reader
+from ..values import Value, combined
+from .products import operand
+from .tables import short_table
+
+_VALUES_FOR_EACH, _FEW_VALUES = 8, 64  # beyond these, a choice for each pair takes fewer binaries
+
+
+def as_pairs(node: Any) -> Any:
+    """The same, as a condition that may stand anywhere."""
+    return pyo.land(NotEqualExpression(pair) for pair in combinations(node.args, 2))
+
+
+def require_distinct(reader: Reader, node: Any) -> bool:
+    """Returns whether it could be done by values."""
+    longest = max(_VALUES_FOR_EACH * len(node.args), _FEW_VALUES)
+    parts = [operand(reader, part) for part in node.args]
+    tables = [short_table(reader, part.read, node, longest) for part in parts]
+    if any(map(reader.is_parametric, node.args)) or not all(tables):
+        return False
+    takers = defaultdict[float, list[Value]](list)
+    for table in filter(None, tables):
+        switches = reader.axes.cells(table)[0] if table.axes else [combined([]) + 1]
+        for cell, switch in zip(table.defined, switches, strict=True):
+            takers[float(f"{table.values[cell]:.13g}")].append(switch)
+    # With no value to spare, each is taken.
+    least = 1 if len(takers) == len(parts) else -math.inf
+    reader.needs += [Need(least, combined(own), 1) for own in takers.values()]
+    return True

@@ -1,0 +1,141 @@
+"""Quotients with one denominator b, multiplied through by |b|. b = 0 is no solution.
+
+Sums, multiples, `abs`, `maximum` and `minimum` all let a positive factor pass. So |a/b − 0.5| is
+|a − 0.5b| over |b|, and a row or a condition that holds it is linear again.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as numeric
+
+from ..algebra import Sum
+from ..axes import on_grid
+from ..helpers import Need
+from ..polynomials import linear_part
+from ..reader import Reader
+from ..walking import has_parts, is_settled
+from .products import flat, operand
+
+_PASSING = (
+    numeric.SumExpression, numeric.NegationExpression, numeric.AbsExpression,
+    numeric.MaxExpression, numeric.MinExpression,
+)  # fmt: skip
+_KINKS = _PASSING[2:]
+_DEEPEST = 12
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """An expression as above / below."""
+
+    above: Any
+    below: Any  # positive, unless its sign was to be left open
+
+
+def _passing(node: Any) -> Sequence[int]:
+    """The places of the arguments through which a positive factor passes."""
+    if not has_parts(node) or node.__class__ is numeric.LinearExpression:
+        return []
+    if isinstance(node, _PASSING) or node.is_named_expression_type():
+        return range(node.nargs())
+    if isinstance(node, numeric.DivisionExpression):
+        return [0] if is_settled(node.args[1]) else []
+    if node.__class__ is numeric.ProductExpression:
+        return [1] if is_settled(node.args[0]) else [0] if is_settled(node.args[1]) else []
+    return []
+
+
+def _leaves(node: Any, depth: int = 0) -> Iterator[tuple[Any, bool]]:
+    """What such a factor would reach, other than constants; and whether through a kink."""
+    places = _passing(node) if depth < _DEEPEST else []
+    for place in places:
+        for leaf, is_kinked in _leaves(node.args[place], depth + 1):
+            yield leaf, is_kinked or isinstance(node, _KINKS)
+    if not places and not is_settled(node):
+        yield node, False
+
+
+def _is_quotient(node: Any) -> bool:
+    return isinstance(node, numeric.DivisionExpression) and not is_settled(node.args[1])
+
+
+def starts_with_ratio(expression: Any) -> bool:
+    """A quick test that most rows fail."""
+    return _is_quotient(next(_leaves(expression), (None,))[0])
+
+
+def _multiple(reader: Reader, denominator: Any, first: Any) -> float | None:
+    """m, if the denominator is m times the first."""
+    own, other = reader.read(denominator), reader.read(first)
+    if reader.is_parametric(denominator) or reader.is_parametric(first):
+        return 1.0 if own == other and str(denominator) == str(first) else None
+    if own == other or own.products or other.products or own.is_constant:
+        return 1.0 if own == other else None
+    (name, lead), (other_name, other_lead) = own.signature(), other.signature()
+    return lead / other_lead if name == other_name else None
+
+
+def least_size(reader: Reader, below: Sum) -> float:
+    """How near to zero a denominator may come."""
+    gap = reader.strict_gap
+    if not below.products and (grid := on_grid(reader, below)) is not None:
+        step = abs(float(grid[1]))
+        share = abs(below.constant / step - round(below.constant / step))
+        gap = step * (share if share > 1e-9 else 1.0)
+    if not below.products:
+        (least, most), error = reader.spans(below), reader.spans.error(below)
+        if (clear := max(least, -most)) > 100 * error + 1e-11:
+            return clear - error if clear < gap else gap
+    return gap
+
+
+def _rewritten(reader: Reader, node: Any, first: Any, side: Any, size: Any, depth: int = 0) -> Any:
+    if _is_quotient(node) and (multiple := _multiple(reader, node.args[1], first)) is not None:
+        return side(node.args[0]) / multiple
+    if not (places := _passing(node) if depth < _DEEPEST else []) or is_settled(node):
+        return node * size
+    parts = [
+        _rewritten(reader, part, first, side, size, depth + 1) if place in places else part
+        for place, part in enumerate(node.args)
+    ]
+    return parts[0] if node.is_named_expression_type() else node.create_node_with_local_data(parts)
+
+
+def cleared(
+    reader: Reader, expression: Any, *, alone: bool = True, open_sign: bool = False
+) -> Cleared | None:
+    """None if it holds no quotient; or, if it must stand `alone`, anything else but constants.
+
+    With `open_sign` the caller deals with the denominator's sign, and with its zero.
+    """
+    quotients, is_kinked = [], False
+    for leaf, through_kink in _leaves(expression) if reader.takes_helpers else ():
+        if _is_quotient(leaf):
+            quotients.append(leaf.args[1])
+            is_kinked |= through_kink
+        elif alone:
+            return None
+    if not quotients or (below := linear_part(reader, reader.read(quotients[0]))).is_constant:
+        return None
+    first = quotients[0]
+    if alone and any(_multiple(reader, own, first) is None for own in quotients[1:]):
+        return None
+    if open_sign and not is_kinked:
+        return Cleared(_rewritten(reader, expression, first, lambda a: a, first), first)
+    if (below := flat(reader, below)).products or not reader.is_exact(below):
+        return None
+    way, gap = reader.spans.side(below), least_size(reader, below)
+    reader.spans.is_wanting |= not way
+    size = first * way if way else abs(first)
+    if not open_sign and max(reader.spans(below)[0], -reader.spans(below)[1]) < gap:
+        reader.needs.append(Need(gap, operand(reader, size), math.inf))
+
+    def side(a: Any) -> Any:
+        # The jump lies where the denominator cannot be.
+        return a * way if way else pyo.Expr_if(first >= 0, a, -a)
+
+    return Cleared(_rewritten(reader, expression, first, side, size), size)

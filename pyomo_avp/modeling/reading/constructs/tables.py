@@ -1,0 +1,133 @@
+"""Any function of bounded integer expressions, as the table of its values.
+
+A function of a table's value is another table on the same axes, so n·√n + 1 needs only n's.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import Vector
+from ....core.rounding import CANCELLED
+from ..algebra import Sum
+from ..axes import MOST_CELLS, Axis, Table, on_grid
+from ..polynomials import factor_of
+from ..reader import Reader
+from ..refusals import brief
+from ..spans import NeedsBounds
+from ..walking import READING_ERRORS
+from .domains import is_tabled
+
+_LONGEST_PRODUCT = 256  # values, beyond which digits are the better way
+
+
+class _NotDiscrete(Exception):
+    """An argument can take more than a list of values."""
+
+
+def _aligned(tables: Sequence[Table], node: Any) -> tuple[tuple[Axis, ...], list[Vector]]:
+    """All their axes, and each one's values over those."""
+    axes = tuple(dict.fromkeys(axis for table in tables for axis in table.axes))
+    if (size := math.prod(axis.levels.size for axis in axes)) > MOST_CELLS:
+        raise NeedsBounds(
+            f"{brief(node)} would need a table of {size:,} values, which is too long: the most is "
+            f"{MOST_CELLS:,}. Bound its integers more closely"
+        )
+    arrays = []
+    for table in tables:
+        order = np.argsort([axes.index(axis) for axis in table.axes]).tolist()
+        shape = [axis.levels.size if axis in table.axes else 1 for axis in axes]
+        arrays.append(table.values.transpose(order).reshape(shape))
+    return axes, arrays
+
+
+def table_of(reader: Reader, expression: Sum, node: Any) -> Table:
+    """Raises `_NotDiscrete` unless the expression takes few values."""
+    tables, rest = reader.axes.tables, Sum()
+    parts = [Table((), np.array(expression.constant))]
+    for key, slope in expression.linear.items():
+        if is_tabled(reader, key):
+            reader.helpers.spent.add(key)
+            parts.append(Table(tables[key].axes, slope * tables[key].values))
+        else:
+            rest.linear[key] = slope
+    grid = on_grid(reader, rest)
+    pieces = [grid] if grid else [(Sum({key: 1.0}), a) for key, a in rest.linear.items()]
+    if not all(reader.is_whole(whole) for whole, _ in pieces):
+        raise _NotDiscrete
+    for keys, slope in (expression.products or {}).items():
+        axes, both = _aligned([table_of(reader, factor_of(reader, k), node) for k in keys], node)
+        parts.append(Table(axes, slope * both[0] * both[1]))
+    for whole, step in pieces:
+        axis = reader.axes.total(reader.part_of(whole), node)
+        parts.append(Table((axis,), float(step) * axis.levels))
+    axes, arrays = _aligned(parts, node)
+    values, size = sum(arrays, np.zeros(())), sum(map(np.abs, arrays), np.zeros(()))
+    return Table(axes, np.where(np.abs(values) <= CANCELLED * size + expression.error, 0, values))
+
+
+def _value(function: Callable[[Any], Any], arguments: Sequence[float]) -> float:
+    """NaN where it has none. On paper, acos(0.1 * 3 + 0.7) has one."""
+    for own in (arguments, (float(f"{argument:.14g}") for argument in arguments)):
+        with suppress(*READING_ERRORS):
+            if math.isfinite(sum(own := list(own))) and math.isfinite(found := function(own)):
+                return float(found)
+    return math.nan
+
+
+def _applied(function: Callable[[Any], Any], tables: Sequence[Table], node: Any) -> Table:
+    axes, arrays = _aligned(tables, node)
+    cells = zip(*(own.ravel().tolist() for own in np.broadcast_arrays(*arrays)), strict=True)
+    values = np.array([_value(function, cell) for cell in cells])
+    return Table(axes, values.reshape([axis.levels.size for axis in axes]))
+
+
+def tabulated(
+    reader: Reader,
+    node: Any,
+    arguments: Sequence[Sum],
+    function: Callable[[Any], Any] | None = None,
+    most_axes: float = math.inf,
+) -> Sum | None:
+    """The node's own operation on these arguments, or that function; None unless they are discrete.
+
+    With `most_axes` there is another way, so a table that is too long is no fault.
+    """
+    if not reader.takes_helpers or reader.is_parametric(node):
+        return None
+    try:
+        tables = [table_of(reader, argument, node) for argument in arguments]
+        if len({axis for table in tables for axis in table.axes}) > most_axes:
+            return None
+        table = _applied(function or node._apply_operation, tables, node)
+    except _NotDiscrete:
+        return None
+    except NeedsBounds:
+        if most_axes == math.inf:
+            raise
+        return None
+    return reader.helpers.result(node, reader.axes.value_of(table, node))
+
+
+def is_discrete(reader: Reader, expression: Sum, node: Any) -> bool:
+    with suppress(_NotDiscrete):
+        return reader.takes_helpers and bool(table_of(reader, expression, node).axes)
+    return False
+
+
+def short_table(reader: Reader, expression: Sum, node: Any, longest: int) -> Table | None:
+    """Its table, if it is a function of one expression that takes so few values."""
+    with suppress(_NotDiscrete, NeedsBounds):
+        table = table_of(reader, expression, node)
+        return table if len(table.axes) <= 1 and table.values.size <= longest else None
+    return None
+
+
+def short_product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | None:
+    a, b = (short_table(reader, factor, node, _LONGEST_PRODUCT) for factor in (first, second))
+    if a is None or b is None or a.axes != b.axes:
+        return None
+    return reader.axes.value_of(Table(a.axes, a.values * b.values), node).read

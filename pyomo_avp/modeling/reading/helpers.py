@@ -1,0 +1,143 @@
+"""Variables that the model lacks, and what defines them. A transformation writes these out.
+
+A value that is defined `later` gets only the rows that the model's pushes call for. So `ceil(e)`,
+pushed down, is an integer above e, and nothing more.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ...forms.program import Kind
+from .algebra import Sum
+from .polynomials import switched
+from .program_builder import Filler, Refill
+from .pushes import BOTH, DOWN, UP, Pushes
+from .values import Value, combined
+
+if TYPE_CHECKING:
+    from .reader import Reader
+
+Definition = Callable[[bool, bool], None]  # takes whether the value is pushed down, and up
+
+
+@dataclass(frozen=True, eq=False)
+class Need:
+    """lower <= value <= upper must hold wherever a node is evaluated, as its domain demands."""
+
+    lower: float
+    value: Value
+    upper: float
+    branches: tuple[tuple[Any, bool], ...] = ()  # only where each condition has this truth
+
+    def within(self, condition: Any, truth: bool) -> "Need":
+        return replace(self, branches=(*self.branches, (condition, truth)))
+
+
+def key_of(helper: Value) -> int:
+    (key,) = helper.read.linear
+    return key
+
+
+class Helpers:
+    def __init__(self, reader: "Reader") -> None:
+        self._reader = reader
+        self._later: list[tuple[int, Any, Any, Definition]] = []
+        self.spent: set[int] = set()  # the keys of values that another construct has looked into
+        self.count, self.follows_pushes = 0, False
+
+    def new(
+        self,
+        node: Any,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+        *,
+        integer: bool = False,
+        whole: bool = False,
+    ) -> Value:
+        """One that is `whole` takes whole values once it is exact, and needs no branching."""
+        self.count += 1
+        key = self._reader.add_hidden(node, lower + 0.0, upper + 0.0, integer)
+        self._reader.whole[key] = integer or whole
+        return Value(Sum({key: 1.0}))
+
+    def binaries(self, node: Any, count: int) -> list[Value]:
+        return [self.new(node, 0, 1, integer=True) for _ in range(count)]
+
+    def fill(
+        self,
+        helpers: Sequence[Value],
+        arguments: Sequence[Value],
+        values: Callable[[list[float]], Sequence[float]],
+        refill: Refill = Refill.NEVER,
+    ) -> None:
+        """How they follow from the arguments, at a point of the model's own variables."""
+        keys, sums = [*map(key_of, helpers)], [argument.read for argument in arguments]
+        self._reader.fillers.append(Filler(keys, sums, values, refill))
+
+    def require(self, lower: float, value: Value, upper: float) -> None:
+        """Everywhere, even while a disjunct is being read."""
+        with self._reader.within(None):
+            self._reader.add_row(lower, value.read, upper)
+
+    def require_if(self, switch: Value, lower: float, value: Value, upper: float) -> None:
+        """Where a switch is one. That is a binary, or one less a binary."""
+        with self._reader.within(None):
+            choice = self._reader.add_choice(2)
+        choice.require(0, -math.inf, switch.read, 0)
+        choice.require(1, 1, switch.read, math.inf)
+        choice.require(1, lower, value.read, upper)
+
+    def times(self, binary: Value, value: Value) -> Value:
+        return Value(switched(self._reader, key_of(binary), value.read))
+
+    def scaled(self, value: Value, parameter: Value) -> Value:
+        written = None if value.written is None else parameter.written * value.written
+        return Value(value.read.times(parameter.read.constant), written)
+
+    def hinge(self, value: Value, node: Any) -> Value:
+        """max(value, 0)"""
+        return Value(self._reader.add_term(Kind.MAX, [value.read, Sum()], node, object()))
+
+    def result(self, node: Any, value: Value) -> Sum:
+        """What a construct's reader returns."""
+        return value.read
+
+    def later(self, value: Value, node: Any, define: Definition) -> None:
+        self._later.append((key_of(value), node, self._reader.component, define))
+
+    def close(self) -> None:
+        """From the outside in: the rows of one value push those in its arguments."""
+        if not self._later:
+            return
+        reader, pushes = self._reader, Pushes(self._reader)
+        for expression, ways in reader.aims():
+            pushes.push(expression, ways)
+        pushes.push(Sum(dict.fromkeys(reader.pinned, 1.0)), BOTH)
+        pushes.of_rows(row for guard in reader.guards.all for row in guard.rows)
+        self.follows_pushes = True
+        while self._later:
+            pushes.catch_up()
+            key, node, reader.component, define = self._later.pop()
+            if ways := pushes.of.get(key) or self._if_unused(key):
+                self._define(node, define, bool(ways & DOWN), bool(ways & UP))
+        reader.needs.clear()  # they were met when the arguments were first read
+
+    def _if_unused(self, key: int) -> int:
+        self._reader.unused.add(key)
+        return 0
+
+    def _define(self, node: Any, define: Definition, down: bool, up: bool) -> None:
+        with self._reader.within(None):
+            define(down, up)
+
+    def meet(self, need: Need, switches: list[Value], node: Any) -> None:
+        """It must hold where all the switches are one."""
+        if not switches:
+            self.require(need.lower, need.value, need.upper)
+            return
+        (in_use,) = self.binaries(node, 1)
+        self.fill([in_use], switches, lambda at: [float(min(at) > 0.5)])
+        self.require(1 - len(switches), in_use - combined(switches), math.inf)
+        self.require_if(in_use, need.lower, need.value, need.upper)

@@ -1,0 +1,139 @@
+"""Products of two linear expressions.
+
+A product keeps its factors as terms. Multiplied out, (x − 1e9)² would lose every digit near its
+minimum. Where a product must be linear, a switch in it makes it so: z·e is e or zero.
+"""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from ...forms.program import Kind
+from ...forms.quadratic.basis import ONE, in_common_basis
+from .algebra import Sum, multiplied_out, total
+from .program_builder import ProgramBuilder
+
+_FAR = 1e4
+
+
+def _factor(reader: ProgramBuilder, expression: Sum, node: Any) -> Sum:
+    if len(expression.linear) == 1 and not expression.constant:
+        return expression
+    signature, lead = expression.signature()
+    return reader.add_term(Kind.FACTOR, [expression], node, signature, lead)
+
+
+def factor_of(reader: ProgramBuilder, key: int) -> Sum:
+    term = reader.terms.get(key)
+    return term.arguments[0] if term and term.kind is Kind.FACTOR else Sum({key: 1.0})
+
+
+def multiplied(reader: ProgramBuilder, first: Sum, second: Sum, node: Any) -> Sum:
+    for scale, other in ((first, second), (second, first)):
+        if scale.is_constant:
+            return other.times(scale.as_factor)
+    if first.constant or second.constant or min(len(first.linear), len(second.linear)) > 1:
+        first, second = _factor(reader, first, node), _factor(reader, second, node)
+    result = multiplied_out(first, second)
+    for keys in result.products or ():
+        reader.product_nodes.setdefault(keys, node)
+    return result
+
+
+def rebased(reader: ProgramBuilder, expression: Sum) -> Sum:
+    """The same polynomial in independent factors, so that what cancels does.
+
+    Its linear part may hold factors too. `with_plain_factors` puts them back.
+    """
+    weights = defaultdict[int, float](float)
+    for keys, value in (expression.products or {}).items():
+        for key in keys:
+            weights[key] = max(weights[key], abs(value))
+    factors = {key: factor_of(reader, key) for key in weights}
+    meanings = in_common_basis(
+        (
+            weights[key] * sum(a * a for a in own.linear.values()),
+            key,
+            own.linear | {ONE: own.constant},
+        )
+        for key, own in factors.items()
+    )
+    sums = {key: Sum(own, own.pop(ONE, 0.0)) for key, own in meanings.items()}
+    result = Sum(constant=expression.constant, error=expression.error)
+    for key, value in expression.linear.items():
+        result.add(sums.get(key) or Sum({key: 1.0}), value)
+    for keys, value in (expression.products or {}).items():
+        parts = multiplied_out(*(sums.get(key) or Sum({key: 1.0}) for key in keys))
+        result.add(parts, value)
+        for pair in parts.products or ():
+            reader.product_nodes.setdefault(pair, reader.product_nodes[keys])
+    return result.tidied()
+
+
+def with_plain_factors(reader: ProgramBuilder, expression: Sum) -> Sum:
+    """Its linear part, with each factor's own expression in place of it."""
+    result = Sum(constant=expression.constant, error=expression.error)
+    for key, value in expression.linear.items():
+        result.add(factor_of(reader, key), value)
+    return result.tidied()
+
+
+def switched(reader: ProgramBuilder, switch: int, expression: Sum) -> Sum:
+    """A switch times a linear expression, as a term that selects."""
+    term, node = reader.terms.get(switch), reader.origins[switch]
+    own = expression.linear.get(switch, 0.0) if term is None else 0.0  # z·z is z
+    rest = expression.minus(Sum({switch: own})) if own else expression
+    # Without the constant, more products share a term. But z·t − T·z would cancel.
+    if rest.is_constant or abs(rest.constant) <= _FAR * max(map(abs, rest.linear.values())):
+        own, rest = own + rest.constant, Sum(rest.linear, error=rest.error)
+    if rest.is_constant:
+        return Sum({switch: own}, error=rest.error)
+    if term is None:
+        arguments, gap = [Sum({switch: 1.0}, -1.0), rest, Sum()], 1.0
+    else:
+        gap, arguments = (
+            term.gap,
+            [term.arguments[0]]
+            + [
+                total(
+                    [rest.times(branch.constant)]
+                    + [switched(reader, key, rest.times(a)) for key, a in branch.linear.items()]
+                )
+                for branch in term.arguments[1:]
+            ],
+        )
+    signature, lead = rest.signature()
+    selected = reader.add_term(Kind.SELECT, arguments, node, (switch, signature), lead, gap=gap)
+    return total([Sum({switch: own}), selected])
+
+
+def _split(reader: ProgramBuilder, factor: Sum) -> tuple[dict[int, float], Sum]:
+    """Its switches, and the rest."""
+    switches = {key: a for key, a in factor.linear.items() if reader.is_switch(key)}
+    rest = {key: a for key, a in factor.linear.items() if key not in switches}
+    return switches, Sum(rest, factor.constant, None, factor.error)
+
+
+def linear_part(reader: ProgramBuilder, expression: Sum) -> Sum:
+    """With each product that has a switch in it made a term. Any other stays, unless all cancel."""
+    if not expression.products:
+        return expression
+    result, partners = expression.linear_terms(), defaultdict[int, Sum](Sum)
+    for keys, value in expression.products.items():
+        first, second = (factor_of(reader, key) for key in keys)
+        (own, rest), (others, other_rest) = _split(reader, first), _split(reader, second)
+        for switches, partner in ((own, second), (others, rest)):
+            for switch, slope in switches.items():
+                partners[switch].add(partner, slope * value)
+        if own or others:
+            result.add(multiplied(reader, rest, other_rest, reader.product_nodes[keys]), value)
+        else:
+            result.add_product(*keys, value)
+    for switch, partner in partners.items():
+        result.add(switched(reader, switch, partner.tidied()))
+    signs = {
+        (j == k) * math.copysign(1, v) for (j, k), v in (result.tidied().products or {}).items()
+    }
+    if signs and signs not in ({1}, {-1}) and not (other := rebased(reader, result)).products:
+        return with_plain_factors(reader, other)
+    return result

@@ -24,6 +24,11 @@ _ANY_GAP = 1e30
 _CLEAR_OF_ZERO = 1.0, 1e-2, 1e-4  # denominators at which a point by its gap may have a twin
 _MOST_SOLVES = 100
 _LIMITS = Reason.TIME_LIMIT, Reason.NODE_LIMIT, Reason.INTERRUPTED
+_NEAR_ZERO = (
+    "The ratio improves as its denominator nears zero, and this point is at strict_gap from there. "
+    "Keep the denominator from zero by a row."
+)
+_NOT_ATTAINED = "The ratio nears its bound along a ray, and never reaches it. Bound the variables."
 
 
 @dataclass(frozen=True)
@@ -174,11 +179,13 @@ class _Search:
             else:
                 return
 
-    def clear_of_zero(self, side: _Side) -> bool:
-        """Whether the best ratio owes nothing to `strict_gap`, here or at a point as good."""
+    def is_at_gap(self, side: _Side) -> bool:
         assert self.best is not None
-        if self._ratio.is_whole or not side.needs_row or abs(self.best.below) > 2 * side.least:
-            return True
+        is_near = abs(self.best.below) <= 2 * side.least
+        return is_near and side.needs_row and not self._ratio.is_whole
+
+    def leave_gap(self, side: _Side) -> bool:
+        """Returns whether a point as good as the best lies well clear of b = 0."""
         for least in (size for size in _CLEAR_OF_ZERO if size > 2 * side.least):
             if self.is_stopped:
                 break
@@ -195,20 +202,22 @@ def _verdict(search: _Search, sides: list[_Side]) -> tuple[Status, Reason, float
         return Status.UNBOUNDED, Reason.PROVED, -math.inf, ""
     if best is None and bound == math.inf:
         return Status.INFEASIBLE, Reason.PROVED, bound, ""
-    if best is not None and search.value - bound <= search.gap:
-        if search.clear_of_zero(next(side for side in sides if side.sign * best.below > 0)):
+    if best is not None:
+        side = next((side for side in sides if side.sign * best.below > 0), None)
+        is_closed = search.value - bound <= search.gap
+        if (
+            side is not None
+            and search.is_at_gap(side)
+            and not (is_closed and search.leave_gap(side))
+        ):
+            if not search.is_stopped:
+                return Status.FEASIBLE, Reason.NO_CERTIFICATE, -math.inf, _NEAR_ZERO
+            bound = -math.inf
+        elif is_closed:
             return Status.OPTIMAL, Reason.PROVED, min(bound, search.value), ""
-        if not search.is_stopped:
-            advice = (
-                "The ratio improves as its denominator nears zero, and this point is at "
-                "strict_gap from there. Keep the denominator from zero by a row."
-            )
-            return Status.FEASIBLE, Reason.NO_CERTIFICATE, -math.inf, advice
-        bound = -math.inf
     status = Status.UNKNOWN if best is None else Status.FEASIBLE
     if search.limit - bound <= search.gap:
-        advice = "The ratio nears its bound along a ray, and never reaches it. Bound the variables."
-        return status, Reason.NO_CERTIFICATE, bound, advice
+        return status, Reason.NO_CERTIFICATE, bound, _NOT_ATTAINED
     return status, search.reason, bound, search.message
 
 

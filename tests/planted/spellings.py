@@ -35,9 +35,12 @@ _FUNCTIONS = (
 
 
 class PlantedSpellings(Planted):
-    def __init__(self, seed, size=None, *, terms=TERMS, statements=LINEAR, ratios=0.15, **kinds):
+    def __init__(
+        self, seed, size=None, *, terms=TERMS, statements=LINEAR, ratios=0.15, without=(), **kinds
+    ):
         self._counts, self._ratios = [], ratios
         terms, statements = terms + SPELLINGS, statements + STATEMENTS
+        terms = tuple(name for name in terms if name not in without)
         super().__init__(seed, size, terms=terms, statements=statements, **kinds)
 
     def _add_bounded_variable(self, whole):
@@ -60,12 +63,13 @@ class PlantedSpellings(Planted):
         x = self.new_variable(value, members[0], members[-1])
         x.written.domain = self.attach(domain)
         self.variables.append((x, Fraction(1), 0))
-        allowed = 1e-6 * (kind == "gap")
-        self._check(
-            self.model,
-            lambda: all(x.written.value + d not in domain for d in (0, allowed, -allowed)),
-            0,
-        )
+        moves = (0, 1e-6, -1e-6) if kind == "gap" else (0,)
+
+        def miss():
+            found = x.written.value
+            return found is not None and all(found + move not in domain for move in moves)
+
+        return self._check(self.model, miss, 0)
 
     def count(self):
         """A small integer, in a bounded range: by its own bounds, or by rows."""

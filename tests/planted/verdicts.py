@@ -37,7 +37,7 @@ def assert_holds(case, label, tolerance=1e-6):
             assert (lower is None or lower - room <= value) and (
                 upper is None or value <= upper + room
             )
-            assert variable.is_continuous() or value % 1 == 0, label
+            assert not variable.is_integer() or value % 1 == 0, label
 
 
 def witness_of(case):

@@ -13,7 +13,7 @@ from ...forms.program import Kind
 from .algebra import Sum
 from .polynomials import switched
 from .program_builder import Filler, Refill
-from .pushes import BOTH, DOWN, UP, Pushes
+from .pushes import BOTH, DOWN, SEEN, UP, Pushes
 from .values import Value, combined
 
 if TYPE_CHECKING:
@@ -114,13 +114,16 @@ class Helpers:
         reader, pushes = self._reader, Pushes(self._reader)
         for expression, ways in reader.aims():
             pushes.push(expression, ways)
+        for divisor in reader.row_divisors.values():
+            pushes.push(divisor, SEEN)
         pushes.push(Sum(dict.fromkeys(reader.pinned, 1.0)), BOTH)
         pushes.of_rows(row for guard in reader.guards.all for row in guard.rows)
         self.follows_pushes = True
         while self._later:
             pushes.catch_up()
             key, node, reader.component, define = self._later.pop()
-            if ways := pushes.of.get(key) or self._if_unused(key):
+            ways = pushes.of.get(key) or self._if_unused(key)
+            if ways := BOTH if ways == SEEN else ways:
                 self._define(node, define, bool(ways & DOWN), bool(ways & UP))
         reader.needs.clear()  # they were met when the arguments were first read
 

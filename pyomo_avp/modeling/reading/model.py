@@ -31,6 +31,7 @@ from .spans import Span
 from .table import NODES, close_helpers, read_components
 from .walking import Values, is_whole_domain, variables_in
 
+_ROOM = 1e-4
 _MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
 
 
@@ -156,7 +157,7 @@ def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
 def _assembled(reader: Reader) -> tuple[Program, Indices, list[Any]]:
     """Also each key's column, and the model's own variables."""
     strict, given = not reader.symbolic, reader.settings.bounds
-    costs = [cost for cost, _ in reader.aims()]
+    costs = [*(cost for cost, _ in reader.aims()), *reader.row_divisors.values()]
     terms = terms_in_use(reader, costs) if strict else list(reader.terms.values())
     keys = [key for key in reader.keys.values() if key not in reader.hidden]
     variables = [reader.origins[key] for key in keys]
@@ -218,10 +219,17 @@ def finish(reader: Reader) -> ModelProgram:
 
 
 def implied_bounds(read: ModelProgram) -> dict[int, Span]:
-    """By the id of each variable whose bounds the rows tighten."""
+    """By the id of each variable whose bounds the rows tighten.
+
+    Those of a continuous one have some room, so that they never take a row's multiplier.
+    """
     own, implied = read.program, with_implied_bounds(read.program)
     closer = np.flatnonzero((implied.lower > own.lower) | (implied.upper < own.upper)).tolist()
-    ends = np.array([implied.lower, implied.upper]).T.tolist()
+    lower, upper = (
+        np.where(own.integer, end, end + way * _ROOM * (1 + np.abs(end)))
+        for way, end in ((-1, implied.lower), (1, implied.upper))
+    )
+    ends = np.array([np.fmax(lower, own.lower), np.fmin(upper, own.upper)]).T.tolist()
     return {id(read.variables[j]): tuple(ends[j]) for j in closer if j < len(read.variables)}
 
 

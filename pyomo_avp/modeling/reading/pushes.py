@@ -11,7 +11,8 @@ from .algebra import Sum
 from .program_builder import ProgramBuilder
 
 DOWN, UP, BOTH = 1, 2, 3  # something gains when it is lower, higher, or either
-_TURNED = {0: 0, DOWN: UP, UP: DOWN, BOTH: BOTH}
+SEEN = 4  # it stands in the program, even if nothing pushes it
+_TURNED = [ways & SEEN | DOWN * bool(ways & UP) | UP * bool(ways & DOWN) for ways in range(8)]
 
 
 class Pushes:
@@ -35,7 +36,7 @@ class Pushes:
 
     def of_rows(self, rows: Iterable[tuple[float, Sum, float]]) -> None:
         for lower, body, upper in rows:
-            self.push(body, DOWN * (upper < math.inf) | UP * (lower > -math.inf))
+            self.push(body, SEEN | DOWN * (upper < math.inf) | UP * (lower > -math.inf))
 
     def catch_up(self) -> None:
         """With the rows and the choices that have been added since the last call."""

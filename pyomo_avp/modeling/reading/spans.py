@@ -21,12 +21,14 @@ class Spans:
     def __init__(self, builder: ProgramBuilder) -> None:
         self._builder, self._of_key = builder, dict[int, Span]()
         self.given: dict[int, Span] = {}  # by the id of a variable: bounds in place of its own
+        self.relied_on: dict[int, Span] = {}  # those of them that have been used, by key
         self.is_wanting = False  # whether the bounds that the rows imply would help
 
     def _of_variable(self, key: int) -> Span:
         builder = self._builder
         if key in builder.hidden or (given := self.given.get(id(builder.origins[key]))) is None:
             return builder.bounds_of(key)
+        self.relied_on[key] = given
         if builder.is_whole(Sum({key: 1.0})):
             return float(whole_above(given[0])), float(whole_below(given[1]))
         return given

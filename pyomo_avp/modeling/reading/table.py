@@ -17,6 +17,7 @@ from pyomo.mpec import Complementarity
 from ...core.errors import ModelError
 from ...core.garbage import paused_collector
 from .. import nodes
+from .algebra import Sum
 from .constructs import (
     complementarity,
     conditions,
@@ -77,6 +78,10 @@ def close_helpers(reader: Reader) -> None:
         try:
             domains.close_domains(reader)
             reader.helpers.close()
+            # The rows that implied a bound may be read otherwise now, because of that bound.
+            for key, (lower, upper) in list(reader.spans.relied_on.items()):
+                if id(reader.origins[key]) in reader.settings.implied:
+                    reader.helpers.require(lower, reader.part_of(Sum({key: 1.0})), upper)
         except ModelError:
             raise
         except READING_ERRORS as cause:

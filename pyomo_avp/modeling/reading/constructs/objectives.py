@@ -29,7 +29,11 @@ def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
         cost.error,
     )
     keys = {key for pair in others.products or () for key in pair}
-    if not any(is_discrete_key(reader, k) for key in keys for k in factor_of(reader, key).linear):
+    if not any(
+        reader.is_switch(k) or is_discrete_key(reader, k)
+        for key in keys
+        for k in factor_of(reader, key).linear
+    ):
         return cost
     count = len(reader.origins)
     hessian = hessian_of(rebased(reader, cost), np.arange(count), count)

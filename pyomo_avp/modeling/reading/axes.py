@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 MOST_CELLS = 10_000
 _MOST_DIGITS = 30
 _LARGEST_DENOMINATOR = 10_000
-_FEW_VALUES = 3  # whose own binaries are no more than their digits would be
 _LONG_CURVE = 8  # cells, from which a convex table is better without binaries
 Cell = tuple[int, ...]
 
@@ -74,6 +73,16 @@ class Table:
         return [*map(tuple, np.argwhere(~np.isnan(self.values)).tolist())]
 
 
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """offset + Σ weight · switch"""
+
+    offset: float
+    weights: Sequence[float]
+    switches: list[Value]
+    is_one_hot: bool  # whether just one of the switches is on
+
+
 def _nearest(levels: Vector, at: float) -> int:
     return int(np.abs(levels - at).argmin())
 
@@ -92,7 +101,7 @@ class Axes:
     def __init__(self, reader: "Reader") -> None:
         self._reader, self._axes = reader, dict[Any, Axis]()
         self._cells: dict[Any, tuple[list[Value], list[Need]]] = {}
-        self._digits: dict[Any, list[tuple[Any, Value]]] = {}
+        self._digits: dict[Any, Expansion] = {}
         self.tables: dict[int, Table] = {}  # by the key of the helper or variable with its value
 
     def ends(self, index: Value, node: Any, most: int) -> tuple[int, int]:
@@ -232,26 +241,34 @@ class Axes:
         slopes = np.diff(table.values) / np.diff(axis.levels) if is_curve else np.zeros(1)
         way = 1.0 if slopes[-1] >= slopes[0] else -1.0
         if axis.picks or not is_curve or (up if way > 0 else down):
-            helpers.require(0, value - self._weighted(table), 0)
+            if not helpers.inline(value, weighted := self._weighted(table)):
+                helpers.require(0, value - weighted, 0)
             return
         points = pairwise(zip(axis.levels.tolist(), table.values.tolist(), strict=True))
         for ((level, height), _), slope in zip(points, slopes.tolist(), strict=True):
             helpers.require(0, (value - height - (axis.index - level) * slope) * way, math.inf)
 
-    def switches(self, value: Value, node: Any) -> list[tuple[Any, Value | None]]:
-        """A whole expression or a table's value, as Σ weight · switch. None stands for one."""
+    def expansion(self, value: Value, node: Any) -> Expansion:
+        """Of a whole expression, or of a table's value."""
         reader, read = self._reader, value.read
         if len(read.linear) == 1 and (table := self.tables.get(key := key_of(value))) is not None:
             reader.helpers.spent.add(key)
-            least, slope = float(np.nanmin(table.values)), read.linear[key]
-            weights = [slope * (float(table.values[cell]) - least) for cell in table.defined]
-            pairs = zip(weights, self.cells(table)[0], strict=True)
-            return [(read.constant + slope * least, None), *(pair for pair in pairs if pair[0])]
+            values, least = table.values, float(np.nanmin(table.values))
+            switches = self.picks(table.axes[0]) if values.ndim == 1 else self.cells(table)[0]
+            values = (
+                np.nan_to_num(values - least)
+                if values.ndim == 1
+                else values[~np.isnan(values)] - least
+            )
+            slope = read.linear[key]
+            return Expansion(
+                read.constant + slope * least, (slope * values).tolist(), switches, True
+            )
         least, most = self.ends(value, node, 2**_MOST_DIGITS)
-        if most - least < MOST_CELLS:
-            axis = self.total(value, node)
-            if axis.picks or axis.levels.size <= _FEW_VALUES:
-                return [(least, None), *list(enumerate(self.picks(axis)))[1:]]
+        if most == least:
+            return Expansion(least, [], [], False)
+        if most - least < MOST_CELLS and self.total(value, node).picks:
+            return Expansion(least, [*range(most - least + 1)], self.total(value, node).picks, True)
         if (name := (frozenset(read.linear.items()), read.constant)) not in self._digits:
             digits = reader.helpers.binaries(node, (most - least).bit_length())
             powers = [2**place for place in range(len(digits))]
@@ -259,5 +276,5 @@ class Axes:
                 digits, [value], lambda at: [(at[0] - least + 0.5) // own % 2 for own in powers]
             )
             reader.helpers.require(0, value - least - combined(digits, powers), 0)
-            self._digits[name] = list(zip(powers, digits, strict=True))
-        return [(least, None), *self._digits[name]]
+            self._digits[name] = Expansion(least, powers, digits, False)
+        return self._digits[name]

@@ -9,16 +9,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ...core.rounding import ROUNDING, without_dust
 from ...forms.program import Kind
 from .algebra import Sum
 from .polynomials import switched
 from .program_builder import Filler, Refill
-from .pushes import BOTH, DOWN, SEEN, UP, Pushes
+from .pushes import BOTH, DOWN, INSIDE, SEEN, UP, Pushes
 from .values import Value, combined
 
 if TYPE_CHECKING:
     from .reader import Reader
 
+_MODEST = 1e4  # times a solver's integrality tolerance, this stays within what a check sees
 Definition = Callable[[bool, bool], None]  # takes whether the value is pushed down, and up
 
 
@@ -45,6 +49,9 @@ class Helpers:
         self._reader = reader
         self._later: list[tuple[int, Any, Any, Definition]] = []
         self.spent: set[int] = set()  # the keys of values that another construct has looked into
+        self._pushes: dict[int, int] = {}
+        self._inlined: dict[int, Sum] = {}
+        self._pending: list[tuple[Sum, int]] = []  # what now takes an inlined helper's pushes
         self.count, self.follows_pushes = 0, False
 
     def new(
@@ -61,6 +68,11 @@ class Helpers:
         key = self._reader.add_hidden(node, lower + 0.0, upper + 0.0, integer)
         self._reader.whole[key] = integer or whole
         return Value(Sum({key: 1.0}))
+
+    def bound(self, helper: Value) -> None:
+        """One whose range was left for `Spans` to find, should anything ask."""
+        key, reader = key_of(helper), self._reader
+        reader.hidden[key] = (*reader.spans(helper.read), reader.hidden[key][2])
 
     def binaries(self, node: Any, count: int) -> list[Value]:
         return [self.new(node, 0, 1, integer=True) for _ in range(count)]
@@ -89,12 +101,47 @@ class Helpers:
         choice.require(1, 1, switch.read, math.inf)
         choice.require(1, lower, value.read, upper)
 
-    def times(self, binary: Value, value: Value) -> Value:
-        return Value(switched(self._reader, key_of(binary), value.read))
+    def modest_range(self, value: Value) -> tuple[Value, Value] | None:
+        """Its ends, if they are near enough to zero to stand in a row with a binary."""
+        spans = self._reader.spans
+        ends, error = without_dust(np.array(spans(value.read))).tolist(), spans.error(value.read)
+        if not max(*map(abs, ends), error / ROUNDING) <= _MODEST:
+            spans.is_wanting = True
+            return None
+        return Value(Sum(constant=ends[0], error=error / 100)), Value(
+            Sum(constant=ends[1], error=error / 100)
+        )
+
+    def new_product(self, switch: Value, value: Value, node: Any) -> Value:
+        """A helper for it. The caller adds the rows."""
+        spans, whole = self._reader.spans, self._reader.is_whole(value.read)
+        (least, most), side = spans.outer(value.read), spans.side(value.read)
+        part = self.new(
+            node, 0 if side > 0 else min(least, 0), 0 if side < 0 else max(most, 0), whole=whole
+        )
+        self.fill([part], [switch, value], lambda at: [round(at[0]) * at[1]], Refill.ALWAYS)
+        return part
+
+    def times(self, switch: Value, value: Value, node: Any) -> Value:
+        """By McCormick's rows, which are exact for a switch. Without a range, by a choice."""
+        if (ends := self.modest_range(value)) is None:
+            return Value(switched(self._reader, key_of(switch), value.read))
+        part = self.new_product(switch, value, node)
+
+        def define(down: bool, up: bool) -> None:
+            for way, (near, far) in [(1.0, ends)] * down + [(-1.0, ends[::-1])] * up:
+                if near.read.constant:
+                    self.require(0, (part - self.scaled(switch, near)) * way, math.inf)
+                self.require(0, (part - value + self.scaled(1 - switch, far)) * way, math.inf)
+
+        self.later(part, node, define)
+        return part
 
     def scaled(self, value: Value, parameter: Value) -> Value:
         written = None if value.written is None else parameter.written * value.written
-        return Value(value.read.times(parameter.read.constant), written)
+        read = value.read.times(parameter.read.constant)
+        read.error += parameter.read.error
+        return Value(read, written)
 
     def hinge(self, value: Value, node: Any) -> Value:
         """max(value, 0)"""
@@ -116,16 +163,52 @@ class Helpers:
             pushes.push(expression, ways)
         for divisor in reader.row_divisors.values():
             pushes.push(divisor, SEEN)
-        pushes.push(Sum(dict.fromkeys(reader.pinned, 1.0)), BOTH)
-        pushes.of_rows(row for guard in reader.guards.all for row in guard.rows)
-        self.follows_pushes = True
+        pushes.push(Sum(dict.fromkeys(reader.pinned, 1.0)), BOTH | INSIDE)
+        pushes.of_rows((row for guard in reader.guards.all for row in guard.rows), INSIDE)
+        self.follows_pushes, self._pushes = True, pushes.of
         while self._later:
             pushes.catch_up()
+            while self._pending:
+                pushes.push(*self._pending.pop())
             key, node, reader.component, define = self._later.pop()
-            ways = pushes.of.get(key) or self._if_unused(key)
-            if ways := BOTH if ways == SEEN else ways:
+            if ways := pushes.of.get(key) or self._if_unused(key):
+                ways = ways & BOTH or BOTH
                 self._define(node, define, bool(ways & DOWN), bool(ways & UP))
         reader.needs.clear()  # they were met when the arguments were first read
+        if self._inlined:
+            self._put_inline()
+
+    def inline(self, helper: Value, value: Value) -> bool:
+        """Put this in its place, if only rows and the objective hold it. That saves a row."""
+        if self._pushes.get(key := key_of(helper), 0) & INSIDE:
+            return False
+        self._inlined[key] = value.read
+        self._reader.unused.add(key)
+        self._pending.append((value.read, self._pushes[key]))
+        return True
+
+    def _put_inline(self) -> None:
+        reader, inlined = self._reader, self._inlined
+
+        def replaced(expression: Sum) -> Sum:
+            if inlined.keys().isdisjoint(expression.linear):
+                return expression
+            result = expression.times(1.0)
+            for key in [key for key in expression.linear if key in inlined]:
+                result.add(inlined[key], result.linear.pop(key))
+            return result.tidied()
+
+        reader.cost, reader.divisor = (
+            replaced(reader.cost),
+            reader.divisor and replaced(reader.divisor),
+        )
+        reader.rows = [*map(replaced, reader.rows)]
+        reader.observed = [replace(seen, value=replaced(seen.value)) for seen in reader.observed]
+        reader.fillers = [
+            replace(own, arguments=[*map(replaced, own.arguments)]) for own in reader.fillers
+        ]
+        for sums in (reader.row_divisors, reader.row_factors):
+            sums.update({row: replaced(own) for row, own in sums.items()})
 
     def _if_unused(self, key: int) -> int:
         self._reader.unused.add(key)

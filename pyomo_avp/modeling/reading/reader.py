@@ -124,6 +124,7 @@ class Reader(ProgramBuilder):
         self.divisor: Sum | None = None  # of the cost, if the objective is a ratio
         self.divisor_written: tuple[Any, Any] | None = None  # with the numerator before it
         self.listed_variables: list[Any] = []  # whose domains the helpers enforce
+        self.shares: dict[Any, list[Value]] = {}  # the products of some switches with one value
         self.grouped_keys: dict[Any, dict[Any, list[Any]]] = {}  # of the components that are tables
         self.tied: list[Observed] = []  # values that Pyomo finds otherwise than paper, somewhere
         # For the way back to the model:

@@ -1,6 +1,7 @@
 """The range of an expression while it is being read, through its terms and helpers."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,13 @@ class Spans:
         self._builder, self._of_key = builder, dict[int, Span]()
         self.given: dict[int, Span] = {}  # by the id of a variable: bounds in place of its own
         self.relied_on: dict[int, Span] = {}  # those of them that have been used, by key
+        self.on_demand: dict[int, Callable[[], Span]] = {}  # of the helpers whose range is dear
         self.is_wanting = False  # whether the bounds that the rows imply would help
 
     def _of_variable(self, key: int) -> Span:
         builder = self._builder
+        if key in self.on_demand:
+            return self.on_demand[key]()
         if key in builder.hidden or (given := self.given.get(id(builder.origins[key]))) is None:
             return builder.bounds_of(key)
         self.relied_on[key] = given
@@ -65,15 +69,20 @@ class Spans:
     def error(self, expression: Sum) -> float:
         """Of either end that is finite."""
         self(expression)
-        size = abs(expression.constant)
+        return self._error(expression)
+
+    def _error(self, expression: Sum) -> float:
+        size, known = abs(expression.constant), self._of_key
         for key, slope in expression.linear.items():
-            ends = (abs(end) for end in self._of_key[key] if math.isfinite(end))
-            size += abs(slope) * max(ends, default=0.0)
+            low, high = known[key]
+            size += abs(slope) * max(
+                -low if low > -math.inf else 0, high if high < math.inf else 0, low, -high
+            )
         return ROUNDING * size + expression.error
 
     def outer(self, expression: Sum) -> Span:
         """Rounded outwards."""
-        (least, most), error = self(expression), self.error(expression)
+        (least, most), error = self(expression), self._error(expression)
         if self._builder.is_whole(expression):
             return float(whole_above(least)), float(whole_below(most))
         return least - error, most + error

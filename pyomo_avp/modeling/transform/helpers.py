@@ -52,14 +52,26 @@ class WrittenHelpers(Helpers):
         is_switch = (integer or whole) and (lower, upper) == (0, 1)
         if integer:
             variable.domain = pyo.Binary if is_switch else pyo.Integers
-        # Bounds would not follow a parameter. But `gdp.bigm` and `gdp.hull` need them.
-        is_node = node.is_expression_type()  # or else a component
-        if is_switch or reader.guards.has_disjuncts or not (is_node and reader.is_parametric(node)):
-            variable.bounds = [None if math.isinf(end) else end for end in (lower, upper)]
         reader.keys[id(variable)], reader.origins[key] = key, variable
         self.labels[key] = node, reader.component
         self._node = self._node if self.follows_pushes else node
+        self._write_bounds(key, is_needed=is_switch)
         return Value(value.read, variable)
+
+    def bound(self, helper: Value) -> None:
+        super().bound(helper)
+        self._write_bounds(key_of(helper))
+
+    def inline(self, helper: Value, value: Value) -> bool:
+        return False
+
+    def _write_bounds(self, key: int, *, is_needed: bool = False) -> None:
+        """They would not follow a parameter. But `gdp.bigm` and `gdp.hull` need them."""
+        reader, node = self._reader, self.labels[key][0]
+        is_mutable = node.is_expression_type() and reader.is_parametric(node)
+        if is_needed or reader.guards.has_disjuncts or not is_mutable:
+            ends = reader.hidden[key][:2]
+            reader.origins[key].bounds = [None if math.isinf(end) else end for end in ends]
 
     def require(self, lower: float, value: Value, upper: float) -> None:
         super().require(lower, value, upper)
@@ -76,8 +88,8 @@ class WrittenHelpers(Helpers):
         self.made_for[id(node)] = self._node
         return Value(self._reader.read(node), node)
 
-    def times(self, binary: Value, value: Value) -> Value:
-        return self._term(pyo.Expr_if(binary.written >= 1, value.written, 0))
+    def times(self, switch: Value, value: Value, node: Any) -> Value:
+        return self._term(pyo.Expr_if(switch.written >= 1, value.written, 0))
 
     def hinge(self, value: Value, node: Any) -> Value:
         return self._term(MaxExpression((value.written, 0)))

@@ -148,10 +148,9 @@ class SymbolicReader(Reader):
             return distributed(self.aliases[id(factor)], other, self._expanded)
         if (switched := self._switched(factor, other)) is not None or self.is_parametric(factor):
             return switched
-        return sum(
-            weight * (other if switch is None else self._switched(switch.written, other))
-            for weight, switch in self.axes.switches(Value(read, factor), factor)
-        )
+        own = self.axes.expansion(Value(read, factor), factor)
+        pairs = zip(own.weights, own.switches, strict=True)
+        return own.offset * other + sum(a * self._switched(z.written, other) for a, z in pairs if a)
 
     def _product(self, node: Any, switched: Any, takes: Any) -> Sum | None:
         for factor, other in (node.args, node.args[::-1]):

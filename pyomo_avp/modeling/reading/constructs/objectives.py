@@ -14,12 +14,14 @@ from ..polynomials import factor_of, rebased
 from ..program_builder import Filler
 from ..reader import Reader
 from .domains import is_discrete_key
-from .products import flat
+from .products import flat, suits_milp
 from .ratios import cleared
 
 
 def _with_switches_resolved(reader: Reader, cost: Sum) -> Sum:
-    """A convex quadratic stays as it is. In any other, only the squares do."""
+    """Short tables suit a MILP. Another convex quadratic stays; in the rest, only squares do."""
+    if suits_milp(reader, cost, as_squares=True):
+        return flat(reader, cost)
     products = cost.products or {}
     squares = {keys: v for keys, v in products.items() if keys[0] == keys[1] and v > 0}
     others = Sum(

@@ -4,15 +4,17 @@ import math
 from typing import Any
 
 from ..algebra import Sum, total
-from ..axes import on_grid
+from ..axes import Expansion, on_grid
 from ..helpers import key_of
-from ..polynomials import factor_of, linear_part, multiplied, switched
+from ..polynomials import factor_of, linear_part, multiplied
 from ..reader import Reader
 from ..spans import NeedsBounds
-from ..values import Value
+from ..values import Value, combined
 from ..walking import number
 from .domains import is_tabled
-from .tables import short_product, tabulated
+from .tables import common_tables, short_product, tabulated
+
+_MOST_SWITCHES = 20  # of one factor, where a product could also be a cone
 
 
 def _pieces(reader: Reader, factor: Sum) -> list[tuple[float, Sum]] | None:
@@ -35,6 +37,25 @@ def _size(reader: Reader, pieces: list[tuple[float, Sum]]) -> float:
     return size
 
 
+def _shares(reader: Reader, own: Expansion, value: Value, node: Any) -> list[Value]:
+    """Each switch times the value. Where just one is on, these add up to it: their convex hull."""
+    helpers, read = reader.helpers, value.read
+    name = *map(key_of, own.switches), frozenset(read.linear.items()), read.constant
+    if name in reader.shares:
+        return reader.shares[name]
+    if not own.is_one_hot or (ends := helpers.modest_range(value)) is None:
+        shares = [helpers.times(switch, value, node) for switch in own.switches]
+    else:
+        shares = [helpers.new_product(switch, value, node) for switch in own.switches]
+        helpers.require(0, combined(shares) - value, 0)
+        for share, switch in zip(shares, own.switches, strict=True):
+            for way, end in zip((1.0, -1.0), ends, strict=True):
+                if end.read.constant:
+                    helpers.require(0, (share - helpers.scaled(switch, end)) * way, math.inf)
+    reader.shares[name] = shares
+    return shares
+
+
 def _by_switches(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | None:
     ways = [
         (pieces, factor, other)
@@ -46,10 +67,24 @@ def _by_switches(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | No
     pieces, factor, other = min(ways, key=lambda way: _size(reader, way[0]))
     parts = [other.times(factor.constant)]
     for slope, piece in pieces:
-        for weight, switch in reader.axes.switches(Value(piece), node):
-            own = other if switch is None else switched(reader, key_of(switch), other)
-            parts.append(own.times(slope * weight))
+        own = reader.axes.expansion(Value(piece), node)
+        shares = _shares(reader, own, Value(other), node)
+        parts += [other.times(slope * own.offset), (combined(shares, own.weights) * slope).read]
     return total(parts)
+
+
+def suits_milp(reader: Reader, expression: Sum, *, as_squares: bool) -> bool:
+    """Whether `flat` leaves no product; and `as_squares`, whether each is a short table."""
+    for keys in expression.products or ():
+        a, b = (factor_of(reader, key) for key in keys)
+        if as_squares:
+            if common_tables(reader, a, b, reader.product_nodes[keys]) is None:
+                return False
+        elif not any(
+            (own := _pieces(reader, f)) and _size(reader, own) <= _MOST_SWITCHES for f in (a, b)
+        ):
+            return False
+    return reader.takes_helpers
 
 
 def flat(reader: Reader, expression: Sum) -> Sum:

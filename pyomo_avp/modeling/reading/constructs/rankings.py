@@ -17,6 +17,7 @@ from pyomo.core.expr.numeric_expr import SumExpression
 from ...expressions import maximum, minimum
 from ...nodes import SumLargestExpression
 from ..algebra import Sum
+from ..helpers import key_of
 from ..program_builder import Refill
 from ..reader import Reader
 from ..values import Value, combined
@@ -46,14 +47,17 @@ class _Ranking:
     def k_as_written(self) -> Value:
         return operand(self.reader, self.node.args[-1])
 
-    def new(self, function: Callable[[list[float]], Any], *, is_bounded: bool) -> Value:
+    def new(self, function: Callable[[list[float]], Any]) -> Value:
         """A helper for a function that rises with each value."""
-        reader, ends = self.reader, [-math.inf, math.inf]
-        if is_bounded:
-            spans = zip(*(reader.spans.outer(value.read) for value in self.values), strict=True)
-            ends = [float(function(list(own))[0]) for own in spans]
-        whole = is_bounded and all(reader.is_whole(value.read) for value in self.values)
-        helper = reader.helpers.new(self.node, *ends, whole=whole)
+        reader = self.reader
+
+        def ends() -> tuple[float, float]:
+            lows, highs = zip(*(reader.spans.outer(own.read) for own in self.values), strict=True)
+            return float(function([*lows])[0]), float(function([*highs])[0])
+
+        whole = all(reader.is_whole(value.read) for value in self.values)
+        helper = reader.helpers.new(self.node, whole=whole)
+        reader.spans.on_demand[key_of(helper)] = ends
         reader.helpers.fill([helper], self.values, function, Refill.ALWAYS)
         return helper
 
@@ -67,15 +71,18 @@ class _Ranking:
 
     def define_sum(self, total: Value, down: bool, up: bool) -> None:
         helpers = self.reader.helpers
+        sides = []
         if down:
-            level = self.new(partial(_kth, self.k), is_bounded=up)
-            above = [helpers.hinge(value - level, self.node) for value in self.values]
-            helpers.require(
-                0, total - helpers.scaled(level, self.k_as_written) - combined(above), math.inf
-            )
+            level = self.new(partial(_kth, self.k))
+            above = combined([helpers.hinge(value - level, self.node) for value in self.values])
+            sides.append((0.0, helpers.scaled(level, self.k_as_written) + above, math.inf))
         if up:
-            parts = map(helpers.times, self.chosen(0), self.values)
-            helpers.require(-math.inf, total - combined([*parts]), 0)
+            parts = map(partial(helpers.times, node=self.node), self.chosen(0), self.values)
+            sides.append((-math.inf, combined([*parts]), 0.0))
+        if len(sides) > 1 or not helpers.inline(total, sides[0][1]):
+            helpers.bound(total)
+            for lower, side, upper in sides:
+                helpers.require(lower, total - side, upper)
 
     def define_kth(self, level: Value, down: bool, up: bool) -> None:
         helpers = self.reader.helpers
@@ -95,10 +102,11 @@ def read_ranking(reader: Reader, node: Any) -> Sum:
         return reader.same_as(node, plain)
     ranking = _Ranking(reader, node, [operand(reader, value) for value in given], k)
     if is_sum:
-        helper = ranking.new(lambda at: [sum(sorted(at)[-k:])], is_bounded=True)
+        helper = ranking.new(lambda at: [sum(sorted(at)[-k:])])
     else:
-        helper = ranking.new(partial(_kth, k), is_bounded=True)
-        reader.spans.is_wanting |= math.isinf(np.ptp(reader.spans(helper.read)))
+        reader.helpers.bound(helper := ranking.new(partial(_kth, k)))
+        least, most = reader.spans(helper.read)
+        reader.spans.is_wanting |= math.isinf(most - least)
     define = ranking.define_sum if is_sum else ranking.define_kth
     reader.helpers.later(helper, node, partial(define, helper))
     return reader.helpers.result(node, helper)

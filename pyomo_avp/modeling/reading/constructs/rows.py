@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import LinearExpression, NPV_SumExpression
@@ -12,9 +13,10 @@ from ..algebra import Sum, total
 from ..polynomials import factor_of, linear_part
 from ..reader import Reader
 from ..walking import READING_ERRORS, is_settled, number
-from .products import linear
+from .products import linear, suits_milp
 from .ratios import cleared, starts_with_ratio
 from .squares import convex_form
+from .tables import least_partner
 
 _PLAIN = {float, int, type(None)}
 Row = tuple[Any, Any, Any]  # lower, body and upper as Pyomo has them, with None for no side
@@ -43,7 +45,21 @@ def _require_signs(reader: Reader, a: Sum, b: Sum, nonnegative: bool, nonpositiv
         choice.require(arm if nonnegative else 1 - arm, lower, b, upper)
 
 
+def _divided(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum] | None:
+    """c − n·x <= 0 as c / n − x <= 0, and the n that it was divided by. That table is convex."""
+    if (factors := _two_factors(reader, excess)) is None or not excess.as_factor > 0:
+        return None
+    for (n, x), way in product((factors, factors[::-1]), (1, -1)):
+        if (least := least_partner(reader, n.times(way), excess.constant, node)) is not None:
+            return total([least, x.times(way)]), n.times(way)
+    return None
+
+
 def _curved(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | None:
+    """None also where integers make it linear, if that is the quicker way."""
+    has_square = any(first == second for first, second in excess.products or ())
+    if suits_milp(reader, excess, as_squares=has_square):
+        return None
     found = convex_form(reader, excess, node)
     return found or convex_form(reader, linear_part(reader, excess), node)
 
@@ -101,7 +117,8 @@ def _add(
             return None
         if linear_part(reader, value).products and len(ends) == 1 and lower != upper:
             way, side = 1 if upper < math.inf else -1, ends.pop()
-            if found := _curved(reader, value.plus(-side).times(way), body):
+            excess = value.plus(-side).times(way)
+            if found := _divided(reader, excess, body) or _curved(reader, excess, body):
                 value, factor = found[0].times(way).plus(side), found[1]
         if value.products:
             value = linear(reader, body)

@@ -126,8 +126,22 @@ def short_table(reader: Reader, expression: Sum, node: Any, longest: int) -> Tab
     return None
 
 
-def short_product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | None:
+def common_tables(reader: Reader, first: Sum, second: Sum, node: Any) -> tuple[Table, Table] | None:
+    """Those of two functions of one expression that takes few values."""
     a, b = (short_table(reader, factor, node, _LONGEST_PRODUCT) for factor in (first, second))
-    if a is None or b is None or a.axes != b.axes:
+    return None if a is None or b is None or a.axes != b.axes else (a, b)
+
+
+def short_product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | None:
+    if (both := common_tables(reader, first, second, node)) is None:
         return None
-    return reader.axes.value_of(Table(a.axes, a.values * b.values), node).read
+    return reader.axes.value_of(Table(both[0].axes, both[0].values * both[1].values), node).read
+
+
+def least_partner(reader: Reader, factor: Sum, least: float, node: Any) -> Sum | None:
+    """least / factor, which x must reach for factor · x >= least > 0; if that is a table."""
+    table = short_table(reader, factor, node, _LONGEST_PRODUCT) if reader.takes_helpers else None
+    if table is None or not np.nanmin(table.values) >= 0:
+        return None
+    values = np.where(table.values > 0, least / table.values, np.nan)
+    return reader.axes.value_of(Table(table.axes, values), node).read

@@ -28,6 +28,7 @@ from .suites import (
     proofs,
     quadratic,
     services,
+    spelled,
     structured,
     written,
 )
@@ -45,6 +46,7 @@ SUITES = {
     "threads": written.threads, "cold": written.cold_start, "memory": large.memory,
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
     "last_check": last_check.share_of_reading,
+    "spellings": spelled.proofs, "shortfall": spelled.shortfall,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local", "job_shops"}
 

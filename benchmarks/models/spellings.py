@@ -27,7 +27,7 @@ class _Sheet:
         return self.model
 
 
-def trucks(rng, by_hand, plants=5, shops=11, goods=3):
+def trucks(rng, by_hand, plants=9, shops=32, goods=3):
     """Goods share the trucks of each lane, and a truck is paid for in full."""
     s, need, cost = _Sheet(), rng.uniform(3, 20, (shops, goods)).round(1), 0
     stock = (1.3 * need.sum(axis=0) * rng.dirichlet([3] * plants, goods).T).round(1)
@@ -36,15 +36,19 @@ def trucks(rng, by_hand, plants=5, shops=11, goods=3):
         s.require(sum(amounts) == wanted)
     for amounts, most in zip(ship.transpose(0, 2, 1).reshape(-1, shops), stock.ravel().tolist()):
         s.require(sum(amounts) <= most)
+    counts = []
     for lane in ship.reshape(-1, goods):
         count = pyo.ceil(sum(lane) / 13.6)
         if by_hand:
             s.require(sum(lane) <= 13.6 * (count := s.var(0, 5, pyo.Integers)))
         cost += round(rng.uniform(80, 400)) * count
+        counts.append(count)
+    for shop, total in enumerate(need.sum(axis=1).tolist()) if by_hand else ():  # cut sets
+        s.require(sum(counts[shop::shops]) >= np.ceil(total / 13.6 - 1e-9))
     return s.minimize(cost)
 
 
-def payback(rng, by_hand, projects=50, budgets=5):
+def payback(rng, by_hand, projects=42, budgets=5):
     """The best return on capital, within several budgets. By hand it has y = 1 / capital."""
     s, use = _Sheet(), rng.integers(5, 100, (budgets, projects))
     gain = (use.mean(axis=0) + rng.uniform(0, 25, projects)).round(1)
@@ -65,7 +69,7 @@ def payback(rng, by_hand, projects=50, budgets=5):
     return s.minimize(-dot(gain / fixed, parts))
 
 
-def staffing(rng, by_hand, regions=40, levels=8, budgets=4):
+def staffing(rng, by_hand, regions=20, levels=8, budgets=4):
     """Each region's sales, and its use of each budget, are read from tables at its level."""
     s, steps = _Sheet(), rng.uniform(1, 9, (budgets, regions, levels))
     use = steps.cumsum(axis=2).round(1)
@@ -86,7 +90,7 @@ def staffing(rng, by_hand, regions=40, levels=8, budgets=4):
     return s.minimize(-totals[0])
 
 
-def batches(rng, by_hand, products=12, machines=3):
+def batches(rng, by_hand, products=9, machines=2):
     """Whole batches on each machine, of one size for each product. A larger size costs more."""
     s, cost, counts = _Sheet(), 0, []
     for _ in range(products):
@@ -106,11 +110,11 @@ def batches(rng, by_hand, products=12, machines=3):
         cost += round(rng.uniform(2, 5), 1) * size
     for own in zip(*counts):
         hours = rng.integers(1, 10, products)
-        s.require(dot(hours, own) <= int(1.3 * hours.sum()))
+        s.require(dot(hours, own) <= int(4.9 / machines * hours.sum()))
     return s.minimize(cost)
 
 
-def tracking(rng, by_hand, assets=25, days=40, held=6):
+def tracking(rng, by_hand, assets=21, days=30, held=5):
     """Follow an index with few of its assets, by the absolute misses."""
     s = _Sheet()
     returns = (

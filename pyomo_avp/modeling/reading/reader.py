@@ -28,6 +28,7 @@ from ...core.rounding import net
 from ..checking.evaluation import Evaluation
 from .algebra import Sum, not_finite
 from .axes import Axes
+from .covers import Ceiling
 from .guards import Guard, Guards
 from .helpers import Helpers, Need
 from .program_builder import Choice, ProgramBuilder
@@ -125,6 +126,7 @@ class Reader(ProgramBuilder):
         self.divisor_written: tuple[Any, Any] | None = None  # with the numerator before it
         self.listed_variables: list[Any] = []  # whose domains the helpers enforce
         self.shares: dict[Any, list[Value]] = {}  # the products of some switches with one value
+        self.ceilings: list[Ceiling] = []  # that are pushed down
         self.grouped_keys: dict[Any, dict[Any, list[Any]]] = {}  # of the components that are tables
         self.tied: list[Observed] = []  # values that Pyomo finds otherwise than paper, somewhere
         # For the way back to the model:

@@ -3,10 +3,16 @@
 import re
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import DivisionExpression, PowExpression, ProductExpression
+from pyomo.core.expr.numeric_expr import (
+    DivisionExpression,
+    ExternalFunctionExpression,
+    PowExpression,
+    ProductExpression,
+)
 from pyomo.core.expr.numvalue import value
 
 from ...core.errors import ModelError
+from .walking import is_settled
 
 
 def brief(expression: Any, limit: int = 80) -> str:
@@ -25,22 +31,22 @@ def kind_of(component: Any) -> str:
 
 
 def not_linear(node: Any) -> ValueError:
-    remedy = "A function is taken of bounded integers. Of anything else, give its points to interp"
+    advice = "A function of several arguments is taken where all are bounded integers"
     if isinstance(node, ProductExpression):
-        remedy = (
+        advice = (
             "A product is taken where one factor is a bounded integer or fixed, where a row "
             "compares it with zero, and in a convex quadratic objective or row"
         )
     elif isinstance(node, DivisionExpression):
-        remedy = (
+        advice = (
             "A ratio is taken as the whole objective, where a row or a condition compares it with "
             "a constant, and where its denominator is a bounded integer"
         )
-    elif isinstance(node, PowExpression) and value(node.args[1], exception=False) == 2:
-        remedy = (
-            "A square is taken of a bounded integer, and in a convex quadratic objective or row. "
-            "This one is nonconvex, so give its points to interp"
-        )
-    elif node.nargs() != 1 and not isinstance(node, PowExpression):
-        remedy = "Write it with the constructs that the documentation lists"
-    return ValueError(f"{brief(node)} is not linear. {remedy}")
+    elif isinstance(node, ExternalFunctionExpression):
+        advice = "It calls an external function. Write it out"
+    elif sum(not is_settled(part) for part in node.args) == 1:
+        is_square = isinstance(node, PowExpression) and value(node.args[1], exception=False) == 2
+        advice = "A function is taken of a bounded integer"
+        advice += ", and a square where it is convex; this is nonconvex" * is_square
+        advice += ". Give its points to interp"
+    return ValueError(f"{brief(node)} is not linear. {advice}")

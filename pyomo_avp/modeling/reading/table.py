@@ -36,6 +36,7 @@ from .constructs import (
     signs,
     simplices,
 )
+from .covers import add_covers
 from .reader import NodeReader, Reader
 from .refusals import refusal
 from .walking import READING_ERRORS
@@ -77,7 +78,11 @@ def close_helpers(reader: Reader) -> None:
     with paused_collector:
         try:
             domains.close_domains(reader)
+            rows = len(reader.rows)
             reader.helpers.close()
+            if reader.ceilings:
+                with reader.within(None):
+                    add_covers(reader, reader.spans, reader.ceilings, rows)
             # The rows that implied a bound may be read otherwise now, because of that bound.
             for key, (lower, upper) in list(reader.spans.relied_on.items()):
                 if id(reader.origins[key]) in reader.settings.implied:

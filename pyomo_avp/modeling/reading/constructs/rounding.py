@@ -17,6 +17,7 @@ from ....core.rounding import whole_below
 from ...checking.evaluation import Evaluation
 from ..algebra import Sum
 from ..axes import on_grid
+from ..covers import Ceiling
 from ..program_builder import Refill
 from ..reader import Observed, Reader
 from ..values import Value, combined
@@ -90,6 +91,8 @@ def _define(reader: Reader, n: Value, own: _Quotient, node: Any, down: bool, up:
     if own.ties and (down or reader.settings.ties_as_pyomo):
         above = above - _at_ties(reader, own, node, optional=not reader.settings.ties_as_pyomo)
     reader.helpers.require(0, above - n * own.below, own.slack if down else math.inf)
+    if up and not reader.symbolic:
+        reader.ceilings.append(Ceiling((-n).read, own.above.read.times(-1 / own.below)))
 
 
 def read_rounding(reader: Reader, node: Any) -> Sum:

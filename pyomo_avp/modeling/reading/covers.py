@@ -1,0 +1,85 @@
+"""A sum of ceilings is at least the ceiling of the sum: the cut-set rows of network loading.
+
+If the rows make some lanes carry 2.3 truckloads between them, those need three trucks. No single
+row shows that, and a MILP solver seldom finds it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...core.rounding import whole_above
+from .algebra import Sum, total
+from .program_builder import ProgramBuilder
+from .spans import Spans
+
+_SLACK = 1e-4  # of a load, for what the rows may be missed by
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    """count >= load, and the count is whole."""
+
+    count: Sum
+    load: Sum
+
+
+@dataclass(frozen=True)
+class _Demand:
+    keys: set[int]
+    load: float  # that they must add, beyond their least
+
+
+class _Lanes:
+    def __init__(self, ceilings: list[Ceiling], spans: Spans) -> None:
+        self.spans, self.least = spans, [spans.outer(own.load)[0] for own in ceilings]
+        self.of_key = {
+            key: (lane, slope)
+            for lane, own in enumerate(ceilings)
+            for key, slope in own.load.linear.items()
+            if self.least[lane] > -math.inf
+        }
+
+    def demand(self, body: Sum, lower: float) -> _Demand | None:
+        """Of the row body >= lower, with each load at its least and all else at its most."""
+        short, keys, rate = lower - body.constant - self.spans.error(body), set(), math.inf
+        for key, slope in body.linear.items():
+            ends = self.spans(Sum({key: slope}))
+            if is_load := self.of_key.get(key, (0, 0.0))[1] * slope > 0:
+                keys.add(key)
+                rate = min(rate, self.of_key[key][1] / slope)
+            short -= ends[0 if is_load else 1]
+        return _Demand(keys, (short - _SLACK) * rate) if keys and short > _SLACK else None
+
+
+def _demands(builder: ProgramBuilder, lanes: _Lanes, rows: int) -> Iterator[_Demand]:
+    for lower, body, upper in zip(
+        builder.row_lower, builder.rows[:rows], builder.row_upper, strict=False
+    ):
+        if not lanes.of_key.keys().isdisjoint(body.linear):
+            sides = (
+                lanes.demand(body.times(way), way * end) for way, end in ((1, lower), (-1, upper))
+            )
+            yield from filter(None, sides)
+
+
+def add_covers(builder: ProgramBuilder, spans: Spans, ceilings: list[Ceiling], rows: int) -> None:
+    """A row for each set of lanes that one of the first `rows` rows draws on."""
+    lanes, groups = _Lanes(ceilings, spans), defaultdict[frozenset[int], list[_Demand]](list)
+    for demand in _demands(builder, lanes, rows):
+        groups[frozenset(lanes.of_key[key][0] for key in demand.keys)].append(demand)
+    starting = defaultdict[int, list[frozenset[int]]](list)  # the groups, by their first lane
+    for group in groups:
+        starting[min(group)].append(group)
+    for group in groups:
+        within = (own for lane in sorted(group) for own in starting[lane] if own <= group)
+        load, taken = sum(lanes.least[lane] for lane in group), set[int]()
+        for demand in sorted((d for own in within for d in groups[own]), key=lambda d: -d.load):
+            if taken.isdisjoint(demand.keys):
+                load, taken = load + demand.load, taken | demand.keys
+        count = float(whole_above(load, _SLACK * len(group)))
+        if count > load + 0.01:
+            builder.add_row(
+                count, total([ceilings[lane].count for lane in sorted(group)]), math.inf
+            )

@@ -208,6 +208,46 @@ def test_job_shop(script):
     assert s.m.makespan() == pytest.approx(by_hand.cost())
 
 
+def test_deliveries(script):
+    s, best = script("deliveries"), np.inf
+    need, prices = np.array([*s.DEMAND.values()]), np.array([*s.TRIP.values()])
+    for counts in itertools.product(range(4), repeat=8):
+        trucks = np.reshape(counts, (2, 4))
+        loaded = trucks.sum(axis=1)
+        if loaded.max() > min(5, 0.6 * loaded.sum()):
+            continue
+        # What the first depot sends to each shop, if each truck has something to carry.
+        least, most = s.TRUCK * (trucks - 1) + 1e-3, s.TRUCK * trucks
+        low = np.maximum(least[0], need - most[1]).clip(0)
+        high = np.minimum(most[0], need - least[1]).clip(max=need)
+        enough = low.sum() <= s.STOCK["North"] and need.sum() - high.sum() <= s.STOCK["South"]
+        if (low <= high + 1e-9).all() and enough:
+            best = min(best, (prices * trucks).sum() + sum(map(s.DOCK.get, loaded)))
+    assert s.m.cost() == best
+
+
+def test_value_at_risk(script):
+    """Over the weights, a binary for each asset, and one for each day that may pass the limit."""
+    s = script("value_at_risk")
+    days, n = s.RETURNS.shape
+    rows = [
+        LinearConstraint(np.c_[-s.RETURNS, np.zeros((days, n)), -20 * np.eye(days)], ub=s.LIMIT),
+        LinearConstraint(np.c_[np.eye(n), -np.eye(n), np.zeros((n, days))], ub=0),
+        LinearConstraint(
+            np.repeat(np.eye(3), [n, n, days], axis=1), [1, 0, 0], [1, s.MOST_HELD, s.WORST - 1]
+        ),
+    ]
+    cost, whole = np.r_[-s.RETURNS.mean(axis=0), np.zeros(n + days)], np.arange(2 * n + days) >= n
+    best = milp(
+        cost,
+        constraints=rows,
+        integrality=whole,
+        bounds=Bounds(0, 1),
+        options={"mip_rel_gap": 1e-9},
+    )
+    assert s.m.gain() == pytest.approx(-best.fun, abs=1e-5)
+
+
 def test_relu_network(script):
     s = script("relu_network")
 

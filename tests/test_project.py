@@ -12,7 +12,6 @@ from pyomo.gdp import Disjunction
 from support import ROOT, run_python, solve_model
 
 import pyomo_avp
-from pyomo_avp import maximum, minimum
 from pyomo_avp.core.options import OPTION_FIELDS
 
 LAYERS = ["core", "forms", "engines", "kernel", "methods", "driver", "dat", "modeling", "cli"]
@@ -73,20 +72,27 @@ def test_the_examples_print_what_their_comments_say(page, tmp_path):
 
 def test_each_stumble_fails_as_the_docs_say_and_its_remedy_solves():
     page = (ROOT / "docs/constructs.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `(.+)` \| `(.+)` \| `(.+)` \|$", page, re.MULTILINE)
-    assert len(rows) >= 10
-    for typed, error, remedy in rows:
+    rows = re.findall(r"^\| `(.+)` \| `(.+)` \| `(.+?)`(?:, after `(.+)`)? \|$", page, re.MULTILINE)
+    assert len(rows) >= 21
+    for typed, error, remedy, first in rows:
         m = pyo.ConcreteModel()
-        m.x, m.y = pyo.Var(), pyo.Var()
-        names = {"x": m.x, "y": m.y, "v": np.array([m.x, m.y]), "Disjunction": Disjunction}
-        names |= {"np": np, "math": math, "pyo": pyo, "maximum": maximum, "minimum": minimum}
+        m.x, m.y = pyo.Var(bounds=(-1.7, -1.7)), pyo.Var(bounds=(2.6, 2.6))
+        m.n = pyo.Var(domain=pyo.Integers, bounds=(2, 2), initialize=2)
+        modules = {"np": np, "math": math, "pyo": pyo, "Disjunction": Disjunction} | vars(pyomo_avp)
+        names = modules | {"m": m, "x": m.x, "y": m.y, "n": m.n, "v": np.array([m.x, m.y])}
         with pytest.raises(Exception, match="^" + re.escape(error)):
             eval(typed, names)
-        if not isinstance(part := eval(remedy, names), Disjunction):
-            part = part.sum() if isinstance(part, np.ndarray) else part
-            part = pyo.Constraint(expr=part == 0 if part.is_numeric_type() else part)
-        m.part = part
-        assert solve_model(m) == "optimal", remedy
+        exec(first, names)
+        part, meant = (
+            eval(remedy, names),
+            eval(typed, modules | {"x": -1.7, "y": 2.6, "n": 2, "v": np.array([-1.7, 2.6])}),
+        )
+        if isinstance(meant, bool):
+            m.part = part if isinstance(part, Disjunction) else pyo.Constraint(expr=part)
+            assert solve_model(m) == ("optimal" if meant else "infeasible"), remedy
+        else:
+            m.part = pyo.Objective(expr=part.sum() if isinstance(part, np.ndarray) else part)
+            assert solve_model(m) == "optimal" and m.part() == pytest.approx(np.sum(meant)), remedy
 
 
 def test_the_docs_cover_every_option_status_error_and_public_name():

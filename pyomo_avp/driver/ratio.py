@@ -22,7 +22,7 @@ _ROUGH = (
 )
 _ANY_GAP = 1e30
 _CLEAR_OF_ZERO = 1.0, 1e-2, 1e-4  # denominators at which a point by its gap may have a twin
-_MOST_SOLVES = 100
+_FAR, _MOST_SOLVES = 1e3, 100
 _LIMITS = Reason.TIME_LIMIT, Reason.NODE_LIMIT, Reason.INTERRUPTED
 _NEAR_ZERO = (
     "The ratio improves as its denominator nears zero, and this point is at strict_gap from there. "
@@ -179,6 +179,12 @@ class _Search:
             else:
                 return
 
+    def go_far(self, sides: list[_Side]) -> None:
+        """For a point well along the ray."""
+        far = _FAR * max(1.0, 0.0 if self.best is None else abs(self.best.below))
+        for side in () if self._ratio.is_curved else sides:
+            self._offer(self._at_level(side, far, far)[0])
+
     def is_at_gap(self, side: _Side) -> bool:
         assert self.best is not None
         is_near = abs(self.best.below) <= 2 * side.least
@@ -202,6 +208,10 @@ def _verdict(search: _Search, sides: list[_Side]) -> tuple[Status, Reason, float
         return Status.UNBOUNDED, Reason.PROVED, -math.inf, ""
     if best is None and bound == math.inf:
         return Status.INFEASIBLE, Reason.PROVED, bound, ""
+    if search.limit < search.value and search.limit - bound <= search.gap < search.value - bound:
+        search.go_far(sides)
+        status = Status.UNKNOWN if search.best is None else Status.FEASIBLE
+        return status, Reason.NO_CERTIFICATE, bound, _NOT_ATTAINED
     if best is not None:
         side = next((side for side in sides if side.sign * best.below > 0), None)
         is_closed = search.value - bound <= search.gap
@@ -216,8 +226,6 @@ def _verdict(search: _Search, sides: list[_Side]) -> tuple[Status, Reason, float
         elif is_closed:
             return Status.OPTIMAL, Reason.PROVED, min(bound, search.value), ""
     status = Status.UNKNOWN if best is None else Status.FEASIBLE
-    if search.limit - bound <= search.gap:
-        return status, Reason.NO_CERTIFICATE, bound, _NOT_ATTAINED
     return status, search.reason, bound, search.message
 
 

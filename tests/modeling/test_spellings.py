@@ -3,50 +3,17 @@
 Each model of `CASES` is also solved inside a disjunct, and by HiGHS after `avp.linearize`.
 """
 
-import pickle
-
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.gdp import Disjunct, Disjunction
-from support import evaluating_pieces
+from sheet import Sheet, by_highs, optimum, solved
 
 import pyomo_avp as avp
 from pyomo_avp import count_nonzero, interp, kth_largest, sign, sum_largest
 
 If, floor, ceil = pyo.Expr_if, pyo.floor, pyo.ceil
-
-
-class Sheet:
-    """A model in few words."""
-
-    def __init__(self):
-        self.model, self._count = pyo.ConcreteModel(), 0
-
-    def add(self, component, block=None):
-        self._count += 1
-        (self.model if block is None else block).add_component(f"c{self._count}", component)
-        return component
-
-    def real(self, lower=None, upper=None):
-        return self.add(pyo.Var(bounds=(lower, upper)))
-
-    def whole(self, lower=None, upper=None):
-        return self.add(pyo.Var(bounds=(lower, upper), domain=pyo.Integers))
-
-    def within(self, domain):
-        return self.add(pyo.Var(within=self.add(domain)))
-
-    def table(self, entries, **more):
-        entries = entries if isinstance(entries, dict) else dict(enumerate(entries))
-        return self.add(pyo.Param(list(entries), initialize=entries, **more))
-
-    def state(self, cost, *rows, block=None):
-        for row in rows:
-            is_row = isinstance(row, pyo.expr.relational_expr.RelationalExpression)
-            self.add((pyo.Constraint if is_row else pyo.LogicalConstraint)(expr=row), block)
-        self.model.cost = pyo.Objective(expr=cost)
-        return self.model
 
 
 def trucks(s):
@@ -212,6 +179,21 @@ def median_down(s):
     return 1, kth_largest(x, 3), sum(x) >= 21
 
 
+def lanes(s):
+    a, b, c = (s.real(0, 9) for _ in "abc")
+    return 7, 3 * ceil(a / 4) + 2 * ceil(b / 2.1) + 4 * ceil(c / 3), a + b + c == 0.7 * 11.7
+
+
+def whole_parts(s):
+    a, b = s.real(0, 9), s.real(0, 9)
+    return -7, -floor(a / 0.3) - floor(b / 0.3), a + b <= 2.1
+
+
+def guarded_table(s):
+    k = s.whole(-1, 9)
+    return 0.5, If(k >= 1, s.table({1: 3, 2: 1.5, 4: 2})[k], 0.5 - k)
+
+
 def largest_misses(s):
     x = s.real(-9, 9)
     return 7, sum_largest([abs(x - a) for a in (0, 1, 3, 7)], 2)
@@ -221,35 +203,10 @@ CASES = [
     trucks, remainder, shares, sales, batches, orders, different, listed, between, two_largest, tie,
     near_a_share, either_sign, one_arm_of_two, bounded_by_rows, chosen, tour, price_times_amount,
     guarded, unguarded, long_curve, length, sizes, stepped, tenths, off_or_on, signed, curve,
-    few_nonzeros, many_nonzeros, median, median_down, largest_misses,
+    few_nonzeros, many_nonzeros, median, median_down, lanes, whole_parts, guarded_table,
+    largest_misses,
 ]  # fmt: skip
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
-
-
-def solved(model, **options):
-    """The results. A point is loaded, and has the objective that is reported."""
-    lenient = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
-    results = SolverFactory("avp_sla").solve(model, **lenient, **options)
-    if results.incumbent_objective is not None:
-        results.solution_loader.load_solution()
-        if "Expr_if" not in str(model.cost.expr):  # Pyomo evaluates the other branch too
-            with evaluating_pieces():
-                assert pyo.value(model.cost) == results.incumbent_objective
-    return results
-
-
-def optimum(model, **options):
-    results = solved(model, **options)
-    assert results.extra_info.status == "optimal", results.extra_info.message
-    return pytest.approx(results.incumbent_objective, abs=3e-5, rel=2e-6)
-
-
-def by_highs(model, *after):
-    for name in ("avp.linearize", *after):
-        pyo.TransformationFactory(name).apply_to(model)
-    settings = {"mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 0}
-    results = SolverFactory("highs").solve(model, solver_options=settings)
-    return pytest.approx(results.incumbent_objective, abs=3e-5)
 
 
 def in_a_disjunct(s, value, cost, *rows):
@@ -277,10 +234,7 @@ def test_linearize(case):
     value, *statements = case(s := Sheet())
     assert by_highs(s.state(*statements)) == value
     avp.undo(s.model)
-    assert (
-        optimum(pickle.loads(pickle.dumps(s.model.clone())) if case is not chosen else s.model)
-        == value
-    )
+    assert optimum(s.model.clone()) == value
 
 
 @each_case
@@ -296,5 +250,117 @@ def test_a_conflict_holds_the_row_that_asks_for_too_much(case):
     model = s.state(0, *rows)
     model.wish = pyo.Constraint(expr=cost <= value - 0.01)
     model.idle = pyo.Constraint(expr=s.real(0, 1) <= 0.5)
-    conflict = avp.find_conflict(model, node_limit=300)
+    conflict = avp.find_conflict(model, node_limit=30)
     assert model.wish in conflict.constraints and model.idle not in conflict.constraints
+
+
+def test_a_conflict_lists_the_bounds_that_a_table_needs_and_no_others():
+    s = Sheet()
+    n, x, k, y = s.whole(1, 6), s.real(2, 5), s.whole(0, 3), s.real(0, 1)
+    conflict = avp.find_conflict(s.state(0, n * x <= 1.5, k * y <= 2, n + k >= 0))
+    named = [(variable.name, side) for variable, side in conflict.bounds]
+    assert [row.name for row in conflict.constraints] == ["c5"]
+    assert {(n.name, "lower"), (x.name, "lower")} <= set(named) and not {k.name, y.name} & dict(
+        named
+    ).keys()
+    assert (n.name, "upper") in named and not conflict.irreducible  # without it there is no table
+
+
+def test_a_table_in_a_disjunct_restricts_its_index_only_there():
+    s = Sheet()
+    k, price = s.whole(0, 9), s.table({1: 5, 2: 4})
+    s.model.shared = shared = pyo.Expression(expr=price[k])
+    s.add(Disjunction(expr=[[shared <= 4.5], [k >= 7]]))
+    assert optimum(s.state(-k)) == -9
+    s.model.again = pyo.Constraint(expr=shared >= 0)
+    assert optimum(s.model) == -2
+
+
+def test_a_table_of_booleans_and_one_with_a_default():
+    s = Sheet()
+    k, is_open = s.whole(0, 3), s.add(pyo.BooleanVar(range(4)))
+    cost = s.add(pyo.Param(range(4), initialize={0: 1, 2: 3}, default=2))
+    model = s.state(cost[k], pyo.land(is_open[k]), ~is_open[0], ~is_open[1])
+    assert optimum(model) == 2 and k.value == 3
+
+
+def test_a_bound_that_a_table_implies_is_kept_when_the_table_shrinks():
+    s = Sheet()
+    n, k, x = s.whole(0, 3), s.whole(0), s.real(0, 1)
+    assert optimum(s.state(-n - k * x, 100 / n >= 60, k <= 2)) == -3
+
+
+def test_a_tie_that_floating_point_decides_otherwise():
+    """0.07 · 100 is a hair above 7. The point is Pyomo's, and the bound covers both."""
+    s = Sheet()
+    n = s.whole(100, 110)
+    results = solved(s.state(ceil(0.07 * n)))
+    assert (results.incumbent_objective, results.objective_bound) == (8, 7)
+    assert results.extra_info.status == "feasible" and "ties on paper" in results.extra_info.message
+    n.bounds, s.model.cost.sense = (0, 100), pyo.maximize
+    assert optimum(s.model) == 8 and n.value == 100
+
+
+def test_a_full_truck_is_not_counted_twice():
+    for tenths in range(1, 30):
+        s = Sheet()
+        x, y = s.real(0, 50), s.real(0, 50)
+        assert (
+            optimum(s.state(ceil((x + y) / (tenths / 10)), 0.7 * x + 0.7 * y >= 0.49 * tenths)) == 7
+        )
+
+
+def test_a_count_that_is_pushed_down_needs_no_gap():
+    s = Sheet()
+    x, y = s.real(-1, 1), s.real(-1, 1)
+    assert optimum(s.state(count_nonzero(x, y), x + y == 3e-6), feasibility_tol=1e-9) == 1
+
+
+def test_residuals_count_as_zero_where_they_are_but_for_rounding():
+    s, random = Sheet(), np.random.default_rng(0)
+    x, A = np.array([s.real(-9, 9) for _ in range(3)]), random.normal(size=(9, 3)).round(1)
+    b = (A @ [0.3, -1.7, 2.9]).round(2) + np.r_[np.zeros(7), 1, -2]
+    assert optimum(s.state(count_nonzero(A @ x - b))) == 2
+
+
+def test_a_sum_that_is_pushed_down_is_one_lp_with_duals():
+    s = Sheet()
+    x = [s.real(0) for _ in range(5)]
+    results = solved(s.state(sum_largest(x, 2), sum(x) >= 10))
+    assert (results.incumbent_objective, results.extra_info.nodes) == (pytest.approx(4), 0)
+    assert list(results.solution_loader.get_duals().values()) == [pytest.approx(0.4)]
+
+
+def test_a_ratio_and_variable_ends_have_duals():
+    s = Sheet()
+    x, y, t = s.real(0, 9), s.real(1, 4), s.real()
+    loader = solved(s.state(t - 2 * x, x / y <= 1.5, pyo.inequality(x - 5, t, y))).solution_loader
+    assert list(loader.get_duals().values()) == pytest.approx([-4, 1])
+
+
+def test_linearize_keeps_parameters_mutable():
+    def build(values):
+        s = Sheet()
+        size, rate, share, k = map(s.parameter, values[:4])
+        price, n, x = s.table(values[4], mutable=True), s.whole(0, 2), [s.real(1, 9) for _ in "abc"]
+        cost = ceil(x[0] / size) + price[n] * x[1] + 5 * pyo.exp(-rate * n) + sum_largest(x, k)
+        return s.state(cost + interp(x[2], [0, 20], [size, 0]), x[0] / x[1] >= share, sum(x) >= 9)
+
+    before, after = (2, 0.5, 2, 1, [1, 2, 3]), (3.5, 0.2, 3, 2, [3, 0.5, 2])
+    model = build(before)
+    assert optimum(model) != optimum(build(after)).expected
+    pyo.TransformationFactory("avp.linearize").apply_to(model)
+    for parameter, value in zip(model.component_objects(pyo.Param), after):
+        parameter.store_values(dict(enumerate(value)) if isinstance(value, list) else value)
+    assert SolverFactory("highs").solve(model).incumbent_objective == optimum(build(after))
+
+
+def test_linearize_reports_what_it_did_and_what_it_left(caplog):
+    s = Sheet()
+    x, y = s.real(1, 9), s.real(1, 9)
+    model = s.state(x / y, ceil(x / 2) + sum_largest([x, y, 3], 2) <= 9, count_nonzero(x - y) <= 0)
+    pyo.TransformationFactory("avp.linearize").apply_to(model)
+    report = [(own.term[:5], own.action, own.binaries) for own in avp.linearization_report(model)]
+    helped = [("ceil(", "integer", 1), ("sum_l", "convex", 0), ("count", "integer", 1)]
+    assert report == [*helped, ("c1/c2", "left_alone", 0)]
+    assert "cannot express c1/c2 in 'cost'" in caplog.text

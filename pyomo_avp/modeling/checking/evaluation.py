@@ -22,7 +22,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.rounding import ROUNDING
 from ..nodes import CountNonzeroExpression, FunctionNode, RankExpression
-from ..reading.walking import READING_ERRORS, Values, has_parts, inner_first, is_settled
+from ..reading.walking import READING_ERRORS, Values, entry_of, has_parts, inner_first, is_settled
 
 
 class _Undefined(Exception):
@@ -99,9 +99,7 @@ def _evaluator(known: Values) -> Callable[[Any], Any]:
         elif isinstance(node, numeric.Expr_ifExpression):
             return value_of(node.args[1 if value_of(node.args[0]) else 2])
         elif isinstance(node, GetItemExpression):
-            table, *indices = node.args
-            key = tuple(map(value_of, indices))
-            result = value_of(table[key]) if (key if key[1:] else key[0]) in table else None
+            result = value_of(entry_of(node.args[0], [*map(value_of, node.args[1:])]))
         elif isinstance(node, FunctionNode):
             result = node.evaluated([*map(value_of, node.args)], value_of)
         else:

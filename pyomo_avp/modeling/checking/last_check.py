@@ -107,5 +107,5 @@ class LastCheck:
             return Ruling(x, value)
         if dispute and isinstance(model, NonlinearModel):  # the point is not on its piece
             return Ruling(x, math.inf, dispute)
-        lost = f"{_name(model.objective)} loses its digits when it is read. Rescale or shift it."
+        lost = f"{_name(model.objective)} loses its digits when it is read."
         return Ruling(x, value, dispute=dispute or lost)

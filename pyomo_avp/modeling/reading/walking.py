@@ -60,6 +60,12 @@ def is_settled(node: Any) -> bool:
     return is_number(node) or next(variables_in(node), None) is None
 
 
+def entry_of(table: Any, key: Sequence[Any]) -> Any:
+    """None if it has no such key."""
+    index = tuple(key) if len(key) > 1 else key[0]
+    return table[index] if index in table else None  # noqa: SIM401  (a component has no `get`)
+
+
 def is_whole_domain(variable: Any) -> bool:
     if variable.is_integer():
         return True

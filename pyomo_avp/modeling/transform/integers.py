@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
@@ -13,17 +14,19 @@ from ..reading.algebra import Sum
 from ..reading.axes import MOST_CELLS, Table
 from ..reading.constructs.tables import short_table
 from ..reading.reader import Reader
-from ..reading.walking import variables_in
+from ..reading.walking import entry_of, variables_in
 
 
 class _AtPoint(ExpressionReplacementVisitor):
     def exitNode(self, node: Any, data: Any) -> Any:
-        result = super().exitNode(node, data)
-        return (
-            result.args[0][tuple(result.args[1:])]
-            if isinstance(result, GetItemExpression)
-            else result
-        )
+        if isinstance(node, GetItemExpression):
+            table, *indices = data[1]
+            return entry_of(table, [*map(value, indices)])
+        return super().exitNode(node, data)
+
+    def beforeChild(self, node: Any, child: Any, place: int) -> Any:
+        is_table = place == 0 and isinstance(node, GetItemExpression)
+        return (False, child) if is_table else super().beforeChild(node, child, place)
 
 
 def mutable_table(reader: Reader, node: Any) -> Sum | None:

@@ -3,6 +3,7 @@
 min(a, b) = 0 would become 4ab = ν. A complementarity gets 4ab <= ν, which cuts off no point.
 """
 
+from itertools import chain
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,7 +16,8 @@ from ..nodes import FunctionNode, InterpExpression
 from ..reading.constructs.complementarity import condition_of
 from ..reading.constructs.interpolation import as_hinges
 from ..reading.constructs.rows import variable_ends
-from ..reading.refusals import brief, refusal
+from ..reading.refusals import refusal
+from ..reading.walking import expressions_of, inner_first
 from .record import (
     add_rows,
     as_body,
@@ -27,7 +29,7 @@ from .record import (
     require_positive,
     split_targets,
 )
-from .symbolic import TERM_NODES
+from .symbolic import TERM_NODES, not_expressed
 
 
 class _Smoother(ExpressionReplacementVisitor):
@@ -41,8 +43,6 @@ class _Smoother(ExpressionReplacementVisitor):
         if isinstance(node, InterpExpression) and node.is_potentially_variable():
             self.count += 1
             return self.__class__(self._block).walk_expression(as_hinges(result, is_mutable=True))
-        if isinstance(node, FunctionNode | GetItemExpression) and node.is_potentially_variable():
-            raise ValueError(f"avp.smooth cannot express {brief(node)}. Apply avp.linearize first")
         if not (isinstance(node, TERM_NODES) and node.is_potentially_variable()):
             return result
         self.count += 1
@@ -87,6 +87,12 @@ def _relax(block: Any, component: Any) -> None:
 
 
 def _smooth(block: Any, smoother: _Smoother, component: Any) -> None:
+    for node in chain.from_iterable(inner_first(part, {}) for part in expressions_of(component)):
+        is_unknown = (
+            isinstance(node, FunctionNode | GetItemExpression) and node.is_potentially_variable()
+        )
+        if is_unknown and not isinstance(node, InterpExpression):
+            raise not_expressed(node)
     # A row that mpec.nl has marked holds no term, and is left for a solver that reads the mark.
     if component.ctype is Complementarity:
         _relax(block, component)

@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numvalue import native_types
+from pyomo.core.expr.template_expr import GetAttrExpression
 
 from ....core.rounding import exceeds
 from ..algebra import Sum
@@ -20,7 +21,7 @@ from ..program_builder import Refill
 from ..reader import Reader
 from ..refusals import brief
 from ..values import Value
-from ..walking import is_settled, number
+from ..walking import entry_of, is_settled, number
 from .domains import is_tabled
 from .products import operand
 
@@ -57,7 +58,7 @@ def _axis(reader: Reader, index: Value, keys: set[float], node: Any) -> Axis | N
 
 
 def _entry(reader: Reader, component: Any, key: Any) -> Value:
-    entry = component[key]
+    entry = entry_of(component, key)
     return operand(
         reader, CountIfExpression([entry]) if component.ctype is pyo.BooleanVar else entry
     )
@@ -92,10 +93,10 @@ def _chosen(reader: Reader, table: Table, entries: list[Value], node: Any) -> Va
 
 def read_lookup(reader: Reader, node: Any) -> Sum:
     component, *given = node.args
-    if component.is_expression_type() or not reader.takes_helpers:
+    if not reader.takes_helpers:
         return reader.nonlinear(node)
-    if component.ctype not in (pyo.Param, pyo.Var, pyo.BooleanVar):
-        raise ValueError(f"{brief(node)} is no number. Read a Param or a Var at a variable")
+    if isinstance(node, GetAttrExpression) or component.is_expression_type():
+        raise ValueError(f"{brief(node)} reads an attribute. Read a Param or a Var at a variable")
     is_plain = [own.__class__ in native_types for own in given]
     indices = [
         None if plain else operand(reader, own) for own, plain in zip(given, is_plain, strict=True)

@@ -42,7 +42,7 @@ def is_rounding(node: Any) -> bool:
 
 
 def _ties(reader: Reader, node: Any, above: Sum, below: int, way: int) -> list[Any]:
-    """0.1 · 70 is 7 on paper and a hair more in doubles, which `ceil` makes 8."""
+    """0.07 · 100 is 7 on paper and a hair more in doubles, which `ceil` makes 8."""
     variables, keys = list(variables_in(node)), list(above.linear)
     if reader.symbolic or {reader.keys.get(id(own)) for own in variables} != set(keys):
         return []

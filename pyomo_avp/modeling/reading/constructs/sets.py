@@ -23,8 +23,6 @@ def read_set(reader: Reader, sos: Any) -> None:
     items = sos.get_items() if hasattr(sos, "get_items") else sos.items()
     members = sorted(((number(weight), v) for v, weight in items), key=lambda member: member[0])
     level, count = int(sos.level), len(members)
-    if level < 1:
-        raise ValueError(f"its level is {level}. Use 1 or more")
     if len({id(variable) for _, variable in members}) < count:
         raise ValueError("it lists a variable twice. List each once")
     if 1 < level < count and any(a[0] == b[0] for a, b in pairwise(members)):

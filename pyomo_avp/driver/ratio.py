@@ -20,7 +20,7 @@ _MARGIN = 0.9  # of the gap, by which λ is under the best ratio
 _ROUGH = (
     0.75  # relative gap of a solve that has found a better ratio. Above one it would prove none.
 )
-_ANY_GAP = 1e30
+_ANY_GAP, _FLAT = 1e30, 1e-13
 _CLEAR_OF_ZERO = 1.0, 1e-2, 1e-4  # denominators at which a point by its gap may have a twin
 _FAR, _MOST_SOLVES = 1e3, 100
 _LIMITS = Reason.TIME_LIMIT, Reason.NODE_LIMIT, Reason.INTERRUPTED
@@ -146,14 +146,13 @@ class _Search:
         gaps = {"abs_gap": _MARGIN * margin, "rel_gap": 0.0 if least else _ROUGH}
         return self._solve(weights, side.ends(least), start, **gaps), level
 
-    def _follow_ray(self, trial: Trial) -> bool:
+    def _follow_ray(self, trial: Trial, sign: int) -> bool:
         """Returns whether it shows a lower ratio than any so far."""
         above, below = trial.slopes
-        if abs(below) <= 1e-11 * abs(above):
-            self.is_unbounded, self.best = (
-                self._is_solution(trial),
-                trial if self._is_solution(trial) else self.best,
-            )
+        is_flat = abs(below) <= _FLAT * abs(above)
+        if is_flat and self._is_solution(trial) and sign * trial.below > 0:
+            self.is_unbounded, self.best = True, trial
+        if is_flat or sign * below < 0:
             return False
         before, self.limit = self.limit, min(self.limit, above / below)
         return self.limit < before
@@ -170,7 +169,7 @@ class _Search:
                 side.bound = max(side.bound, level + min(bound, 0.0) / side.least)
             has_gained = self._offer(trial)
             if trial.result.status is Status.UNBOUNDED:
-                has_gained |= self._follow_ray(trial)
+                has_gained |= self._follow_ray(trial, side.sign)
             self._log.ratio_line(self.solves, self.nodes, self.value, side.bound)
             if has_gained:
                 size = None

@@ -153,12 +153,6 @@ def _continuous_index(s, x, n):
     )
 
 
-@remedy("Read a Param or a Var at a variable")
-def _attribute(s, x, n):
-    y = s.add(pyo.Var(range(4), bounds=lambda _, i: (0, i)))
-    yield from costs(s, y[n].ub, s.table([own.ub for own in y.values()])[n])
-
-
 @remedy("Write it with land, lor, ~ and counts")
 def _unknown_connective(s, x, n):
     class Nand(BooleanExpression):

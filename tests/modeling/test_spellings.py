@@ -194,6 +194,33 @@ def guarded_table(s):
     return 0.5, If(k >= 1, s.table({1: 3, 2: 1.5, 4: 2})[k], 0.5 - k)
 
 
+def diagonal(s):
+    k, table = (
+        s.whole(0, 2),
+        s.table({(i, j): 3 * i - 2 * j + 2 * (i == 0) for i in range(3) for j in range(3)}),
+    )
+    return 1, table[k, k] ** 2
+
+
+def guarded_share(s):
+    x, y = s.real(0, 4), s.real(0, 4)
+    return -0.99999, 2 * y - x, If(x + y >= 1, x / (x + y), 0) <= 0.3
+
+
+def switched_ratio(s):
+    x, y, z = s.real(0, 9), s.real(1, 2), s.whole(0, 1)
+    return 0.5, x, z * (x / y) >= 0.5
+
+
+def within_one_step(s):
+    return 0, floor(s.real(0.999999, 0.9999995))
+
+
+def dear_entry(s):
+    k = s.whole(0, 3)
+    return 1, s.table([-1e6, 3, 1, 2])[k], k >= 1
+
+
 def largest_misses(s):
     x = s.real(-9, 9)
     return 7, sum_largest([abs(x - a) for a in (0, 1, 3, 7)], 2)
@@ -204,7 +231,7 @@ CASES = [
     near_a_share, either_sign, one_arm_of_two, bounded_by_rows, chosen, tour, price_times_amount,
     guarded, unguarded, long_curve, length, sizes, stepped, tenths, off_or_on, signed, curve,
     few_nonzeros, many_nonzeros, median, median_down, lanes, whole_parts, guarded_table,
-    largest_misses,
+    diagonal, guarded_share, switched_ratio, within_one_step, dear_entry, largest_misses,
 ]  # fmt: skip
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
 
@@ -264,6 +291,21 @@ def test_a_conflict_lists_the_bounds_that_a_table_needs_and_no_others():
         named
     ).keys()
     assert (n.name, "upper") in named and not conflict.irreducible  # without it there is no table
+
+
+@pytest.mark.parametrize(
+    ("model", "value"),
+    [
+        (lambda s, n, x: (n, n**3 >= 2e9), 1260),
+        (lambda s, n, x: (n * x**2 - 4 * x + 0.1 * n, n <= 3, n >= 1), -3.9),
+        (lambda s, n, x: (s.table([-1e18, 3, 1, 2])[n], n >= 1), 1),
+        (lambda s, n, x: (count_nonzero(x), 1e9 * x >= 1), 1),
+        (lambda s, n, x: (n, n * 1e6 * x == 5e6), 1),
+    ],
+)
+def test_large_numbers_and_squares(model, value):
+    s = Sheet()
+    assert optimum(s.state(*model(s, s.whole(0, 5000), s.real(0, 9)))) == value
 
 
 def test_a_table_in_a_disjunct_restricts_its_index_only_there():

@@ -83,6 +83,11 @@ class Expansion:
     is_one_hot: bool  # whether just one of the switches is on
 
 
+def _filled(values: Vector) -> Vector:
+    """Where a table has no value nothing reads it, and its first will do."""
+    return np.where(np.isnan(values), values[~np.isnan(values)][0], values)
+
+
 def _nearest(levels: Vector, at: float) -> int:
     return int(np.abs(levels - at).argmin())
 
@@ -92,7 +97,6 @@ def _cell_at(axes: Sequence[Axis], at: list[float]) -> Cell:
 
 
 def _one_hot(axes: Sequence[Axis], cells: Sequence[Cell], at: list[float]) -> list[float]:
-    """Off the cells nothing reads the table, and the first will do."""
     own = own if (own := _cell_at(axes, at)) in cells else cells[0]
     return [float(cell == own) for cell in cells]
 
@@ -190,7 +194,7 @@ class Axes:
         elif not known.all():
             (axis,) = table.axes
             reader.needs.append(Need(axis.levels[known][0], axis.index, axis.levels[known][-1]))
-        values = np.where(known, table.values, table.values[known][0]) if curve is None else curve
+        values = _filled(table.values) if curve is None else curve
         filled = table if curve is None else Table(table.axes, curve)
         if table.written is not None:
             value = self._weighted(table)
@@ -205,15 +209,23 @@ class Axes:
             self.tables[key_of(value)] = table
         return value
 
+    def _by_cells(self, table: Table) -> Expansion:
+        """From the value that is nearest to zero, so that no other loses its digits."""
+        known = ~np.isnan(table.values)
+        if len(table.axes) == 1:
+            switches, values = self.picks(table.axes[0]), _filled(table.values)
+        else:
+            switches, values = self.cells(table)[0], table.values[known]
+        base = float(values[np.abs(values).argmin()])
+        return Expansion(base, (values - base).tolist(), switches, True)
+
     def _weighted(self, table: Table) -> Value:
-        switches, cells = self.cells(table)[0], table.defined
-        if table.written is not None:
-            written = sum(
-                table.written[c] * z.written for c, z in zip(cells, switches, strict=True)
-            )
-            return Value(combined(switches, [table.values[c] for c in cells]).read, written)
-        first = float(table.values[cells[0]])
-        return combined(switches, [float(table.values[c]) - first for c in cells]) + first
+        if table.written is None:
+            own = self._by_cells(table)
+            return combined(own.switches, own.weights) + own.offset
+        pairs = list(zip(table.defined, self.cells(table)[0], strict=True))
+        read = combined([z for _, z in pairs], [table.values[cell] for cell, _ in pairs]).read
+        return Value(read, sum(table.written[cell] * z.written for cell, z in pairs))
 
     @staticmethod
     def _curve(table: Table) -> Vector | None:
@@ -253,17 +265,9 @@ class Axes:
         reader, read = self._reader, value.read
         if len(read.linear) == 1 and (table := self.tables.get(key := key_of(value))) is not None:
             reader.helpers.spent.add(key)
-            values, least = table.values, float(np.nanmin(table.values))
-            switches = self.picks(table.axes[0]) if values.ndim == 1 else self.cells(table)[0]
-            values = (
-                np.nan_to_num(values - least)
-                if values.ndim == 1
-                else values[~np.isnan(values)] - least
-            )
-            slope = read.linear[key]
-            return Expansion(
-                read.constant + slope * least, (slope * values).tolist(), switches, True
-            )
+            own, slope = self._by_cells(table), read.linear[key]
+            weights = [slope * weight for weight in own.weights]
+            return Expansion(read.constant + slope * own.offset, weights, own.switches, True)
         least, most = self.ends(value, node, 2**_MOST_DIGITS)
         if most == least:
             return Expansion(least, [], [], False)

@@ -271,7 +271,8 @@ def read_parts(
 
 def read_model(model: Any, settings: Settings | None = None) -> ModelProgram:
     """The model as a program, or an error that names what cannot be part of one."""
-    read = read_parts(model, active_components(model), settings or Settings())
+    with paused_collector:
+        read = read_parts(model, active_components(model), settings or Settings())
     for component, cause in read.lacking:
         raise refusal(component, cause)
     return read

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from weakref import proxy
 
 from pyomo.core.expr.numeric_expr import (
     AbsExpression,
@@ -117,7 +118,8 @@ class Reader(ProgramBuilder):
         self.flattened: set[int] = set()  # the ids of nodes that were read as part of their parent
         self.truths: dict[tuple[int, int], tuple[Any, Sum, list[Need]]] = {}  # by id and by push
         self.operands: dict[int, list[Any]] = {}  # the margin and branches, by the id of a node
-        self.helpers, self.spans, self.axes = Helpers(self), Spans(self), Axes(self)
+        own = proxy(self)  # without a cycle, all that was read is freed at once
+        self.helpers, self.spans, self.axes = Helpers(own), Spans(own), Axes(own)
         self.spans.given = {**settings.bounds, **settings.implied}
         self.needs: list[Need] = []  # of the nodes that have been read since `meet_needs`
         self._needs_of: dict[int, list[Need]] = {}  # by the id of a node
@@ -127,6 +129,8 @@ class Reader(ProgramBuilder):
         self.listed_variables: list[Any] = []  # whose domains the helpers enforce
         self.shares: dict[Any, list[Value]] = {}  # the products of some switches with one value
         self.ceilings: list[Ceiling] = []  # that are pushed down
+        self.ties_tried = 0
+        self.guarded_ratios: dict[int, tuple[Any, Any]] = {}  # by the id of an `Expr_if`
         self.grouped_keys: dict[Any, dict[Any, list[Any]]] = {}  # of the components that are tables
         self.tied: list[Observed] = []  # values that Pyomo finds otherwise than paper, somewhere
         # For the way back to the model:

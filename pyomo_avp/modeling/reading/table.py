@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.logical_expr import CountIfExpression
-from pyomo.core.expr.template_expr import GetAttrExpression, GetItemExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.kernel.constraint import IConstraint
 from pyomo.core.kernel.objective import IObjective
 from pyomo.core.kernel.sos import ISOS
@@ -53,7 +53,6 @@ NODES: dict[type, NodeReader] = {
     CountIfExpression: logic.read_count,
     PiecewiseLinearExpression: simplices.read_simplices,
     GetItemExpression: lookups.read_lookup,
-    GetAttrExpression: lookups.read_lookup,
     nodes.SignExpression: signs.read_sign,
     nodes.CountNonzeroExpression: signs.read_count_nonzero,
     nodes.InterpExpression: interpolation.read_interp,

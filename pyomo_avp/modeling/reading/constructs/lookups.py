@@ -12,7 +12,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numvalue import native_types
-from pyomo.core.expr.template_expr import GetAttrExpression
 
 from ....core.rounding import exceeds
 from ..algebra import Sum
@@ -57,6 +56,20 @@ def _axis(reader: Reader, index: Value, keys: set[float], node: Any) -> Axis | N
     return reader.axes.listed(index, levels, node, is_total=is_total) if levels.size else None
 
 
+def _cells(at: dict[int, Axis | None], keys: list[Any]) -> tuple[tuple[Axis, ...], dict[Cell, Any]]:
+    """The axes that stand at these places, each once; and the key of each cell that has one."""
+    known = {place: axis for place, axis in at.items() if axis is not None}
+    axes, cells = tuple(dict.fromkeys(known.values())), {}
+    numbers = {axis: {level: i for i, level in enumerate(axis.levels.tolist())} for axis in axes}
+    for key in keys if len(known) == len(at) else ():
+        steps = {(axis, numbers[axis].get(key[place], -1)) for place, axis in known.items()}
+        if len(steps) == len(axes) and -1 not in (
+            cell := tuple(map(dict(steps).__getitem__, axes))
+        ):
+            cells[cell] = key
+    return axes, cells
+
+
 def _entry(reader: Reader, component: Any, key: Any) -> Value:
     entry = entry_of(component, key)
     return operand(
@@ -95,8 +108,6 @@ def read_lookup(reader: Reader, node: Any) -> Sum:
     component, *given = node.args
     if not reader.takes_helpers:
         return reader.nonlinear(node)
-    if isinstance(node, GetAttrExpression) or component.is_expression_type():
-        raise ValueError(f"{brief(node)} reads an attribute. Read a Param or a Var at a variable")
     is_plain = [own.__class__ in native_types for own in given]
     indices = [
         None if plain else operand(reader, own) for own, plain in zip(given, is_plain, strict=True)
@@ -111,19 +122,13 @@ def read_lookup(reader: Reader, node: Any) -> Sum:
         raise ValueError(f"'{component.name}' has no key that {brief(node)} could read. Add some")
     if not any(free):
         return reader.helpers.result(node, _entry(reader, component, keys[0]))
-    places = [place for place, is_free in enumerate(free) if is_free]
-    found = [
-        _axis(reader, own, {key[p] for key in keys}, node)
-        for p, own in enumerate(indices)
-        if own is not None and free[p]
-    ]
-    axes = tuple(axis for axis in found if axis is not None)
-    numbers = [{level: i for i, level in enumerate(axis.levels.tolist())} for axis in axes]
-    entries: dict[Cell, Value] = {}
-    for key in keys if len(axes) == len(places) else ():
-        cell = tuple(own.get(key[place], -1) for own, place in zip(numbers, places, strict=True))
-        if -1 not in cell:
-            entries[cell] = _entry(reader, component, key)
+    found = {
+        place: _axis(reader, index, {key[place] for key in keys}, node)
+        for place, index in enumerate(indices)
+        if index is not None and free[place]
+    }
+    axes, cells = _cells(found, keys)
+    entries = {cell: _entry(reader, component, key) for cell, key in cells.items()}
     values = np.full([axis.levels.size for axis in axes], np.nan)
     for cell, entry in entries.items():
         values[cell] = entry.read.constant

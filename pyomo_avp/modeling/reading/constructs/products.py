@@ -113,6 +113,25 @@ def operand(reader: Reader, expression: Any) -> Value:
     return reader.value(linear(reader, expression), expression)
 
 
+def _times_quadratic(reader: Reader, factor: Sum, quadratic: Sum, node: Any) -> Sum | None:
+    """For a switch z, z·a·b is (z·a)(z·b). So a square with a positive weight stays convex."""
+    if factor.products or (pieces := _pieces(reader, factor)) is None:
+        return None
+    plain = Sum(products=quadratic.products)
+    parts = [multiplied(reader, factor, quadratic.linear_terms(), node)]
+    offset = factor.constant
+    for slope, piece in pieces:
+        own = reader.axes.expansion(Value(piece), node)
+        offset += slope * own.offset
+        for keys, value in (quadratic.products or {}).items():
+            a, b = (_shares(reader, own, Value(factor_of(reader, key)), node) for key in keys)
+            for weight, first, second in zip(own.weights, a, b, strict=True):
+                parts.append(
+                    multiplied(reader, first.read, second.read, node).times(slope * weight * value)
+                )
+    return total([*parts, plain.times(offset)])
+
+
 def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
     if not (first.is_constant or second.is_constant):
         if reader.symbolic:
@@ -123,7 +142,10 @@ def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
                 return found
             first, second = flat(reader, first), flat(reader, second)
         if first.products or second.products:
-            return reader.nonlinear(node)
+            found = _times_quadratic(
+                reader, *((second, first) if first.products else (first, second)), node
+            )
+            return reader.nonlinear(node) if found is None else found
     return multiplied(reader, first, second, node)
 
 

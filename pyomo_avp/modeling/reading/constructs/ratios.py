@@ -7,6 +7,7 @@ Sums, multiples, `abs`, `maximum` and `minimum` all let a positive factor pass. 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,7 +18,7 @@ from ..axes import on_grid
 from ..helpers import Need
 from ..polynomials import linear_part
 from ..reader import Reader
-from ..walking import has_parts, is_settled
+from ..walking import has_parts, is_number, is_settled
 from .products import flat, operand
 
 _PASSING = (
@@ -25,6 +26,8 @@ _PASSING = (
     numeric.MaxExpression, numeric.MinExpression,
 )  # fmt: skip
 _KINKS = _PASSING[2:]
+_LINEAR = {numeric.LinearExpression, numeric.MonomialTermExpression}
+_QUOTIENTS = {numeric.DivisionExpression, numeric.Expr_ifExpression}
 _DEEPEST = 12
 
 
@@ -45,7 +48,8 @@ def _passing(node: Any) -> Sequence[int]:
     if isinstance(node, numeric.DivisionExpression):
         return [0] if is_settled(node.args[1]) else []
     if node.__class__ is numeric.ProductExpression:
-        return [1] if is_settled(node.args[0]) else [0] if is_settled(node.args[1]) else []
+        fixed = [place for place in (1, 0) if is_settled(node.args[1 - place])]
+        return (fixed or [place for place in (0, 1) if _is_quotient(node.args[place])])[:1]
     return []
 
 
@@ -60,12 +64,41 @@ def _leaves(node: Any, depth: int = 0) -> Iterator[tuple[Any, bool]]:
 
 
 def _is_quotient(node: Any) -> bool:
+    if isinstance(node, numeric.Expr_ifExpression):
+        return any(
+            isinstance(own, numeric.DivisionExpression) and _is_quotient(own)
+            for own in node.args[1:]
+        )
     return isinstance(node, numeric.DivisionExpression) and not is_settled(node.args[1])
 
 
-def starts_with_ratio(expression: Any) -> bool:
-    """A quick test that most rows fail."""
-    return _is_quotient(next(_leaves(expression), (None,))[0])
+def _parts(reader: Reader, node: Any) -> tuple[Any, Any]:
+    """Above and below. A quotient in a branch has the denominator one in the other."""
+    if isinstance(node, numeric.DivisionExpression):
+        return node.args[0], node.args[1]
+    if id(node) not in reader.guarded_ratios:
+        condition, *branches = node.args
+        is_own = (
+            isinstance(own, numeric.DivisionExpression) and _is_quotient(own) for own in branches
+        )
+        pairs = (
+            own.args if is_quotient else (own, 1)
+            for own, is_quotient in zip(branches, is_own, strict=True)
+        )
+        above, below = (pyo.Expr_if(condition, *both) for both in zip(*pairs, strict=True))
+        reader.guarded_ratios[id(node)] = above, below
+    return reader.guarded_ratios[id(node)]
+
+
+def starts_with_ratio(node: Any) -> bool:
+    """Whether its first part that is no number leads to one. Every row is asked, so it is quick."""
+    for _ in range(_DEEPEST):
+        if node.__class__ in _LINEAR or not has_parts(node):
+            break
+        if node.__class__ in _QUOTIENTS and _is_quotient(node):
+            return True
+        node = next(filterfalse(is_number, node.args), None)
+    return False
 
 
 def _multiple(reader: Reader, denominator: Any, first: Any) -> float | None:
@@ -94,8 +127,11 @@ def least_size(reader: Reader, below: Sum) -> float:
 
 
 def _rewritten(reader: Reader, node: Any, first: Any, side: Any, size: Any, depth: int = 0) -> Any:
-    if _is_quotient(node) and (multiple := _multiple(reader, node.args[1], first)) is not None:
-        return side(node.args[0]) / multiple
+    if (
+        _is_quotient(node)
+        and (multiple := _multiple(reader, _parts(reader, node)[1], first)) is not None
+    ):
+        return side(_parts(reader, node)[0]) / multiple
     if not (places := _passing(node) if depth < _DEEPEST else []) or is_settled(node):
         return node * size
     parts = [
@@ -115,7 +151,7 @@ def cleared(
     quotients, is_kinked = [], False
     for leaf, through_kink in _leaves(expression) if reader.takes_helpers else ():
         if _is_quotient(leaf):
-            quotients.append(leaf.args[1])
+            quotients.append(_parts(reader, leaf)[1])
             is_kinked |= through_kink
         elif alone:
             return None

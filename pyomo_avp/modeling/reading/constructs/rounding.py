@@ -6,12 +6,11 @@ Where e moves in steps, as n / 7 does, the gap is one step and the rows are whol
 import math
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import DivisionExpression, UnaryFunctionExpression
 
 from ....core.rounding import whole_below
 from ...checking.evaluation import Evaluation
@@ -24,7 +23,7 @@ from ..values import Value, combined
 from ..walking import variables_in
 from .products import operand
 
-_MOST_POINTS, _MOST_TIES = 200_000, 2000  # that are tried for ties, and evaluated
+_MOST_POINTS, _MOST_TIES = 20_000, 30_000  # of one rounding, and of a whole model
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,12 @@ def is_rounding(node: Any) -> bool:
     return isinstance(node, UnaryFunctionExpression) and node.getname() in ("floor", "ceil")
 
 
+def _is_exact(reader: Reader, e: Any) -> bool:
+    """Whether doubles surely find its whole values. A division is rounded correctly."""
+    parts = map(reader.read, e.args if isinstance(e, DivisionExpression) else [e])
+    return not any(a % 2**-10 for own in parts for a in (own.constant, *own.linear.values()))
+
+
 def _ties(reader: Reader, node: Any, above: Sum, below: int, way: int) -> list[Any]:
     """0.07 · 100 is 7 on paper and a hair more in doubles, which `ceil` makes 8."""
     variables, keys = list(variables_in(node)), list(above.linear)
@@ -49,10 +54,14 @@ def _ties(reader: Reader, node: Any, above: Sum, below: int, way: int) -> list[A
     ends = [reader.spans(Sum({key: 1.0})) for key in keys]
     if not math.prod(high - low + 1 for low, high in ends) <= _MOST_POINTS:
         return []
-    points = np.array([*product(*(np.arange(low, high + 1) for low, high in ends))])
-    totals = points.reshape(-1, len(keys)) @ [*above.linear.values()] + above.constant
+    lows, highs = np.array(ends, dtype=int).T
+    points = np.indices(np.maximum(highs - lows + 1, 0)).reshape(len(keys), -1).T + 1.0 * lows
+    totals = points @ [*above.linear.values()] + above.constant
+    if (places := np.flatnonzero(totals % below == 0)).size + reader.ties_tried > _MOST_TIES:
+        return []
+    reader.ties_tried += places.size
     found, own = [], [reader.origins[key] for key in keys]
-    for place in np.flatnonzero(totals % below == 0)[:_MOST_TIES]:
+    for place in places:
         point = points[place].tolist()
         at = Evaluation(dict(zip(map(id, own), point, strict=True)))
         if way * at(node) < totals[place] / below:
@@ -68,8 +77,7 @@ def _quotient(reader: Reader, e: Value, node: Any, way: int) -> _Quotient:
     below = step.denominator
     shift = float(whole_below(read.constant * below, read.error * below))
     above = whole.times(step.numerator).plus(shift)
-    is_exact = not any(number % 2**-10 for number in (read.constant, *read.linear.values()))
-    ties = [] if is_exact else _ties(reader, node, above, below, way)
+    ties = [] if _is_exact(reader, node.args[0]) else _ties(reader, node, above, below, way)
     return _Quotient(reader.part_of(above), below, below - 1, ties)
 
 
@@ -102,6 +110,9 @@ def read_rounding(reader: Reader, node: Any) -> Sum:
         return helpers.result(
             node, combined([]) + way * float(whole_below(e.read.constant, e.read.error))
         )
+    ends = np.floor(reader.spans.outer(e.read)).tolist()
+    if ends[0] == ends[1] and not reader.is_parametric(node):  # no jump is in reach, and so no gap
+        return helpers.result(node, combined([]) + way * ends[0])
     own = _quotient(reader, e, node, way)
     if own.slack == 0 and not own.ties:
         return helpers.result(node, own.above * way)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import product
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import LinearExpression, NPV_SumExpression
+from pyomo.core.expr.numeric_expr import NPV_SumExpression
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from ....core.rounding import net
@@ -16,7 +16,7 @@ from ..walking import READING_ERRORS, is_settled, number
 from .products import linear, suits_milp
 from .ratios import cleared, starts_with_ratio
 from .squares import convex_form
-from .tables import least_partner
+from .tables import as_range, least_partner
 
 _PLAIN = {float, int, type(None)}
 Row = tuple[Any, Any, Any]  # lower, body and upper as Pyomo has them, with None for no side
@@ -108,6 +108,13 @@ def _add(
 ) -> int | None:
     """Returns the number of its row, if it has one of its own."""
     factor = None
+    if (
+        len(value.linear) == 1
+        and not value.products
+        and (need := as_range(reader, lower, value, upper))
+    ):
+        reader.needs.append(need)
+        return None
     if value.products:
         factors, ends = _two_factors(reader, value), {lower, upper} - {-math.inf, math.inf}
         at_zero = ends and all(abs(net(end, -value.constant)) <= value.error for end in ends)
@@ -165,7 +172,7 @@ def _add_any(
             reader, constraint, row or constraint.to_bounded_expression(), alone=alone
         )
 
-    if body.__class__ is not LinearExpression and starts_with_ratio(body) and as_ratio(True):
+    if starts_with_ratio(body) and as_ratio(True):
         return True
     try:
         value = reader.read(body)

@@ -43,7 +43,7 @@ def _is_nonzero(reader: Reader, e: Any, node: Any) -> Value:
             return combined([]) + float(value.read.as_factor != 0)
         if reader.is_whole(value.read) and reader.spans(value.read) == (0, 1):
             return value
-    (z,), dust = helpers.binaries(node, 1), reader.spans.error(value.read) + 100 * LEAST_ROOM
+    (z,), dust = helpers.binaries(node, 1), reader.spans.error(value.read) + LEAST_ROOM / 10
     dust = min(dust, reader.strict_gap / 2)
     helpers.fill([z], [value], lambda at: [float(abs(at[0]) > dust)], Refill.IF_LOWER)
     helpers.later(z, node, partial(_define, reader, z, value, e))

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Vector
-from ....core.rounding import CANCELLED
+from ....core.rounding import CANCELLED, ROUNDING
 from ..algebra import Sum
 from ..axes import MOST_CELLS, Axis, Table, on_grid
+from ..helpers import Need
 from ..polynomials import factor_of
 from ..reader import Reader
 from ..refusals import brief
@@ -145,3 +146,20 @@ def least_partner(reader: Reader, factor: Sum, least: float, node: Any) -> Sum |
         return None
     values = np.where(table.values > 0, least / table.values, np.nan)
     return reader.axes.value_of(Table(table.axes, values), node).read
+
+
+def as_range(reader: Reader, lower: float, value: Sum, upper: float) -> Need | None:
+    """A row on one long table, such as n³ >= 2e9, as the run of its index that it leaves."""
+    ((key, slope),) = value.linear.items()
+    table = reader.axes.tables.get(key) if key in reader.hidden and not reader.symbolic else None
+    if table is None or table.values.ndim != 1 or table.values.size <= _LONGEST_PRODUCT:
+        return None
+    levels, room = (
+        slope * table.values + value.constant,
+        value.error + ROUNDING * abs(value.constant),
+    )
+    miss = np.maximum(lower - levels, levels - upper) - ROUNDING * np.abs(levels) - room
+    (axis,), kept = table.axes, np.flatnonzero(miss <= 0)
+    if not kept.size or np.ptp(kept) >= kept.size:
+        return None
+    return Need(axis.levels[kept[0]], axis.index, axis.levels[kept[-1]])

@@ -17,11 +17,11 @@ from ..core.rounding import whole_above, whole_below
 from ..core.status import Status
 from ..driver.log import Log
 from .reading.components import active_components
+from .reading.helpers.spans import Span
 from .reading.model import ModelProgram, domain_of, implied_bounds, read_parts
 from .reading.reader import Reader
 from .reading.refusals import brief, kind_of, refusal
 from .reading.settings import Settings
-from .reading.spans import Span
 from .solvers.running import run_model
 
 # Without their bounds, integers can be branched on forever.

@@ -14,7 +14,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import NumericValue, is_potentially_variable
 
 from ..core.errors import ModelError
-from . import nodes
+from . import function_nodes as nodes
 from .arguments import broadcast, is_array, is_indexed, is_several, members, numeric_arguments
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.numvalue import is_constant, value
 
-from . import nodes
+from . import function_nodes as nodes
 
 _MAXIMA = numeric.MaxExpression, numeric.NPV_MaxExpression
 _MINIMA = numeric.MinExpression, numeric.NPV_MinExpression

@@ -21,7 +21,7 @@ from pyomo.core.expr.numvalue import native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.rounding import ROUNDING
-from ..nodes import CountNonzeroExpression, FunctionNode, RankExpression
+from ..function_nodes import CountNonzeroExpression, FunctionNode, RankExpression
 from ..reading.walking import READING_ERRORS, Values, entry_of, has_parts, inner_first, is_settled
 
 

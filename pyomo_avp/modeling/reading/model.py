@@ -23,11 +23,11 @@ from .assembly import affine, assemble, hessian_of, terms_in_use
 from .components import active_components
 from .constructs.disjunctions import close_disjunctions
 from .constructs.ratios import least_size
-from .filling import Filling
+from .helpers.filling import Filling
+from .helpers.spans import Span
 from .reader import Observed, Reader, Written
 from .refusals import brief, refusal
 from .settings import Settings
-from .spans import Span
 from .table import NODES, close_helpers, read_components
 from .walking import Values, is_whole_domain, variables_in
 

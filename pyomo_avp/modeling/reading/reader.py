@@ -28,15 +28,14 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from ...core.rounding import net
 from ..checking.evaluation import Evaluation
 from .algebra import Sum, not_finite
-from .axes import Axes
-from .covers import Ceiling
 from .guards import Guard, Guards
-from .helpers import Helpers, Need
+from .helpers.axes import Axes
+from .helpers.definitions import Helpers, Need
+from .helpers.spans import NeedsBounds, Spans
+from .helpers.values import Value
 from .program_builder import Choice, ProgramBuilder
 from .refusals import not_linear
 from .settings import Settings
-from .spans import NeedsBounds, Spans
-from .values import Value
 from .walking import (
     READING_ERRORS,
     binary_of,
@@ -48,6 +47,7 @@ from .walking import (
     variables_in,
 )
 
+Row = tuple[Any, Any, Any]  # lower, body and upper as Pyomo has them, with None for no side
 NodeReader = Callable[[Any, Any], Sum]
 _KINKS = {AbsExpression, MaxExpression, MinExpression}  # the commonest constructs
 _DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
@@ -127,11 +127,7 @@ class Reader(ProgramBuilder):
         self.divisor: Sum | None = None  # of the cost, if the objective is a ratio
         self.divisor_written: tuple[Any, Any] | None = None  # with the numerator before it
         self.listed_variables: list[Any] = []  # whose domains the helpers enforce
-        self.shares: dict[Any, list[Value]] = {}  # the products of some switches with one value
-        self.ceilings: list[Ceiling] = []  # that are pushed down
-        self.ties_tried = 0
-        self.guarded_ratios: dict[int, tuple[Any, Any]] = {}  # by the id of an `Expr_if`
-        self.grouped_keys: dict[Any, dict[Any, list[Any]]] = {}  # of the components that are tables
+        self.notes = defaultdict[str, dict[Any, Any]](dict)  # what a construct keeps, by a name
         self.tied: list[Observed] = []  # values that Pyomo finds otherwise than paper, somewhere
         # For the way back to the model:
         self.second_rows: dict[Any, int] = {}  # of the constraints that have two
@@ -339,7 +335,7 @@ class Reader(ProgramBuilder):
             return Sum(constant=float(found))
         return Sum(constant=number(node))
 
-    def restate(self, rows: list[tuple[Any, Any, Any]]) -> None:
+    def restate(self, rows: list[Row]) -> None:
         """More of the rows that stand for the component, for a transformation to write."""
 
     def same_as(self, node: Any, expression: Any) -> Sum:

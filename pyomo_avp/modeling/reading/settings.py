@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ...core.options import Options
-from .pushes import DOWN
-from .spans import Span
+from .helpers.pushes import DOWN
+from .helpers.spans import Span
 
 
 @dataclass(frozen=True)

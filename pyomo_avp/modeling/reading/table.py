@@ -16,8 +16,7 @@ from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError
 from ...core.garbage import paused_collector
-from .. import nodes
-from .algebra import Sum
+from .. import function_nodes as nodes
 from .constructs import (
     complementarity,
     conditions,
@@ -36,7 +35,6 @@ from .constructs import (
     signs,
     simplices,
 )
-from .covers import add_covers
 from .reader import NodeReader, Reader
 from .refusals import refusal
 from .walking import READING_ERRORS
@@ -78,15 +76,7 @@ def close_helpers(reader: Reader) -> None:
     with paused_collector:
         try:
             domains.close_domains(reader)
-            rows = len(reader.rows)
             reader.helpers.close()
-            if reader.ceilings:
-                with reader.within(None):
-                    add_covers(reader, reader.spans, reader.ceilings, rows)
-            # The rows that implied a bound may be read otherwise now, because of that bound.
-            for key, (lower, upper) in list(reader.spans.relied_on.items()):
-                if id(reader.origins[key]) in reader.settings.implied:
-                    reader.helpers.require(lower, reader.part_of(Sum({key: 1.0})), upper)
         except ModelError:
             raise
         except READING_ERRORS as cause:

@@ -20,7 +20,7 @@ from ..checking.last_check import lost_tie, tie_in
 from ..reading.model import ModelProgram, read_model
 from ..reading.settings import Settings
 from .answer import Answer, row_room
-from .ratio import run_ratio
+from .ratio_solves import run_ratio
 from .running import run_model
 
 _FIRST_SHARE = 0.7

@@ -1,12 +1,7 @@
-"""The answer for a nonlinear model. With jumps, it is solved a piece at a time.
+"""The answer for a nonlinear model."""
 
-A descent ends where no piece beyond an edge that the point lies on has a better one.
-"""
-
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,183 +9,13 @@ from pyomo.common.collections import ComponentMap
 
 from ...core.arrays import Vector
 from ...core.clock import Clock
-from ...core.errors import ModelError
 from ...core.options import Options
 from ...core.status import Reason, Status
 from ...driver.conclusion import message_for
 from ...driver.log import PathLog
-from ...driver.nonlinear import LocalResult, run_nonlinear
-from ...methods.nonlinear.starts import UndefinedAtStart, first_start, random_point
-from ..checking.evaluation import Evaluation
-from ..checking.last_check import LastCheck
-from ..reading.nonlinear.model import NonlinearModel, read_nonlinear
-from ..reading.nonlinear.reader import Edge, starting_value
-from ..reading.refusals import brief, refusal
-from ..reading.walking import Values, variables_in
+from ..reading.nonlinear.model import NonlinearModel
 from .answer import Answer, row_room
-
-_AT_EDGE = 1e-4
-_FEW_EDGES = 8  # that are each crossed alone, whatever the jump
-_JUMP = 1e-3  # relative to one plus the objective. More than this on crossing is a wall.
-_HALVES, _NEWTON_STEPS = 3, 20
-Crossing = tuple[Edge, float]  # with the level that its margin is to have
-
-
-def first_piece(model: Any, strict_gap: float, point: Values | None = None) -> NonlinearModel:
-    """The one that the point is on, or else the variables' own values."""
-    read = read_nonlinear(model, strict_gap, point or {})
-    try:
-        with np.errstate(all="ignore"):
-            return replace(read, start=first_start(read.program, read.start))
-    except UndefinedAtStart as error:
-        component, node = read.nodes[error.node]
-        raise refusal(
-            component,
-            f"{brief(node)} is undefined at the starting point, where a variable with no value "
-            "counts as zero. Give its variables values, or bounds, within its domain",
-        ) from None
-
-
-def _cross(point: Values, edge: Edge, level: float) -> None:
-    """Newton's method on one margin, with differences for its slopes."""
-    variables = list(variables_in(edge.margin))
-    lower, upper = np.array([own.bounds for own in variables], dtype=float).reshape(-1, 2).T
-    x = np.array([starting_value(own, point) for own in variables])
-
-    def miss(at: Vector) -> float:
-        return float(
-            Evaluation(dict(zip(map(id, variables), at.tolist(), strict=True)))(edge.margin) - level
-        )
-
-    for _ in range(_NEWTON_STEPS):
-        if not abs(here := miss(x)) > 1e-13:
-            break
-        steps = 1e-7 * (1 + np.abs(x))
-        slopes = np.nan_to_num([(miss(x + move) - here) for move in np.diag(steps)]) / steps
-        slopes[np.where(slopes * here > 0, x <= lower, x >= upper)] = 0
-        if not slopes.any():
-            break
-        x = np.fmin(np.fmax(x - here * slopes / (slopes @ slopes), lower), upper)
-    point.update(zip(map(id, variables), x.tolist(), strict=True))
-
-
-@dataclass(frozen=True)
-class _Solved:
-    read: NonlinearModel
-    local: LocalResult
-
-    @property
-    def point(self) -> Values:
-        nearest, x = self.local.nearest, self.local.result.x
-        return self.read.values_by_id(
-            x if x is not None else nearest.x if nearest else self.read.start
-        )
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Any feasible point comes before the nearest of the others."""
-        if (objective := self.local.result.objective) is not None:
-            return False, objective
-        return True, self.local.nearest.check.violation if self.local.nearest else math.inf
-
-    def beats(self, other: "_Solved") -> bool:
-        is_infeasible, value = self.rank
-        return (
-            is_infeasible,
-            value + (1e-3 * value if is_infeasible else 1e-12 * abs(value) + 1e-13),
-        ) < other.rank
-
-
-class _Pieces:
-    def __init__(self, model: Any, options: Options, clock: Clock, log: PathLog) -> None:
-        self._model, self._options, self._clock, self._log = model, options, clock, log
-        self._random, self.iterations = np.random.default_rng(options.seed), 0
-
-    def solve(self, read: NonlinearModel, starts: int = 1) -> _Solved:
-        options, clock = replace(self._options, starts=starts), self._clock
-        local = run_nonlinear(
-            read.program,
-            read.start,
-            options,
-            clock,
-            self._log,
-            LastCheck(read),
-            lambda row: read.owners[row].name,
-        )
-        self.iterations += local.result.iterations
-        return _Solved(read, local)
-
-    def _from(self, point: Values, crossings: Sequence[Crossing] = ()) -> _Solved | None:
-        """None if a function is undefined there."""
-        for crossing in crossings:
-            _cross(point, *crossing)
-        with suppress(ModelError):
-            return self.solve(first_piece(self._model, self._options.strict_gap, point))
-        return None
-
-    def _is_wall(self, solved: _Solved, crossing: Crossing) -> bool:
-        read, point, (is_infeasible, value) = solved.read, solved.point, solved.rank
-        if is_infeasible or read.objective is None:
-            return False
-        _cross(point, *crossing)
-        return bool(
-            read.sense * Evaluation(point)(read.objective.expr) > value + _JUMP * (1 + abs(value))
-        )
-
-    def _moves(self, solved: _Solved) -> Iterator[list[Crossing]]:
-        at = Evaluation(solved.point)
-        reach = math.inf if solved.rank[0] else _AT_EDGE
-        edges = [
-            edge for edge in solved.read.edges if not abs(at(edge.margin) - edge.level) > reach
-        ]
-        crossings = [(edge, level) for edge in edges for level in edge.beyond]
-        if len(edges) > _FEW_EDGES:
-            crossings = [own for own in crossings if not self._is_wall(solved, own)]
-        together = list({id(edge): (edge, level) for edge, level in reversed(crossings)}.values())
-        if len(together) > 1:
-            yield together
-        if len(together) <= _FEW_EDGES:
-            yield from ([own] for own in crossings)
-            return
-        for _ in range(_HALVES):
-            self._random.shuffle(crossings)
-            yield list({id(edge): (edge, level) for edge, level in crossings[::2]}.values())
-
-    def descend(self, best: _Solved) -> _Solved:
-        moves = self._moves(best)
-        while not self._clock.stopped and (move := next(moves, None)) is not None:
-            if (found := self._from(best.point, move)) is not None and found.beats(best):
-                best, moves = found, self._moves(found)
-        return best
-
-    def search(self, first: NonlinearModel) -> _Solved:
-        """Every other start is across one of the best point's edges, near or far."""
-        best, tried = self.descend(self.solve(first)), set()
-        own = np.array([v.bounds for v in first.variables], dtype=float).reshape(-1, 2).T
-        lower, upper = np.fmax(own[0], -np.inf), np.fmin(own[1], np.inf)
-        for number in range(1, self._options.starts):
-            if self._clock.stopped:
-                break
-            across = (
-                ((id(best), id(e), level), (e, level))
-                for e in best.read.edges
-                for level in e.beyond
-            )
-            name, crossing = next((pair for pair in across if pair[0] not in tried), (None, None))
-            if crossing is not None and number % 2:
-                tried.add(name)
-                found = self._from(best.point, [crossing])
-            else:
-                origin = first.start[: len(first.variables)]
-                found = self._from(
-                    first.values_by_id(random_point(lower, upper, origin, self._random))
-                )
-            if found is not None and (found := self.descend(found)).beats(best):
-                is_optimum = [
-                    own.local.result.reason is Reason.LOCALLY_OPTIMAL for own in (found, best)
-                ]
-                best = found if is_optimum[0] >= is_optimum[1] else best
-        return best
+from .descent import Descent, first_piece
 
 
 class LocalAnswer(Answer):
@@ -200,12 +25,12 @@ class LocalAnswer(Answer):
         self, model: Any, options: Options, clock: Clock, streams: Sequence[TextIO]
     ) -> None:
         first = first_piece(model, options.strict_gap)
-        pieces = _Pieces(model, options, clock, log := PathLog(streams, first.sense))
+        descent = Descent(model, options, clock, log := PathLog(streams, first.sense))
         with np.errstate(all="ignore"):
-            best = pieces.search(first) if first.edges else pieces.solve(first, options.starts)
+            best = descent.search(first) if first.edges else descent.solve(first, options.starts)
         self.model, self._finished, self.result = best.read, best.local, best.local.result
         if first.edges:
-            self.result = replace(self.result, iterations=pieces.iterations, seconds=clock.elapsed)
+            self.result = replace(self.result, iterations=descent.iterations, seconds=clock.elapsed)
             if clock.stopped:  # a piece beyond an edge may still be better
                 reason = Reason.INTERRUPTED if clock.interrupted else Reason.TIME_LIMIT
                 self.result = replace(

@@ -17,8 +17,9 @@ from ..reading.model import read_model
 from ..reading.nonlinear.model import is_nonlinear
 from ..reading.settings import Settings
 from .answer import Answer
+from .descent import first_piece
 from .linear_answer import LinearAnswer
-from .local_answer import LocalAnswer, first_piece
+from .local_answer import LocalAnswer
 
 _TO_SMOOTH = 'SolverFactory("avp_smooth") takes this model, and finds a local optimum.'
 _TO_SLA = 'SolverFactory("avp_sla") takes this model.'

@@ -11,8 +11,8 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
 from ..checking.evaluation import Evaluation
 from ..reading.algebra import Sum
-from ..reading.axes import MOST_CELLS, Table
-from ..reading.constructs.tables import short_table
+from ..reading.constructs.integer_functions import short_table
+from ..reading.helpers.axes import MOST_CELLS, Table
 from ..reading.reader import Reader
 from ..reading.walking import entry_of, variables_in
 

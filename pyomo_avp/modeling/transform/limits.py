@@ -1,15 +1,18 @@
 """The derived bounds that `avp.linearize` needs, all found in one pass over the model."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
+from ...core.errors import ModelError
 from ...core.rounding import big_m
 from ...driver.services.inspection import Inspector
 from ...forms.program import Kind, Program
 from ...methods.bounds.envelopes import SMALLEST_REACH
 from ..reading.algebra import Sum
 from ..reading.program_builder import Term
+from ..reading.refusals import brief
 from . import selects
 from .substitution import Substitution
 
@@ -64,3 +67,35 @@ class Limits:
                 + depth
             )
         return big_m(np.fmax(most, SMALLEST_REACH)).tolist()
+
+
+def no_safe_bound(
+    substitution: Substitution,
+    max_bound: float,
+    limit: float,
+    source: list[Any],
+    label: tuple[Any, Any],
+) -> ModelError:
+    def reach(variable: Any) -> float:
+        return max(np.inf if end is None else abs(end) for end in variable.bounds)
+
+    node = substitution.reader.helpers.made_for.get(id(label[0]), label[0])
+    variables = substitution.variables_of(source)
+    named = [variable for variable in variables if not variable.is_expression_type()]
+    wide = [v for v in named if reach(v) > max_bound / len(variables)] or named
+    names = ", ".join(v.name for v in wide[:10]) + (", ..." if len(wide) > 10 else "")
+    cause = (
+        "the model implies no bound on it"
+        if limit == np.inf
+        else f"its derived bound, {limit:g}, is above max_bound={max_bound:g}, where a "
+        "solver's integrality tolerance can give a wrong answer"
+    )
+    remedy = (
+        f"Give tighter bounds to {names}"
+        if len(named) == len(variables)
+        else "Bound its nonlinear part through a variable"
+    )
+    return ModelError(
+        f"{brief(node)} in '{label[1].name}' is nonconvex and needs a binary, but {cause}. "
+        f"{remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
+    )

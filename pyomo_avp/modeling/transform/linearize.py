@@ -21,7 +21,7 @@ from pyomo.gdp import Disjunction
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options
 from ...forms.program import Kind
-from ..nodes import FunctionNode
+from ..function_nodes import FunctionNode
 from ..reading.algebra import Sum
 from ..reading.components import of_types
 from ..reading.constructs.rounding import is_rounding
@@ -32,7 +32,7 @@ from ..reading.settings import Settings
 from ..reading.walking import expressions_of, inner_first, variables_in
 from . import selects
 from .hulls import Hull, Hulls, secant
-from .limits import Limits
+from .limits import Limits, no_safe_bound
 from .record import (
     RELATIONS,
     add_rows,
@@ -304,29 +304,7 @@ class _Linearizer:
         self._used, self._reported = [], count
 
     def _no_safe_bound(self, limit: float, source: list[Any], label: tuple[Any, Any]) -> ModelError:
-        def reach(variable: Any) -> float:
-            return max(np.inf if end is None else abs(end) for end in variable.bounds)
-
-        node = self._substitution.reader.helpers.made_for.get(id(label[0]), label[0])
-        variables = self._substitution.variables_of(source)
-        named = [variable for variable in variables if not variable.is_expression_type()]
-        wide = [v for v in named if reach(v) > self._max_bound / len(variables)] or named
-        names = ", ".join(v.name for v in wide[:10]) + (", ..." if len(wide) > 10 else "")
-        cause = (
-            "the model implies no bound on it"
-            if limit == np.inf
-            else f"its derived bound, {limit:g}, is above max_bound={self._max_bound:g}, where a "
-            "solver's integrality tolerance can give a wrong answer"
-        )
-        remedy = (
-            f"Give tighter bounds to {names}"
-            if len(named) == len(variables)
-            else "Bound its nonlinear part through a variable"
-        )
-        return ModelError(
-            f"{brief(node)} in '{label[1].name}' is nonconvex and needs a binary, but {cause}. "
-            f"{remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
-        )
+        return no_safe_bound(self._substitution, self._max_bound, limit, source, label)
 
 
 def _needs_rewriting(proposition: Any) -> bool:

@@ -12,7 +12,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
-from ..nodes import FunctionNode, InterpExpression
+from ..function_nodes import FunctionNode, InterpExpression
 from ..reading.constructs.complementarity import condition_of
 from ..reading.constructs.interpolation import as_hinges
 from ..reading.constructs.rows import variable_ends

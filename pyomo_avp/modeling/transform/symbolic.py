@@ -18,21 +18,21 @@ from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...forms.program import Kind
 from ..arguments import is_indexed
-from ..nodes import FunctionNode
+from ..function_nodes import FunctionNode
 from ..reading.algebra import Sum
 from ..reading.constructs.domains import is_discrete_key
+from ..reading.constructs.integer_functions import tabulated
 from ..reading.constructs.rounding import is_rounding
-from ..reading.constructs.tables import tabulated
+from ..reading.helpers.spans import NeedsBounds
+from ..reading.helpers.values import Value, combined
 from ..reading.reader import Reader
 from ..reading.refusals import brief
 from ..reading.settings import Settings
-from ..reading.spans import NeedsBounds
 from ..reading.table import NODES
-from ..reading.values import Value, combined
 from ..reading.walking import READING_ERRORS
-from .helpers import WrittenHelpers
 from .integers import mutable_table
 from .products import distributed
+from .written_helpers import WrittenHelpers
 
 TERM_NODES = (AbsExpression, MaxExpression, MinExpression)
 

@@ -8,11 +8,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import NotEqualExpression
 
-from ..helpers import Need
+from ..helpers.definitions import Need
+from ..helpers.values import Value, combined, lifted
 from ..reader import Reader
-from ..values import Value, combined
+from .integer_functions import short_table
 from .products import operand
-from .tables import short_table
 
 _VALUES_FOR_EACH, _FEW_VALUES = 8, 64  # beyond these, a choice for each pair takes fewer binaries
 
@@ -31,7 +31,7 @@ def require_distinct(reader: Reader, node: Any) -> bool:
         return False
     takers = defaultdict[float, list[Value]](list)
     for table in filter(None, tables):
-        switches = reader.axes.cells(table)[0] if table.axes else [combined([]) + 1]
+        switches = reader.axes.cells(table)[0] if table.axes else [lifted(1)]
         for cell, switch in zip(table.defined, switches, strict=True):
             takers[float(f"{table.values[cell]:.13g}")].append(switch)
     # With no value to spare, each is taken.

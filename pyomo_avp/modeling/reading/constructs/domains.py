@@ -9,11 +9,11 @@ import numpy as np
 from ....core.arrays import Vector
 from ....core.rounding import ROUNDING, exceeds
 from ..algebra import Sum
-from ..axes import MOST_CELLS, Table
+from ..helpers.axes import MOST_CELLS, Table
+from ..helpers.values import Value, combined
 from ..program_builder import Refill
 from ..reader import Reader
 from ..refusals import refusal
-from ..values import Value, combined
 
 _FEW = 4  # evenly spaced values, from which one integer is better than a binary for each
 

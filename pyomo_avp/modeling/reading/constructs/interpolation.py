@@ -7,7 +7,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, SumExpression
 from pyomo.core.expr.numvalue import native_types
 
 from ....core.rounding import ROUNDING
-from ...nodes import require_rising, split_curve
+from ...function_nodes import require_rising, split_curve
 from ..algebra import Sum
 from ..reader import Reader
 from ..walking import is_settled, number

@@ -15,11 +15,11 @@ from pyomo.core.expr.numvalue import native_types
 
 from ....core.rounding import exceeds
 from ..algebra import Sum
-from ..axes import Axis, Cell, Table, on_grid
+from ..helpers.axes import Axis, Cell, Table, on_grid
+from ..helpers.values import Value
 from ..program_builder import Refill
 from ..reader import Reader
 from ..refusals import brief
-from ..values import Value
 from ..walking import entry_of, is_settled, number
 from .domains import is_tabled
 from .products import operand
@@ -27,17 +27,18 @@ from .products import operand
 
 def _keys(reader: Reader, component: Any, free: tuple[bool, ...]) -> dict[Any, list[Any]]:
     """Its keys that have numbers in the free places, by what they have in the others."""
-    if (id(component), free) not in reader.grouped_keys:
+    grouped = reader.notes["grouped keys"]
+    if (id(component), free) not in grouped:
         has_default = component.ctype is pyo.Param and component.default() is not pyo.Param.NoValue
         if has_default and not component.index_set().isfinite():
             raise ValueError(f"'{component.name}' has no list of keys. Index it by a finite Set")
-        reader.grouped_keys[id(component), free] = groups = defaultdict(list)
+        grouped[id(component), free] = groups = defaultdict(list)
         for key in component:
             key = key if isinstance(key, tuple) else (key,)
             parts = list(zip(key, free, strict=False))
             if len(key) == len(free) and not any(isinstance(a, str) for a, own in parts if own):
                 groups[tuple(a for a, own in parts if not own)].append(key)
-    return reader.grouped_keys[id(component), free]
+    return grouped[id(component), free]
 
 
 def _axis(reader: Reader, index: Value, keys: set[float], node: Any) -> Axis | None:

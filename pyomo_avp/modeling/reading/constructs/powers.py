@@ -8,10 +8,10 @@ from pyomo.core.expr.numeric_expr import AbsExpression, PowExpression, ProductEx
 from ..algebra import Sum
 from ..reader import Reader, reciprocal
 from ..walking import is_settled, number
+from .integer_functions import is_discrete, tabulated
 from .products import product
 from .rounding import is_rounding, read_rounding
 from .squares import norm_of
-from .tables import is_discrete, tabulated
 
 
 def _as_table(reader: Reader, node: Any) -> Sum:

@@ -4,15 +4,15 @@ import math
 from typing import Any
 
 from ..algebra import Sum, total
-from ..axes import Expansion, on_grid
-from ..helpers import key_of
+from ..helpers.axes import Expansion, on_grid
+from ..helpers.mccormick import shared_out
+from ..helpers.spans import NeedsBounds
+from ..helpers.values import Value, combined, key_of
 from ..polynomials import factor_of, linear_part, multiplied
 from ..reader import Reader
-from ..spans import NeedsBounds
-from ..values import Value, combined
 from ..walking import number
 from .domains import is_tabled
-from .tables import common_tables, short_product, tabulated
+from .integer_functions import common_tables, short_product, tabulated
 
 _MOST_SWITCHES = 20  # of one factor, where a product could also be a cone
 
@@ -38,22 +38,14 @@ def _size(reader: Reader, pieces: list[tuple[float, Sum]]) -> float:
 
 
 def _shares(reader: Reader, own: Expansion, value: Value, node: Any) -> list[Value]:
-    """Each switch times the value. Where just one is on, these add up to it: their convex hull."""
-    helpers, read = reader.helpers, value.read
-    name = *map(key_of, own.switches), frozenset(read.linear.items()), read.constant
-    if name in reader.shares:
-        return reader.shares[name]
-    if not own.is_one_hot or (ends := helpers.modest_range(value)) is None:
-        shares = [helpers.times(switch, value, node) for switch in own.switches]
-    else:
-        shares = [helpers.new_product(switch, value, node) for switch in own.switches]
-        helpers.require(0, combined(shares) - value, 0)
-        for share, switch in zip(shares, own.switches, strict=True):
-            for way, end in zip((1.0, -1.0), ends, strict=True):
-                if end.read.constant:
-                    helpers.require(0, (share - helpers.scaled(switch, end)) * way, math.inf)
-    reader.shares[name] = shares
-    return shares
+    """Each switch times the value."""
+    name = *map(key_of, own.switches), frozenset(value.read.linear.items()), value.read.constant
+    if name not in (known := reader.notes["shares"]):
+        if own.is_one_hot:
+            known[name] = shared_out(reader, own.switches, value, node)
+        else:
+            known[name] = [reader.helpers.times(switch, value, node) for switch in own.switches]
+    return known[name]
 
 
 def _by_switches(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | None:

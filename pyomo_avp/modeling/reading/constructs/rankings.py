@@ -15,12 +15,11 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from ...expressions import maximum, minimum
-from ...nodes import SumLargestExpression
+from ...function_nodes import SumLargestExpression
 from ..algebra import Sum
-from ..helpers import key_of
+from ..helpers.values import Value, combined, key_of
 from ..program_builder import Refill
 from ..reader import Reader
-from ..values import Value, combined
 from ..walking import number
 from .products import operand
 

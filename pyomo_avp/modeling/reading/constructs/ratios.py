@@ -12,13 +12,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ..algebra import Sum
-from ..axes import on_grid
-from ..helpers import Need
+from ..helpers.axes import on_grid
+from ..helpers.definitions import Need
 from ..polynomials import linear_part
-from ..reader import Reader
-from ..walking import has_parts, is_number, is_settled
+from ..reader import Reader, Row
+from ..walking import has_parts, is_number, is_settled, number
 from .products import flat, operand
 
 _PASSING = (
@@ -26,7 +27,7 @@ _PASSING = (
     numeric.MaxExpression, numeric.MinExpression,
 )  # fmt: skip
 _KINKS = _PASSING[2:]
-_LINEAR = {numeric.LinearExpression, numeric.MonomialTermExpression}
+_ENDS = {numeric.LinearExpression, numeric.MonomialTermExpression}
 _QUOTIENTS = {numeric.DivisionExpression, numeric.Expr_ifExpression}
 _DEEPEST = 12
 
@@ -63,37 +64,33 @@ def _leaves(node: Any, depth: int = 0) -> Iterator[tuple[Any, bool]]:
         yield node, False
 
 
-def _is_quotient(node: Any) -> bool:
-    if isinstance(node, numeric.Expr_ifExpression):
-        return any(
-            isinstance(own, numeric.DivisionExpression) and _is_quotient(own)
-            for own in node.args[1:]
-        )
+def _divides(node: Any) -> bool:
     return isinstance(node, numeric.DivisionExpression) and not is_settled(node.args[1])
+
+
+def _is_quotient(node: Any) -> bool:
+    is_if = isinstance(node, numeric.Expr_ifExpression)
+    return any(map(_divides, node.args[1:])) if is_if else _divides(node)
 
 
 def _parts(reader: Reader, node: Any) -> tuple[Any, Any]:
     """Above and below. A quotient in a branch has the denominator one in the other."""
-    if isinstance(node, numeric.DivisionExpression):
+    if _divides(node):
         return node.args[0], node.args[1]
-    if id(node) not in reader.guarded_ratios:
+    if id(node) not in (guarded := reader.notes["guarded ratios"]):
         condition, *branches = node.args
-        is_own = (
-            isinstance(own, numeric.DivisionExpression) and _is_quotient(own) for own in branches
+        pairs = (own.args if _divides(own) else (own, 1) for own in branches)
+        guarded[id(node)] = (
+            node,
+            *(pyo.Expr_if(condition, *own) for own in zip(*pairs, strict=True)),
         )
-        pairs = (
-            own.args if is_quotient else (own, 1)
-            for own, is_quotient in zip(branches, is_own, strict=True)
-        )
-        above, below = (pyo.Expr_if(condition, *both) for both in zip(*pairs, strict=True))
-        reader.guarded_ratios[id(node)] = above, below
-    return reader.guarded_ratios[id(node)]
+    return guarded[id(node)][1:]
 
 
 def starts_with_ratio(node: Any) -> bool:
     """Whether its first part that is no number leads to one. Every row is asked, so it is quick."""
     for _ in range(_DEEPEST):
-        if node.__class__ in _LINEAR or not has_parts(node):
+        if node.__class__ in _ENDS or not has_parts(node) or isinstance(node, GetItemExpression):
             break
         if node.__class__ in _QUOTIENTS and _is_quotient(node):
             return True
@@ -127,11 +124,10 @@ def least_size(reader: Reader, below: Sum) -> float:
 
 
 def _rewritten(reader: Reader, node: Any, first: Any, side: Any, size: Any, depth: int = 0) -> Any:
-    if (
-        _is_quotient(node)
-        and (multiple := _multiple(reader, _parts(reader, node)[1], first)) is not None
-    ):
-        return side(_parts(reader, node)[0]) / multiple
+    if _is_quotient(node):
+        above, below = _parts(reader, node)
+        if (multiple := _multiple(reader, below, first)) is not None:
+            return side(above) / multiple
     if not (places := _passing(node) if depth < _DEEPEST else []) or is_settled(node):
         return node * size
     parts = [
@@ -175,3 +171,18 @@ def cleared(
         return a * way if way else pyo.Expr_if(first >= 0, a, -a)
 
     return Cleared(_rewritten(reader, expression, first, side, size), size)
+
+
+def multiplied_through(reader: Reader, row: Row, *, alone: bool) -> list[tuple[Row, Any]]:
+    """For a row that holds a ratio: one for each side, and what that was multiplied by."""
+    (lower, body, upper), found = row, []
+    sides = [(upper, 0, 0)] if lower is upper else [(lower, 0, None), (upper, None, 0)]
+    with reader.needs_apart() as needs:
+        for end, least, most in sides:
+            if end is not None and math.isfinite(number(end)):
+                ratio = cleared(reader, body - end, alone=alone)
+                if ratio is None or not reader.is_exact(reader.read(ratio.above)):
+                    return []
+                found.append(((least, ratio.above, most), ratio.below))
+    reader.needs += needs
+    return found

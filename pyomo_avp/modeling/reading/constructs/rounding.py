@@ -15,11 +15,11 @@ from pyomo.core.expr.numeric_expr import DivisionExpression, UnaryFunctionExpres
 from ....core.rounding import whole_below
 from ...checking.evaluation import Evaluation
 from ..algebra import Sum
-from ..axes import on_grid
-from ..covers import Ceiling
+from ..helpers.axes import on_grid
+from ..helpers.covers import Ceiling, add_covers
+from ..helpers.values import Value, combined, lifted
 from ..program_builder import Refill
 from ..reader import Observed, Reader
-from ..values import Value, combined
 from ..walking import variables_in
 from .products import operand
 
@@ -57,9 +57,10 @@ def _ties(reader: Reader, node: Any, above: Sum, below: int, way: int) -> list[A
     lows, highs = np.array(ends, dtype=int).T
     points = np.indices(np.maximum(highs - lows + 1, 0)).reshape(len(keys), -1).T + 1.0 * lows
     totals = points @ [*above.linear.values()] + above.constant
-    if (places := np.flatnonzero(totals % below == 0)).size + reader.ties_tried > _MOST_TIES:
+    places, tried = np.flatnonzero(totals % below == 0), reader.notes["ties"].get("tried", 0)
+    if tried + places.size > _MOST_TIES:
         return []
-    reader.ties_tried += places.size
+    reader.notes["ties"]["tried"] = tried + places.size
     found, own = [], [reader.origins[key] for key in keys]
     for place in places:
         point = points[place].tolist()
@@ -81,11 +82,11 @@ def _quotient(reader: Reader, e: Value, node: Any, way: int) -> _Quotient:
     return _Quotient(reader.part_of(above), below, below - 1, ties)
 
 
-def _at_ties(reader: Reader, own: _Quotient, node: Any, *, optional: bool) -> Value:
-    """One where Pyomo finds less than paper. If `optional`, it may also be zero there."""
+def _at_ties(reader: Reader, own: _Quotient, node: Any) -> Value:
+    """One where Pyomo finds less than paper. If both readings count, it may also be zero."""
     helpers, switches = reader.helpers, []
     for tie in own.ties:
-        if not optional:
+        if reader.settings.ties_as_pyomo:
             switches.append(operand(reader, pyo.Expr_if(pyo.land(v == a for v, a in tie), 1, 0)))
             continue
         switches += helpers.binaries(node, 1)
@@ -96,40 +97,38 @@ def _at_ties(reader: Reader, own: _Quotient, node: Any, *, optional: bool) -> Va
 
 def _define(reader: Reader, n: Value, own: _Quotient, node: Any, down: bool, up: bool) -> None:
     above = own.above
-    if own.ties and (down or reader.settings.ties_as_pyomo):
-        above = above - _at_ties(reader, own, node, optional=not reader.settings.ties_as_pyomo)
+    if own.ties:  # it is never refilled, so it must be exact
+        above, down = above - _at_ties(reader, own, node), True
     reader.helpers.require(0, above - n * own.below, own.slack if down else math.inf)
     if up and not reader.symbolic:
-        reader.ceilings.append(Ceiling((-n).read, own.above.read.times(-1 / own.below)))
+        reader.helpers.collect(add_covers, Ceiling((-n).read, own.above.read.times(-1 / own.below)))
+
+
+def _floor(reader: Reader, e: Value, node: Any, way: int) -> Value:
+    helpers, spans = reader.helpers, reader.spans
+    if not reader.is_parametric(node):
+        if e.read.is_constant:
+            return lifted(float(whole_below(e.read.constant, e.read.error)))
+        least, most = np.floor(spans.outer(e.read)).tolist()
+        if least == most:  # no jump is in reach, and so no gap
+            return lifted(least)
+    own = _quotient(reader, e, node, way)
+    if own.slack == 0 and not own.ties:
+        return own.above
+    least, most = spans.outer(own.above.read)
+    ends = np.floor((least - bool(own.ties)) / own.below), whole_below(most / own.below)
+    n = helpers.new(node, float(ends[0]), float(ends[1]), integer=True)
+    room = min(spans.error(e.read), reader.strict_gap / 2) if own.below == 1 else 0.0
+    refill = Refill.NEVER if own.ties else Refill.IF_HIGHER
+    helpers.fill([n], [own.above], lambda at: [whole_below(at[0] / own.below, room)], refill)
+    helpers.later(n, node, partial(_define, reader, n, own, node))
+    is_open = own.ties and not reader.settings.ties_as_pyomo
+    seen = Observed(reader.component, node, (n * way).read, margin=node.args[0])
+    (reader.tied if is_open else reader.observed).append(seen)
+    return n
 
 
 def read_rounding(reader: Reader, node: Any) -> Sum:
-    helpers, way = reader.helpers, 1 if node.getname() == "floor" else -1
-    e = operand(reader, node.args[0]) * way
-    if e.read.is_constant and not reader.is_parametric(node):
-        return helpers.result(
-            node, combined([]) + way * float(whole_below(e.read.constant, e.read.error))
-        )
-    ends = np.floor(reader.spans.outer(e.read)).tolist()
-    if ends[0] == ends[1] and not reader.is_parametric(node):  # no jump is in reach, and so no gap
-        return helpers.result(node, combined([]) + way * ends[0])
-    own = _quotient(reader, e, node, way)
-    if own.slack == 0 and not own.ties:
-        return helpers.result(node, own.above * way)
-    least, most = (end / own.below for end in reader.spans.outer(own.above.read))
-    least -= bool(own.ties) / own.below
-    n = helpers.new(node, float(np.floor(least)), float(whole_below(most)), integer=True)
-    room = reader.spans.error(e.read) if own.below == 1 else 0.0
-    is_found = bool(own.ties) and reader.settings.ties_as_pyomo
-    helpers.fill(
-        [n],
-        [own.above],
-        lambda at: [float(whole_below(at[0] / own.below, min(room, reader.strict_gap / 2)))],
-        Refill.NEVER if own.ties else Refill.IF_HIGHER,
-    )
-    # With ties there is no refill, so it must be exact.
-    define = partial(_define, reader, n, own, node)
-    helpers.later(n, node, (lambda *_: define(True, True)) if own.ties else define)
-    seen = Observed(reader.component, node, (n * way).read, margin=node.args[0])
-    (reader.tied if own.ties and not is_found else reader.observed).append(seen)
-    return helpers.result(node, n * way)
+    way = 1 if node.getname() == "floor" else -1
+    floor = _floor(reader, operand(reader, node.args[0]) * way, node, way)
+    return reader.helpers.result(node, floor * way)

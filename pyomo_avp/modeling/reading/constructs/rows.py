@@ -2,66 +2,20 @@
 
 import math
 from contextlib import suppress
-from itertools import product
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import NPV_SumExpression
 from pyomo.core.expr.relational_expr import RangedExpression
 
-from ....core.rounding import net
-from ..algebra import Sum, total
-from ..polynomials import factor_of, linear_part
-from ..reader import Reader
+from ..algebra import Sum
+from ..reader import Reader, Row
 from ..walking import READING_ERRORS, is_settled, number
-from .products import linear, suits_milp
-from .ratios import cleared, starts_with_ratio
-from .squares import convex_form
-from .tables import as_range, least_partner
+from .integer_functions import as_range
+from .product_rows import without_products
+from .products import linear
+from .ratios import multiplied_through, starts_with_ratio
 
 _PLAIN = {float, int, type(None)}
-Row = tuple[Any, Any, Any]  # lower, body and upper as Pyomo has them, with None for no side
-
-
-def _two_factors(reader: Reader, body: Sum) -> tuple[Sum, Sum] | None:
-    """a and b, if the body is a·b plus its constant."""
-    products = body.products or {}
-    for shared in next(iter(products), ()):
-        if all(shared in keys for keys in products) and body.linear.keys() <= {shared}:
-            others = [
-                factor_of(reader, sum(keys) - shared).times(v) for keys, v in products.items()
-            ]
-            return factor_of(reader, shared), total(others).plus(body.linear.get(shared, 0.0))
-    return None
-
-
-def _require_signs(reader: Reader, a: Sum, b: Sum, nonnegative: bool, nonpositive: bool) -> None:
-    choice = reader.add_choice(2)
-    if nonnegative and nonpositive:
-        choice.require(0, 0, a, 0)
-        choice.require(1, 0, b, 0)
-        return
-    for arm, (lower, upper) in enumerate([(0, math.inf), (-math.inf, 0)]):
-        choice.require(arm, lower, a, upper)
-        choice.require(arm if nonnegative else 1 - arm, lower, b, upper)
-
-
-def _divided(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum] | None:
-    """c − n·x <= 0 as c / n − x <= 0, and the n that it was divided by. That table is convex."""
-    if (factors := _two_factors(reader, excess)) is None or not excess.as_factor > 0:
-        return None
-    for (n, x), way in product((factors, factors[::-1]), (1, -1)):
-        if (least := least_partner(reader, n.times(way), excess.constant, node)) is not None:
-            return total([least, x.times(way)]), n.times(way)
-    return None
-
-
-def _curved(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | None:
-    """None also where integers make it linear, if that is the quicker way."""
-    has_square = any(first == second for first, second in excess.products or ())
-    if suits_milp(reader, excess, as_squares=has_square):
-        return None
-    found = convex_form(reader, excess, node)
-    return found or convex_form(reader, linear_part(reader, excess), node)
 
 
 def _bounded(reader: Reader, constraint: Any) -> tuple[Any, Any, Any, float]:
@@ -85,116 +39,64 @@ def variable_ends(constraint: Any) -> list[Row] | None:
     return [row for end, row in sides if not (is_settled(end) and math.isinf(number(end)))]
 
 
-def _multiplied_through(reader: Reader, row: Row, *, alone: bool) -> list[tuple[Row, Any]] | None:
-    """For a row that holds a ratio: one for each side, and what that was multiplied by."""
-    lower, body, upper = row
-    has_side = [end is not None and math.isfinite(number(end)) for end in (lower, upper)]
-    sides = [(upper, 0, 0)] if lower is upper else [(lower, 0, None), (upper, None, 0)]
-    found = []
-    for (end, *ends), is_there in zip(sides, has_side, strict=False):
-        if is_there:
-            if (ratio := cleared(reader, body - end, alone=alone)) is None:
-                return None
-            found.append(((ends[0], ratio.above, ends[1]), ratio.below))
-    return found or None
+def _ends(row: Row) -> tuple[float, float]:
+    return -math.inf if row[0] is None else row[0], math.inf if row[2] is None else row[2]
 
 
-def _ends(lower: Any, upper: Any) -> tuple[float, float]:
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-
-def _add(
-    reader: Reader, constraint: Any, lower: float, body: Any, upper: float, value: Sum
-) -> int | None:
-    """Returns the number of its row, if it has one of its own."""
-    factor = None
-    if (
-        len(value.linear) == 1
-        and not value.products
-        and (need := as_range(reader, lower, value, upper))
-    ):
+def _add(reader: Reader, constraint: Any, row: Row, value: Sum) -> int | None:
+    """Its sides are numbers. Returns the number of its row, if it has one of its own."""
+    (lower, upper), factor = _ends(row), None
+    if value.products:
+        if (found := without_products(reader, lower, row[1], upper, value)) is None:
+            return None
+        value, factor = found
+    elif reader.axes.tables and (need := as_range(reader, lower, value, upper)):
         reader.needs.append(need)
         return None
-    if value.products:
-        factors, ends = _two_factors(reader, value), {lower, upper} - {-math.inf, math.inf}
-        at_zero = ends and all(abs(net(end, -value.constant)) <= value.error for end in ends)
-        if factors and at_zero and linear_part(reader, value).products:
-            _require_signs(reader, *factors, lower > -math.inf, upper < math.inf)
-            reader.has_product_rows = True
-            return None
-        if linear_part(reader, value).products and len(ends) == 1 and lower != upper:
-            way, side = 1 if upper < math.inf else -1, ends.pop()
-            excess = value.plus(-side).times(way)
-            if found := _divided(reader, excess, body) or _curved(reader, excess, body):
-                value, factor = found[0].times(way).plus(side), found[1]
-        if value.products:
-            value = linear(reader, body)
-    if (row := reader.add_row(lower, value, upper)) is not None:
-        (reader.second_rows if constraint in reader.constraints else reader.constraints)[
-            constraint
-        ] = row
+    if (place := reader.add_row(lower, value, upper)) is not None:
+        places = reader.second_rows if constraint in reader.constraints else reader.constraints
+        places[constraint] = place
         if factor is not None:
-            reader.row_factors[row] = factor
-    return row
+            reader.row_factors[place] = factor
+    return place
 
 
-def _add_as_ratio(reader: Reader, constraint: Any, row: Row, *, alone: bool) -> bool:
+def _add_as_ratio(reader: Reader, constraint: Any, written: Row | None, *, alone: bool) -> bool:
     """Returns whether it was one."""
-    with reader.needs_apart() as needs:
-        rows = _multiplied_through(reader, row, alone=alone)
-        if rows is None or not all(reader.is_exact(reader.read(own[1])) for own, _ in rows):
-            return False
-    reader.needs += needs
-    for (lower, body, upper), divisor in rows:
-        ends = _ends(lower, upper)
-        if (
-            place := _add(reader, constraint, ends[0], body, ends[1], reader.read(body))
-        ) is not None:
+    rows = multiplied_through(reader, written or constraint.to_bounded_expression(), alone=alone)
+    for row, divisor in rows:
+        if (place := _add(reader, constraint, row, reader.read(row[1]))) is not None:
             reader.row_divisors[place] = linear(reader, divisor)
-    reader.restate([own for own, _ in rows])
-    reader.has_ratio_rows = True
-    return True
+        reader.restate([row])
+        reader.has_ratio_rows = True
+    return bool(rows)
 
 
-def _add_any(
-    reader: Reader,
-    constraint: Any,
-    row: Row | None,
-    lower: float,
-    body: Any,
-    upper: float,
-    error: float,
-) -> bool:
-    """Returns whether it was multiplied through. `row` has its sides as they were written."""
-
-    def as_ratio(alone: bool) -> bool:
-        return _add_as_ratio(
-            reader, constraint, row or constraint.to_bounded_expression(), alone=alone
-        )
-
-    if starts_with_ratio(body) and as_ratio(True):
+def _add_any(reader: Reader, constraint: Any, row: Row, written: Row | None, error: float) -> bool:
+    """Returns whether it was multiplied through. `written` is None for the constraint's own row."""
+    if starts_with_ratio(row[1]) and _add_as_ratio(reader, constraint, written, alone=True):
         return True
     try:
-        value = reader.read(body)
+        value = reader.read(row[1])
     except READING_ERRORS:
         reader.needs.clear()
         with suppress(*READING_ERRORS):  # the first refusal is the one in the user's own terms
-            if as_ratio(False):
+            if _add_as_ratio(reader, constraint, written, alone=False):
                 return True
         raise
-    if reader.symbolic and not reader.is_exact(value) and as_ratio(False):
+    if not reader.is_exact(value) and _add_as_ratio(reader, constraint, written, alone=False):
         return True
     value.error += error
-    _add(reader, constraint, lower, body, upper, value)
+    _add(reader, constraint, row, value)
     return False
 
 
 def _read_two_rows(reader: Reader, constraint: Any, rows: list[Row]) -> None:
     for row in rows:
-        (lower, upper), body = _ends(*row[::2]), row[1]
-        if not _add_any(reader, constraint, row, lower, body, upper, 0.0):
+        if not _add_any(reader, constraint, row, row, 0.0):
             reader.restate([row])
-        reader.expect(lower, body, upper)
+        lower, upper = _ends(row)
+        reader.expect(lower, row[1], upper)
 
 
 def read_constraint(reader: Reader, constraint: Any) -> None:
@@ -210,7 +112,7 @@ def read_constraint(reader: Reader, constraint: Any) -> None:
         return None
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
     met, rewrites = reader.constructs_met, reader.rewrites
-    is_ratio = _add_any(reader, constraint, None, lower, body, upper, error)
+    is_ratio = _add_any(reader, constraint, (lower, body, upper), None, error)
     if is_ratio or reader.rewrites > rewrites or reader.guard is not None:
         reader.expect(lower, body, upper)
     elif reader.constructs_met > met:

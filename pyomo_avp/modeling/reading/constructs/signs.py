@@ -11,9 +11,9 @@ import pyomo.environ as pyo
 
 from ....core.rounding import LEAST_ROOM
 from ..algebra import Sum
+from ..helpers.values import Value, combined, lifted
 from ..program_builder import Refill
 from ..reader import Observed, Reader
-from ..values import Value, combined
 from .products import operand
 
 
@@ -40,7 +40,7 @@ def _is_nonzero(reader: Reader, e: Any, node: Any) -> Value:
     helpers, value = reader.helpers, operand(reader, e)
     if not reader.is_parametric(e):
         if value.read.is_constant:
-            return combined([]) + float(value.read.as_factor != 0)
+            return lifted(float(value.read.as_factor != 0))
         if reader.is_whole(value.read) and reader.spans(value.read) == (0, 1):
             return value
     (z,), dust = helpers.binaries(node, 1), reader.spans.error(value.read) + LEAST_ROOM / 10

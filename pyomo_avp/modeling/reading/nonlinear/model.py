@@ -17,7 +17,7 @@ from ....core.rounding import net
 from ....forms.linear import Rows
 from ....forms.nonlinear.program import NonlinearProgram
 from ....forms.nonlinear.pushes import pushed_up
-from ...nodes import FunctionNode
+from ...function_nodes import FunctionNode
 from ..algebra import Sum
 from ..assembly import affine
 from ..components import active_components

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....forms.nonlinear.program import HINGE
-from ...nodes import SumLargestExpression
+from ...function_nodes import SumLargestExpression
 from ..algebra import Sum, total
 from ..constructs.rankings import without_ranks
 from ..walking import number

@@ -1,4 +1,4 @@
-"""A model whose objective is a ratio, as the solves of `driver/ratio.py` need it."""
+"""A model whose objective is a ratio, as the solves of `driver/dinkelbach.py` need it."""
 
 import math
 from contextlib import nullcontext
@@ -12,8 +12,8 @@ from ...core.clock import Clock
 from ...core.options import Options
 from ...core.rounding import ROUNDING, hidden_error
 from ...driver.conclusion import Finished
+from ...driver.dinkelbach import Trial, least_ratio
 from ...driver.log import Log
-from ...driver.ratio import Trial, least_ratio
 from ...forms import witness
 from ...forms.linear import Rows
 from ...forms.program import Program
@@ -21,8 +21,8 @@ from ...forms.propagation import implied_ranges
 from ...methods.search.search import allowed_gap
 from ..checking.evaluation import Evaluation
 from ..checking.last_check import evaluation_at
+from ..reading.helpers.pushes import DOWN, UP
 from ..reading.model import Divisor, ModelProgram, read_model
-from ..reading.pushes import DOWN, UP
 from ..reading.settings import Settings
 from ..reading.walking import Values
 from .running import run_model
@@ -87,7 +87,7 @@ class _ModelRatio:
         self._given = given
         self._first, self._readings = read, {settings.pushes: read}
         divisor, program = _divisor(read), read.program
-        self.least, self.is_whole = divisor.least, divisor.least != settings.strict_gap
+        self.least, self.has_gap = divisor.least, divisor.least == settings.strict_gap
         terms = divisor.linear.matrix.indices - program.n
         self.is_curved = divisor.hessian is not None or not read.curved.keys().isdisjoint(terms)
         self.ends = -math.inf, math.inf

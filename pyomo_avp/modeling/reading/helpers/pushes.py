@@ -6,9 +6,9 @@
 import math
 from collections.abc import Iterable
 
-from ...forms.program import Kind
-from .algebra import Sum
-from .program_builder import ProgramBuilder
+from ....forms.program import Kind
+from ..algebra import Sum
+from ..program_builder import ProgramBuilder
 
 DOWN, UP, BOTH = 1, 2, 3  # something gains when it is lower, higher, or either
 SEEN = 4  # it stands in the program, even if nothing pushes it

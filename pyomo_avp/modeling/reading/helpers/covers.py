@@ -8,11 +8,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from ...core.rounding import whole_above
-from .algebra import Sum, total
-from .program_builder import ProgramBuilder
+from ....core.rounding import whole_above
+from ..algebra import Sum, total
+from ..program_builder import ProgramBuilder
 from .spans import Spans
+
+if TYPE_CHECKING:
+    from ..reader import Reader
 
 _SLACK = 1e-4  # of a load, for what the rows may be missed by
 
@@ -64,9 +68,12 @@ def _demands(builder: ProgramBuilder, lanes: _Lanes, rows: int) -> Iterator[_Dem
             yield from filter(None, sides)
 
 
-def add_covers(builder: ProgramBuilder, spans: Spans, ceilings: list[Ceiling], rows: int) -> None:
+def add_covers(builder: "Reader", ceilings: list[Ceiling], rows: int) -> None:
     """A row for each set of lanes that one of the first `rows` rows draws on."""
-    lanes, groups = _Lanes(ceilings, spans), defaultdict[frozenset[int], list[_Demand]](list)
+    lanes, groups = (
+        _Lanes(ceilings, builder.spans),
+        defaultdict[frozenset[int], list[_Demand]](list),
+    )
     for demand in _demands(builder, lanes, rows):
         groups[frozenset(lanes.of_key[key][0] for key in demand.keys)].append(demand)
     starting = defaultdict[int, list[frozenset[int]]](list)  # the groups, by their first lane

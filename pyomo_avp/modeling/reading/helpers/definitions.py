@@ -9,20 +9,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ...core.rounding import ROUNDING, without_dust
-from ...forms.program import Kind
-from .algebra import Sum
-from .polynomials import switched
-from .program_builder import Filler, Refill
+from ....forms.program import Kind
+from ..algebra import Sum
+from ..program_builder import Filler, Refill
+from .mccormick import switch_times
 from .pushes import BOTH, DOWN, INSIDE, SEEN, UP, Pushes
-from .values import Value, combined
+from .values import Value, combined, key_of
 
 if TYPE_CHECKING:
-    from .reader import Reader
+    from ..reader import Reader
 
-_MODEST = 1e4  # times a solver's integrality tolerance, this stays within what a check sees
+Step = Callable[["Reader", list[Any], int], None]
 Definition = Callable[[bool, bool], None]  # takes whether the value is pushed down, and up
 
 
@@ -39,17 +36,13 @@ class Need:
         return replace(self, branches=(*self.branches, (condition, truth)))
 
 
-def key_of(helper: Value) -> int:
-    (key,) = helper.read.linear
-    return key
-
-
 class Helpers:
     def __init__(self, reader: "Reader") -> None:
         self._reader = reader
         self._later: list[tuple[int, Any, Any, Definition]] = []
         self.spent: set[int] = set()  # the keys of values that another construct has looked into
         self._pushes: dict[int, int] = {}
+        self._collected: dict[Step, list[Any]] = {}
         self._inlined: dict[int, Sum] = {}
         self._pending: list[tuple[Sum, int]] = []  # what now takes an inlined helper's pushes
         self.count, self.follows_pushes = 0, False
@@ -101,41 +94,8 @@ class Helpers:
         choice.require(1, 1, switch.read, math.inf)
         choice.require(1, lower, value.read, upper)
 
-    def modest_range(self, value: Value) -> tuple[Value, Value] | None:
-        """Its ends, if they are near enough to zero to stand in a row with a binary."""
-        spans = self._reader.spans
-        ends, error = without_dust(np.array(spans(value.read))).tolist(), spans.error(value.read)
-        if not max(*map(abs, ends), error / ROUNDING) <= _MODEST:
-            spans.is_wanting = True
-            return None
-        return Value(Sum(constant=ends[0], error=error / 100)), Value(
-            Sum(constant=ends[1], error=error / 100)
-        )
-
-    def new_product(self, switch: Value, value: Value, node: Any) -> Value:
-        """A helper for it. The caller adds the rows."""
-        spans, whole = self._reader.spans, self._reader.is_whole(value.read)
-        (least, most), side = spans.outer(value.read), spans.side(value.read)
-        part = self.new(
-            node, 0 if side > 0 else min(least, 0), 0 if side < 0 else max(most, 0), whole=whole
-        )
-        self.fill([part], [switch, value], lambda at: [round(at[0]) * at[1]], Refill.ALWAYS)
-        return part
-
     def times(self, switch: Value, value: Value, node: Any) -> Value:
-        """By McCormick's rows, which are exact for a switch. Without a range, by a choice."""
-        if (ends := self.modest_range(value)) is None:
-            return Value(switched(self._reader, key_of(switch), value.read))
-        part = self.new_product(switch, value, node)
-
-        def define(down: bool, up: bool) -> None:
-            for way, (near, far) in [(1.0, ends)] * down + [(-1.0, ends[::-1])] * up:
-                if near.read.constant:
-                    self.require(0, (part - self.scaled(switch, near)) * way, math.inf)
-                self.require(0, (part - value + self.scaled(1 - switch, far)) * way, math.inf)
-
-        self.later(part, node, define)
-        return part
+        return switch_times(self._reader, switch, value, node)
 
     def scaled(self, value: Value, parameter: Value) -> Value:
         written = None if value.written is None else parameter.written * value.written
@@ -154,10 +114,24 @@ class Helpers:
     def later(self, value: Value, node: Any, define: Definition) -> None:
         self._later.append((key_of(value), node, self._reader.component, define))
 
+    def collect(self, step: Step, item: Any) -> None:
+        """The step gets all its items at the end, and how many rows stood before any definition."""
+        self._collected.setdefault(step, []).append(item)
+
     def close(self) -> None:
+        reader, rows = self._reader, len(self._reader.rows)
+        if self._later:
+            self._define_all()
+        with reader.within(None):
+            for step, items in self._collected.items():
+                step(reader, items, rows)
+        # The rows that implied a bound may be read otherwise now, because of that bound.
+        for key, (lower, upper) in list(reader.spans.relied_on.items()):
+            if id(reader.origins[key]) in reader.settings.implied:
+                self.require(lower, reader.part_of(Sum({key: 1.0})), upper)
+
+    def _define_all(self) -> None:
         """From the outside in: the rows of one value push those in its arguments."""
-        if not self._later:
-            return
         reader, pushes = self._reader, Pushes(self._reader)
         for expression, ways in reader.aims():
             pushes.push(expression, ways)
@@ -198,10 +172,8 @@ class Helpers:
                 result.add(inlined[key], result.linear.pop(key))
             return result.tidied()
 
-        reader.cost, reader.divisor = (
-            replaced(reader.cost),
-            reader.divisor and replaced(reader.divisor),
-        )
+        reader.cost = replaced(reader.cost)
+        reader.divisor = reader.divisor and replaced(reader.divisor)
         reader.rows = [*map(replaced, reader.rows)]
         reader.observed = [replace(seen, value=replaced(seen.value)) for seen in reader.observed]
         reader.fillers = [

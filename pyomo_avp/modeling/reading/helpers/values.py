@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .algebra import Sum
+from ..algebra import Sum
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,3 +40,8 @@ def combined(values: Sequence[Value], weights: Sequence[float] | None = None) ->
     if any(value.written is None for value in values):
         return Value(total.tidied())
     return Value(total.tidied(), sum(weight * value.written for value, weight in pairs if weight))
+
+
+def key_of(helper: Value) -> int:
+    (key,) = helper.read.linear
+    return key

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.rounding import ROUNDING, whole_above, whole_below, without_dust
-from ...forms.program import Kind
-from .algebra import Sum
-from .program_builder import ProgramBuilder, Term
+from ....core.rounding import ROUNDING, whole_above, whole_below, without_dust
+from ....forms.program import Kind
+from ..algebra import Sum
+from ..program_builder import ProgramBuilder, Term
 
 Span = tuple[float, float]
 

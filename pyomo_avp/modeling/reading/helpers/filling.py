@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector, starts
-from ...forms.program import Affine, Program
-from .assembly import affine
-from .program_builder import Filler, Refill
+from ....core.arrays import Indices, Vector, starts
+from ....forms.program import Affine, Program
+from ..assembly import affine
+from ..program_builder import Filler, Refill
 
 _KEPT = {Refill.IF_LOWER: np.minimum, Refill.IF_HIGHER: np.maximum}
 

@@ -14,17 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.arrays import Vector
-from ...core.rounding import ROUNDING, whole_above, whole_below
-from .algebra import Sum
-from .helpers import Need, key_of
-from .program_builder import Refill
-from .refusals import brief
+from ....core.arrays import Vector
+from ....core.rounding import ROUNDING, whole_above, whole_below
+from ..algebra import Sum
+from ..program_builder import Refill
+from ..refusals import brief
+from .definitions import Need
 from .spans import NeedsBounds
-from .values import Value, combined
+from .values import Value, combined, key_of, lifted
 
 if TYPE_CHECKING:
-    from .reader import Reader
+    from ..reader import Reader
 
 MOST_CELLS = 10_000
 _MOST_DIGITS = 30
@@ -186,8 +186,8 @@ class Axes:
         """Its binaries come later, and only if something still needs them."""
         reader, helpers, known = self._reader, self._reader.helpers, ~np.isnan(table.values)
         if not known.any():
-            reader.needs.append(Need(1, combined([]), math.inf))
-            return combined([])
+            reader.needs.append(Need(1, lifted(0), math.inf))
+            return lifted(0)
         if (curve := self._curve(table)) is None:
             is_total = known.all() and all(axis.is_total for axis in table.axes)
             reader.needs += [] if is_total else self.cells(table)[1]
@@ -199,7 +199,7 @@ class Axes:
         if table.written is not None:
             value = self._weighted(table)
         elif values.min() == values.max():
-            value = combined([]) + float(values.min())
+            value = lifted(float(values.min()))
         else:
             whole = not (values % 1).any()
             value = helpers.new(node, float(values.min()), float(values.max()), whole=whole)

@@ -13,15 +13,16 @@ import numpy as np
 from ....core.arrays import Vector
 from ....core.rounding import CANCELLED, ROUNDING
 from ..algebra import Sum
-from ..axes import MOST_CELLS, Axis, Table, on_grid
-from ..helpers import Need
+from ..helpers.axes import MOST_CELLS, Axis, Table, on_grid
+from ..helpers.definitions import Need
+from ..helpers.spans import NeedsBounds
 from ..polynomials import factor_of
 from ..reader import Reader
 from ..refusals import brief
-from ..spans import NeedsBounds
 from ..walking import READING_ERRORS
 from .domains import is_tabled
 
+_CLEAR_MISS = 1e-4
 _LONGEST_PRODUCT = 256  # values, beyond which digits are the better way
 
 
@@ -150,8 +151,10 @@ def least_partner(reader: Reader, factor: Sum, least: float, node: Any) -> Sum |
 
 def as_range(reader: Reader, lower: float, value: Sum, upper: float) -> Need | None:
     """A row on one long table, such as n³ >= 2e9, as the run of its index that it leaves."""
+    if len(value.linear) != 1 or reader.symbolic:
+        return None
     ((key, slope),) = value.linear.items()
-    table = reader.axes.tables.get(key) if key in reader.hidden and not reader.symbolic else None
+    table = reader.axes.tables.get(key) if key in reader.hidden else None
     if table is None or table.values.ndim != 1 or table.values.size <= _LONGEST_PRODUCT:
         return None
     levels, room = (
@@ -160,6 +163,7 @@ def as_range(reader: Reader, lower: float, value: Sum, upper: float) -> Need | N
     )
     miss = np.maximum(lower - levels, levels - upper) - ROUNDING * np.abs(levels) - room
     (axis,), kept = table.axes, np.flatnonzero(miss <= 0)
-    if not kept.size or np.ptp(kept) >= kept.size:
+    is_near = (miss > 0) & (miss < _CLEAR_MISS)  # so that the tolerance must judge
+    if not kept.size or np.ptp(kept) >= kept.size or is_near.any():
         return None
     return Need(axis.levels[kept[0]], axis.index, axis.levels[kept[-1]])

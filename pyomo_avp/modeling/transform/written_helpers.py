@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression
 
 from ..reading.algebra import Sum
-from ..reading.helpers import Definition, Helpers, key_of
-from ..reading.pushes import BOTH
-from ..reading.values import Value
+from ..reading.helpers.definitions import Definition, Helpers
+from ..reading.helpers.pushes import BOTH
+from ..reading.helpers.values import Value, key_of
 
 if TYPE_CHECKING:
     from .symbolic import SymbolicReader

@@ -48,7 +48,7 @@ class Trial:
 
 class Ratio(Protocol):
     least: float  # |b| at any solution
-    is_whole: bool  # whether no smaller b but zero exists, so that `least` loses nothing
+    has_gap: bool  # whether `least` is only `strict_gap`, so that a smaller b exists
     ends: tuple[float, float]  # of b
     is_curved: bool  # whether b holds a norm or a square, which no row may push up
 
@@ -187,7 +187,7 @@ class _Search:
     def is_at_gap(self, side: _Side) -> bool:
         assert self.best is not None
         is_near = abs(self.best.below) <= 2 * side.least
-        return is_near and side.needs_row and not self._ratio.is_whole
+        return is_near and side.needs_row and self._ratio.has_gap
 
     def leave_gap(self, side: _Side) -> bool:
         """Returns whether a point as good as the best lies well clear of b = 0."""

@@ -28,16 +28,20 @@ def dense(matrix):
     return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix)
 
 
+def _entry(is_lenient, _node, at):
+    key = tuple(at[1:]) if len(at) > 2 else at[1]
+    return math.nan if is_lenient and key not in at[0] else pyo.value(at[0][key])
+
+
 @contextmanager
-def evaluating_pieces():
+def evaluating_pieces(*, off_keys=True):
     """Pyomo 6.10 cannot evaluate `contrib.piecewise`, and none can compare the entry of `m.x[m.k]`.
 
-    Solve outside this, as their users must.
+    Solve outside this, as their users must. With `off_keys`, a table is NaN where it has no key,
+    as it may be in a branch that is not taken.
     """
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            GetItemExpression, "_apply_operation", lambda _, at: pyo.value(at[0][tuple(at[1:])])
-        )
+        patch.setattr(GetItemExpression, "_apply_operation", lambda *own: _entry(off_keys, *own))
         if "_apply_operation" not in vars(PiecewiseLinearExpression):
             patch.setattr(
                 PiecewiseLinearExpression,

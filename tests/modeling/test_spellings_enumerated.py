@@ -74,7 +74,7 @@ def by_enumeration(case):
 def agrees_with_enumeration(seed):
     """None if the two were not compared."""
     case = shaken(seed, whole=1, without=("chosen", "share", "sign"), depth=1)
-    with evaluating_pieces():
+    with evaluating_pieces(off_keys=False):
         if (best := by_enumeration(case)) is None:
             return None
     try:

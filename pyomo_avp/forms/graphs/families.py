@@ -29,6 +29,7 @@ class Families:
 class Family:
     argument: int
     functions: dict[int, Pieces]  # by term
+    sizes: dict[int, float]  # of the numbers that each one's intercepts come from
 
 
 def _common(groups: Indices, names: Indices, count: int) -> Indices:
@@ -90,24 +91,30 @@ def worked_out(
         parts = [scaled(functions[term], value) for term, value in inner.get(row, ())]
         return folded(added, [line, *parts])
 
+    def size_of(row: int, known: dict[int, float]) -> float:
+        return abs(constant[row]) + sum(abs(a) * known[term] for term, a in inner.get(row, ()))
+
     sizes = abs(matrix).max(axis=1).toarray().ravel() if by_name else np.zeros(0)
     for name, members in by_name.items():
         if sizes[name] < _SMALLEST or 0 < most[name] - least[name] < _SMALLEST:
             continue
-        functions: dict[int, Pieces] = {}
+        family = Family(name, {}, {})
+        functions = family.functions
         work = _MOST_WORK * sum(start[term + 1] - start[term] for term in members)
         with suppress(Unsuitable):
             for term in members:
                 given = [argument(row, name, functions) for row in range(*start[term : term + 2])]
-                functions[term] = _term(kind[term], given, gap[term], errors[start[term]])
+                own = [size_of(row, family.sizes) for row in range(*start[term : term + 2])]
+                functions[term] = _term(kind[term], given, gap[term], errors[start[term]], own[0])
+                family.sizes[term] = max(own[kind[term] == Kind.SELECT :])
                 if (work := work - len(functions[term])) < 0:
                     raise Unsuitable
-            yield Family(name, functions)
+            yield family
 
 
-def _term(kind: int, arguments: list[Pieces], gap: float, error: float) -> Pieces:
+def _term(kind: int, arguments: list[Pieces], gap: float, error: float, size: float) -> Pieces:
     if kind == Kind.SELECT:
-        return selected(arguments[0], arguments[1], arguments[2], gap, error)
+        return selected(arguments[0], arguments[1], arguments[2], gap, error, size)
     return folded(
         larger, [arguments[0], scaled(arguments[0], -1)] if kind == Kind.ABS else arguments
     )

@@ -86,13 +86,17 @@ def larger(f: Pieces, g: Pieces) -> Pieces:
     return _tidy(result)
 
 
-def where_between(f: Pieces, lower: float, upper: float, error: float) -> Pieces:
-    """The function that is zero where `lower <= f <= upper`, and has no other domain."""
+def where_between(f: Pieces, lower: float, upper: float, error: float, size: float) -> Pieces:
+    """The function that is zero where `lower <= f <= upper`, and has no other domain.
+
+    `size` is that of the numbers that its intercepts come from. A flat piece stays or goes whole.
+    """
     sides = [side for side in (lower, upper) if abs(side) < math.inf]
     result: Pieces = []
     for start, end, slope, level in f:
         room = ROUNDING * (abs(level) + sum(map(abs, sides))) + error
         if not slope:
+            room += NEGLIGIBLE * ROUNDING * size
             if lower - room <= level <= upper + room:
                 result.append((start, end, 0.0, 0.0))
             continue
@@ -108,13 +112,16 @@ def where_between(f: Pieces, lower: float, upper: float, error: float) -> Pieces
 
 
 def selected(
-    condition: Pieces, then: Pieces, otherwise: Pieces, gap: float, error: float
+    condition: Pieces, then: Pieces, otherwise: Pieces, gap: float, error: float, size: float
 ) -> Pieces:
     """`then` where the condition is at least zero, and `otherwise` where it is at most −gap."""
-    if any(gap < 1e3 * ROUNDING * (abs(slope) + abs(level)) for *_, slope, level in condition):
+    if (
+        any(gap < 1e3 * ROUNDING * (abs(slope) + abs(level)) for *_, slope, level in condition)
+        or gap < 10 * ROUNDING * size
+    ):
         raise Unsuitable  # the gap would be lost in the rounding
-    holds = where_between(condition, 0.0, math.inf, error)
-    fails = where_between(condition, -math.inf, -gap, error)
+    holds = where_between(condition, 0.0, math.inf, error, size)
+    fails = where_between(condition, -math.inf, -gap, error, size)
     return sorted(added(then, holds) + added(otherwise, fails))
 
 

@@ -77,7 +77,9 @@ def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
         function = folded(added, [scaled(family.functions[term], factor) for term, factor in parts])
         if 0 < source <= rows.count and start[source + 1] - start[source] == len(parts):
             ends = float(rows.lower[source - 1]), float(rows.upper[source - 1])
-            domains[source - 1] = where_between(function, *ends, builder.allowances.as_read[source])
+            size = sum(abs(factor) * family.sizes[term] for term, factor in parts)
+            error = builder.allowances.as_read[source]
+            domains[source - 1] = where_between(function, *ends, error, size)
         else:
             uses[source] = Use(function, analysis.use_down[source], analysis.use_up[source])
     sizes = [len(use.function) for use in uses.values()]

@@ -172,4 +172,6 @@ class Evaluation:
             # At a jump, the side that stays is the one that tells of rounding.
             changes = [abs(other - own) for other in moved if other == other]
             total += min(changes, default=0.0)
+        if isinstance(node, numeric.DivisionExpression) and errors[1]:
+            return total * min(1.0, abs(arguments[1]))  # near 0 / 0, any miss would pass
         return total

@@ -37,6 +37,7 @@ class Filler:
     arguments: list[Sum]
     values: Callable[[list[float]], Sequence[float]]  # of those keys, from those of the arguments
     refill: Refill = Refill.NEVER
+    refilled: Callable[[list[float]], Sequence[float]] | None = None  # if those values differ
 
 
 class Choice:

@@ -36,6 +36,10 @@ def _define(reader: Reader, z: Value, value: Value, e: Any, down: bool, up: bool
         reader.observed.append(Observed(reader.component, e == 0, (-z).read, 1.0, -abs(e)))
 
 
+def _exceeds(size: float, at: list[float]) -> list[float]:
+    return [float(abs(at[0]) > size)]
+
+
 def _is_nonzero(reader: Reader, e: Any, node: Any) -> Value:
     helpers, value = reader.helpers, operand(reader, e)
     if not reader.is_parametric(e):
@@ -44,8 +48,11 @@ def _is_nonzero(reader: Reader, e: Any, node: Any) -> Value:
         if reader.is_whole(value.read) and reader.spans(value.read) == (0, 1):
             return value
     (z,), dust = helpers.binaries(node, 1), reader.spans.error(value.read) + LEAST_ROOM / 10
-    dust = min(dust, reader.strict_gap / 2)
-    helpers.fill([z], [value], lambda at: [float(abs(at[0]) > dust)], Refill.IF_LOWER)
+    # A given point may be as rough as the gap allows. In one that is found, a tiny value counts.
+    rough, fine = (
+        partial(_exceeds, own) for own in (reader.strict_gap / 2, min(dust, reader.strict_gap / 2))
+    )
+    helpers.fill([z], [value], rough, Refill.IF_LOWER, fine)
     helpers.later(z, node, partial(_define, reader, z, value, e))
     return z
 

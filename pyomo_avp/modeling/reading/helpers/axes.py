@@ -105,6 +105,7 @@ class Axes:
     def __init__(self, reader: "Reader") -> None:
         self._reader, self._axes = reader, dict[Any, Axis]()
         self._cells: dict[Any, tuple[list[Value], list[Need]]] = {}
+        self._values: dict[Any, Value] = {}
         self._digits: dict[Any, Expansion] = {}
         self.tables: dict[int, Table] = {}  # by the key of the helper or variable with its value
 
@@ -184,7 +185,7 @@ class Axes:
 
     def value_of(self, table: Table, node: Any) -> Value:
         """Its binaries come later, and only if something still needs them."""
-        reader, helpers, known = self._reader, self._reader.helpers, ~np.isnan(table.values)
+        reader, known = self._reader, ~np.isnan(table.values)
         if not known.any():
             reader.needs.append(Need(1, lifted(0), math.inf))
             return lifted(0)
@@ -194,19 +195,28 @@ class Axes:
         elif not known.all():
             (axis,) = table.axes
             reader.needs.append(Need(axis.levels[known][0], axis.index, axis.levels[known][-1]))
-        values = _filled(table.values) if curve is None else curve
-        filled = table if curve is None else Table(table.axes, curve)
         if table.written is not None:
-            value = self._weighted(table)
-        elif values.min() == values.max():
-            value = lifted(float(values.min()))
-        else:
-            whole = not (values % 1).any()
-            value = helpers.new(node, float(values.min()), float(values.max()), whole=whole)
-            indices, axes = [*map(self._level, table.axes)], table.axes
-            helpers.fill([value], indices, lambda at: [values[_cell_at(axes, at)]], Refill.ALWAYS)
-            helpers.later(value, node, partial(self._define, value, filled, curve is not None))
-            self.tables[key_of(value)] = table
+            return self._weighted(table)
+        if (name := (table.axes, table.values.tobytes())) not in self._values:
+            self._values[name] = self._new_value(table, curve, node)
+        return self._values[name]
+
+    def _new_value(self, table: Table, curve: Vector | None, node: Any) -> Value:
+        values, axes, helpers = (
+            _filled(table.values) if curve is None else curve,
+            table.axes,
+            self._reader.helpers,
+        )
+        if values.min() == values.max():
+            return lifted(float(values.min()))
+        value = helpers.new(
+            node, float(values.min()), float(values.max()), whole=not (values % 1).any()
+        )
+        levels = [*map(self._level, axes)]
+        helpers.fill([value], levels, lambda at: [values[_cell_at(axes, at)]], Refill.ALWAYS)
+        filled = table if curve is None else Table(axes, curve)
+        helpers.later(value, node, partial(self._define, value, filled, curve is not None))
+        self.tables[key_of(value)] = table
         return value
 
     def _by_cells(self, table: Table) -> Expansion:

@@ -76,10 +76,11 @@ class Helpers:
         arguments: Sequence[Value],
         values: Callable[[list[float]], Sequence[float]],
         refill: Refill = Refill.NEVER,
+        refilled: Callable[[list[float]], Sequence[float]] | None = None,
     ) -> None:
         """How they follow from the arguments, at a point of the model's own variables."""
         keys, sums = [*map(key_of, helpers)], [argument.read for argument in arguments]
-        self._reader.fillers.append(Filler(keys, sums, values, refill))
+        self._reader.fillers.append(Filler(keys, sums, values, refill, refilled))
 
     def require(self, lower: float, value: Value, upper: float) -> None:
         """Everywhere, even while a disjunct is being read."""

@@ -43,7 +43,8 @@ class Filling:
             before, at = x.copy(), self.arguments.at(program.extend(x)[0]).tolist()
             for number, (own, columns) in enumerate(zip(self.fillers, self.columns, strict=True)):
                 if not (is_found and own.refill is Refill.NEVER):
-                    values = own.values(at[self.start[number] : self.start[number + 1]])
+                    rule = own.refilled if is_found and own.refilled else own.values
+                    values = rule(at[self.start[number] : self.start[number + 1]])
                     kept = _KEPT.get(own.refill) if is_found else None
                     x[columns] = values if kept is None else kept(given[columns], values)
             if np.array_equal(x, before, equal_nan=True):

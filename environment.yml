@@ -9,10 +9,12 @@ dependencies:
   - scipy>=1.13
   - glpk
   - swiglpk>=5.0.10
-  - highspy>=1.16.1
   - typing_extensions
   - clarabel>=0.11
   - numba>=0.61
   - threadpoolctl>=3.1
   - ipopt
   - cyipopt>=1.5
+  - casadi>=3.7
+  - pip:
+      - highspy>=1.16.1 # conda-forge has none so new

@@ -27,6 +27,7 @@ from .suites import (
     points,
     proofs,
     quadratic,
+    resolves,
     services,
     spelled,
     structured,
@@ -47,6 +48,7 @@ SUITES = {
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
     "last_check": last_check.share_of_reading,
     "spellings": spelled.proofs, "shortfall": spelled.shortfall,
+    "resolves": resolves.speed, "resolve_costs": resolves.costs,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local", "job_shops"}
 

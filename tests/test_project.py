@@ -44,14 +44,16 @@ def test_a_layer_imports_only_from_below():
 def test_the_conda_environment_is_in_step_with_setup_cfg():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
-    wanted = setup["options"]["install_requires"] + setup["options.extras_require"]["ipopt"]
+    extras = setup["options.extras_require"]
+    wanted = setup["options"]["install_requires"] + extras["ipopt"] + extras["nonlinear"]
     python = "python" + setup["options"]["python_requires"]
-    listed = re.findall(r"^  - (\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    listed = re.findall(r"^ +- (\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
     assert set(listed) == {
         *re.sub(";.*", "", wanted).split(),
         python,
         "conda-forge",
         "pip",
+        "pip:",
         "glpk",
         "ipopt",
     }

@@ -11,6 +11,40 @@ from typing import Any
 from .errors import OptionError, suggestion
 
 Parser = Callable[[Any], Any]
+_NO_LIMIT = 1e20  # SCIP's infinity; those of the others are larger
+
+# The names that GLPK, HiGHS, CBC, SCIP, Gurobi, CPLEX and Pyomo have for our options.
+OTHER_NAMES = {
+    "rel_gap": (
+        "mipgap", "mip_gap", "mip_rel_gap", "ratioGap", "ratio", "limits/gap",
+        "mip_tolerances_mipgap", "epgap",
+    ),
+    "abs_gap": (
+        "mip_abs_gap", "allowableGap", "allow", "limits/absgap", "MIPGapAbs", "absmipgap",
+        "mip_tolerances_absmipgap", "epagap",
+    ),
+    "time_limit": ("tmlim", "seconds", "sec", "limits/time", "TimeLimit", "tilim"),
+    "threads": ("Threads", "parallel/maxnthreads", "lp/threads"),
+    "seed": ("Seed", "random_seed", "randomSeed", "randomCbcSeed", "randomization/randomseedshift"),
+}  # fmt: skip
+
+
+def _folded(name: Any) -> str:
+    """Most of those solvers ignore case, and CPLEX's names are written with dots or spaces too."""
+    return str(name).lower().replace(".", "_").replace(" ", "_")
+
+
+_OWN_NAMES = {_folded(other): own for own, others in OTHER_NAMES.items() for other in others}
+
+
+def own_name(name: Any) -> Any:
+    return _OWN_NAMES.get(_folded(name), name)
+
+
+def overridden(options: Mapping[str, Any], by: Mapping[str, Any]) -> dict[str, Any]:
+    """An option of `by` takes the place of the same option under any name."""
+    taken = set(map(own_name, by))
+    return {name: value for name, value in options.items() if own_name(name) not in taken} | {**by}
 
 
 def _choice(*words: str) -> Parser:
@@ -61,7 +95,11 @@ def usable_cores() -> int:
 
 
 def _limit(parse: Parser) -> Parser:
-    return lambda value: None if _real(value) == math.inf else parse(value)
+    return lambda value: None if _real(value) >= _NO_LIMIT else parse(value)
+
+
+def _threads(value: Any) -> int | None:
+    return _count(value) or None
 
 
 def _option(default: Any, parse: Parser, meaning: str) -> Any:
@@ -86,7 +124,7 @@ class Options:
     strict_gap: float = _option(1e-5, _positive, "least amount by which a strict inequality holds")
     seed: int = _option(0, _count, "seed of every random choice")
     threads: int | None = _option(
-        None, _at_least_one, "threads of the search (default: the cores, at most 8)"
+        None, _threads, "threads of the search (default, or 0: the cores, at most 8)"
     )
     restarts: int = _option(50, _count, "local: restarts in a row without a better point")
     epsilon: float = _option(1e-3, _positive, "primal_dual: weight of the concave term")
@@ -109,13 +147,20 @@ OPTION_FIELDS = {option.name: option for option in fields(Options)}
 
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Validate options by name. `None` stands for the default."""
-    values = {}
+    values: dict[str, Any] = {}
+    spelled: dict[str, str] = {}
     for name, value in given.items():
-        if name not in OPTION_FIELDS:
+        if (own := own_name(name)) not in OPTION_FIELDS:
             raise OptionError(f"Unknown option {name!r}. {suggestion(str(name), OPTION_FIELDS)}")
-        if value is not None:
-            try:
-                values[name] = OPTION_FIELDS[name].metadata["parse"](value)
-            except ValueError as cause:
-                raise OptionError(f"Option {name}={value!r} {cause}") from None
+        if value is None:
+            continue
+        try:
+            parsed = OPTION_FIELDS[own].metadata["parse"](value)
+        except ValueError as cause:
+            raise OptionError(f"Option {name}={value!r} {cause}") from None
+        if values.setdefault(own, parsed) != parsed:
+            raise OptionError(
+                f"Options {spelled[own]} and {name}={value!r} both set {own}. Give only one."
+            )
+        spelled[own] = f"{name}={value!r}"
     return Options(**values)

@@ -14,6 +14,7 @@ from ..core.residual import Check, Referee
 from ..core.status import Reason, Stopped
 from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
+from ..forms.lowering.other_sides import with_other_sides
 from ..forms.lowering.steps import lower
 from ..forms.numerics.scaling import scale
 from ..forms.numerics.tolerance import (
@@ -25,6 +26,7 @@ from ..forms.program import Program
 from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
 from ..methods.paper.smooth import solve_smooth
+from ..methods.search.head_start import HeadStart
 from ..methods.search.roster import run_workers
 from ..methods.search.search import Search
 from .conclusion import Ending
@@ -44,6 +46,7 @@ class Attempts:
     log: Log
     start: Vector | None
     warm: bool
+    head_start: HeadStart
     nodes: int = 0
     solves: int = 0
     most_nodes: float = np.inf  # without a point
@@ -51,13 +54,27 @@ class Attempts:
 
     def first(self, program: Program, options: Options) -> Ending:
         room = _TOLERANCE_SHARES[0] * options.feasibility_tol
-        return self._on(with_room_for_constants(with_room_for_zeros(program), room), options)
+        program, head = with_room_for_constants(with_room_for_zeros(program), room), self.head_start
+        if options.method in PAPER_METHODS or not head.is_repeat:
+            return self._on(program, options)
+        if head.form is not None and (form := with_other_sides(head.form, program)):
+            ending = self._on_form(form, options)
+            # Its units were chosen for other sides, so only an optimum is taken from it.
+            if (ending.search.x is not None and ending.search.proved) or self.clock.stopped:
+                return ending
+            head.forget_lp()
+        ending = self._on(program, options)
+        head.form = ending.search.form
+        return ending
 
     def _on(self, program: Program, options: Options) -> Ending:
         if options.method in PAPER_METHODS:
             form = in_pairs(lower(program, tight=False).widened(), options.method)
         else:
             form = scale(lower(program))
+        return self._on_form(form, options)
+
+    def _on_form(self, form: Form, options: Options) -> Ending:
         early = self.referee is not None and self.referee.sees_every_point
         ending = self._search(form, options, early)
         if early or (ruling := ending.ruling) is None or not (ruling.fault or ruling.dispute):
@@ -75,6 +92,8 @@ class Attempts:
         search.nodes, search.tally.solves = self.nodes, self.solves
         search.most_nodes_without_point, search.seconds = self.most_nodes, self.seconds
         search.start, search.is_warm = self.start, self.warm
+        if options.method not in PAPER_METHODS:
+            search.head_start = self.head_start
         if known is not None:
             search.offer_point(known)
         if log:

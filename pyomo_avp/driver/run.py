@@ -14,6 +14,7 @@ from ..core.status import Stopped
 from ..forms import witness
 from ..forms.program import Kind, Program
 from ..forms.quadratic.hessians import with_convex_objective
+from ..methods.search.head_start import HeadStart
 from .attempts import PAPER_METHODS, Attempts
 from .conclusion import Finished, conclude
 from .interrupts import stop_on_interrupt
@@ -30,6 +31,7 @@ def run(
     referee: Referee | None = None,
     start: Vector | None = None,
     warm: bool = True,
+    head_start: HeadStart | None = None,
 ) -> Finished:
     """Solve a program. The paper's methods begin at `start`; if `warm`, it is the incumbent too."""
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
@@ -39,7 +41,9 @@ def run(
         with suppress(Stopped):
             program = with_convex_objective(program, clock)
         witness.in_program("convex objective", program)
-        attempts = Attempts(check or program.check, referee, clock, log, start, warm)
+        attempts = Attempts(
+            check or program.check, referee, clock, log, start, warm, head_start or HeadStart()
+        )
         ending = attempts.first(program, options)
         if ending.search.bound == np.inf:
             ending = attempts.within_tolerance(ending)

@@ -88,5 +88,11 @@ class Engine(ABC):
     def start_near(self, z: Vector, basic: Mask | None = None) -> None:  # noqa: B027
         """A hint for the first solve, which an engine may ignore: a point, and its basis."""
 
+    def rest(self) -> None:  # noqa: B027
+        """End any thread of its own, and keep the LP and its basis."""
+
+    def resume(self, clock: Clock) -> None:
+        self._clock = clock
+
     def close(self) -> None:  # noqa: B027
         """Free the engine's memory now."""

@@ -128,6 +128,23 @@ class CheckedLp:
         if not self._crossed:
             self._engine.set_bounds(self.lp.floor, self.lp.ceiling)
 
+    def resume(self, lp: LinearProgram, clock: Clock, tally: Tally) -> None:
+        """In a later run, on an LP with the same matrix."""
+        self._clock, self.tally = clock, tally
+        self._engine.resume(clock)
+        if lp.cost is not self.lp.cost:
+            self.set_cost(lp.cost)
+        self.lp = lp
+        self.set_bounds(lp.floor, lp.ceiling)
+
+    def rest(self) -> None:
+        """Until `resume`."""
+        for helper in (self._cone, self._feasibility):
+            if helper is not None:
+                helper.close()
+        self._cone = self._feasibility = None
+        self._engine.rest()
+
     def save(self) -> Any:
         return self._engine.save()
 

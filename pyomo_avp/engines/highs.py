@@ -88,8 +88,12 @@ class Runner:
         running.result()
         return highs.getModelStatus()
 
+    @property
+    def is_running(self) -> bool:
+        return self._running is not None and not self._running.done()
+
     def close(self) -> None:
-        self._thread.shutdown(wait=self._running is None or self._running.done())
+        self._thread.shutdown(wait=not self.is_running)
 
 
 class HighsEngine(Engine):
@@ -106,7 +110,8 @@ class HighsEngine(Engine):
             presolve="on" if self._height > _LARGE else "off",
         )
         size = lp.rows.matrix.nnz + 10 * lp.rows.count
-        if self._highs is not None and size > _INTERRUPTIBLE_SIZE:
+        self._is_interruptible = size > _INTERRUPTIBLE_SIZE
+        if self._highs is not None and self._is_interruptible:
             obey(self._highs, clock)
         self._runner, self._use_primal, self._matrix = Runner(clock), False, lp.rows.matrix
 
@@ -198,6 +203,16 @@ class HighsEngine(Engine):
         if self._highs is not None:
             self._highs.clearSolver()
         self._use_primal = False
+
+    def rest(self) -> None:
+        if self._runner.is_running:  # it has overrun a stop, and must not be touched
+            self._highs = None
+        self._runner.close()
+
+    def resume(self, clock: Clock) -> None:
+        self._clock, self._runner = clock, Runner(clock)
+        if self._highs is not None and self._is_interruptible:
+            obey(self._highs, clock)
 
     def close(self) -> None:
         self._highs = None

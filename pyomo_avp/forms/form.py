@@ -46,6 +46,8 @@ class Form:
     curves: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
     error: Vector  # in the bounds on each variable, its arms' too, until `widened` allows for it
     objective_error: float  # no point in doubles can be relied on to come nearer to a bound
+    # What each of the program's rows has lost to its sides, if the lowering made no use of those.
+    row_constants: Vector | None = None
 
     @property
     def is_curved(self) -> bool:

@@ -196,6 +196,17 @@ class Program:
     def first_expression(self) -> int:
         return self.first_argument + self.terms.arguments.count
 
+    def with_sides(self, rows: Indices, sides: Vector, error: Vector) -> "Program":
+        """With other sides in these rows. What does not depend on those is not worked out again."""
+        ends = np.array([self.rows.lower, self.rows.upper])
+        row_error, sources = np.zeros(self.rows.count) + self.row_error, self.sources
+        ends[:, rows], row_error[rows] = sides, error
+        program = replace(self, rows=Rows(self.rows.matrix, *ends), row_error=row_error)
+        errors = np.array(sources.error)
+        errors[1 + rows] = error
+        vars(program).update(sources=replace(sources, error=errors), source_sizes=self.source_sizes)
+        return program
+
     def loosened(self, by_source: Vector, by_variable: Vector) -> "Program":
         """With more room in each row and arm, and with bounds that cross by so little swapped."""
         rows, choices, more = self.rows, self.choices, by_source[1 : self.first_argument]

@@ -67,6 +67,8 @@ class PlantedSpellings(Planted):
 
         def miss():
             found = x.written.value
+            if found is not None and len(members) == 1:  # an interval, which rounding widens
+                return abs(found - typed(value))
             return found is not None and all(found + move not in domain for move in moves)
 
         return self._check(self.model, miss, 0)

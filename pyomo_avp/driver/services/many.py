@@ -15,7 +15,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from ...core.errors import AvpError, OptionError
-from ...core.options import parse_options, usable_cores
+from ...core.options import overridden, parse_options, usable_cores
 from ...core.problem import Problem
 from ...core.result import Result
 from ...core.status import Reason, Status
@@ -103,7 +103,7 @@ def solve_many(
     raises gets the status `unknown`, the reason `error` and the cause in `message`. `progress` is
     True to count on standard error, or a function of (done, total).
     """
-    options["threads"] = parse_options(options).threads or 1
+    options = overridden(options, {"threads": parse_options(options).threads or 1})
     if executor is not None and not isinstance(executor, Executor):
         raise OptionError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "

@@ -293,6 +293,7 @@ class Builder:
             return z
 
         arms = Disjunctions.joined(self.disjunctions)
+        is_plain = not (self.tight or arms.count or integer.any() or self._centres.any())
         return Form(
             lp=lp,
             integer=integer,
@@ -308,4 +309,5 @@ class Builder:
             curves=self.curves,
             error=error + in_arms(arms, order, lost),
             objective_error=self.allowances.of_objective(),
+            row_constants=moved[width:][: program.rows.count] if is_plain else None,
         )

@@ -27,8 +27,9 @@ _ZERO_MULTIPLIER = 1e-9  # as a share of the largest cost
 
 def bound_by_relaxation(search: Search) -> tuple[CheckedLp, Verdict]:
     """Solve the relaxation for its bound alone."""
-    relaxation = search.open(search.form.lp)
+    relaxation = search.open_relaxation(search.tally)
     verdict = relaxation.solve()
+    search.head_start.keep_basis(relaxation, verdict.z)
     search.offer_dual(verdict.bound, verdict.y)
     return relaxation, verdict
 
@@ -62,12 +63,13 @@ class Relaxation(Routine):
 
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.form
-        choices, lp = Choices(form), search.open(form.lp, tally=Tally())
+        choices, lp = Choices(form), search.open_relaxation(Tally())
         if is_long := lp.expected_work > _LONG_SOLVE:
             search.offer_unsettled(
                 np.zeros(form.lp.width)
             )  # for many models, doing nothing is allowed
         verdict = yield solving(lp)
+        search.head_start.keep_basis(lp, verdict.z)
         search.offer_dual(verdict.bound, verdict.y)
         # On a large model, the other workers do not wait for SLA.
         search.relaxed, search.is_relaxed = verdict.z, is_long

@@ -47,11 +47,15 @@ class UserStart(Routine):
         return points[0], (points == points[0]).all(axis=0)
 
     def steps(self) -> Steps[None]:
-        search, form, start = self.search, self.search.base, self.search.start
+        search = self.search
+        if search.is_warm or search.clock.limited or search.x is None:
+            yield from self._follow(search.start, keeps_values=True)
+
+    def _follow(self, start: Vector | None, *, keeps_values: bool) -> Steps[None]:
+        """The start's own values if they can be kept, and otherwise its arms and integers."""
         if start is None or np.isnan(start).all():
             return
-        if not (search.is_warm or search.clock.limited or search.x is None):
-            return
+        search, form = self.search, self.search.base
         v, is_given = self._implied(start)
         own, width = form.disjunctions, form.lp.width
         if not np.isnan(start).any():
@@ -64,10 +68,29 @@ class UserStart(Routine):
         is_given[width:] = False
         floor, ceiling = (np.where(is_given, v, ends) for ends in (form.lp.floor, form.lp.ceiling))
         lp = search.open(form.lp, many_solves=True, tally=Tally())
-        for region in (replace(form.root, floor=floor, ceiling=ceiling), form.root):
+        pinned = [replace(form.root, floor=floor, ceiling=ceiling)] if keeps_values else []
+        for region in [*pinned, form.root]:
             dive = Dive(search, form, lp, region)
             dive.make(choices, v, pinned=True)
             if (z := (yield from dive.point())) is not None:
                 search.offer(z)
                 yield from polish(search, z, lp)
                 return
+
+
+class LastPoint(UserStart):
+    """The arms of the last solve's point, unless the relaxation alone settles the model."""
+
+    name = "last"
+
+    @property
+    def delay(self) -> float:
+        search = self.search
+        return 0.0 if search.is_relaxed and search.head_start.x is not None else np.inf
+
+    @property
+    def rank(self) -> Rank:
+        return Rank.FIRST
+
+    def steps(self) -> Steps[None]:
+        yield from self._follow(self.search.head_start.x, keeps_values=False)

@@ -8,7 +8,7 @@ from ..points.jump import FeasibilityJump
 from ..points.neighbourhoods import Neighbourhoods
 from ..points.polish import Polishing, Rounding
 from ..points.sla import FirstDescent, LocalRestarts, Restarts
-from ..points.start import UserStart
+from ..points.start import LastPoint, UserStart
 from ..tree.milp import Milp
 from ..tree.parts import Parts
 from ..tree.whole import BranchAndBound
@@ -21,17 +21,20 @@ from .search import Search
 from .worker import Worker
 
 GLOBAL = (
-    Relaxation, UserStart, Ordering, Parts, Rounding, ForwardPass, Lagrangian, Improvement,
-    BranchAndBound, Milp, Diving, FeasibilityJump, Neighbourhoods, Polishing,
-    Tightening, Cutting, Restarts,
+    Relaxation, UserStart, LastPoint, Ordering, Parts, Rounding, ForwardPass, Lagrangian,
+    Improvement, BranchAndBound, Milp, Diving, FeasibilityJump, Neighbourhoods,
+    Polishing, Tightening, Cutting, Restarts,
 )  # fmt: skip
-LOCAL = Relaxation, UserStart, Rounding, LocalRestarts, FeasibilityJump
+LOCAL = Relaxation, UserStart, LastPoint, Rounding, LocalRestarts, FeasibilityJump
 # Under a node limit it is nodes that are dear, and not time. So these finish before the first one.
-BEFORE_NODES = Relaxation, UserStart, Rounding, FirstDescent, FirstDive, Tightening, Cutting
+BEFORE_NODES = (
+    Relaxation, UserStart, LastPoint, Rounding, FirstDescent, FirstDive, Tightening, Cutting,
+)  # fmt: skip
 
 
 def _workers(search: Search, kinds: tuple[type[Worker], ...]) -> list[Worker]:
-    return [kind(search) for kind in kinds]
+    is_repeat = search.head_start.x is not None
+    return [kind(search) for kind in kinds if kind is not LastPoint or is_repeat]
 
 
 def run_workers(search: Search) -> None:

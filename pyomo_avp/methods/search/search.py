@@ -28,12 +28,14 @@ from ..convex.hinges import is_tall
 from ..convex.tall import TallEngine
 from ..windows.chain import Chain
 from .choices import SETTLED
+from .head_start import HeadStart
 from .outlook import Outlook
 
 # Two values this close, relative, differ by rounding alone. It lets a gap of zero close.
 _ROUNDING = 1e-12
 
 
+_TALLEST_KEPT = 2000  # rows. A taller fit is quicker through its dual, even from no start.
 _MISPLACED = 10  # gaps by which a bound must pass an exact point, to be known for wrong
 
 
@@ -71,6 +73,7 @@ class Search:
 
         self.start: Vector | None = None  # the user's values, with NaN where there is none
         self.is_warm = False  # whether they have asked to start there
+        self.head_start = HeadStart()
         self.is_relaxed = False  # whether the relaxation has been solved, or has failed
         self.relaxed: Vector | None = None  # its point; or that of `base`, once that has a basis
         self.basis: Mask | None = None
@@ -267,6 +270,23 @@ class Search:
             return CheckedConic(lp, self.form.curves, self.clock, on_tangents, tally)
         return self._open_linear(lp, tally, many_solves, usual)
 
+    @property
+    def _primal_tolerance(self) -> float:
+        return min(max(self.options.feasibility_tol / 10, 1e-10), 1e-7)
+
+    def open_relaxation(self, tally: Tally) -> CheckedLp:
+        """Where the last solve left it. The LP of a convex model is kept for the next."""
+        form, head, lp = self.form, self.head_start, self.form.lp
+        is_kept = head.is_repeat and form.is_convex and not form.is_curved
+        if (
+            is_kept
+            and self.options.lp_solver != "glpk"
+            and (lp.rows.count <= _TALLEST_KEPT or not is_tall(lp))
+        ):
+            return head.held(lp, self.clock, self._primal_tolerance, tally)
+        head.guide(checked := self.open(lp, tally=tally))
+        return checked
+
     def _open_linear(
         self,
         lp: LinearProgram,
@@ -283,7 +303,7 @@ class Search:
         elif lp_solver == "auto" and suits(lp, many_solves, nonconvex):
             first = partial(TableauEngine, self.kernel)
             self.kernel.may_compile |= many_solves and nonconvex
-        tolerance = float(np.clip(self.options.feasibility_tol / 10, 1e-10, 1e-7))
+        tolerance = self._primal_tolerance
         checked = CheckedLp(lp, self.clock, lp_solver, tally, primal_tol=tolerance, first=first)
         self._open.add(checked)
         return checked

@@ -54,6 +54,7 @@ def evaluation_at(model: ModelProgram | NonlinearModel, x: Vector) -> Evaluation
     """A rounding that may go either way in this reading counts as the program has it."""
     values = model.values_by_id(x)
     if isinstance(model, ModelProgram):
+        values |= model.long_sums.at(x) if model.long_sums else {}
         values |= {id(seen.node): value for seen, value in _tied_values(model, x)}
     return Evaluation(values)
 

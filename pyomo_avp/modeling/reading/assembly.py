@@ -71,6 +71,25 @@ def _choices(builder: ProgramBuilder) -> Disjunctions:
     )
 
 
+def _net_sides(sides: Vector, constant: Vector, error: Vector | float) -> tuple[Vector, Vector]:
+    return sides - constant, error + hidden_error(sides, -constant).max(axis=0)
+
+
+def sides_of(builder: ProgramBuilder, rows: list[int]) -> tuple[Vector, Vector]:
+    """Of these rows, less their constants; and the error in each."""
+    own = [
+        (
+            builder.row_lower[i],
+            builder.row_upper[i],
+            builder.rows[i].constant,
+            builder.rows[i].error,
+        )
+        for i in rows
+    ]
+    *sides, constant, error = np.array(own, dtype=float).T
+    return _net_sides(np.array(sides), constant, error)
+
+
 def assemble(
     builder: ProgramBuilder,
     terms: list[Term],
@@ -85,11 +104,12 @@ def assemble(
     column[[*variables, *(term.key for term in terms)]] = np.arange(width)
     rows = affine(builder.rows, column, width)
     sides = np.array([builder.row_lower, builder.row_upper], dtype=float)
+    sides, row_error = _net_sides(sides, rows.constant, rows.error)
     program = Program(
         cost=affine([builder.cost], column, width).matrix.toarray().ravel(),
         offset=builder.cost.constant,
         hessian=hessian_of(builder.cost, column, width),
-        rows=Rows(rows.matrix, *(sides - rows.constant)),
+        rows=Rows(rows.matrix, *sides),
         lower=lower,
         upper=upper,
         integer=integer,
@@ -104,6 +124,6 @@ def assemble(
         expressions=affine(builder.expressions, column, width),
         pinned=column[np.array(list(builder.pinned), dtype=np.intp)],
         offset_error=builder.cost.error,
-        row_error=rows.error + hidden_error(sides, -rows.constant).max(axis=0),
+        row_error=row_error,
     )
     return program, column

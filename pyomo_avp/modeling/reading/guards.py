@@ -68,6 +68,10 @@ class Guards:
         )
         self._referring = _referring_blocks(root) if self.has_disjuncts else {}
 
+    @property
+    def has_references(self) -> bool:
+        return bool(self._referring)
+
     def list_disjunction(self, disjunction: Any) -> None:
         """Before anything is read: a disjunct's parent is where its disjunction stands."""
         for disjunct in disjunction.disjuncts:

@@ -19,6 +19,7 @@ from ...core.rounding import stated_bounds
 from ...forms.convexity import analyse
 from ...forms.program import Affine, Program
 from ...forms.propagation import with_implied_bounds
+from ..checking.long_sums import LongSums
 from .assembly import affine, assemble, hessian_of, terms_in_use
 from .components import active_components
 from .constructs.disjunctions import close_disjunctions
@@ -32,7 +33,6 @@ from .table import NODES, close_helpers, read_components
 from .walking import Values, is_whole_domain, variables_in
 
 _ROOM = 1e-4
-_MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,13 @@ class ModelProgram:
     has_helpers: bool
     follows_pushes: bool  # whether other pushes on the objective would call for other rows
     lacking: list[tuple[Any, Exception]]  # components with a node that is left free
+    long_sums: LongSums | None = None  # worth finding only for a model that is solved again
+
+    @property
+    def checked(self) -> list[Any]:
+        """The expressions that the last check evaluates."""
+        costs = [] if self.objective is None else [self.objective.expr]
+        return costs + [body for *_, body, _ in self.written]
 
     def row_factors(self, x: Vector) -> Vector:
         factors, w = np.ones(self.program.rows.count), self.program.extend(x)[0]
@@ -137,6 +144,12 @@ class ModelProgram:
         x[: values.size] = values
         return self.filling.filled(self.program, x, is_found=False)
 
+    def point_or_part(self, values: Vector) -> Vector:
+        """The same where some values may be NaN, and then so are the helpers'."""
+        if np.isnan(values).any():
+            return np.append(values, np.full(self.program.n - values.size, np.nan))
+        return self.point(values)
+
 
 def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
     if variable.ctype is pyo.BooleanVar:
@@ -154,7 +167,7 @@ def domain_of(variable: Any, strict: bool) -> tuple[float, float, bool]:
     return -math.inf if lower is None else lower, math.inf if upper is None else upper, integer
 
 
-def _assembled(reader: Reader) -> tuple[Program, Indices, list[Any]]:
+def _arrays(reader: Reader) -> tuple[Program, Indices, list[Any]]:
     """Also each key's column, and the model's own variables."""
     strict, given = not reader.symbolic, reader.settings.bounds
     costs = [*(cost for cost, _ in reader.aims()), *reader.row_divisors.values()]
@@ -175,7 +188,11 @@ def _assembled(reader: Reader) -> tuple[Program, Indices, list[Any]]:
 def finish(reader: Reader) -> ModelProgram:
     """The program of all that was read. For a transformation, any domain counts as an interval."""
     close_disjunctions(reader)
-    program, column, variables = _assembled(reader)
+    return assembled(reader)
+
+
+def assembled(reader: Reader) -> ModelProgram:
+    program, column, variables = _arrays(reader)
     objective, below, width = reader.objective, reader.divisor, program.cost.size
     curved = {int(column[k]) - program.n: own for k, own in reader.curved.items() if column[k] >= 0}
     observed, tied = (
@@ -199,7 +216,7 @@ def finish(reader: Reader) -> ModelProgram:
         booleans=list(reader.booleans.values()),
         cone_rows=list(reader.row_factors),
         cone_factors=affine(list(reader.row_factors.values()), column, width),
-        written=reader.written + reader.verbatim[:: 1 + len(reader.verbatim) // _MOST_VERBATIM],
+        written=reader.to_check(),
         observed=observed,
         observed_values=affine([seen.value for seen in observed], column, width),
         may_differ=bool(observed or curved or is_rewritten),
@@ -233,9 +250,8 @@ def implied_bounds(read: ModelProgram) -> dict[int, Span]:
     return {id(read.variables[j]): tuple(ends[j]) for j in closer if j < len(read.variables)}
 
 
-def _read(
-    model: Any, components: list[Any], settings: Settings, also: Callable[[Reader], None] | None
-) -> tuple[ModelProgram, bool]:
+def new_reader(model: Any, components: list[Any], settings: Settings) -> Reader:
+    """One that is ready to read these components of the model."""
     reader = Reader(NODES, model, settings)
     reader.components = components
     for component in components:
@@ -243,6 +259,13 @@ def _read(
             reader.guards.list_disjunction(component)
         elif component.ctype is Disjunct:
             reader.guards.walked.add(id(component))
+    return reader
+
+
+def _read(
+    model: Any, components: list[Any], settings: Settings, also: Callable[[Reader], None] | None
+) -> tuple[ModelProgram, bool]:
+    reader = new_reader(model, components, settings)
     read_components(reader, components)
     if also is not None:
         also(reader)

@@ -184,6 +184,9 @@ class ProgramBuilder:
             self._bounds[key] = ends
         return self._bounds[key]
 
+    def has_used_bounds(self, key: int) -> bool:
+        return key in self._bounds
+
     def range_of(self, expression: Sum) -> tuple[float, float]:
         """By the variables' own bounds."""
         least = most = expression.constant

@@ -50,6 +50,7 @@ from .walking import (
 Row = tuple[Any, Any, Any]  # lower, body and upper as Pyomo has them, with None for no side
 NodeReader = Callable[[Any, Any], Sum]
 _KINKS = {AbsExpression, MaxExpression, MinExpression}  # the commonest constructs
+_MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
 _DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
 
 
@@ -159,6 +160,18 @@ class Reader(ProgramBuilder):
     def expect(self, lower: float, body: Any, upper: float) -> None:
         """What the component that is being read must come to, at any point that is reported."""
         self.written.append((self.component, self.guard, lower, body, upper))
+
+    def to_check(self) -> list[Written]:
+        return self.written + self.verbatim[:: 1 + len(self.verbatim) // _MOST_VERBATIM]
+
+    def forget(self, nodes: set[int]) -> None:
+        """Those with these ids will be read anew."""
+        for cache in (self.known, self._failures, self._needs_of, self.operands):
+            for key in nodes & cache.keys():
+                del cache[key]
+        self.flattened -= nodes
+        self._rewritten -= nodes
+        self.truths = {key: own for key, own in self.truths.items() if key[0] not in nodes}
 
     def add_choice(self, arms: int) -> Choice:
         guards = self.guard.chain if self.guard else []

@@ -25,7 +25,7 @@ from pyomo.contrib.solver.common.util import (
 from pyomo.core.staleflag import StaleFlagManager
 
 from ...core.errors import OptionError, suggestion
-from ...core.options import OPTION_FIELDS, parse_options
+from ...core.options import OPTION_FIELDS, overridden, own_name, parse_options
 from ...core.status import Reason, Status
 from .availability import VERSION, missing_packages
 
@@ -126,21 +126,27 @@ class Sla(SolverBase):
     DEFAULTS: ClassVar[dict[str, str]] = {}
 
     def __init__(self, **keywords: Any) -> None:
-        self._refuse_unknown(name for name in keywords if name != "name")
-        super().__init__(**keywords)
+        name = {"name": keywords.pop("name")} if "name" in keywords else {}
+        super().__init__(**name, **self._declared(keywords))
 
-    def _refuse_unknown(self, names: Any) -> None:
-        for name in names:
-            if name not in self.CONFIG:
+    def _declared(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        """Other solvers' names for options are moved into `solver_options`."""
+        others = {name: value for name, value in keywords.items() if name not in self.CONFIG}
+        for name in others:
+            if own_name(name) not in OPTION_FIELDS:
                 raise OptionError(f"Unknown option {name!r}. {suggestion(name, self.CONFIG)}")
+        declared = {name: value for name, value in keywords.items() if name not in others}
+        if others:
+            declared["solver_options"] = {**(keywords.get("solver_options") or {}), **others}
+        return declared
 
     def _options(self, config: Any, keywords: dict[str, Any]) -> dict[str, Any]:
         """The solver's own options, overridden by those of one call. There, None is the default."""
         options: dict[str, Any] = {}
         own = {name: value for name, value in config.value().items() if value is not None}
         for source in (own, keywords):
-            options |= {name: source[name] for name in OPTION_FIELDS if name in source}
-            options |= source.get("solver_options") or {}
+            named = {name: source[name] for name in OPTION_FIELDS if name in source}
+            options = overridden(options, named | {**(source.get("solver_options") or {})})
         return self.DEFAULTS | {name: value for name, value in options.items() if value is not None}
 
     def available(self) -> Any:
@@ -157,13 +163,13 @@ class Sla(SolverBase):
 
         results, log, started = Results(), io.StringIO(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
-        self._refuse_unknown(keywords)
+        keywords = self._declared(keywords)
         options = self._options(self.config, keywords)
         parse_options(options)
         config = self.config(value=keywords, preserve_implicit=True)
         config.timer = results.timing_info.timer = timer = config.timer or HierarchicalTimer()
         with _timed(timer, "optimize"):
-            answer = answer_for(model, options, [log, *config.tee], config.warmstart)
+            answer = answer_for(model, options, [log, *config.tee], config.warmstart, self)
         StaleFlagManager.mark_all_as_stale()
 
         result = answer.result

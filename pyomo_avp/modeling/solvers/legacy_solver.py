@@ -11,6 +11,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.opt import OptSolver
 
 from ...core.errors import OptionError
+from ...core.options import overridden
 from .availability import VERSION, missing_packages
 from .contrib_solver import require_optimal
 
@@ -102,9 +103,10 @@ class LegacySla(OptSolver):
         given = [
             keywords.pop(name, None) for name in ("options_string", "options", "solver_options")
         ]
-        options: dict[str, Any] = dict(self.DEFAULTS)
-        for source in (self.options, *given, keywords):
+        options: dict[str, Any] = {}
+        for source in (*given, keywords):
             options |= _named_options(source)
+        options = overridden(self.DEFAULTS | _named_options(self.options), options)
         if logfile is None and keepfiles:
             handle, logfile = tempfile.mkstemp(suffix=f".{self.NAME}.log")
             os.close(handle)
@@ -114,7 +116,7 @@ class LegacySla(OptSolver):
             streams = streams_of(tee)
             if logfile is not None:
                 streams.append(files.enter_context(closing(LogFile(logfile))))
-            answer = answer_for(model, options, streams, bool(warmstart))
+            answer = answer_for(model, options, streams, bool(warmstart), self)
 
         if raise_exception_on_nonoptimal_result:
             require_optimal(answer.result)

@@ -15,6 +15,7 @@ from ...core.status import Reason, Status
 from ...driver.log import Log
 from ...driver.services.sensitivity import Sensitivity, sensitivity
 from ...forms import witness
+from ...methods.search.head_start import HeadStart
 from ...methods.search.search import allowed_gap
 from ..checking.last_check import lost_tie, tie_in
 from ..reading.model import ModelProgram, read_model
@@ -51,11 +52,12 @@ class LinearAnswer(Answer):
         clock: Clock,
         streams: Sequence[TextIO],
         warm: bool,
+        head_start: HeadStart | None = None,
     ) -> None:
         settings, log = Settings(options.strict_gap), Log(streams, read.sense)
         # Only Pyomo's reading of a tie gives a point that may be loaded, so it keeps some time.
         first = Clock(_FIRST_SHARE * clock.remaining) if read.tied and clock.limited else clock
-        self._run(model, read, settings, options, first, log, warm)
+        self._run(model, read, settings, options, first, log, warm, None, head_start)
         clock.interrupted, either = first.interrupted, self.result
         seen = None if either.x is None else lost_tie(self.model, either.x)
         if seen is not None or (first is not clock and either.reason is Reason.TIME_LIMIT):
@@ -64,7 +66,7 @@ class LinearAnswer(Answer):
             values = self.model.values_by_id(either.x) if either.x is not None else None
             with witness.left_out():
                 read = read_model(model, settings)
-                self._run(model, read, settings, options, clock, log, warm or known, values)
+                self._run(model, read, settings, options, clock, log, warm or known, values, None)
             self.result = _under_both_readings(
                 either, self.result, options, tie_in(seen) if seen else ""
             )
@@ -73,8 +75,8 @@ class LinearAnswer(Answer):
     def _run(self, model: Any, read: ModelProgram, settings: Settings, *run: Any) -> None:
         if read.divisor is None:
             self.model, self._finished, self._factor = read, run_model(read, *run), 1.0
-        else:
-            self.model, self._finished, self._factor = run_ratio(model, read, settings, *run)
+        else:  # its solves have other objectives than the last one had
+            self.model, self._finished, self._factor = run_ratio(model, read, settings, *run[:-1])
         self.result = self._finished.result
 
     def values(self) -> Any:

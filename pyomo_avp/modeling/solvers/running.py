@@ -9,6 +9,7 @@ from ...driver.log import Log
 from ...driver.run import run
 from ...forms import witness
 from ...forms.quadratic.hessians import NonconvexQuadratic
+from ...methods.search.head_start import HeadStart
 from ..checking.last_check import LastCheck
 from ..reading.model import ModelProgram
 from ..reading.refusals import refusal
@@ -23,6 +24,7 @@ def run_model(
     log: Log,
     warm: bool,
     given: Values | None = None,
+    head_start: HeadStart | None = None,
 ) -> Finished:
     """It starts from these values of the model's variables, or else from their own."""
     if (known := witness.current()) is not None and known.value_of is not None:
@@ -34,7 +36,16 @@ def run_model(
         start = read.point(values)
     referee = None if read.lacking else LastCheck(read)
     try:
-        return run(read.program, options, clock, log, referee=referee, start=start, warm=warm)
+        return run(
+            read.program,
+            options,
+            clock,
+            log,
+            referee=referee,
+            start=start,
+            warm=warm,
+            head_start=head_start,
+        )
     except NonconvexQuadratic as error:
         raise refusal(
             read.objective,

@@ -16,6 +16,7 @@ from ...forms.quadratic.hessians import NonconvexQuadratic, with_convex_objectiv
 from ..reading.model import read_model
 from ..reading.nonlinear.model import is_nonlinear
 from ..reading.settings import Settings
+from ..resolving.memory import Memory, memory_of
 from .answer import Answer
 from .descent import first_piece
 from .linear_answer import LinearAnswer
@@ -56,16 +57,33 @@ def _by_smoothing(
     return LocalAnswer(model, options, clock, streams)
 
 
-def answer_for(
-    model: Any, given: Mapping[str, Any], streams: Sequence[TextIO], warm: bool
+def _from_memory(
+    model: Any,
+    memory: Memory,
+    options: Options,
+    clock: Clock,
+    streams: Sequence[TextIO],
+    warm: bool,
 ) -> Answer:
+    read, head = memory.read(model, Settings(options.strict_gap)), memory.head_start
+    head.x = memory.last_point(read)
+    answer = LinearAnswer(model, read, options, clock, streams, warm, head)
+    memory.keep_point(answer.model, answer.result.x)
+    head.rest()
+    return answer
+
+
+def answer_for(
+    model: Any, given: Mapping[str, Any], streams: Sequence[TextIO], warm: bool, owner: Any
+) -> Answer:
+    """`owner` stands for the solver, which remembers the model while both live."""
     options = parse_options(given)
     clock, is_smooth = Clock(options.time_limit), options.method == "smooth"
     try:
         if is_smooth:
             return _by_smoothing(model, options, clock, streams, warm)
-        read = read_model(model, Settings(options.strict_gap))
-        return LinearAnswer(model, read, options, clock, streams, warm)
+        with memory_of(owner, model) as memory:
+            return _from_memory(model, memory, options, clock, streams, warm)
     except ModelError as error:
         if _sla_takes(model, options, clock) if is_smooth else _smooth_takes(model, options):
             raise ModelError(f"{error} {_TO_SLA if is_smooth else _TO_SMOOTH}") from None

@@ -1,0 +1,68 @@
+"""What the last solve of a model leaves for the next: its form, its LP and its point.
+
+None of it is trusted. The LP's answers are checked as ever, and the point is only a guide.
+"""
+
+import numpy as np
+
+from ...core.arrays import Mask, Sparse, Vector
+from ...core.clock import Clock
+from ...engines.checked import CheckedLp, Tally
+from ...forms.form import Form
+from ...forms.linear import LinearProgram
+
+
+def _is_same(first: Sparse, second: Sparse) -> bool:
+    parts = "indptr", "indices", "data"
+    return first is second or (
+        first.shape == second.shape
+        and all(np.array_equal(getattr(first, name), getattr(second, name)) for name in parts)
+    )
+
+
+class HeadStart:
+    def __init__(self) -> None:
+        self.is_repeat = False  # until then, nothing is kept that costs time or memory
+        self.form: Form | None = None
+        self.x: Vector | None = None  # in the program that is now solved, with NaN where it is new
+        self.lp: CheckedLp | None = None  # still in its engine
+        self._tolerance = 0.0
+        self._basis: tuple[Vector, Mask | None] | None = None  # a point of the relaxation, with it
+
+    def held(self, lp: LinearProgram, clock: Clock, tolerance: float, tally: Tally) -> CheckedLp:
+        """On HiGHS, as GLPK's memory belongs to one thread."""
+        held = self.lp
+        if (
+            held is not None
+            and tolerance == self._tolerance
+            and _is_same(held.lp.rows.matrix, lp.rows.matrix)
+        ):
+            held.resume(lp, clock, tally)
+            return held
+        if held is not None and self._basis is not None:
+            self._basis = self._basis[0], held.basic_variables()
+        self.lp = CheckedLp(lp, clock, "highs", tally, primal_tol=tolerance)
+        self._tolerance = tolerance
+        self.guide(self.lp)
+        return self.lp
+
+    def guide(self, lp: CheckedLp) -> None:
+        """To the last basis, if it fits."""
+        if self._basis is not None and (z := self._basis[0]).size == lp.lp.width:
+            basic = self._basis[1]
+            lp.start_near(
+                z, basic if basic is not None and basic.size == lp.lp.floor.size else None
+            )
+
+    def keep_basis(self, lp: CheckedLp, z: Vector | None) -> None:
+        if z is not None:
+            self._basis = z, lp.basic_variables() if self.is_repeat and lp is not self.lp else None
+
+    def rest(self) -> None:
+        """Between solves it has no thread, so the process may fork."""
+        self.is_repeat = True
+        if self.lp is not None:
+            self.lp.rest()
+
+    def forget_lp(self) -> None:
+        self.form = self.lp = self._basis = None

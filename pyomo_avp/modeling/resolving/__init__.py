@@ -1,0 +1,1 @@
+"""Solving a model again: what has changed in it, and what of the last solve still serves."""

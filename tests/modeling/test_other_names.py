@@ -1,0 +1,81 @@
+"""Options under the names that other solvers have for them."""
+
+import re
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+from pyomo_avp import OptionError
+from pyomo_avp.core.options import OTHER_NAMES, Options, parse_options
+
+SCRIPTS = {
+    "glpk": {"mipgap": 0.02, "tmlim": 7, "seed": 3},
+    "highs": {"mip_rel_gap": 0.02, "time_limit": 7, "random_seed": 3, "threads": 0},
+    "cbc": {"ratioGap": "0.02", "sec": "7", "randomCbcSeed": 3},
+    "scip": {"limits/gap": 0.02, "limits/time": 7, "randomization/randomseedshift": 3},
+    "gurobi": {"MIPGap": 0.02, "TimeLimit": 7, "Seed": 3, "Threads": 0},
+    "cplex": {"mip tolerances mipgap": 0.02, "timelimit": 7, "randomseed": 3},
+}
+
+
+def model():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-2, 3))
+    m.distance = pyo.Objective(expr=abs(m.x - 1), sense=pyo.maximize)
+    return m
+
+
+def legacy(own, call, keywords):
+    results = pyo.SolverFactory("avp_sla", options=own).solve(model(), options=call, **keywords)
+    return str(results.solver.termination_condition)
+
+
+def contrib(own, call, keywords):
+    quiet = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    results = SolverFactory("avp_sla", **own).solve(
+        model(), solver_options=call, **keywords, **quiet
+    )
+    return results.termination_condition.name.replace("convergenceCriteriaSatisfied", "optimal")
+
+
+@pytest.mark.parametrize("options", SCRIPTS.values(), ids=SCRIPTS)
+def test_a_script_for_another_solver_sets_our_options(options):
+    assert parse_options(options) == Options(rel_gap=0.02, time_limit=7, seed=3)
+    assert legacy({}, options, {}) == contrib({}, options, {}) == "optimal"
+
+
+@pytest.mark.parametrize("solve", [legacy, contrib])
+def test_they_count_in_every_place_and_a_call_overrides_the_solver(solve):
+    for place in range(3):
+        assert solve(*({"tmlim": 0} if k == place else {} for k in range(3))) == "maxTimeLimit"
+    assert solve({"tmlim": 0}, {"TimeLimit": 60}, {}) == "optimal"
+    assert solve({"tmlim": 60}, {}, {"time_limit": 0}) == "maxTimeLimit"
+
+
+@pytest.mark.parametrize("solve", [legacy, contrib])
+def test_two_names_with_different_values_are_an_error(solve):
+    one, other = {"mipgap": 0.1}, {"rel_gap": 0.2}
+    for places in ((one | other, {}, {}), ({}, one | other, {}), ({}, one, other)):
+        with pytest.raises(OptionError, match=r"(?=.*mipgap=0.1)(?=.*rel_gap=0.2).*Give only one"):
+            solve(*places)
+    assert solve({}, {"mipgap": "0.2"}, other) == "optimal"
+
+
+@pytest.mark.parametrize("solve", [legacy, contrib])
+def test_other_names_and_bad_values_stay_errors(solve):
+    with pytest.raises(OptionError, match="Unknown option 'MIPFocus'"):
+        solve({}, {"MIPFocus": 1}, {})
+    with pytest.raises(OptionError, match="Option MIPGap=-1 must be"):
+        solve({}, {}, {"MIPGap": -1})
+
+
+def test_another_solvers_infinity_is_no_limit():
+    assert parse_options({"limits/time": 1e20}) == parse_options({"tilim": 1e75}) == Options()
+
+
+def test_the_page_for_switchers_lists_the_whole_table():
+    page = (Path(__file__).parents[2] / "docs" / "switching.md").read_text(encoding="utf-8")
+    rows = [re.findall(r"`(.+?)`", row) for row in re.findall(r"^\| `.*", page, re.MULTILINE)]
+    assert {own: tuple(others) for own, *others in rows if own in OTHER_NAMES} == OTHER_NAMES

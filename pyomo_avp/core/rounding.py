@@ -8,6 +8,7 @@ carried along, and moves a bound outwards if `room` would not cover it.
 The functions take numbers or arrays. Those in `IN_KERNEL` are compiled with the kernel.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,18 @@ def net(first: float, second: float) -> float:
     """The sum of two numbers, or zero if they cancel: 0.1x + 0.2x − 0.3x has no slope."""
     total = first + second
     return 0.0 if abs(total) < CANCELLED * abs(second) else total
+
+
+def net_slope(first: float, second: float) -> float:
+    """As `net`, and 1.6x − 1.5x is 0.1x. In doubles it is six units in the last place more.
+
+    No `hidden_error` goes with a slope, and at x = 1e7 that much would lose a tight row.
+    """
+    total = net(first, second)
+    if not 0 < 2 * abs(total) < abs(second):
+        return total
+    typed = round(total, 11 - math.floor(math.log10(abs(second))))
+    return typed if typed and abs(typed - total) <= 2 * EPSILON * abs(second) else total
 
 
 def without_dust(values: Any) -> Any:

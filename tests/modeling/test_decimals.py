@@ -15,6 +15,8 @@ from support import evaluating_pieces, solve_model
 from pyomo_avp import ModelError, Problem, find_conflict, maximum, solve
 from pyomo_avp.methods.search.search import Search
 from pyomo_avp.modeling.reading import table
+from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.modeling.reading.settings import Settings
 
 If = pyo.Expr_if
 
@@ -90,6 +92,16 @@ def test_a_constant_arm_gets_its_rounding(m, value, limit):
     m.x.fix(value)
     m.either = Disjunction(expr=[[m.x <= limit], [m.y >= 3]])
     assert optimum(m, m.y) == 0
+
+
+@pytest.mark.parametrize(("first", "second", "left"), [(1.6, 1.5, 0.1), (1000.3, 1000, 0.3)])
+def test_slopes_that_nearly_cancel_leave_the_typed_decimal(m, first, second, left):
+    m.x.bounds = 9999997.42, 9999998.42
+    t = m.x - 1e7
+    m.either = Disjunction(expr=[[first * t - second * t <= round(-2.58 * left, 3)], [m.y >= 3]])
+    assert optimum(m, m.y) == 0
+    m.cost.set_value(first * m.x - second * m.x)
+    assert left in read_model(m, Settings()).program.cost
 
 
 def test_parameters_that_cancel_in_a_side(m):

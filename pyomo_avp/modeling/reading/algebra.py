@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...core.rounding import hidden_error, net
+from ...core.rounding import hidden_error, net, net_slope
 
 
 @dataclass(slots=True)
@@ -29,7 +29,7 @@ class Sum:
         linear = self.linear
         for key, value in other.linear.items():
             value *= factor
-            linear[key] = net(linear[key], value) if key in linear else value
+            linear[key] = net_slope(linear[key], value) if key in linear else value
         if other.constant or other.error:
             self.add_constant(factor * other.constant, abs(factor) * other.error)
         for (first, second), value in other.products.items() if other.products else ():

@@ -25,7 +25,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ...core.rounding import net
+from ...core.rounding import net_slope
 from ..checking.evaluation import Evaluation
 from .algebra import Sum, not_finite
 from .guards import Guard, Guards
@@ -211,7 +211,7 @@ class Reader(ProgramBuilder):
                         total.add_constant(weight and weight * number(node))
                         continue
                     key = self.add_variable(node)
-                linear[key] = net(linear[key], weight) if key in linear else weight
+                linear[key] = net_slope(linear[key], weight) if key in linear else weight
             else:
                 pending.pop()
         return total.tidied()

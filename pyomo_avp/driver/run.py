@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,12 @@ from .attempts import PAPER_METHODS, Attempts
 from .conclusion import Finished, conclude
 from .interrupts import stop_on_interrupt
 from .log import Log
+
+
+def _remembering(check: Callable[[Vector], Check]) -> Callable[[Vector], Check]:
+    """The incumbent is checked when it is offered, neatened and reported."""
+    checked = lru_cache(maxsize=2)(lambda data: check(np.frombuffer(data)))
+    return lambda x: checked(x.astype(float, copy=False).tobytes())
 
 
 def run(
@@ -42,7 +49,13 @@ def run(
             program = with_convex_objective(program, clock)
         witness.in_program("convex objective", program)
         attempts = Attempts(
-            check or program.check, referee, clock, log, start, warm, head_start or HeadStart()
+            _remembering(check or program.check),
+            referee,
+            clock,
+            log,
+            start,
+            warm,
+            head_start or HeadStart(),
         )
         ending = attempts.first(program, options)
         if ending.search.bound == np.inf:

@@ -80,6 +80,7 @@ class CheckedLp:
     ) -> None:
         """`first` is an engine of the caller's, to be tried before the libraries."""
         self.lp, self._crossed = _uncrossed(lp)
+        self._is_resumed = False
         lp = self.lp
         self._clock, self._lp_solver, self.tally = clock, lp_solver, tally
         self._tolerances = Tolerances(primal=primal_tol)
@@ -130,7 +131,7 @@ class CheckedLp:
 
     def resume(self, lp: LinearProgram, clock: Clock, tally: Tally) -> None:
         """In a later run, on an LP with the same matrix."""
-        self._clock, self.tally = clock, tally
+        self._clock, self.tally, self._is_resumed = clock, tally, True
         self._engine.resume(clock)
         if lp.cost is not self.lp.cost:
             self.set_cost(lp.cost)
@@ -196,6 +197,9 @@ class CheckedLp:
 
     def _attempts(self, careful: bool) -> Generator[Engine, None, None]:
         if not careful:
+            yield self._engine
+        if not careful and self._is_resumed:  # its factors have seen many updates
+            self._engine.restore(self._engine.save())
             yield self._engine
         if not careful and self.lp.hessian is None:
             self._engine.reset()

@@ -10,6 +10,7 @@ from ...core.clock import Clock
 from ...engines.checked import CheckedLp, Tally
 from ...forms.form import Form
 from ...forms.linear import LinearProgram
+from .choices import SETTLED
 
 
 def _is_same(first: Sparse, second: Sparse) -> bool:
@@ -55,8 +56,14 @@ class HeadStart:
             )
 
     def keep_basis(self, lp: CheckedLp, z: Vector | None) -> None:
-        if z is not None:
-            self._basis = z, lp.basic_variables() if self.is_repeat and lp is not self.lp else None
+        if z is None:
+            return
+        basic = lp.basic_variables() if self.is_repeat and lp is not self.lp else None
+        if basic is None and lp is not self.lp:  # right at a vertex that is not degenerate
+            v = lp.lp.extended(z)
+            basic = (v > lp.lp.floor + SETTLED) & (v < lp.lp.ceiling - SETTLED)
+            basic = basic if basic.sum() == lp.lp.rows.count else None
+        self._basis = z, basic
 
     def rest(self) -> None:
         """Between solves it has no thread, so the process may fork."""

@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any
 from weakref import ref
 
-from pyomo.core.expr.numeric_expr import NPV_SumExpression
+from pyomo.core.expr.numeric_expr import NPV_ProductExpression, NPV_SumExpression
 from pyomo.core.expr.numvalue import native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
@@ -19,7 +19,10 @@ READING_ERRORS = (ValueError, TypeError, ArithmeticError, RecursionError, KeyErr
 def number(node: Any) -> float:
     """The value of an expression that holds no free variable."""
     try:
-        found = node if node.__class__ in native_types else node()
+        if node.__class__ is NPV_ProductExpression and node.args[0].__class__ is float:
+            found = node.args[0] * value(node.args[1])  # the commonest, without Pyomo's walk
+        else:
+            found = node if node.__class__ in native_types else node()
         return float(found if found.__class__ in native_types else value(found))
     except READING_ERRORS as cause:
         raise not_finite(f"{node} ({str(cause).strip().splitlines()[0]})") from None

@@ -7,7 +7,8 @@ they and the named expressions hold, and the state of the leaves. The rest is `i
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from operator import is_
+from itertools import chain
+from operator import attrgetter, is_
 from typing import Any
 
 import pyomo.environ as pyo
@@ -25,6 +26,8 @@ from ..reading.walking import binary_of, expressions_of
 
 # These read data that their arguments do not show.
 _WITH_HIDDEN_DATA = ExternalFunctionExpression, GetItemExpression, PiecewiseLinearExpression
+# A variable's slots, which are read ten times as quickly as its properties.
+_SLOTS = attrgetter("_fixed", "_domain", "_lb", "_ub")
 
 
 @dataclass
@@ -70,6 +73,17 @@ def _state(variable: Any) -> tuple[Any, ...]:
     return (fixed, id(variable.domain)), variable.bounds, variable.value if fixed else None
 
 
+def _follows_others(variable: Any) -> bool:
+    """Whether its state can change while its slots do not."""
+    fixed, domain, *ends = _SLOTS(variable)
+    plain = isinstance(domain, GlobalSetBase) and all(end.__class__ in native_types for end in ends)
+    return fixed or not plain
+
+
+def _are_identical(first: list[Any], second: list[Any]) -> bool:
+    return len(first) == len(second) and all(map(is_, first, second))
+
+
 def _truth(boolean: Any) -> tuple[Any, ...]:
     return boolean.fixed, boolean.value if boolean.fixed else None, id(binary_of(boolean))
 
@@ -79,16 +93,18 @@ class Watch:
         self._model, self.is_blind = model, False
         self._nodes: dict[int, Any] = {}  # all that has an id here, so that no other gets it
         self._holders = defaultdict[int, list[int]](list)  # of each node: nodes and components
-        self._said: dict[int, tuple[Any, tuple[Any, ...]]] = {}  # each component with its parts
+        self._said: dict[int, tuple[Any, type, tuple[Any, ...]]] = {}  # components, with parts
         self._named: list[tuple[Any, Any]] = []  # each with what it held
         self._numbers: list[Any] = []  # parameters and the like
         self._values: list[Any] = []
         self._variables: list[Any] = []
         self._states: list[tuple[Any, ...]] = []
+        self._slots: list[Any] = []
+        self._followers: list[int] = []  # the places of those that follow others
         self._booleans: list[tuple[Any, tuple[Any, ...]]] = []
         self._places = self._places_of(components)
         for component in components:
-            self._note(component, _parts(component, component.ctype))
+            self._note(component)
         self._components = components
 
     @property
@@ -102,8 +118,9 @@ class Watch:
         self.is_blind |= Guards(self._model).has_references
         return [block for component in components for block in (None, *_ancestors(component))]
 
-    def _note(self, component: Any, parts: tuple[Any, ...]) -> None:
-        self._said[id(component)], self._nodes[id(component)] = (component, parts), component
+    def _note(self, component: Any) -> None:
+        parts = _parts(component, kind := component.ctype)
+        self._said[id(component)], self._nodes[id(component)] = (component, kind, parts), component
         self.is_blind |= is_marked(component)
         self._walk(id(component), parts)
 
@@ -150,26 +167,26 @@ class Watch:
         self.is_blind |= not (isinstance(domain, GlobalSetBase) or domain.ctype is pyo.RangeSet)
 
     def _compare_components(self, components: list[Any], changes: Changes) -> None:
-        if len(components) != len(self._components) or not all(
-            map(is_, components, self._components)
-        ):
+        if not (is_same := _are_identical(components, self._components)):
             now = set(map(id, components))
             changes.removed = [
                 self._said.pop(id(own))[0] for own in self._components if id(own) not in now
             ]
             self._components = components
-        places = self._places_of(components)
-        if len(places) != len(self._places) or not all(map(is_, places, self._places)):
+        places = [] if is_same and not self._places else self._places_of(components)
+        if not _are_identical(places, self._places):
             self._places, changes.has_other_variables = places, True
         for component in components:
-            parts, known = _parts(component, component.ctype), self._said.get(id(component))
-            if known is None:
-                changes.added.append(component)
-            elif (len(parts) > 1 or parts[0] is not known[1][0]) and not _are_same(parts, known[1]):
-                changes.nodes.add(id(component))
-            else:
+            _, kind, parts = self._said.get(id(component), (None, None, ()))
+            if kind is pyo.Constraint and component.expr is parts[0]:
                 continue
-            self._note(component, parts)
+            if kind is None:
+                changes.added.append(component)
+            elif _are_same(_parts(component, kind), parts):
+                continue
+            else:
+                changes.nodes.add(id(component))
+            self._note(component)
         for place, (node, held) in enumerate(self._named):
             if node.expr is not held:
                 self._named[place] = node, node.expr
@@ -177,21 +194,30 @@ class Watch:
                 self._walk(id(node), (node.expr,))
         changes.has_other_expressions = bool(changes.nodes or changes.added or changes.removed)
 
+    def _variables_to_compare(self) -> Iterable[int]:
+        slots = list(chain.from_iterable(map(_SLOTS, self._variables)))
+        if _are_identical(slots, self._slots):
+            return self._followers
+        self._slots = slots
+        self._followers = [k for k, own in enumerate(self._variables) if _follows_others(own)]
+        return range(len(self._variables))
+
     def _compare_leaves(self, changes: Changes) -> None:
         values = [own(exception=False) for own in self._numbers]
         pairs = zip(self._numbers, values, self._values, strict=True)
         changes.nodes.update(id(own) for own, value, before in pairs if value != before)
-        self._values, states = values, [*map(_state, self._variables)]
-        for variable, state, before in zip(self._variables, states, self._states, strict=True):
-            if state == before:
+        self._values = values
+        for place in self._variables_to_compare():
+            variable, before = self._variables[place], self._states[place]
+            if (state := _state(variable)) == before:
                 continue
+            self._states[place] = state
             self._note_domain(variable)
             changes.has_other_variables |= state[0] != before[0]
             if not variable.fixed:
                 changes.bounded.append(variable)
             elif state[2] != before[2]:
                 changes.nodes.add(id(variable))
-        self._states = states
         for place, (boolean, before) in enumerate(self._booleans):
             if _truth(boolean) != before:
                 self._booleans[place] = boolean, _truth(boolean)

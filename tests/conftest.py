@@ -1,12 +1,35 @@
+import gc
+
 import pytest
 
-from pyomo_avp.kernel.build import runtime
+from pyomo_avp.kernel.build import cache, runtime
 from pyomo_avp.kernel.lp import state
 from pyomo_avp.methods.bounds import cutting
 from pyomo_avp.methods.points import neighbourhoods
 from pyomo_avp.methods.search import roster, scheduler
 from pyomo_avp.methods.tree import parts, pool, tree
 from pyomo_avp.methods.windows import order, ordering, solving
+
+# These hardly use the kernel, so on a new install they run while it is compiled.
+_FIRST = (
+    "core/", "dat/", "engines/", "forms/", "driver/test_guest", "driver/test_many", "test_cli",
+    "test_promises", "methods/test_paper", "kernel/test_cold", "modeling/test_nonlinear",
+    "modeling/test_pyomo", "modeling/test_transformations", "modeling/test_advice",
+)  # fmt: skip
+
+
+def pytest_sessionstart(session):
+    folder = cache.folder()
+    if hasattr(session.config, "workerinput") or folder is None or cache.is_ready(folder):
+        return
+    if cache.claim(folder):
+        session.compiler = cache.build_in_background(folder)
+
+
+def pytest_collection_modifyitems(items):
+    first = tuple(f"tests/{start}" for start in _FIRST)
+    items.sort(key=lambda own: ("compiled" in own.fixturenames, not own.nodeid.startswith(first)))
+    gc.freeze()  # or each collection walks all that has been imported
 
 
 @pytest.fixture

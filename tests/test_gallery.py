@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, milp, minimize
-from support import ROOT, largest_violation, run_python, solve_model
+from support import ROOT, largest_violation, solve_model
 
 
 @pytest.fixture
@@ -95,12 +95,19 @@ def home_by_hand(s, hours):
 
 
 @pytest.mark.usefixtures("compiled")
-def test_home(script):
+def test_home_and_the_plots(script, tmp_path, monkeypatch):
     s = script("home")
     assert 0 <= s.gap <= 0.01
     for hours in range(480, 528), range(2880, 2928):
         assert solve_model(m := s.build(hours)) == "optimal"
         assert m.bill() == pytest.approx(home_by_hand(s, hours), rel=1e-5, abs=1e-5)
+
+    monkeypatch.syspath_prepend(ROOT / "models")
+    monkeypatch.setattr("home.build", lambda: s.m)  # the year is solved only once
+    monkeypatch.setattr("home.solve", lambda m: (s.results, s.gap))
+    monkeypatch.setattr("sys.argv", ["plots.py", str(tmp_path)])
+    runpy.run_path(str(ROOT / "models/plots.py"), run_name="__main__")
+    assert len(list(tmp_path.glob("*.png"))) == 9
 
 
 def test_portfolio(script):
@@ -281,8 +288,3 @@ def test_minimum_fuel(script):
         options={"ftol": 1e-9, "maxiter": 500},
     )
     assert m.fuel() == pytest.approx(best.fun, abs=1e-5)
-
-
-def test_the_plots_are_drawn(tmp_path):
-    assert run_python(ROOT / "models/plots.py", tmp_path).returncode == 0
-    assert len(list(tmp_path.glob("*.png"))) == 9

@@ -4,6 +4,7 @@ import ast
 import configparser
 import math
 import re
+import runpy
 
 import numpy as np
 import pyomo.environ as pyo
@@ -64,12 +65,18 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_print_what_their_comments_say(page, tmp_path):
+def test_the_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     code = "\n".join(examples(page))
     (tmp_path / "example.py").write_text(code, encoding="utf-8")
-    finished = run_python("example.py", cwd=tmp_path)
-    assert finished.returncode == 0, finished.stderr
-    assert finished.stdout.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
+    monkeypatch.chdir(tmp_path)
+    if page.name in ("README.md", "batches.md"):  # a first import, and a pool that imports a script
+        finished = run_python("example.py")
+        assert finished.returncode == 0, finished.stderr
+        printed = finished.stdout
+    else:
+        runpy.run_path("example.py", run_name="__main__")
+        printed = capsys.readouterr().out
+    assert printed.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
 
 
 def test_each_stumble_fails_as_the_docs_say_and_its_remedy_solves():

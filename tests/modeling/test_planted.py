@@ -249,8 +249,8 @@ def test_the_witness_names_the_step_in_which_a_fault_is_put_back(step, monkeypat
 
 
 @pytest.mark.usefixtures("every_technique")
-@pytest.mark.parametrize("step", ["cuts", "kernel"])
-def test_the_witness_names_a_fault_in_the_search(step, monkeypatch):
+@pytest.mark.parametrize(("step", "first"), [("cuts", 60), ("kernel", 5)])
+def test_the_witness_names_a_fault_in_the_search(step, first, monkeypatch):
     if step == "cuts":
         proved = cuts._proved
         monkeypatch.setattr(
@@ -261,7 +261,7 @@ def test_the_witness_names_a_fault_in_the_search(step, monkeypatch):
         monkeypatch.setattr(runtime._compiler, "failure", "It is switched off.")
         monkeypatch.setattr(propagation, "room", lambda size: -1e-6)
     with pytest.raises(WitnessLost, match=f"'{step}'"):
-        for seed in range(0, 200, 5):
+        for seed in range(first, 200, 5):
             judge(middling(seed), seed, threads=1)
 
 

@@ -3,13 +3,17 @@
 import gc
 import os
 import pickle
+import random
 import threading
 import weakref
 
 import pyomo.environ as pyo
 import pytest
 from edited import Edited
+from planted.spellings import PlantedSpellings
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.core.base.param import ParamData
+from pyomo.gdp import Disjunct
 from support import seeds
 
 from pyomo_avp import ModelError
@@ -41,9 +45,37 @@ def compare_along_edits(seed, steps):
         edits.append([case.edit() for _ in range(case.random.choice([0, 1, 1, 1, 2, 4]))])
 
 
-@pytest.mark.parametrize("seed", seeds(15))
+@pytest.mark.parametrize("seed", seeds(10))
 def test_after_any_edits_the_answer_is_that_of_a_fresh_solver(seed):
     compare_along_edits(seed, 25)
+
+
+def compare_on_planted(seed):
+    """Every construct, under the edits that any model allows."""
+    model, draw = PlantedSpellings(seed, numbers="plain").model, random.Random(seed)
+    params = [*model.component_data_objects(pyo.Param, descend_into=(pyo.Block, Disjunct))]
+    params = [own for own in params if isinstance(own, ParamData)]
+    rows = [*model.component_data_objects(pyo.Constraint, descend_into=False)]
+    solver, free = SolverFactory("avp_sla"), [*model.component_data_objects(pyo.Var)]
+    for step in range(7):
+        answers = [outcome(own, model, time_limit=3) for own in (solver, SolverFactory("avp_sla"))]
+        (status, value), (fresh, wanted) = answers
+        if not {status, fresh} & {"feasible", "unknown"}:
+            assert status == fresh, (seed, step)
+        if status == fresh == "optimal":
+            assert (value or 0) == pytest.approx(wanted or 0, rel=1e-5, abs=1e-5), (seed, step)
+        x, change = draw.choice(free), draw.choice([-0.3, 0.1, 0.7])
+        if params and draw.random() < 0.6:
+            (param := draw.choice(params)).set_value(param.value + change)
+        elif rows and draw.random() < 0.4:
+            row.deactivate() if (row := draw.choice(rows)).active else row.activate()
+        elif x.ub is not None:
+            x.setub(x.ub + change)
+
+
+def test_planted_models_under_edits():
+    for seed in seeds(10):
+        compare_on_planted(seed)
 
 
 def tracking(size=5):

@@ -1,6 +1,8 @@
 """One solver, one model, many solves. A stale answer is a false answer."""
 
 import gc
+import math
+import multiprocessing
 import os
 import pickle
 import random
@@ -16,7 +18,7 @@ from pyomo.core.base.param import ParamData
 from pyomo.gdp import Disjunct
 from support import seeds
 
-from pyomo_avp import ModelError
+from pyomo_avp import ModelError, interp
 from pyomo_avp.modeling.reading import reader
 
 FACTORIES = pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
@@ -222,3 +224,47 @@ def test_the_same_sequence_gives_the_same_points(seed):
             case.edit()
 
     assert list(points()) == list(points())
+
+
+HARSH = (math.inf, 0.3, -math.inf, 1e9 + 0.3, 0.1 + 0.2, 1e-9, -1e12, 0, 1e25, 2.1, -0.7)
+
+
+@pytest.mark.parametrize("holder", ["param", "fixed", "named"])
+@pytest.mark.parametrize("place", ["side", "range", "bound", "centre", "slope", "knot"])
+def test_harsh_numbers_in_any_place(holder, place):
+    m, solver = pyo.ConcreteModel(), SolverFactory("avp_sla")
+    m.x, m.y = pyo.Var(), pyo.Var(bounds=(-1, 3))
+    kinds = {"param": pyo.Param, "fixed": pyo.Var, "named": pyo.Expression}
+    m.p = p = kinds[holder](initialize=1, **{"mutable": True} if holder == "param" else {})
+    if holder == "fixed":
+        p.fix()
+    m.link = pyo.Constraint(expr=abs(m.x - 0.7 * m.y) <= 5e8 * m.y + 1.5e9)
+    m.cost = pyo.Objective(expr=abs(m.x - 2.1) + 0.3 * abs(m.y - 1))
+    rows = {
+        "side": lambda: m.x + 0.1 * m.y <= p,
+        "range": lambda: (0.3, m.x - m.y, p),
+        "bound": lambda: m.x >= -7,
+        "centre": lambda: abs(m.x - p) <= 0.7,
+        "slope": lambda: p * m.y + m.x <= 0.7,
+        "knot": lambda: interp(m.y, [-1, 1, 3], [0, p, 0]) + m.x <= 0.7,
+    }
+    m.row = pyo.Constraint(expr=rows[place]())
+    if place == "bound":
+        m.x.setub(p if holder == "param" else 4)
+    for value in (1, 1, *HARSH):
+        p.set_value(value)
+        (status, found), (fresh, wanted) = outcome(solver, m), outcome(SolverFactory("avp_sla"), m)
+        assert status == fresh and (found is None) == (wanted is None), value
+        assert (found or 0) == pytest.approx(wanted or 0, rel=3e-6, abs=3e-6), value
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_goes_on_with_what_was_kept():
+    solver = settled(SolverFactory, m := tracking())
+    m.total = 3
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: os._exit(round(solver.solve(m).incumbent_objective)), daemon=True
+    )
+    child.start()
+    child.join(60)
+    assert child.exitcode == 7

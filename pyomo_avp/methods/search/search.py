@@ -33,8 +33,6 @@ from .outlook import Outlook
 
 # Two values this close, relative, differ by rounding alone. It lets a gap of zero close.
 _ROUNDING = 1e-12
-
-
 _TALLEST_KEPT = 2000  # rows. A taller fit is quicker through its dual, even from no start.
 _MISPLACED = 10  # gaps by which a bound must pass an exact point, to be known for wrong
 

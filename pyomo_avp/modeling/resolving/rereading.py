@@ -87,8 +87,9 @@ class Rereading:
             self._plain.add(id(component))
             if component is not reader.objective and (row := rows.get(component)) is not None:
                 reader.constraints[component] = row
-                for column in (reader.rows, reader.row_lower, reader.row_upper):
-                    column[row] = column.pop()  # type: ignore[call-overload]
+                reader.rows[row] = reader.rows.pop()
+                reader.row_lower[row] = reader.row_lower.pop()
+                reader.row_upper[row] = reader.row_upper.pop()
         if changes.has_other_expressions or reader.cost != cost:
             return None
         moved = [rows[own] for own in changes.changed if own is not reader.objective]

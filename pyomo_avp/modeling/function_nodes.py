@@ -28,19 +28,20 @@ def _size(node: Any, value_of: Callable[[Any], float]) -> float:
 
 
 class FunctionNode(numeric.NumericExpression):
-    __slots__ = ("_parts",)
+    # Before Pyomo 6.11 the base has this slot, and a clone fails unless it is filled.
+    __slots__ = () if "_args_" in numeric.NumericExpression.__slots__ else ("_args_",)
     PRECEDENCE = None
     NAME: ClassVar[str]
 
     def __init__(self, args: Sequence[Any]) -> None:
-        self._parts = tuple(args)
+        self._args_ = tuple(args)
 
     @property
     def args(self) -> tuple[Any, ...]:
-        return self._parts
+        return self._args_
 
     def nargs(self) -> int:
-        return len(self._parts)
+        return len(self._args_)
 
     def getname(self, *_args: Any, **_options: Any) -> str:
         return self.NAME

@@ -62,7 +62,7 @@ class Attempts:
             # Its units were chosen for other sides, so only an optimum is taken from it.
             if (ending.search.x is not None and ending.search.proved) or self.clock.stopped:
                 return ending
-            head.forget_lp()
+            head.forget_form()
         ending = self._on(program, options)
         head.form = ending.search.form
         return ending

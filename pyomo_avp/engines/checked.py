@@ -140,11 +140,14 @@ class CheckedLp:
 
     def rest(self) -> None:
         """Until `resume`."""
+        self._engine.rest()
+        self._close_helpers()
+
+    def _close_helpers(self) -> None:
         for helper in (self._cone, self._feasibility):
             if helper is not None:
                 helper.close()
         self._cone = self._feasibility = None
-        self._engine.rest()
 
     def save(self) -> Any:
         return self._engine.save()
@@ -159,9 +162,8 @@ class CheckedLp:
         return self._engine.basic_variables()
 
     def close(self) -> None:
-        for part in (self._engine, self._cone, self._feasibility):
-            if part is not None:
-                part.close()
+        self._engine.close()
+        self._close_helpers()
 
     def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
         """Solve, or stop as soon as the optimum is proved to be at least `cutoff`.

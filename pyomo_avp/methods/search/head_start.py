@@ -23,7 +23,7 @@ def _is_same(first: Sparse, second: Sparse) -> bool:
 
 class HeadStart:
     def __init__(self) -> None:
-        self.is_repeat = False  # until then, nothing is kept that costs time or memory
+        self.is_repeat = False  # until then, neither the form nor the LP is kept
         self.form: Form | None = None
         self.x: Vector | None = None  # in the program that is now solved, with NaN where it is new
         self.lp: CheckedLp | None = None  # still in its engine
@@ -56,14 +56,15 @@ class HeadStart:
             )
 
     def keep_basis(self, lp: CheckedLp, z: Vector | None) -> None:
-        if z is None:
-            return
-        basic = lp.basic_variables() if self.is_repeat and lp is not self.lp else None
-        if basic is None and lp is not self.lp:  # right at a vertex that is not degenerate
-            v = lp.lp.extended(z)
-            basic = (v > lp.lp.floor + SETTLED) & (v < lp.lp.ceiling - SETTLED)
-            basic = basic if basic.sum() == lp.lp.rows.count else None
-        self._basis = z, basic
+        if z is not None:  # the LP that is held has its own
+            self._basis = z, None if lp is self.lp else self._basic_variables(lp, z)
+
+    def _basic_variables(self, lp: CheckedLp, z: Vector) -> Mask | None:
+        if self.is_repeat and (basic := lp.basic_variables()) is not None:
+            return basic
+        v = lp.lp.extended(z)  # this is right at a vertex that is not degenerate
+        inside = (v > lp.lp.floor + SETTLED) & (v < lp.lp.ceiling - SETTLED)
+        return inside if inside.sum() == lp.lp.rows.count else None
 
     def rest(self) -> None:
         """Between solves it has no thread, so the process may fork."""
@@ -71,5 +72,5 @@ class HeadStart:
         if self.lp is not None:
             self.lp.rest()
 
-    def forget_lp(self) -> None:
+    def forget_form(self) -> None:
         self.form = self.lp = self._basis = None

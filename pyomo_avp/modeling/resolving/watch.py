@@ -26,7 +26,7 @@ from ..reading.walking import binary_of, expressions_of
 
 # These read data that their arguments do not show.
 _WITH_HIDDEN_DATA = ExternalFunctionExpression, GetItemExpression, PiecewiseLinearExpression
-# A variable's slots, which are read ten times as quickly as its properties.
+# A variable's slots, which are far quicker to read than its properties.
 _SLOTS = attrgetter("_fixed", "_domain", "_lb", "_ub")
 
 

@@ -32,6 +32,7 @@ def _named_options(options: Any) -> dict[str, Any]:
             raise OptionError(f"Write options as name=value, not as {options!r}.") from None
     if options is not None and not isinstance(options, Mapping):
         raise OptionError(f"Options must be a dictionary or text, not {options!r}.")
+    # Unlike the other names, this one may stand beside `time_limit`, and the later one counts.
     return {
         "time_limit" if name == "timelimit" else name: value
         for name, value in (options or {}).items()

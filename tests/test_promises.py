@@ -12,7 +12,7 @@ import pyomo_avp as avp
 from pyomo_avp.core.options import OPTION_FIELDS
 
 STORED = ROOT / "tests/data"  # a folder for each release, written by make_stored.py
-every_release = pytest.mark.parametrize("release", ["aadf461", "d1656ea"])
+every_release = pytest.mark.parametrize("release", ["aadf461", "d1656ea", "1c41730"])
 RELEASED_CALLS = {
     "Dual": "problem",
     "Problem": "c=None d=None A=None B=None b=None H=None K=None p=None lower=None upper=None "
@@ -20,8 +20,11 @@ RELEASED_CALLS = {
     "Result": "status reason x=None objective=None bound=-inf violation=None u=None v=None "
     "ray=None iterations=0 nodes=0 seconds=0.0 message=''",
     "ave_to_lcp": "A B b",
+    "count_nonzero": "*values",
     "find_conflict": "model **options",
+    "interp": "e xs ys",
     "knapsack_to_lcp": "a b",
+    "kth_largest": "values k",
     "lcp_to_ave": "M q",
     "linearization_report": "model",
     "map_back": "model",
@@ -29,11 +32,13 @@ RELEASED_CALLS = {
     "minimum": "*arguments",
     "primal_dual_equation": "problem",
     "read_dat": "path",
+    "sign": "e",
     "solve": "problem start=None tee=False **options",
     "solve_ave": "A B b start=None tee=False **options",
     "solve_lcp": "M q start=None tee=False **options",
     "solve_many": "problems executor=None progress=False **options",
     "standard_model": "",
+    "sum_largest": "values k",
     "undo": "model block=None",
     "update_sla": "model unbounded=False tolerance=1e-06",
     "write_dat": "problem path",
@@ -81,7 +86,9 @@ def test_a_stored_problem_opens_whole(release, as_dat):
     assert avp.solve(problem).objective == pytest.approx(-7.5)
 
 
-@pytest.mark.parametrize(("release", "effort"), [("aadf461", (3, 9)), ("d1656ea", (1, 2))])
+@pytest.mark.parametrize(
+    ("release", "effort"), [("aadf461", (3, 9)), ("d1656ea", (1, 2)), ("1c41730", (1, 2))]
+)
 def test_a_stored_result_opens_whole(release, effort):
     result = stored(release, "result")
     assert (result.status, result.reason) == (avp.Status.OPTIMAL, avp.Reason.PROVED)
@@ -104,8 +111,27 @@ def test_a_stored_model_can_be_worked_on(release, name):
     assert solve_model(m) == "optimal" and m.gain() == pytest.approx(7)
 
 
-def test_a_stored_model_with_rewritten_disjuncts_can_be_worked_on():
-    m = stored("d1656ea", "choices")
+@pytest.mark.parametrize("release", ["d1656ea", "1c41730"])
+def test_a_stored_model_with_rewritten_disjuncts_can_be_worked_on(release):
+    m = stored(release, "choices")
     assert len(avp.linearization_report(m)) == 6
     avp.undo(m)
     assert solve_model(m) == "optimal" and m.gain() == pytest.approx(7)
+
+
+@pytest.mark.parametrize("name", ["functions", "tables"])
+def test_a_stored_model_with_our_functions_can_be_worked_on(name):
+    m = stored("1c41730", name)
+    if name == "tables":
+        assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(m))
+        assert m.gain() == pytest.approx(20.5) and avp.linearization_report(m)
+        avp.undo(m)
+    assert m.size.domain is m.sizes
+    assert solve_model(m) == "optimal" and m.gain() == pytest.approx(20.5)
+
+
+def test_a_stored_model_that_was_solved_keeps_its_point_and_solves_again():
+    m = stored("1c41730", "solved")
+    assert m.gain() == pytest.approx(7)
+    m.centre = 2
+    assert solve_model(m) == "optimal" and m.gain() == pytest.approx(8)

@@ -31,6 +31,22 @@ def with_choices():
     return m
 
 
+def with_functions():
+    """Its optimum is 20.5, at x = 3, n = 3 and size = 0.5."""
+    m = pyo.ConcreteModel()
+    m.x, m.n = pyo.Var(bounds=(-2, 3)), pyo.Var(domain=pyo.Integers, bounds=(1, 3), initialize=1)
+    m.sizes = pyo.Set(initialize=[0.5, 1.2, 4])
+    m.size = pyo.Var(domain=m.sizes)
+    m.price = pyo.Param([1, 2, 3], initialize={1: 4, 2: 1, 3: 5})
+    m.level = pyo.Param(initialize=1, mutable=True)
+    values = [m.x, m.n, m.size]
+    m.row = pyo.Constraint(expr=avp.count_nonzero(values) + avp.sign(m.level) <= 4)
+    ranks = avp.sum_largest(values, 2) + avp.kth_largest(values, 2)
+    steps = avp.sign(m.x) + pyo.floor(m.x / 2) + avp.interp(m.x, [0, 2], [1, 6])
+    m.gain = pyo.Objective(expr=ranks + steps + m.price[m.n] - 3 * m.size, sense=pyo.maximize)
+    return m
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     problem = avp.Problem(
@@ -42,6 +58,11 @@ if __name__ == "__main__":
         transformation = pyo.TransformationFactory(f"avp.{name}")
         stored[name] = transformation.create_using(model(pair=name == "linearize"))
     stored["choices"] = pyo.TransformationFactory("avp.linearize").create_using(with_choices())
+    stored["functions"] = with_functions()
+    stored["tables"] = pyo.TransformationFactory("avp.linearize").create_using(with_functions())
+    stored["solved"], solver = model(pair=True), pyo.SolverFactory("avp_sla")
+    for _ in range(3):  # from the second solve on, the model holds what the solver keeps of it
+        solver.solve(stored["solved"])
     for name, value in stored.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
     avp.write_dat(problem, folder / "problem.dat")

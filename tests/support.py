@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
+from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.expr.template_expr import GetItemExpression
 
 ROOT = Path(__file__).parents[1]
@@ -168,3 +169,20 @@ def largest_violation(model):
     """Of the model's active constraints, by Pyomo's own evaluation."""
     rows = model.component_data_objects(pyo.Constraint, active=True)
     return max((-min(row.lslack(), row.uslack()) for row in rows), default=0.0)
+
+
+def outcome(model, **options):
+    """The status, the objective and the bound of avp_sla. A point is loaded if there is one."""
+    results = SolverFactory("avp_sla").solve(
+        model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
+    )
+    if results.extra_info.status in ("optimal", "feasible"):
+        results.solution_loader.load_solution()
+    return str(results.extra_info.status), results.incumbent_objective, results.objective_bound
+
+
+def assert_optimum(model, value, **options):
+    """It has a time limit, so that a stall fails the test."""
+    status, objective, _ = outcome(model, **{"time_limit": 30} | options)
+    expected = "optimal", pytest.approx(value, rel=2e-6, abs=2e-6)
+    assert (status, objective) == expected, (status, objective, value)

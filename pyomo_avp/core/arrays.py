@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .errors import ProblemError
-from .rounding import CANCELLED
+from .tolerances import CANCELLED, ROUNDING
 
 Vector: TypeAlias = NDArray[Any]  # of floats
 Indices: TypeAlias = NDArray[np.intp]
@@ -149,7 +149,7 @@ def clean_product(left: Matrix, right: Sparse) -> Matrix:
         return np.where(np.abs(product) > CANCELLED * (np.abs(left) @ abs(right)), product, 0.0)
     product = (left @ right).tocsr()
     values = np.abs(product.data)
-    if values.min(initial=np.inf) < 1e-13 * _largest(left) * _largest(right):
+    if values.min(initial=np.inf) < ROUNDING * _largest(left) * _largest(right):
         product = product.multiply(abs(product) > CANCELLED * (abs(left) @ abs(right))).tocsr()
         product.eliminate_zeros()
     return product

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .arrays import Mask, Matrix, Vector, as_matrix, as_vector
 from .errors import ProblemError
-from .residual import Check, domain_miss, measure
+from .residual import Check, domain_miss, measure, row_misses, sizes_of
 
 # The size that each axis of each array must have.
 AXES = {
@@ -106,15 +106,19 @@ def as_point(value: Any, n: int, name: str) -> Vector:
 @np.errstate(all="ignore")
 def check_point(problem: Problem, x: Vector) -> Check:
     """The residual check, on the user's own arrays."""
-    size = np.abs(x)
-    equal = problem.A @ x + problem.B @ size - problem.b
-    above = problem.H @ x + problem.K @ size - problem.p
-    return measure(
-        problem.c @ x + problem.d @ size + x @ (problem.Q @ x) / 2,
-        (np.abs(equal), abs(problem.A) @ size + abs(problem.B) @ size),
-        (-above, abs(problem.H) @ size + abs(problem.K) @ size),
-        domain_miss(x, problem.lower, problem.upper, problem.integer),
-    )
+    w, integer = np.concatenate([x, np.abs(x)]), problem.integer
+    size, groups = sizes_of(x, integer), []
+    for plain, absolute, sides in (
+        (problem.A, problem.B, (problem.b, problem.b)),
+        (problem.H, problem.K, (problem.p, np.full(problem.k, np.inf))),
+    ):
+        activity, sizes = (
+            plain @ x + absolute @ w[x.size :],
+            abs(plain) @ size + abs(absolute) @ size,
+        )
+        groups.append(row_misses(activity, sides, sizes, (plain, absolute), w, np.tile(integer, 2)))
+    objective = problem.c @ x + problem.d @ w[x.size :] + x @ (problem.Q @ x) / 2
+    return measure(objective, *groups, domain_miss(x, problem.lower, problem.upper, integer))
 
 
 def _convert(name: str, value: Any) -> Matrix:

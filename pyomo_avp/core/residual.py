@@ -1,12 +1,19 @@
 """The residual check. It sees a point and the user's data, and nothing that a method made."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
-from .arrays import Mask, Vector
-from .rounding import ROUNDING
+from .arrays import Mask, Matrix, Vector, as_sparse, entry_rows
+from .rounding import is_rough
+from .tolerances import CANCELLED, DUST, ROUNDING
+
+# The weight of an integer or a constant in a size, beside one for a continuous variable.
+GIVEN = CANCELLED / ROUNDING
+_LARGE_TERM = 100 * DUST / CANCELLED  # from which a row is summed again, without rounding
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,50 @@ def measure(objective: float, *groups: tuple[Vector, Vector]) -> Check:
         return Check(float(objective), np.inf, np.inf)
     excess = miss - ROUNDING * size
     return Check(float(objective), float(miss.max(initial=0.0)), float(excess.max(initial=0.0)))
+
+
+def sizes_of(x: Vector, integer: Mask) -> Vector:
+    """Of the rounding that each variable brings to a row, in shares of `ROUNDING`."""
+    return np.abs(x) * np.where(integer, GIVEN, 1.0)
+
+
+def row_misses(
+    activity: Vector,
+    sides: tuple[Vector, Vector],
+    sizes: Vector,
+    blocks: tuple[Matrix, ...],
+    w: Vector,
+    integer: Mask,
+) -> tuple[Vector, Vector]:
+    """How far each row is missed at w, and what is left of its size once exact terms are out.
+
+    A whole coefficient times an integer has no rounding. So a big-M earns its row no allowance, and
+    must not drown the other terms in the sum either. The matrix is the `blocks` side by side, and
+    `integer` covers the first entries of w.
+    """
+    lower, upper = sides
+    miss = np.maximum(lower - activity, activity - upper)
+    close = np.flatnonzero((sizes > GIVEN * _LARGE_TERM) & (miss > -ROUNDING * sizes))
+    if not (close.size and integer.any() and np.isfinite(sizes).all()):
+        return miss, sizes
+    rows, sizes = (
+        sp.hstack([as_sparse(block[close]) for block in blocks], format="csr"),
+        sizes.copy(),
+    )
+    at, ends = w[rows.indices], rows.indptr.tolist()
+    terms = rows.data * at
+    is_exact = np.append(integer, np.zeros(w.size - integer.size, dtype=bool))[rows.indices]
+    is_exact &= ~is_rough(rows.data) & ((np.abs(at) <= 1) | (np.abs(terms) < 2.0**51))
+    exact = np.bincount(entry_rows(rows), is_exact * np.abs(terms), close.size)
+    for place in np.flatnonzero(exact > _LARGE_TERM).tolist():
+        row, parts = close[place], terms[ends[place] : ends[place + 1]].tolist()
+        miss[row], side = max(
+            (way * math.fsum([*parts, -side]), side)
+            for way, side in ((-1, lower[row]), (1, upper[row]))
+        )
+        typed = math.ulp(side) * is_rough(side) / ROUNDING
+        sizes[row] = max(sizes[row] - GIVEN * exact[place], 0.0) + typed
+    return miss, sizes
 
 
 def domain_miss(x: Vector, lower: Vector, upper: Vector, integer: Mask) -> tuple[Vector, Vector]:

@@ -13,16 +13,7 @@ from typing import Any
 
 import numpy as np
 
-EPSILON = 2.0**-52
-CANCELLED = 2e-15  # a sum under this share of its terms is what rounding left of a zero
-# The share of a row's terms that is put down to rounding: about 450 units in the last place. A row
-# with terms of 1e9 may miss by 1e-4, and a miss of 1 still shows up to 1e13.
-ROUNDING = 1e-13
-# Two bounds that cross by this share still meet. 1 − 0.9999, worked out in Python, is off by 1e-13.
-TOUCHING = 1e-11
-LEAST_ROOM = 1e-11  # in scaled units, where the engines work to 1e-9 at best
-NEGLIGIBLE = 0.25  # an error under this share of the room needs no allowance of its own
-INTEGRALITY = 1e-6  # a derived bound this near to a whole number does not rule that number out
+from .tolerances import CANCELLED, DUST, EPSILON, LEAST_ROOM, NEGLIGIBLE, ROUNDING, TOUCHING
 
 
 def room(size: Any) -> Any:
@@ -116,9 +107,15 @@ def uncrossed(floor: Any, ceiling: Any, error: Any = LEAST_ROOM) -> tuple[Any, A
 
 
 def stated_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Any, Any]:
-    """The one reading of the variables' own bounds."""
+    """The one reading of the variables' own bounds. Those that cross by rounding are swapped."""
     lower = np.where(integer, whole_above(lower), lower)
-    return uncrossed(lower, np.where(integer, whole_below(upper), upper), 0.0)
+    upper = np.where(integer, whole_below(upper), upper)
+    if not (swap := lower > upper).any():
+        return lower, upper
+    with np.errstate(invalid="ignore"):
+        error = np.minimum(TOUCHING * abs(upper), DUST) + CANCELLED * abs(upper)
+        swap &= ~integer & (lower <= upper + error)
+    return np.where(swap, upper, lower), np.where(swap, lower, upper)
 
 
 @np.errstate(all="ignore")

@@ -68,7 +68,7 @@ def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
             closed, bound, remark = False, -np.inf, "A bound lay above a checked point."
         status = Status.OPTIMAL if closed else Status.FEASIBLE
         gap = max(search.options.abs_gap, search.options.rel_gap * abs(objective))
-        if bound > objective or (closed and objective - bound > gap + search.form.objective_error):
+        if bound > objective or (closed and objective - bound > gap + search.objective_error):
             bound = objective  # they differ by rounding, or by the point's tolerance
     if status in _PROOFS:
         reason, message = Reason.PROVED, _PROOFS[status]

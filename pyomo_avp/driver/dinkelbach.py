@@ -20,7 +20,7 @@ _MARGIN = 0.9  # of the gap, by which λ is under the best ratio
 _ROUGH = (
     0.75  # relative gap of a solve that has found a better ratio. Above one it would prove none.
 )
-_ANY_GAP, _FLAT = 1e30, 1e-13
+_ANY_GAP = 1e30
 _CLEAR_OF_ZERO = 1.0, 1e-2, 1e-4  # denominators at which a point by its gap may have a twin
 _FAR, _MOST_SOLVES = 1e3, 100
 _LIMITS = Reason.TIME_LIMIT, Reason.NODE_LIMIT, Reason.INTERRUPTED
@@ -38,7 +38,7 @@ class Trial:
     result: Result
     above: float
     below: float
-    slopes: tuple[float, float]  # of a and b along the ray
+    slopes: tuple[float, float]  # of a and b, far along the ray
     source: Any  # the caller's
 
     @property
@@ -51,6 +51,7 @@ class Ratio(Protocol):
     has_gap: bool  # whether `least` is only `strict_gap`, so that a smaller b exists
     ends: tuple[float, float]  # of b
     is_curved: bool  # whether b holds a norm or a square, which no row may push up
+    is_exact: bool  # or else a and b hold helpers, which are tight only where they are pushed
 
     def solve(
         self,
@@ -146,15 +147,17 @@ class _Search:
         gaps = {"abs_gap": _MARGIN * margin, "rel_gap": 0.0 if least else _ROUGH}
         return self._solve(weights, side.ends(least), start, **gaps), level
 
-    def _follow_ray(self, trial: Trial, sign: int) -> bool:
+    def _follow_ray(self, trial: Trial, sign: int, level: float) -> bool:
         """Returns whether it shows a lower ratio than any so far."""
-        above, below = trial.slopes
-        is_flat = abs(below) <= _FLAT * abs(above)
-        if is_flat and self._is_solution(trial) and sign * trial.below > 0:
+        above, below = (sign * slope for slope in trial.slopes)
+        if above < 0 and level >= 0 and not self._ratio.is_exact:
+            limit = 0.0  # b was not pushed down, so it may grow faster than its helpers show
+        elif above < 0 and below == 0 and self._is_solution(trial) and sign * trial.below > 0:
             self.is_unbounded, self.best = True, trial
-        if is_flat or sign * below < 0:
             return False
-        before, self.limit = self.limit, min(self.limit, above / below)
+        else:
+            limit = above / below if below > 0 and math.isfinite(above) else math.inf
+        before, self.limit = self.limit, min(self.limit, limit)
         return self.limit < before
 
     def close(self, side: _Side) -> None:
@@ -169,7 +172,7 @@ class _Search:
                 side.bound = max(side.bound, level + min(bound, 0.0) / side.least)
             has_gained = self._offer(trial)
             if trial.result.status is Status.UNBOUNDED:
-                has_gained |= self._follow_ray(trial, side.sign)
+                has_gained |= self._follow_ray(trial, side.sign, level)
             self._log.ratio_line(self.solves, self.nodes, self.value, side.bound)
             if has_gained:
                 size = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
+from ..core.tolerances import DUAL, PRIMAL
 from ..forms.linear import LinearProgram
 
 
@@ -32,8 +33,8 @@ class Claim:
 
 @dataclass(frozen=True)
 class Tolerances:
-    primal: float = 1e-7
-    dual: float = 1e-9
+    primal: float = PRIMAL
+    dual: float = DUAL
 
 
 class Engine(ABC):

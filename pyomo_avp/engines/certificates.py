@@ -13,16 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Sparse, Vector, entry_ranges, entry_rows, with_values, within
-from ..core.rounding import LEAST_ROOM, ROUNDING, proof_error
+from ..core.rounding import proof_error
+from ..core.tolerances import FORGIVEN, LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
 from ..forms.linear import LinearProgram
 
-# A reduced cost is a difference of rounded numbers. Below this share of its terms it counts as
-# zero: the proof is then exact for data that differs from the user's by that share.
-NOISE = 1e-12
-# The same where the column has no bound on that side, so that no weaker bound can be had instead.
-NOISE_WITHOUT_BOUND = 1e-10
-# So much of a bound's own rounding, relative, is left on it. A gap could not close otherwise.
-FORGIVEN = 1e-6
 # An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
 _DUST = (1e-14, 0.0, 1e-11, 1e-8)
 _DENSE_SHARE = 0.25

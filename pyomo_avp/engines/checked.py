@@ -14,6 +14,14 @@ import numpy as np
 from ..core.arrays import Mask, Vector, with_values
 from ..core.clock import Clock
 from ..core.rounding import room, uncrossed
+from ..core.tolerances import (
+    CURVED_AGREEMENT,
+    LP_AGREEMENT,
+    PRIMAL,
+    TIGHT_DUAL,
+    TIGHT_PRIMAL,
+    WORTH_CHECKING,
+)
 from ..forms.linear import LinearProgram, Rows
 from ..forms.numerics.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
@@ -21,13 +29,9 @@ from .certificates import Certifier
 from .choice import EngineType, engine_order, is_small, open_engine, work_of
 from .optimality import conditions_near
 
-_TIGHT = Tolerances(primal=1e-10, dual=1e-12)
-_LARGEST_MISS = 1e-6  # of a point that is worth passing on; the original problem has the last word
+_TIGHT = Tolerances(TIGHT_PRIMAL, TIGHT_DUAL)
 _FAR = 1e4  # an entry of a QP's point that earns a search for a ray; a bound, over its variable
 _EXACT_ENTRIES = 10_000  # of a QP whose point is always made exact
-_UNDERSHOOT = 2e-7
-_AGREEMENT = 1e-9  # between a point's value and its bound, relative
-_QP_AGREEMENT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -179,7 +183,7 @@ class CheckedLp:
             return self._without_columns()
         best, self._is_all_but_empty = Verdict(Outcome.FAILED), False
         # A little past the cutoff, so that the recomputed bound still reaches it.
-        stop = (cutoff + _AGREEMENT * (1 + abs(cutoff)) - lp.offset) / self._unit
+        stop = (cutoff + LP_AGREEMENT * (1 + abs(cutoff)) - lp.offset) / self._unit
         with closing(self._attempts(careful)) as engines:
             for engine in engines:
                 pivots, claim = engine.pivots, engine.solve(stop)
@@ -275,16 +279,16 @@ class CheckedLp:
             other = self._judge_no_optimum(Claim(Outcome.UNBOUNDED))
             if other.outcome is not Outcome.FAILED:
                 return other
-        agreement = _AGREEMENT if lp.hessian is None else _QP_AGREEMENT
+        agreement = LP_AGREEMENT if lp.hessian is None else CURVED_AGREEMENT
         wanted = min(cutoff, value - agreement * (min(1.0, self._unit) + abs(value)))
         proof = self._certifier.bound(lp, claim.y * self._unit, z, wanted)
         if proof.bound >= cutoff:
             return Verdict(Outcome.CUTOFF, proof.bound)
-        if claim.outcome is Outcome.CUTOFF or not self._certifier.miss(lp, z) <= _LARGEST_MISS:
+        if claim.outcome is Outcome.CUTOFF or not self._certifier.miss(lp, z) <= WORTH_CHECKING:
             return Verdict(Outcome.FAILED, proof.bound, forgiven=proof.forgiven)
         agree = proof.bound > -np.inf and proof.bound >= wanted - 1e-14 * proof.size
         # A point below a proved bound owes that to missed rows, and another solve may do better.
-        agree = agree and value >= proof.bound - _UNDERSHOOT * (1 + abs(value)) - 1e-14 * proof.size
+        agree = agree and value >= proof.bound - 2 * PRIMAL * (1 + abs(value)) - 1e-14 * proof.size
         outcome = Outcome.OPTIMAL if agree else Outcome.FAILED
         return Verdict(outcome, proof.bound, z, proof.y, proof.reduced, forgiven=proof.forgiven)
 

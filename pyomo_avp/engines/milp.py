@@ -11,13 +11,12 @@ import numpy as np
 
 from ..core.arrays import Mask, Vector
 from ..core.clock import Clock
+from ..core.tolerances import MILP_DUAL, MILP_INTEGRALITY
 from ..forms.linear import LinearProgram
 from ..forms.numerics.scaling import typical_unit
 from .checked import Tally
 from .highs import Callback, ModelStatus, load
 
-_INTEGRALITY_TOL = 1e-7
-_DUAL_TOL = 1e-10  # the least that HiGHS takes. Its presolve drops any cost below it.
 _HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
 _ROOT_CALLBACK = 6  # takes as long as this many in the tree
 _GLANCE = 0.01  # seconds
@@ -61,7 +60,7 @@ class MilpRun:
     ) -> None:
         self._clock, self._cutoff, self.tally = clock, settings.cutoff, Tally()
         self._unit = unit = typical_unit(lp.cost)
-        faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * _DUAL_TOL * unit)
+        faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * MILP_DUAL * unit)
         self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
         self._callback_work = 500_000 + 170 * lp.rows.matrix.nnz
         # With no integer, HiGHS would solve an LP and leave its MILP bound at zero.
@@ -73,8 +72,8 @@ class MilpRun:
                 integer,
                 mip_rel_gap=settings.rel_gap,
                 mip_abs_gap=settings.abs_gap / unit,
-                mip_feasibility_tolerance=_INTEGRALITY_TOL,
-                dual_feasibility_tolerance=_DUAL_TOL,
+                mip_feasibility_tolerance=MILP_INTEGRALITY,
+                dual_feasibility_tolerance=MILP_DUAL,
                 objective_bound=float(settings.cutoff / unit),
                 random_seed=settings.seed % 2**31,
                 presolve="on" if settings.presolve else "off",

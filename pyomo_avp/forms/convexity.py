@@ -51,11 +51,16 @@ def ranges_of(program: Program) -> Ranges:
         is_abs = level.kind == Kind.ABS
         low[level.columns] = np.where(is_abs, np.maximum(np.maximum(bottom, -top), 0), bottom)
         high[level.columns] = np.where(is_abs, np.maximum(-bottom, top), top)
-        for own, sizes in (
-            (low, np.maximum(least, -most).clip(0)),
-            (high, np.maximum(-least, most)),
+        for own, sizes, of_cone in (
+            (
+                (low, np.maximum(least, -most).clip(0), -np.inf),
+                (high, np.maximum(-least, most), np.inf),
+            )
+            if level.kind.max() >= Kind.SQUARES
+            else ()
         ):
-            own[level.columns] = level.curved(sizes, own[level.columns])
+            curved = level.curved(sizes, own[level.columns])
+            own[level.columns] = np.where(level.kind == Kind.CONE, of_cone, curved)
     return Ranges(low, high, *ends)
 
 

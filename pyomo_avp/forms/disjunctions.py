@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, group_largest, owners, starts
-from ..core.rounding import LEAST_ROOM, uncrossed
+from ..core.rounding import uncrossed
+from ..core.tolerances import LEAST_ROOM
 
 
 @dataclass(frozen=True)

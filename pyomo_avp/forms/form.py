@@ -7,11 +7,10 @@ import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, within
 from ..core.rounding import significant
+from ..core.tolerances import JOINED
 from .disjunctions import Disjunctions
 from .linear import LinearProgram, Rows
 from .program import Affine, Program
-
-_MET = 2e-8  # in scaled units
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,9 @@ class Form:
     def faults(self, z: Vector) -> tuple[Mask, Mask]:
         """The variables whose bounds or integrality z misses, and the disjunctions that it does."""
         lp, own, v = self.lp, self.disjunctions, self.lp.extended(z)
-        is_missed = ~(np.maximum(lp.floor - v, v - lp.ceiling) <= _MET)
-        is_missed[: lp.width] |= self.integer & (np.abs(z - z.round()) > _MET)
-        return is_missed, own.alive_counts(own.violations(own.levels(v)) <= _MET) == 0
+        is_missed = ~(np.maximum(lp.floor - v, v - lp.ceiling) <= JOINED)
+        is_missed[: lp.width] |= self.integer & (np.abs(z - z.round()) > JOINED)
+        return is_missed, own.alive_counts(own.violations(own.levels(v)) <= JOINED) == 0
 
     def is_met_by(self, z: Vector) -> bool:
         return not any(own.any() for own in self.faults(z))

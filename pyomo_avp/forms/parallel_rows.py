@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Indices, Sparse, Vector, entry_rows, members
-
-_SAME = 4e-15  # the relative difference of two ratios that is put down to rounding
+from ..core.tolerances import CANCELLED
 
 
 @lru_cache(maxsize=1)
@@ -35,7 +34,7 @@ def directions(matrix: Sparse) -> tuple[Indices, Vector]:
     before, after = order[:-1], order[1:]
     alike = np.flatnonzero((pattern[before] == pattern[after]) & (counts[before] == counts[after]))
     a, b = members(matrix.indptr, before[alike]), members(matrix.indptr, after[alike])
-    equal = np.abs(ratios[a] - ratios[b]) < _SAME * np.abs(ratios[a])
+    equal = np.abs(ratios[a] - ratios[b]) < 2 * CANCELLED * np.abs(ratios[a])
     differing = np.bincount(rows[b], ~equal | (matrix.indices[a] != matrix.indices[b]), counts.size)
     fresh = np.ones(order.size, dtype=bool)
     fresh[alike + 1] = differing[after[alike]] > 0

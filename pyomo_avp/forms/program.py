@@ -26,8 +26,9 @@ from ..core.arrays import (
     with_values,
 )
 from ..core.problem import Problem
-from ..core.residual import Check, domain_miss, measure
-from ..core.rounding import ROUNDING, stated_bounds
+from ..core.residual import GIVEN, Check, domain_miss, measure, row_misses, sizes_of
+from ..core.rounding import stated_bounds
+from ..core.tolerances import ROUNDING
 from .disjunctions import Disjunctions
 from .linear import Rows
 
@@ -37,8 +38,11 @@ class Kind(IntEnum):
     MAX = 1
     FACTOR = 2  # its one argument as it is: a factor of a product
     SELECT = 3  # of the arguments (g, a, b): a where g >= 0, and b where g <= −gap
-    SQUARES = 4  # the sum of its arguments' squares. The model may only push these two down.
+    SQUARES = 4  # the sum of its arguments' squares. The model may only push these three down.
     NORM = 5  # the square root of that
+    # Of the arguments (p…, s, t): the norm of (p…, (s − t) / 2), less (s + t) / 2. It is at most
+    # zero just where Σ p² <= s·t. As a term of its own, it keeps its digits if s is far above t.
+    CONE = 6
 
 
 @dataclass(frozen=True)
@@ -93,12 +97,22 @@ class Level:
         """The sum of the entries of each argument."""
         return np.bincount(self.entry_argument, entries, self.constant.size).astype(float)
 
+    def as_norms(self, values: Vector) -> tuple[Vector, Vector]:
+        """With (s − t) / 2 and zero for each cone's s and t; and its (s + t) / 2, by term."""
+        values, heights = values.copy(), np.zeros(self.kind.size)
+        cones = np.flatnonzero(self.kind == Kind.CONE)
+        last = np.append(self.first[1:], values.size)[cones] - 1
+        s, t = values[last - 1], values[last]
+        values[last - 1], values[last], heights[cones] = (s - t) / 2, 0.0, (s + t) / 2
+        return values, heights
+
     def curved(self, values: Vector, others: Vector) -> Vector:
-        """The sum of squares or the norm of each term that is one, and otherwise `others`."""
+        """The value of each sum of squares, norm and cone, and otherwise `others`."""
         if self.kind.max() < Kind.SQUARES:
             return others
+        values, heights = self.as_norms(values)
         squares = np.add.reduceat(values**2, self.first)
-        own = np.where(self.kind == Kind.NORM, np.sqrt(squares), squares)
+        own = np.where(self.kind > Kind.SQUARES, np.sqrt(squares) - heights, squares)
         return np.where(self.kind >= Kind.SQUARES, own, others)
 
     def largest(self, values: Vector) -> Vector:
@@ -127,7 +141,7 @@ class Terms:
     @cached_property
     def levels(self) -> list[Level]:
         rows = entry_rows(self.arguments.matrix)
-        sizes = np.abs(self.arguments.constant) + self.arguments.error / ROUNDING
+        sizes = GIVEN * np.abs(self.arguments.constant) + self.arguments.error / ROUNDING
         return [self._level(*ends, rows, sizes) for ends in pairwise(self.level_start.tolist())]
 
     def _level(self, begin: int, end: int, rows: Indices, sizes: Vector) -> Level:
@@ -227,7 +241,7 @@ class Program:
     def extend(self, x: Vector) -> tuple[Vector, Vector]:
         """w at the point x, and the size of the numbers that went into each entry."""
         w = np.concatenate([x, np.zeros(self.terms.count)])
-        size = np.abs(w)
+        size = np.concatenate([sizes_of(x, self.integer), w[x.size :]])
         for level in self.terms.levels:
             value = level.total(level.entry_value * w[level.entry_column]) + level.constant
             parts = level.total(np.abs(level.entry_value) * size[level.entry_column])
@@ -243,7 +257,7 @@ class Program:
             taken = value == result[level.owner]
             sizes = level.largest(np.where(taken, parts + level.constant_size, 0))
             if level.kind.max() >= Kind.SQUARES:  # a square's slope is 2u, and a norm's at most one
-                slopes = np.where(level.kind[level.owner] == Kind.NORM, 1.0, 2 * np.abs(value))
+                slopes = np.where(level.kind[level.owner] > Kind.SQUARES, 1.0, 2 * np.abs(value))
                 curved = np.add.reduceat(slopes * (parts + level.constant_size), level.first)
                 sizes = np.where(level.kind >= Kind.SQUARES, curved, sizes)
             size[level.columns] = sizes
@@ -252,6 +266,12 @@ class Program:
     def objective(self, w: Vector) -> float:
         curved = 0.0 if self.hessian is None else w @ (self.hessian @ w) / 2
         return float(self.cost @ w + self.offset + curved)
+
+    def objective_rounding(self, x: Vector) -> float:
+        """How far the objective can move with the last digits of the numbers in it, at x."""
+        w, size = self.extend(x)
+        slopes = self.cost if self.hessian is None else self.cost + self.hessian @ w
+        return float(ROUNDING * (np.abs(slopes) @ size) + self.offset_error)
 
     @cached_property
     def source_sizes(self) -> Sparse:
@@ -263,10 +283,19 @@ class Program:
         w, size = self.extend(x)
         rows, activity = self.rows, self.rows.matrix @ w
         sizes = (
-            self.source_sizes @ size + np.abs(self.sources.constant) + self.sources.error / ROUNDING
+            self.source_sizes @ size
+            + GIVEN * np.abs(self.sources.constant)
+            + self.sources.error / ROUNDING
         )
         groups = [
-            (np.maximum(rows.lower - activity, activity - rows.upper), sizes[1 : 1 + rows.count]),
+            row_misses(
+                activity,
+                (rows.lower, rows.upper),
+                sizes[1 : 1 + rows.count],
+                (rows.matrix,),
+                w,
+                self.integer,
+            ),
             domain_miss(x, self.lower, self.upper, self.integer),
         ]
         if (choices := self.choices).count:

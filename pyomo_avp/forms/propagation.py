@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows, group_largest
-from ..core.rounding import EPSILON, INTEGRALITY, ROUNDING, rounded_up, whole_above, whole_below
+from ..core.rounding import rounded_up, whole_above, whole_below
+from ..core.tolerances import EPSILON, INTEGRALITY, ROUNDING
 from .convexity import ranges_of
 from .linear import Rows
 from .numerics.hidden_errors import range_errors, read_errors

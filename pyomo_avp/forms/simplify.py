@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, group_largest
-from ..core.rounding import (
-    LEAST_ROOM,
-    ROUNDING,
-    TOUCHING,
-    significant,
-    uncrossed,
-    whole_below,
-)
+from ..core.rounding import significant, uncrossed, whole_below
+from ..core.tolerances import LEAST_ROOM, ROUNDING, TOUCHING
 from . import witness
 from .disjunctions import Disjunctions
 from .form import Form

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Vector
-from ..core.rounding import ROUNDING
+from ..core.tolerances import ROUNDING
 from .form import Form, Region
 from .program import Program
 

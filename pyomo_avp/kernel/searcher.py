@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Indices, Vector
 from ..core.clock import Clock
-from ..core.rounding import ROUNDING
+from ..core.tolerances import ROUNDING
 from ..engines.checked import Tally
 from ..forms.form import Form, Region
 from .build.runtime import Kernel

@@ -64,10 +64,11 @@ class _Filter:
 
     def __init__(self, model: Any, options: Options) -> None:
         self._model, self._options, self.clock = model, options, Clock(options.time_limit)
+        self._settings = replace(Settings.of(options), wants_point=True)
         components = active_components(model)
         self._disjuncts = [c for c in components if c.ctype is Disjunct]
         self.parts = [c for c in components if c.ctype is not Disjunct]
-        read = read_parts(model, components, Settings(options.strict_gap, wants_point=True))
+        read = read_parts(model, components, self._settings)
         for component, cause in read.lacking:
             raise refusal(component, cause)
         program = read.program
@@ -97,7 +98,7 @@ class _Filter:
             for variable, _ in bounds:
                 reader.pass_over(variable)
 
-        settings = Settings(self._options.strict_gap, bounds=given, wants_point=True)
+        settings = replace(self._settings, bounds=given)
         read = read_parts(self._model, components, settings, keep_variables)
         program = replace(read.program, cost=0 * read.program.cost, hessian=None)
         return replace(read, program=program, objective=None)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.numvalue import value
 
-_ROUNDING, _LARGEST_DUST = 1e-13, 1e-9  # a share of the addends, and a cap on that
+from ..core.tolerances import DUST, ROUNDING
 
 
 def _size(node: Any, value_of: Callable[[Any], float]) -> float:
@@ -67,7 +67,7 @@ class _OnZeros(FunctionNode):
     def evaluated(self, numbers: Sequence[float], value_of: Callable[[Any], float]) -> float:
         def is_dust(number: float, part: Any) -> bool:
             size = abs(number)
-            return 0 < size <= _LARGEST_DUST and size <= _ROUNDING * _size(part, value_of)
+            return 0 < size <= DUST and size <= ROUNDING * _size(part, value_of)
 
         pairs = zip(numbers, self.args, strict=True)
         return self.of_numbers([0 if is_dust(*pair) else pair[0] for pair in pairs])

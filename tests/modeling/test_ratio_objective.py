@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 from sheet import Sheet, optimum, solved
-from support import seeds
+from support import assert_optimum, outcome, seeds
 
-from pyomo_avp import count_nonzero, maximum, sum_largest
+from pyomo_avp import count_nonzero, maximum, minimum, sum_largest
 
 
 @pytest.fixture
@@ -115,3 +115,38 @@ def test_random_ratios_of_integers_whose_denominator_has_either_sign():
             assert optimum(model) == ((abs(points @ a) - 10 * points[:, 0]) / (points @ b)).min(), (
                 seed
             )
+
+
+def along_a_ray(ratio):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    m.gain = pyo.Objective(expr=ratio(m.x), sense=pyo.maximize)
+    return m
+
+
+@pytest.mark.parametrize("kink", [20, 2e4, 2e7, 2e9])
+def test_a_kink_counts_however_far_along_the_ray_it_is(kink):
+    assert_optimum(along_a_ray(lambda x: 5 * x / (100 + 8 * maximum(x - kink, 0))), kink / 20)
+    m = along_a_ray(lambda x: (5 + 5 * x) / (10 + 0.1 * x + maximum(x - kink, 0)))
+    assert_optimum(m, (5 + 5 * kink) / (10 + 0.1 * kink))
+
+
+@pytest.mark.parametrize(
+    ("ratio", "limit"),
+    [
+        (lambda x: 1e9 * x / (1 + 1e-5 * x), 1e14),
+        (lambda x: 1e9 * x / (1 + 1e-9 * x), 1e18),
+        (lambda x: (x - 50) / (1 + pyo.ceil(x / 10)), 10),
+        (lambda x: (50 - x) / (-1 - pyo.ceil(x / 10)), 10),
+        (lambda x: x / pyo.sqrt(1 + (1e-7 * x) ** 2), 1e7),
+    ],
+)
+def test_a_denominator_that_grows_however_slowly_keeps_the_ratio_bounded(ratio, limit):
+    status, objective, bound = outcome(along_a_ray(ratio), time_limit=20)
+    assert status in ("feasible", "optimal")
+    assert objective <= limit * (1 + 1e-12) and bound >= limit * (1 - 2e-6)
+
+
+@pytest.mark.parametrize("kink", [20, 2e4, 2e9])
+def test_a_denominator_that_levels_off_leaves_the_ratio_unbounded(kink):
+    assert outcome(along_a_ray(lambda x: x / (1 + minimum(x, kink))))[0] == "unbounded"

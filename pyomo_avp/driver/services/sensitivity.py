@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Vector, entry_rows
 from ...core.clock import Clock
 from ...core.status import Stopped
+from ...core.tolerances import DUST
 from ...engines.base import Outcome
 from ...forms.form import Form
 from ...forms.lowering.steps import lower
@@ -63,7 +64,7 @@ def _reduced_costs(form: Form, x: Vector, z: Vector, y: Vector) -> Vector:
     rank = 2 * (z[columns] > 0) + (lp.upper > lp.lower)[columns]
     entries = np.lexsort((rank, entry_rows(to_x)))[to_x.indptr[1:] - 1]
     slope = reduced[columns[entries]] / to_x.data[entries]
-    near = 1e-9 * (1 + np.abs(x))
+    near = DUST * (1 + np.abs(x))
     at_lower = program.integer | (x - program.lower <= near)
     at_upper = program.integer | (program.upper - x <= near)
     return np.where(np.where(slope > 0, at_lower, at_upper), slope, 0.0) + 0.0

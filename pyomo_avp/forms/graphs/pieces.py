@@ -8,7 +8,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...core.rounding import NEGLIGIBLE, ROUNDING, hidden_error, net
+from ...core.rounding import hidden_error, net
+from ...core.tolerances import NEGLIGIBLE, ROUNDING
 
 Piece = tuple[float, float, float, float]  # from, to, slope, intercept
 Pieces = list[Piece]

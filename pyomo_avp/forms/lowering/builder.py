@@ -137,6 +137,9 @@ class Builder:
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
         self._row_columns.add(rows, columns, values)
 
+    def add_curves(self, u: Indices, s: Indices, t: Indices) -> None:
+        self.curves = np.concatenate([self.curves, np.column_stack([u, s, t])])
+
     def drop_rows(self, rows: Any) -> None:
         """For rows of the program that the caller enforces in another way."""
         self._row_ends[0][0, rows], self._row_ends[0][1, rows] = FREE

@@ -102,7 +102,7 @@ def lower_factors(builder: Builder) -> None:
 def lower_curves(builder: Builder) -> None:
     """Each argument u has u² <= s·t. A sum of squares is Σ s, with t = 1. A norm is t >= Σ s."""
     all_terms, n = builder.program.terms, builder.program.n
-    if not (terms := builder.take(all_terms.kind >= Kind.SQUARES)).size:
+    if not (terms := builder.take(np.isin(all_terms.kind, (Kind.SQUARES, Kind.NORM)))).size:
         return
     arguments, is_norm = members(all_terms.start, terms), all_terms.kind[terms] == Kind.NORM
     owner, sources = (
@@ -124,7 +124,38 @@ def lower_curves(builder: Builder) -> None:
     rows = builder.add_rows(np.full(is_norm.sum(), NO_SOURCE), (0, np.inf))
     builder.put(rows, t[is_norm], 1)
     builder.put(rows[(np.cumsum(is_norm) - 1)[owner[is_norm[owner]]]], s[is_norm[owner]], -1)
-    builder.curves = np.column_stack([u, s, t[owner]])
+    builder.add_curves(u, s, t[owner])
+
+
+def lower_cones(builder: Builder) -> None:
+    """The term is a τ with Σ p² <= (s + τ)(t + τ): each p² <= σ·(t + τ), and Σ σ <= s + τ."""
+    all_terms, n = builder.program.terms, builder.program.n
+    if not (terms := builder.take(all_terms.kind == Kind.CONE)).size:
+        return
+    arguments, last = members(all_terms.start, terms), all_terms.start[terms + 1] - 1
+    legs = np.setdiff1d(arguments, [last - 1, last])
+    owner = np.searchsorted(terms, all_terms.owner[legs])
+    of_p, of_s, of_t = (builder.first_argument + part for part in (legs, last - 1, last))
+
+    def heights(_: Vector, at: Vector) -> Vector:
+        """t + τ, in a way that does not cancel."""
+        squares, half = np.bincount(owner, at[of_p] ** 2), (at[of_s] - at[of_t]) / 2
+        larger = np.sqrt(squares + half**2) + np.abs(half)
+        return np.where(half > 0, squares / larger.clip(1e-300), larger)
+
+    tau, height = (
+        builder.own_columns(n + terms, FREE),
+        builder.add_columns(terms.size, heights, (0, np.inf)),
+    )
+    u = builder.add_columns(owner.size, lambda _, at: at[of_p], FREE)
+    shares = builder.add_columns(
+        owner.size, lambda w, at: at[of_p] ** 2 / heights(w, at).clip(1e-300)[owner], (0, np.inf)
+    )
+    builder.put(builder.add_rows(of_p, (0, 0)), u, -1)
+    for_t, for_s = builder.add_rows(of_t, (0, 0)), builder.add_rows(of_s, (0, np.inf))
+    builder.put(np.append(for_t, for_s), np.tile(tau, 2), 1)
+    builder.put(np.append(for_t, for_s[owner]), np.append(height, shares), -1)
+    builder.add_curves(u, shares, height[owner])
 
 
 def lower_choices(builder: Builder) -> None:

@@ -15,7 +15,8 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_ranges, entry_rows, starts
 from ...core.garbage import paused_collector
-from ...core.rounding import EPSILON, hidden_error
+from ...core.rounding import hidden_error
+from ...core.tolerances import EPSILON
 from ..disjunctions import Disjunctions
 from ..graphs.families import Families, Family, worked_out
 from ..graphs.graph import Graph, Use, arms_of, graph_of

@@ -13,6 +13,7 @@ from ..simplify import simplified
 from .builder import Builder
 from .constructs import (
     lower_choices,
+    lower_cones,
     lower_curves,
     lower_factors,
     lower_maxima,
@@ -102,5 +103,6 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_selects(builder)
     lower_factors(builder)
     lower_curves(builder)
+    lower_cones(builder)
     lower_choices(builder)
     return simplified(witness.in_form("lowering", builder.finish(stated)), keep_duals=True)

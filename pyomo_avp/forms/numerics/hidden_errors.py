@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Vector, entry_rows
-from ...core.rounding import EPSILON, is_rough
+from ...core.rounding import is_rough
+from ...core.tolerances import EPSILON
 from ..program import Affine, Kind, Program
 
 

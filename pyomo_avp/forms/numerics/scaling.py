@@ -13,14 +13,17 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
 from ...core.rounding import without_dust
+from ...core.tolerances import PRIMAL
 from .. import witness
 from ..form import Form
+from ..linear import LinearProgram
 from ..propagation import propagate
 
 _PASSES = 30
 _LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all
 _WELL_SCALED = 5  # log2 of how far a row's or a column's largest entry may be from one
 _NEGLIGIBLE = 24  # log2 of how far below its row's largest an entry is taken for noise
+_LEAST_SIDE = 100 * PRIMAL
 _LARGEST_EXPONENT = 100  # keeps a scaled number from overflowing or vanishing
 
 
@@ -87,15 +90,13 @@ def _least_squares(rows: Indices, columns: Indices, logs: Vector, moving: Mask) 
     return cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
 
 
-def _part_units(form: Form, unscaled: Mask, factors: Vector) -> Vector:
+def _part_units(lp: LinearProgram, in_arms: Vector, unscaled: Mask, factors: Vector) -> Vector:
     """A unit for each column and row, which is the same wherever the rows connect them.
 
     Balancing the matrix leaves that unit open. It is taken from the bounds and sides, or else from
     the objective.
     """
-    lp, matrix, size = form.lp, form.lp.rows.matrix, factors.size
-    in_arms = np.zeros(size)
-    in_arms[form.disjunctions.variable] = form.disjunctions.tightest
+    matrix, size = lp.rows.matrix, factors.size
     ends = without_dust(np.array([lp.floor, lp.ceiling, in_arms])) / factors
     weights = np.abs(lp.cost) * factors[: lp.width]
     if lp.hessian is not None:
@@ -124,18 +125,43 @@ def scale(form: Form) -> Form:
     return witness.in_form("scaling", _in_better_units(form).widened())
 
 
-def _in_better_units(form: Form) -> Form:
-    """Integer columns keep theirs, as do curves."""
-    lp, matrix, unscaled = form.lp, form.lp.rows.matrix, form.integer.copy()
-    unscaled[form.curves] = True
-    exponents = np.zeros(sum(matrix.shape))
-    if not _well_scaled(matrix):
-        exponents = np.nan_to_num(_balanced(_without_big_m(form), unscaled))
-    exponents[lp.width :] *= -1  # a row's activity is divided by its factor, as a column is
-    factors = 2.0 ** np.round(exponents).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-    factors *= _part_units(form, unscaled, factors)
-    if (factors == 1).all():
-        return form
+def _powers_of_two(exponents: Vector) -> Vector:
+    return 2.0 ** np.round(exponents).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+
+
+def _balancing_units(matrix: Sparse, unscaled: Mask) -> Vector:
+    exponents = np.nan_to_num(_balanced(matrix, unscaled))
+    exponents[unscaled.size :] *= -1  # a row's activity is divided by its factor, as a column is
+    return _powers_of_two(exponents)
+
+
+def units_of(lp: LinearProgram) -> Vector:
+    """For the columns and then the rows of an LP on its own."""
+    unscaled = np.zeros(lp.width, dtype=bool)
+    factors = _balancing_units(lp.rows.matrix, unscaled)
+    return factors * _part_units(lp, np.zeros(factors.size), unscaled, factors)
+
+
+def units_at(lp: LinearProgram, curves: Indices, z: Vector) -> Vector:
+    """Those in which each entry of z, and the largest term of each row there, is about one."""
+    matrix, rows, size = lp.rows.matrix, entry_rows(lp.rows.matrix), np.abs(z)
+    sides = np.nan_to_num(np.abs([lp.rows.lower, lp.rows.upper]), posinf=np.inf).min(axis=0)
+    terms = group_largest(rows, np.abs(matrix.data) * size[matrix.indices], lp.rows.count)
+    terms = np.fmax(terms, np.where(np.isfinite(sides), sides, 0.0))
+    # A column near zero takes the unit at which it would first count in a row.
+    counts = np.where(terms > 0, terms, np.inf)[rows] / np.abs(matrix.data)
+    felt = -group_largest(matrix.indices, -counts, lp.width)
+    size = np.maximum(size, np.where(np.isfinite(felt), felt / 2**_WELL_SCALED, 0.0))
+    column = _powers_of_two(np.log2(np.where(size > 0, size, 1.0)))
+    u, s, t = curves.T  # u² <= s·t must stay as it is
+    column[u] = _powers_of_two(np.log2(column[s] * column[t]) / 2)
+    column[s] = column[u] ** 2 / column[t]
+    largest = group_largest(rows, np.abs(matrix.data) * column[matrix.indices], lp.rows.count)
+    return np.append(column, _powers_of_two(np.log2(np.where(largest > 0, largest, 1.0))))
+
+
+def in_units(lp: LinearProgram, factors: Vector) -> LinearProgram:
+    """Each column and row is the given one, divided by its factor."""
     column = factors[: lp.width]
 
     def scaled(entries: Sparse, by_row: Vector) -> Sparse:
@@ -144,11 +170,50 @@ def _in_better_units(form: Form) -> Form:
         )
 
     hessian = None if lp.hessian is None else scaled(lp.hessian, column)
-    rows = replace(lp.rows, matrix=scaled(matrix, 1 / factors[lp.width :]))
+    rows = replace(lp.rows, matrix=scaled(lp.rows.matrix, 1 / factors[lp.width :]))
     unbounded = replace(lp, cost=lp.cost * column, rows=rows, hessian=hessian)
+    return unbounded.bounded(lp.floor / factors, lp.ceiling / factors)
+
+
+def _hides_sides(lp: LinearProgram, in_arms: Vector, factors: Vector) -> bool:
+    """Whether they bring a bound or a side down to where an engine takes it for zero."""
+    ends = np.abs([lp.floor, lp.ceiling, in_arms])
+    return bool(((ends >= PRIMAL) & (ends < _LEAST_SIDE * factors) & (factors > 1)).any())
+
+
+def _units_without_integers(form: Form, in_arms: Vector) -> Vector:
+    """In x <= 1e9·b, nothing shows that 1e9 is a big-M, but for x's other rows. Go by those."""
+    lp, matrix, unscaled = form.lp, form.lp.rows.matrix, np.zeros(form.lp.width, dtype=bool)
+    unscaled[form.curves] = True
+    rows, is_real = entry_rows(matrix), ~form.integer[matrix.indices]
+    is_mixed = np.bincount(rows, is_real, lp.rows.count) > 0
+    rest = with_values(matrix.copy(), matrix.data * (is_real | ~is_mixed[rows]))
+    rest.eliminate_zeros()
+    lp = replace(lp, rows=replace(lp.rows, matrix=rest))
+    factors = _balancing_units(rest, unscaled | form.integer)
+    is_whole = np.append(form.integer, ~is_mixed)
+    ends = (np.where(is_whole, 0.0, end) for end in (lp.floor, lp.ceiling))
+    units = _part_units(lp.bounded(*ends), in_arms * ~is_whole, unscaled, factors)
+    return factors * np.where(is_whole, 1.0, units)
+
+
+def _in_better_units(form: Form) -> Form:
+    """Integer columns keep theirs, as do curves."""
+    lp, unscaled = form.lp, form.integer.copy()
+    unscaled[form.curves] = True
+    factors, in_arms = np.ones(lp.floor.size), np.zeros(lp.floor.size)
+    if not _well_scaled(lp.rows.matrix):
+        factors = _balancing_units(_without_big_m(form), unscaled)
+    in_arms[form.disjunctions.variable] = form.disjunctions.tightest
+    factors *= _part_units(lp, in_arms, unscaled, factors)
+    if form.integer.any() and _hides_sides(lp, in_arms, factors):
+        other = _units_without_integers(form, in_arms)
+        factors = factors if _hides_sides(lp, in_arms, other) else other
+    if (factors == 1).all():
+        return form
     return replace(
         form,
-        lp=unbounded.bounded(lp.floor / factors, lp.ceiling / factors),
+        lp=in_units(lp, factors),
         disjunctions=form.disjunctions.on(np.arange(factors.size), factors),
         known_floor=form.known_floor / factors,
         known_ceiling=form.known_ceiling / factors,

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_rows, group_largest
-from ...core.rounding import CANCELLED, without_dust
+from ...core.rounding import without_dust
+from ...core.tolerances import CANCELLED
 from ..form import Form
 from ..program import Program
 

@@ -8,7 +8,7 @@ small curvature. So the heaviest factors become the variables, by Gaussian elimi
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ...core.rounding import CANCELLED, ROUNDING
+from ...core.tolerances import CANCELLED, ROUNDING
 
 ONE = -1  # the key of the constant
 Combination = dict[int, float]  # by key

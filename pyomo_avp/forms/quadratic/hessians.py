@@ -10,15 +10,11 @@ from ...core.arrays import Sparse, Vector, clean_product, entry_rows, starts
 from ...core.clock import Clock
 from ...core.errors import ProblemError
 from ...core.isolation import call_within
-from ...core.rounding import CANCELLED, EPSILON
+from ...core.tolerances import CANCELLED, EPSILON, FAINT_CURVATURE, HARMLESS
 from ..program import Kind, Program
 from ..propagation import implied_ranges
 from .basis import ONE, in_common_basis
 
-# With the diagonal scaled to one: the lowest eigenvalue that data of a dozen digits can explain.
-# It passes only if the bounds keep it from ever changing a value by more than `HARMLESS`.
-FAINT_CURVATURE = 1e-11
-HARMLESS = 1e-8
 _LARGEST_DENSE_FACTOR = 2000
 
 

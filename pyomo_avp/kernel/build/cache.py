@@ -28,7 +28,7 @@ _BUILD = f"from {__name__} import build; build(pickle.load(sys.stdin.buffer))"
 
 def _fingerprint() -> str:
     """Of all that the machine code depends on."""
-    shared = _KERNEL.parent / "core" / "rounding.py", _KERNEL.parent / "engines" / "certificates.py"
+    shared = (_KERNEL.parent / "core" / name for name in ("rounding.py", "tolerances.py"))
     sources = [*sorted(_KERNEL.glob("*/*.py")), *shared]
     facts: list[object] = [str(_HERE), *(path.read_bytes() for path in sources)]
     facts.append(int((_HERE / "compiled.py").stat().st_mtime))  # an older Numba goes by that

@@ -7,8 +7,8 @@ c'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
 import math
 
 from ...core.arrays import Vector
-from ...core.rounding import LEAST_ROOM, ROUNDING, proof_error
-from ...engines.certificates import FORGIVEN, NOISE, NOISE_WITHOUT_BOUND
+from ...core.rounding import proof_error
+from ...core.tolerances import FORGIVEN, LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
 from .state import Lp
 from .tableau import value_of
 

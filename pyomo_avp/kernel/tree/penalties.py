@@ -6,6 +6,7 @@ the first dual pivot (Driebeek, 1966). A side whose cost is proved to pass the c
 
 import math
 
+from ...core.tolerances import SETTLED
 from ..lp.parking import row_of
 from ..lp.proofs import proved_bound
 from ..lp.state import Lp
@@ -14,7 +15,6 @@ from ..lp.vectors import DUAL_TOLERANCE, SMALLEST_PIVOT, steepest
 from .propagation import enqueue, narrow
 from .state import Rules, Tree
 
-SETTLED = 1e-9  # a side this close holds
 DISTANCE, GAIN = range(2)  # rows of `tree.sides`
 _OWN_VALUE = 3
 

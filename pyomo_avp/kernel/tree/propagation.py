@@ -2,7 +2,8 @@
 
 import math
 
-from ...core.rounding import INTEGRALITY, exceeds, room, whole_below
+from ...core.rounding import exceeds, room, whole_below
+from ...core.tolerances import INTEGRALITY
 from ..lp.state import Lp
 from .state import Rules, Tree
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, starts
+from ...core.tolerances import SETTLED
 from ...forms.disjunctions import Disjunctions
 from ...forms.linear import LinearProgram
 from ..build.packing import packed
@@ -22,7 +23,6 @@ PAUSED, EMPTY, POINT, FAILED, FULL = range(5)  # why a search returns
 MOST_CHILDREN = 4  # a longer disjunction is cut in two
 STACK_BYTES = SNAPSHOT_BYTES = 32 * 2**20
 _MOST_SNAPSHOTS = 64
-_TOLERANCE = 1e-9
 
 FACTS = np.dtype(
     [
@@ -136,7 +136,7 @@ def new_search(
     rows = int(max(min(STACK_BYTES // (33 * size + sides), 3 * choices + 200), 24))
     bounds, flags = np.empty((rows, 4 * size)), np.empty((rows, sides + size), dtype=np.int8)
     in_table = table_rows(program) if has_tableau else 0
-    lp = new_lp(program, _TOLERANCE, in_table, bounds[HAND, : 2 * size], flags[HAND, sides:])
+    lp = new_lp(program, SETTLED, in_table, bounds[HAND, : 2 * size], flags[HAND, sides:])
     domain, alive = bounds[HAND, 2 * size :], flags[HAND, :sides]
     domain[:], alive[:] = np.fmin(ends_of(*known), lp.ends), 1
     snapshots = min(SNAPSHOT_BYTES // lp.numbers.nbytes, _MOST_SNAPSHOTS) * has_tableau

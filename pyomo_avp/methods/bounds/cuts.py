@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Indices, Mask, Vector, as_sparse
-from ...core.rounding import LEAST_ROOM, NEGLIGIBLE, ROUNDING
+from ...core.tolerances import LEAST_ROOM, NEGLIGIBLE, ROUNDING
 from ...engines.certificates import Certifier
 from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, clean_product, widened
-from ...core.rounding import NEGLIGIBLE, big_m, room
+from ...core.rounding import big_m, room
+from ...core.tolerances import NEGLIGIBLE
 from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
 from ...forms.linear import Rows

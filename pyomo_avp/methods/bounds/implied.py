@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Vector
-from ...core.rounding import LEAST_ROOM, ROUNDING
+from ...core.tolerances import LEAST_ROOM, ROUNDING
 from ...forms import witness
 from ...forms.form import Form
 from ...forms.linear import Rows

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.tolerances import SETTLED, WORTH_CHECKING
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Region
 from ..points.sla_step import step_at
-from ..search.choices import SETTLED, Choices
+from ..search.choices import Choices
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Rank, Routine, Steps, finished, solving
 from ..tree.engine_nodes import EngineNodes
@@ -98,7 +99,7 @@ def _sla_on_face(search: Search, lp: CheckedLp, verdict: Verdict, v: Vector) -> 
     form, choices = search.form, Choices(search.form)
     face = _optimal_face(form.root, verdict, _ZERO_MULTIPLIER * np.abs(form.lp.cost).max(initial=0))
     if (face.floor < face.ceiling).sum() <= form.lp.rows.count and choices.violated(
-        v, face, 1e-6
+        v, face, WORTH_CHECKING
     ).size:
         return  # only basic variables are loose, so the face is this vertex
     weights = np.ones(form.disjunctions.owner.size)

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
 from ...core.clock import Clock
-from ...core.rounding import CANCELLED, uncrossed
+from ...core.rounding import uncrossed
+from ...core.tolerances import CANCELLED, CURVED_AGREEMENT
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...engines.choice import work_of
@@ -23,7 +24,6 @@ from ...forms.quadratic.cones import curve_rows, ratios_at, tangents, with_rows
 
 _ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
 _BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it
-_AGREEMENT = 1e-7
 _STEPS_AS_PIVOTS = 500
 _GIVE = 1e-8, 3e-10
 
@@ -95,7 +95,7 @@ class CheckedConic(CheckedLp):
         if answer.outcome is not Outcome.OPTIMAL:
             return self._without_optimum(answer)
         value = lp.value(answer.z)
-        wanted = min(cutoff, value - _AGREEMENT * (1 + abs(value)))
+        wanted = min(cutoff, value - CURVED_AGREEMENT * (1 + abs(value)))
         outside = self._outside(lp, answer, wanted)
         if outside.bound >= cutoff:
             outcome = Outcome.CUTOFF if outside.bound < np.inf else Outcome.INFEASIBLE
@@ -104,7 +104,7 @@ class CheckedConic(CheckedLp):
         if careful and outside.z is not None and outside.ray is None:
             # A vertex meets its rows to the last digit, which an interior point does not.
             u, s, t = outside.z[self._curves.T]
-            as_good = lp.value(outside.z) <= value + _AGREEMENT * (1 + abs(value))
+            as_good = lp.value(outside.z) <= value + CURVED_AGREEMENT * (1 + abs(value))
             if as_good and (u**2 <= s * t * (1 + _GIVE[1])).all():
                 answer = replace(answer, z=outside.z)
         reduced = np.zeros(lp.width) if outside.reduced is None else outside.reduced

@@ -12,12 +12,11 @@ import scipy.sparse as sp
 
 from ...core.arrays import Sparse, Vector
 from ...core.clock import Clock
-from ...core.rounding import ROUNDING
+from ...core.tolerances import ROUNDING, STATIONARY
 from ...engines.checked import CheckedLp, Tally
 from ...engines.nlp.base import Nlp
 from ...forms.linear import LinearProgram, Rows
 
-_SLOPE = 1e-5  # that may be left, as a share of one plus the terms of the gradient
 _ACTIVE = 1e-4  # relative distance. With a small multiplier, Ipopt stops about √μ from a bound.
 
 
@@ -38,7 +37,7 @@ class _Conditions:
         self.at_ceiling = self.ceiling - values <= _ACTIVE * reach
         # The gradient itself is known only to the rounding of x.
         moved = nlp.gradient(x + ROUNDING * np.abs(x) * np.where(self.at_ceiling[: x.size], -1, 1))
-        self.allowed = _SLOPE * (1 + np.abs(self.gradient)) + np.nan_to_num(
+        self.allowed = STATIONARY * (1 + np.abs(self.gradient)) + np.nan_to_num(
             np.abs(moved - self.gradient)
         )
 
@@ -54,7 +53,7 @@ class _Conditions:
         reduced, terms = self.gradient + y @ self.jacobian, np.abs(y) @ abs(self.jacobian)
         left = np.abs(reduced - np.clip(reduced, *self._range(slice(n))))
         # Multipliers far above the gradient earn nothing, and their rounding counts against them.
-        allowed = self.allowed + _SLOPE * np.minimum(terms, 10 * np.abs(self.gradient).max())
+        allowed = self.allowed + STATIONARY * np.minimum(terms, 10 * np.abs(self.gradient).max())
         movable = self.floor[:n] < self.ceiling[:n]
         return bool(((left + 1e-2 * ROUNDING * terms <= allowed) | ~movable).all())
 

@@ -13,9 +13,9 @@ import scipy.sparse as sp
 
 from ...core.arrays import Sparse, Vector
 from ...core.status import Reason, Stopped
+from ...core.tolerances import SETTLED
 from ...engines.certificates import Certifier
 from ...forms.linear import LinearProgram, Rows
-from ..search.choices import SETTLED
 from ..search.search import Search
 from .dual import primal_dual_equation, with_bounds_as_rows
 from .standard_view import StandardView

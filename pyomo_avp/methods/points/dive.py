@@ -7,10 +7,11 @@ turned round. The others stay, so that a dead end in one corner of a model costs
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
+from ...core.tolerances import SETTLED
 from ...engines.checked import CheckedLp, Verdict
 from ...forms.form import Form, Region
 from ..bounds.tangents import tangents_of
-from ..search.choices import SETTLED, Choices
+from ..search.choices import Choices
 from ..search.pacing import descent_delay
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving

@@ -22,13 +22,13 @@ from ...core.arrays import (
     starts,
     within,
 )
+from ...core.tolerances import PRIMAL
 from ...engines.checked import Tally
 from ...forms.form import Form
 from ..search.pacing import descent_delay
 from ..search.worker import MILLISECOND, Routine, Steps, Task
 from .polish import polish
 
-_MET = 1e-7
 _LONG_ROW = 12
 _CANDIDATES = 12  # values for a column, in one step
 _MOST_COLUMNS, _MOST_CELLS = 150, 15_000  # in one step
@@ -85,7 +85,7 @@ class _Clauses:
 
 def _cost(violation: Vector) -> Vector:
     """Concave, so that mending one clause counts for more than easing several."""
-    return np.sqrt(violation) + (violation > _MET)
+    return np.sqrt(violation) + (violation > PRIMAL)
 
 
 class _Jumps:
@@ -125,7 +125,7 @@ class _Jumps:
         """Each makes an atom tight; half of them, one of a violated clause. The first stays put."""
         lp, slope, atom = self._form.lp, self._slope[cells], self._atom[cells]
         first = starts(np.diff(self._cell_start)[columns])
-        urgent = (missed[self._clauses.clause[atom]] > _MET) & (excess[atom] > 0)
+        urgent = (missed[self._clauses.clause[atom]] > PRIMAL) & (excess[atom] > 0)
         picks = []
         for weights in (1.0 * (slope != 0), (slope != 0) * (urgent + 1e-6)):
             total = np.append(0.0, np.cumsum(weights))
@@ -134,7 +134,7 @@ class _Jumps:
             picks.append(np.searchsorted(total, drawn, side="right").clip(1, slope.size) - 1)
         pick, now = np.hstack(picks), self.z[columns, None]
         target = now - np.nan_to_num(excess[atom[pick]] / slope[pick], posinf=0.0, neginf=0.0)
-        whole = np.where(slope[pick] > 0, np.floor(target + _MET), np.ceil(target - _MET))
+        whole = np.where(slope[pick] > 0, np.floor(target + PRIMAL), np.ceil(target - PRIMAL))
         target = np.where(self._form.integer[columns, None], whole, target)
         target = within(target, lp.lower[columns, None], lp.upper[columns, None])
         return np.hstack([0 * now, target - now])
@@ -145,7 +145,7 @@ class _Jumps:
         excess = clauses.matrix @ self.z - clauses.side
         missed = clauses.violations(excess)
         self.tally.work += _WORK_OF_A_STEP + 5 * clauses.matrix.nnz
-        if not (violated := np.flatnonzero(missed > _MET)).size:
+        if not (violated := np.flatnonzero(missed > PRIMAL)).size:
             return True
         if not (columns := self._some_columns(violated)).size:
             return False
@@ -166,7 +166,7 @@ class _Jumps:
         np.maximum.at(best, clause, rank[column])
         jumps = (np.maximum.reduceat(best[clause], first) == rank) & (gains > 1e-9)
         self.z[columns[jumps]] += moves[jumps, costs[jumps].argmin(axis=1)]
-        stuck = clause[(gains[column] <= 1e-9) & (missed[clause] > _MET)]
+        stuck = clause[(gains[column] <= 1e-9) & (missed[clause] > PRIMAL)]
         self._weights[stuck] += 1.0
         self.tally.work += _WORK_PER_CELL * cells.size
         return False

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, members, starts, with_values
+from ...core.tolerances import PRIMAL
 from ...forms.form import Form
 
 Random = np.random.Generator
@@ -97,7 +98,7 @@ def by_tight_rows(structure: Structure, centre: Centre, random: Random) -> Vecto
     """Those among the columns that tight rows tie to one, such as a stretch of a critical path."""
     slack = centre.slack.copy()
     slack[: structure.form.lp.width] = 0.0
-    loose = slack[(slack > 1e-7) & (slack < np.inf)]
+    loose = slack[(slack > PRIMAL) & (slack < np.inf)]
     tolls = 30 * np.minimum(slack / (np.median(loose) if loose.size else 1.0), 10)
     seeds = centre.seeds(structure, random, 1)
     return structure.over_columns(np.maximum, structure.distances(seeds, random, tolls))

@@ -3,26 +3,32 @@
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.tolerances import SETTLED
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Region
-from ..search.choices import SETTLED
 from ..search.pacing import is_tree_promising
+from ..search.rescaling import solve_until
 from ..search.search import Search
-from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps, solving
+from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps
 
 _FLIP_ROUNDS = 20
 _ROUNDING_DELAY, _POLISHING_DELAY = 8 * MILLISECOND, 60 * MILLISECOND
 
 
 def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdict]:
+    """Its point is not given up until careful solves have failed the check too."""
+
+    def is_dealt_with(verdict: Verdict) -> bool:
+        if verdict.z is None:
+            return verdict.outcome is not Outcome.FAILED
+        if verdict.ray is not None:
+            search.offer_ray(verdict.z, verdict.ray)
+            return True
+        return search.base.lp.value(verdict.z) >= search.objective or search.offer(verdict.z)
+
     lp.set_bounds(region.floor, region.ceiling)
-    verdict = yield solving(lp)
-    if verdict.z is not None and verdict.ray is not None:
-        search.offer_ray(verdict.z, verdict.ray)
-    elif verdict.z is not None and search.base.lp.value(verdict.z) < search.objective:
-        search.offer(verdict.z)
-    return verdict
+    return (yield from solve_until(search, search.base, lp, lambda: np.inf, is_dealt_with))
 
 
 def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:

@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.tolerances import SETTLED
 from ...engines.checked import CheckedLp
 from ...forms.form import Form
-from ..search.choices import SETTLED, Choices
+from ..search.choices import Choices
 from ..search.pacing import descent_delay, suits_kernel
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving

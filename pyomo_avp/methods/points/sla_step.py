@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.tolerances import SETTLED
 from ...forms.form import Form, Region
-from ..search.choices import SETTLED
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Mask, Vector
+from ...core.tolerances import PRIMAL
 from ...engines.checked import Tally
 from ..search.worker import MILLISECOND, Rank, Routine, Steps
 from .dive import Dive
@@ -61,7 +62,7 @@ class UserStart(Routine):
         if not np.isnan(start).any():
             search.offer_unsettled(v[:width])
         # A choice is made if its variables are all given, or if the given ones meet an arm.
-        unknown = np.where(is_given[own.variable], own.levels(v) - 1e-7, 1e300)
+        unknown = np.where(is_given[own.variable], own.levels(v) - PRIMAL, 1e300)
         made = own.alive_counts(~own.breaks(unknown)) > 0
         made |= np.bincount(own.owner, ~is_given[own.variable], own.count) == 0
         choices = np.flatnonzero(np.append(made, is_given[:width][form.integer]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Mask, Vector
+from ...core.tolerances import PRIMAL
 from ...engines.checked import Tally
 from ...forms import witness
 from ...forms.form import Form, Region
@@ -48,10 +49,10 @@ class Cutter:
         v = form.lp.extended(z)
         missed = own.violations(own.levels(v))
         ties = 1e-9 * random.random(missed.size)
-        taken = own.cheapest(missed * (missed > 1e-7) + ties, own.every_arm)
+        taken = own.cheapest(missed * (missed > PRIMAL) + ties, own.every_arm)
         region = form.narrowed(form.root, taken)
         slack = np.minimum(v - region.floor, region.ceiling - v).clip(0)
-        costly = ((np.abs(prices) > 1e-9) & (slack < 1e-7))[own.variable]
+        costly = ((np.abs(prices) > 1e-9) & (slack < PRIMAL))[own.variable]
         priced = np.bincount(own.owner, costly, self.structure.count) > 0
         return Centre(v, missed, taken, self._relaxed, slack, priced)
 

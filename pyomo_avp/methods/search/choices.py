@@ -8,11 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, within
+from ...core.tolerances import NOISE, SETTLED
 from ...forms.form import Form, Region
-
-# An arm or an integer this close to holding, in scaled units, is worth a residual check.
-SETTLED = 1e-9
-_RISING = 1e-12  # the share of its terms by which a row must grow along a ray
 
 
 class Choices:
@@ -52,7 +49,7 @@ class Choices:
     def along(self, v: Vector, ray: Vector) -> Vector:
         """The level of each limit at the worst of v + t * ray, for all t >= 0."""
         disjunctions, variables = self.disjunctions, self.form.lp.variables
-        noise = _RISING * (abs(variables) @ np.abs(ray))[disjunctions.variable]
+        noise = NOISE * (abs(variables) @ np.abs(ray))[disjunctions.variable]
         return np.where(disjunctions.levels(variables @ ray) > noise, 1e300, disjunctions.levels(v))
 
     def crossed_by_ray(self, v: Vector, ray: Vector, region: Region) -> Indices:

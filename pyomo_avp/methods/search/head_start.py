@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.arrays import Mask, Sparse, Vector
 from ...core.clock import Clock
+from ...core.tolerances import SETTLED
 from ...engines.checked import CheckedLp, Tally
 from ...forms.form import Form
 from ...forms.linear import LinearProgram
-from .choices import SETTLED
 
 
 def _is_same(first: Sparse, second: Sparse) -> bool:

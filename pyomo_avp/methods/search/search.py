@@ -15,9 +15,11 @@ from ...core.options import Options
 from ...core.residual import Check, Referee
 from ...core.rounding import neatened
 from ...core.status import Reason, Stopped
+from ...core.tolerances import LEAST_GAP, PRIMAL, SETTLED, TIGHT_PRIMAL, WORTH_CHECKING
 from ...engines.checked import CheckedLp, Tally
 from ...engines.choice import EngineType
 from ...forms import witness
+from ...forms.asymptotes import asymptotes
 from ...forms.form import Form
 from ...forms.linear import LinearProgram
 from ...kernel.build.runtime import Kernel
@@ -27,19 +29,16 @@ from ..convex.conic import CheckedConic
 from ..convex.hinges import is_tall
 from ..convex.tall import TallEngine
 from ..windows.chain import Chain
-from .choices import SETTLED
 from .head_start import HeadStart
 from .outlook import Outlook
 
-# Two values this close, relative, differ by rounding alone. It lets a gap of zero close.
-_ROUNDING = 1e-12
 _TALLEST_KEPT = 2000  # rows. A taller fit is quicker through its dual, even from no start.
 _MISPLACED = 10  # gaps by which a bound must pass an exact point, to be known for wrong
 
 
 def allowed_gap(options: Options, objective: float) -> float:
     size = abs(objective)
-    return max(options.abs_gap, options.rel_gap * size, _ROUNDING * max(1.0, size))
+    return max(options.abs_gap, options.rel_gap * size, LEAST_GAP * max(1.0, size))
 
 
 class Search:
@@ -83,6 +82,7 @@ class Search:
         self.finder = self._at_work = ""  # the worker behind the incumbent
         self.on_point: Callable[[], None] | None = None
         self.seconds: dict[str, float] = defaultdict(float)  # of each worker
+        self._rounding: tuple[Vector, float] | None = None
         self._exact: tuple[Vector, Vector] | None = None
 
     @cached_property
@@ -128,7 +128,16 @@ class Search:
     @property
     def gap(self) -> float:
         """That counts as closed."""
-        return allowed_gap(self.options, self.objective) + self.form.objective_error
+        return allowed_gap(self.options, self.objective) + self.objective_error
+
+    @property
+    def objective_error(self) -> float:
+        """The form's, as far as it can occur at the incumbent: a far kink adds none near zero."""
+        if self.x is None or not (error := self.form.objective_error):
+            return 0.0
+        if self._rounding is None or self._rounding[0] is not self.x:
+            self._rounding = self.x, self.form.program.objective_rounding(self.x)
+        return min(error, self._rounding[1])
 
     @property
     def is_contradicted(self) -> bool:
@@ -228,7 +237,7 @@ class Search:
         """
         lp, x = self.form.lp, self.form.point(z)
         v = lp.extended(self.form.columns(x))
-        if (np.maximum(lp.floor - v, v - lp.ceiling) <= 1e-6 * (1 + np.abs(v))).all():
+        if (np.maximum(lp.floor - v, v - lp.ceiling) <= WORTH_CHECKING * (1 + np.abs(v))).all():
             self.offer_point(x)
 
     def offer_ray(self, z: Vector, ray: Vector) -> bool:
@@ -239,8 +248,9 @@ class Search:
             return False
         direction = self.form.direction(ray)
         direction = direction / (np.abs(direction).max(initial=0.0) or 1.0) + 0.0
-        far = found[0] + 1e3 * (1 + np.abs(found[0]).max(initial=0.0)) * direction
-        if not self._check(far).objective < found[1]:  # on the problem itself
+        program = self.form.program
+        far = asymptotes(program, found[0], direction)
+        if not far.slope_of(program.cost, program.hessian) < 0:  # on the problem itself
             return False
         (self.x, self.objective), self.bound, self.ray = found, -np.inf, direction
         return True
@@ -270,7 +280,7 @@ class Search:
 
     @property
     def _primal_tolerance(self) -> float:
-        return min(max(self.options.feasibility_tol / 10, 1e-10), 1e-7)
+        return min(max(self.options.feasibility_tol / 10, TIGHT_PRIMAL), PRIMAL)
 
     def open_relaxation(self, tally: Tally) -> CheckedLp:
         """Where the last solve left it. The LP of a convex model is kept for the next."""

@@ -6,13 +6,12 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.rounding import room
+from ...core.tolerances import PRIMAL
 from ...forms import witness
 from ...forms.form import Form, Region
 from ...forms.linear import LinearProgram, Rows
 from ...forms.program import Affine
 from .search import Search
-
-_HOLDS = 1e-7  # the miss of a fixed variable that leaves an arm alive
 
 
 def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Mask]:
@@ -25,7 +24,7 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     matrix, rest = lp.rows.matrix[:, free], np.where(free, 0.0, z)
     moved = lp.extended(rest)
     moves = np.concatenate([free, np.diff(matrix.indptr) > 0])
-    held = np.where(moves[own.variable], -np.inf, own.levels(moved) - _HOLDS)
+    held = np.where(moves[own.variable], -np.inf, own.levels(moved) - PRIMAL)
     alive = region.alive & ~own.breaks(held)
     alive |= region.alive & (own.alive_counts(alive) == 0)[own.arm_owner]
     floor, ceiling = region.floor, region.ceiling

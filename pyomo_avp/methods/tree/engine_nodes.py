@@ -10,14 +10,18 @@ import numpy as np
 
 from ...core.arrays import Indices, Vector
 from ...core.status import Reason, Stopped
-from ...engines.checked import CheckedLp, Tally
+from ...core.tolerances import SETTLED
+from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Form, Region
 from ..search.choices import Choices
+from ..search.rescaling import solve_until
 from ..search.search import Search
-from ..search.worker import Steps, solving
+from ..search.worker import Steps
 from .objective import Objective
 
-_MOST_FAILURES = 200  # nodes without a usable answer that are split before they are given up
+# Failed nodes with nothing bounded left to split. One keeps the gap open, so after many the other
+# failed nodes keep their bounds too, and the run ends without a proof.
+_MOST_DEAD_ENDS = 200
 _MOST_ENDLESS = 300  # branches in a row
 
 
@@ -37,7 +41,7 @@ class EngineNodes:
         self._search, self.form, self._choices = search, form, Choices(form)
         self._places = np.arange(form.lp.floor.size) if places is None else places
         self._idle: list[CheckedLp] = []
-        self._failures = self._endless = 0
+        self._dead_ends = self._endless = 0
         self._last_state = search.bound, search.objective
         self.leaves: list[Vector] = []  # the last few points of the tree's relaxation
 
@@ -68,29 +72,32 @@ class EngineNodes:
     def _solve(
         self, lp: CheckedLp, region: Region, bound: float, objective: Objective, is_guided: bool
     ) -> Steps[Examined]:
-        search, choices, refused = self._search, self._choices, None
-        for careful in (False, True):
-            lp.set_bounds(region.floor, region.ceiling)
-            verdict = yield solving(lp, objective.outer_cutoff, careful=careful)
+        found, refused = Examined(bound), None
+
+        def settles(verdict: Verdict) -> bool:
+            nonlocal found, refused
             if verdict.bound == np.inf or not is_guided:
-                bound = max(bound, verdict.bound)
-            if bound >= objective.outer_cutoff:
-                return Examined(bound)
-            if verdict.z is None:
-                break
-            v = choices.values(verdict.z, region)
+                found = Examined(max(found.bound, verdict.bound))
+            if found.bound >= objective.outer_cutoff or verdict.z is None:
+                return found.bound >= objective.outer_cutoff
+            v = self._choices.values(verdict.z, region)
             if verdict.ray is None:
                 violated = self._at_optimum(region, v)
             else:
                 violated, v = self._along_ray(region, v, verdict.ray)
-            if bound >= objective.outer_cutoff or search.proved:
-                return Examined(bound)
+            if found.bound >= objective.outer_cutoff or self._search.proved:
+                return True
             if not violated.size:  # the check refused a point that holds up to a tolerance
-                violated = choices.violated(v, region, tolerance=0.0)
-            if violated.size:
-                return Examined(bound, violated, v, verdict.bound)
+                violated = self._choices.violated(v, region, tolerance=0.0)
+            found = Examined(found.bound, violated, v, verdict.bound)
             refused = v if verdict.ray is None else None
-        return self._after_failure(region, bound, refused)
+            return violated.size > 0
+
+        lp.set_bounds(region.floor, region.ceiling)
+        yield from solve_until(self._search, self.form, lp, lambda: objective.outer_cutoff, settles)
+        if found.choices.size or found.bound >= objective.outer_cutoff or self._search.proved:
+            return found
+        return self._after_failure(region, found.bound, refused)
 
     def _at_optimum(self, region: Region, v: Vector) -> Indices:
         violated, z = self._choices.violated(v, region), v[: self.form.lp.width]
@@ -121,18 +128,22 @@ class EngineNodes:
     def _after_failure(self, region: Region, bound: float, refused: Vector | None) -> Examined:
         """A failure proves nothing. Smaller pieces may be easier; otherwise the bound stays."""
         choices, whole = self._choices, self._choices.integers
-        self._failures += 1
-        if self._failures > _MOST_FAILURES:
+        if self._dead_ends > _MOST_DEAD_ENDS:
             return Examined(bound)
         if (undecided := choices.undecided(region)).size:
             return Examined(bound, undecided, np.zeros(region.floor.size))
-        loose = np.flatnonzero(region.floor[whole] < region.ceiling[whole])
-        if refused is None or not loose.size:
+        widths = region.ceiling[whole] - region.floor[whole]
+        loose = np.flatnonzero(widths > 0)
+        self._dead_ends += not np.isfinite(widths[loose]).any()
+        if not loose.size:
             return Examined(bound)
-        # The model may take other whole values. Branch beside the ones that it has refused.
-        v, column = refused.copy(), whole[loose[0]]
-        v[column] = min(np.round(v[column]) + 0.5, region.ceiling[column] - 0.5)
-        return Examined(bound, choices.disjunctions.count + loose[:1], v)
+        # Beside the value that the model has refused, or else in the middle.
+        chosen = loose[np.isfinite(widths[loose]).argmax()]
+        low, high = region.floor[whole[chosen]], region.ceiling[whole[chosen]]
+        v = np.zeros(region.floor.size) if refused is None else refused.copy()
+        at = (low + high) / 2 if refused is None and high - low < np.inf else v[whole[chosen]]
+        v[whole[chosen]] = np.clip(np.floor(at + SETTLED) + 0.5, low + 0.5, high - 0.5)
+        return Examined(bound, np.array([choices.disjunctions.count + chosen]), v)
 
     def _stop_if_endless(self, violated: Indices) -> None:
         """Branching on integers that have no bounds can go on forever, and gain nothing."""

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ...core.arrays import clean_product
-from ...core.rounding import INTEGRALITY, room, whole_above
+from ...core.rounding import room, whole_above
+from ...core.tolerances import INTEGRALITY
 from ...forms.form import Form
 from ...forms.linear import LinearProgram
 from ...forms.numerics.scaling import typical_unit

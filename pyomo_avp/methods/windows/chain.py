@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, within
-from ...core.rounding import ROUNDING, uncrossed
+from ...core.rounding import uncrossed
+from ...core.tolerances import ROUNDING
 from ...engines.checked import Verdict
 from ...forms.form import Form
 from ...forms.linear import LinearProgram

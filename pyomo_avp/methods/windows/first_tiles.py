@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.tolerances import SETTLED
 from ..search.worker import MILLISECOND
 from .chain import Chain
 from .solving import SETUP, Sizing, Solved
-from .tiles import AGREEMENT, Job, Round, Tile, Tiling
+from .tiles import Job, Round, Tile, Tiling
 
 _USUAL_WORK, _MOST_WORK = 1.5 * SETUP, 15 * MILLISECOND
 _FIRST_WAVE = 4
@@ -18,7 +19,7 @@ def _relaxed_tile(chain: Chain, start: int, end: int) -> Tile:
     window, floor = chain.window(start, end), float(chain.floors[start:end].sum())
     z = chain.relaxed[window.columns]
     fractions = np.abs(z - z.round())[chain.form.integer[window.columns]]  # a link's, too
-    if not chain.ruler.is_calm(start, end) or (fractions > AGREEMENT).any():
+    if not chain.ruler.is_calm(start, end) or (fractions > SETTLED).any():
         return Tile(window, Solved(floor))
     return Tile(window, Solved(floor, z, floor, is_over=True), (z,))
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Vector
+from ...core.tolerances import PRIMAL
 from ..points.polish import polish
 from ..search.pacing import relative_gap
 from ..search.search import Search
@@ -82,7 +83,7 @@ class ForwardPass(WindowWorker, Routine):
         form, order, z = self.chain.form, self.chain.order, self.chain.relaxed
         region = form.pattern_of(z, order.disjunction_place < order.frame, order.is_hub)
         v = form.lp.extended(z)
-        if (np.maximum(region.floor - v, v - region.ceiling) <= 1e-7).all():
+        if (np.maximum(region.floor - v, v - region.ceiling) <= PRIMAL).all():
             return z
         lp, _ = yield from open_at_root(self.search, form)
         lp.set_bounds(region.floor, region.ceiling)

@@ -14,10 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Sparse, Vector, group_largest, members, owners, starts
+from ...core.tolerances import SETTLED
 from ...forms.linear import LinearProgram, Rows
 from .graph import connected_parts
 from .solving import Solved
-from .tiles import AGREEMENT, Tile, Tiling
+from .tiles import Tile, Tiling
 
 _TOLL = 0.003  # on a change of price, so that one that gains nothing is not made
 
@@ -73,7 +74,7 @@ class Master:
         tiling, copies, size = self._tiling, self._copies, self._tiling.patchwork.size
         links, z, group = tiling.column[copies], tiling.z[copies], self._price_group[: copies.size]
         spread = (group_largest(links, z, size) + group_largest(links, -z, size))[links]
-        is_disputed, counts = spread > AGREEMENT, np.bincount(links)[links]
+        is_disputed, counts = spread > SETTLED, np.bincount(links)[links]
         usual = spread[is_disputed].mean() if is_disputed.any() else 1.0
         disputed = np.bincount(group, is_disputed / counts)[group]
         guesses = self._units[group] / np.maximum(spread, usual) / np.sqrt(disputed.clip(1))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ...core.tolerances import SETTLED
 from .chain import Chain
 from .order import crossings
-from .tiles import AGREEMENT
 
 
 def _faulty_places(chain: Chain, z: Vector) -> Indices:
@@ -18,7 +18,7 @@ def _faulty_places(chain: Chain, z: Vector) -> Indices:
 def spliced(chain: Chain, point: Vector, other: Vector) -> Vector:
     """The feasible point, with each stretch of the other that is feasible and cheaper."""
     order, cost = chain.order, chain.form.lp.cost
-    columns = np.flatnonzero(~(np.abs(point - other) <= AGREEMENT))
+    columns = np.flatnonzero(~(np.abs(point - other) <= SETTLED))
     stretches = np.cumsum(crossings(order.first[columns], order.last[columns], chain.length) == 0)
     stretch, faulty = stretches[order.first[columns]], _faulty_places(chain, other)
     savings = np.bincount(stretch, (cost * (point - other))[columns], stretches[-1] + 1)

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, owners, starts
-from ...core.rounding import EPSILON
+from ...core.tolerances import EPSILON, SETTLED
 from ..search.worker import Task
 from .chain import Chain, Window
 from .order import crossings
 from .solving import Solved
 
-AGREEMENT = 1e-9
 _MOST_POINTS = 12
 
 
@@ -110,6 +109,6 @@ class Tiling:
     @cached_property
     def open_seams(self) -> Mask:
         """Whether each tile and the next differ on a link, hubs aside."""
-        differs = ~(np.abs(self.z - self.patchwork[self.column]) <= AGREEMENT)
+        differs = ~(np.abs(self.z - self.patchwork[self.column]) <= SETTLED)
         order, links = self.chain.order, self.column[differs & ~self.is_hub]
         return crossings(order.first[links], order.last[links], order.length)[self.cuts[1:-1]] > 0

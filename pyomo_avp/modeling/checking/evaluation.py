@@ -20,7 +20,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ...core.rounding import ROUNDING
+from ...core.tolerances import CANCELLED, ROUNDING
 from ..function_nodes import CountNonzeroExpression, FunctionNode, RankExpression
 from ..reading.walking import READING_ERRORS, Values, entry_of, has_parts, inner_first, is_settled
 
@@ -47,6 +47,10 @@ def _is_switched_off(node: Any) -> bool:
     parts = node.args if isinstance(node, ProductExpression) else ()
     parts = node.args[1:] if isinstance(node, numeric.PowExpression) else parts
     return any(is_settled(part) and value(part, exception=False) == 0 for part in parts)
+
+
+def _is_computed(variable: Any) -> bool:
+    return variable.is_numeric_type() and not variable.is_integer()
 
 
 def _evaluator(known: Values) -> Callable[[Any], Any]:
@@ -138,7 +142,7 @@ class Evaluation:
             return self._known.get(id(expression), math.nan)
 
     def rounding(self, expression: Any) -> float:
-        """How far the value moves if each variable and each addend does by its `ROUNDING`."""
+        """How far the last digits of its continuous variables and its addends move the value."""
         for node in inner_first(expression, self._errors):
             self._errors[id(node)] = self._passed_on(node)
         return self._error(expression)
@@ -147,7 +151,7 @@ class Evaluation:
         if has_parts(node):
             return self._errors[id(node)]
         moves = node.__class__ not in native_types and node.is_variable_type()
-        return ROUNDING * abs(self(node)) if moves and node.is_numeric_type() else 0.0
+        return ROUNDING * abs(self(node)) if moves and _is_computed(node) else 0.0
 
     def _passed_on(self, node: Any) -> float:
         if not node.is_numeric_type() or (own := self(node)) != own:
@@ -158,7 +162,7 @@ class Evaluation:
             return sum(map(self._error, node.args)) if isinstance(node, RankExpression) else 0.0
         arguments, errors = [*map(self, node.args)], [*map(self._error, node.args)]
         if isinstance(node, SumExpression):
-            return sum(max(e, ROUNDING * abs(a)) for a, e in zip(arguments, errors, strict=True))
+            return sum(max(e, CANCELLED * abs(a)) for a, e in zip(arguments, errors, strict=True))
         if isinstance(node, MaxExpression | MinExpression):
             return max(e - abs(a - own) for a, e in zip(arguments, errors, strict=True))
         if isinstance(node, numeric.Expr_ifExpression):
@@ -174,4 +178,4 @@ class Evaluation:
             total += min(changes, default=0.0)
         if isinstance(node, numeric.DivisionExpression) and errors[1]:
             return total * min(1.0, abs(arguments[1]))  # near 0 / 0, any miss would pass
-        return total
+        return max(total, CANCELLED * abs(own))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Vector
-from ...core.rounding import ROUNDING
+from ...core.tolerances import DUST, ROUNDING, SAME_FUNCTION_VALUE
 from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
 from ..reading.reader import Observed
@@ -23,7 +23,6 @@ from .evaluation import Evaluation
 _SWEEPS, _PATIENCE, _QUICK_TRIES = 3, 2, 3
 _FARTHEST_MOVE = 1e-6  # relative to one plus the variable
 _SHAKES = [0.0] * 3 + np.geomspace(1e-16, _FARTHEST_MOVE / 10, 60).tolist()
-_SAME_VALUE = 1e-7
 
 
 class _Dispute:
@@ -48,7 +47,7 @@ class _Dispute:
         if seen.gap is None and seen.margin is not None:
             return abs(found - wanted) < 0.5
         if seen.gap is None:
-            return abs(found - wanted) <= _SAME_VALUE * (1 + abs(wanted)) or (
+            return abs(found - wanted) <= SAME_FUNCTION_VALUE * (1 + abs(wanted)) or (
                 abs(found - wanted) <= at.rounding(seen.node)
             )
         return found == found and bool(found) == (wanted >= -seen.gap / 2)
@@ -78,8 +77,8 @@ class _Dispute:
             for variable in filter(self.movable.__contains__, variables):
                 holders[variable].append(k)
         for variable in holders:  # rounding alone ends most disputes
-            neat = float(f"{values[variable]:.13g}") * (abs(values[variable]) > 1e-13)
-            if abs(neat - values[variable]) < 1e-9:
+            neat = float(f"{values[variable]:.13g}") * (abs(values[variable]) > ROUNDING)
+            if abs(neat - values[variable]) < DUST:
                 values[variable] = self._within(variable, neat)
         random = np.random.default_rng(0)
         for sweep in range(_SWEEPS + 1):

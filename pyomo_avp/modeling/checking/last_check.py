@@ -8,14 +8,13 @@ from typing import Any
 from ...core.arrays import Vector
 from ...core.garbage import paused_collector
 from ...core.residual import Ruling
+from ...core.tolerances import NEGLIGIBLE, SAME_OBJECTIVE
 from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
 from ..reading.reader import Observed, Written
 from ..reading.refusals import brief, kind_of
 from .evaluation import Evaluation
 from .jumps import on_its_branches
-
-_SAME_OBJECTIVE = 1e-8  # relative
 
 
 def _name(component: Any) -> str:
@@ -103,8 +102,8 @@ class LastCheck:
         if not math.isfinite(value):
             fault = f"{_name(model.objective)} cannot be evaluated at the point that was found."
             return Ruling(x, math.inf, fault)
-        apart = abs(value - objective) - _SAME_OBJECTIVE * (1 + abs(value))
-        if apart <= 0 or apart <= at.rounding(cost) / 10:
+        apart = abs(value - objective) - SAME_OBJECTIVE * (1 + abs(value))
+        if apart <= 0 or apart <= NEGLIGIBLE * at.rounding(cost):
             return Ruling(x, value)
         if dispute and isinstance(model, NonlinearModel):  # the point is not on its piece
             return Ruling(x, math.inf, dispute)

@@ -32,7 +32,8 @@ def require_concrete(model: Any) -> None:
         raise ModelError(
             f"Expected a ConcreteModel or a Block from pyomo.environ, got {type(model).__name__}."
         )
-    if not model.parent_component().is_constructed():
+    # A clone of one member of an indexed block has no component around it.
+    if (component := model.parent_component()) is not None and not component.is_constructed():
         raise ModelError("The model is abstract. Call create_instance(data) and use the instance.")
 
 

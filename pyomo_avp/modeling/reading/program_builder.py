@@ -1,9 +1,10 @@
 """A program while it is being read: what the reader of a construct adds to."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from fractions import Fraction
 from typing import Any
 
 from ...core.rounding import whole_above, whole_below
@@ -100,6 +101,7 @@ class ProgramBuilder:
         self.listed: list[tuple[int, int, float]] = []  # limit, arm, value
         self.pinned: set[int] = set()
         self.whole: dict[int, bool] = {}  # by key, as far as it is known
+        self.steps: dict[int, Fraction | None] = {}  # the same, of the grid that its values are on
         self._bounds: dict[int, tuple[float, float]] = {}
 
     def _new_key(self, origin: Any) -> int:
@@ -140,6 +142,18 @@ class ProgramBuilder:
             self._numbers[id(expression)] = len(self.expressions)
             self.expressions.append(expression)
         return self._numbers[id(expression)]
+
+    def inner_first(self, expression: Sum, known: Container[int]) -> Iterator[int]:
+        """Its keys and those in its terms, each after all that it holds. The caller notes each."""
+        pending = list(expression.linear)
+        while pending:
+            if (key := pending.pop()) in known:
+                continue
+            parts = self.terms[key].arguments if key in self.terms else ()
+            if inner := [k for part in parts for k in part.linear if k not in known]:
+                pending += [key, *inner]
+            else:
+                yield key
 
     def is_whole(self, expression: Sum) -> bool:
         """Whether it can take whole values only."""

@@ -15,8 +15,8 @@ from ...core.arrays import Vector
 from ...core.clock import Clock
 from ...core.errors import ModelError
 from ...core.options import Options
-from ...core.rounding import ROUNDING
 from ...core.status import Reason
+from ...core.tolerances import ROUNDING
 from ...driver.log import PathLog
 from ...driver.nonlinear import LocalResult, run_nonlinear
 from ...methods.nonlinear.starts import UndefinedAtStart, first_start, random_point

@@ -54,7 +54,7 @@ class LinearAnswer(Answer):
         warm: bool,
         head_start: HeadStart | None = None,
     ) -> None:
-        settings, log = Settings(options.strict_gap), Log(streams, read.sense)
+        settings, log = Settings.of(options), Log(streams, read.sense)
         # Only Pyomo's reading of a tie gives a point that may be loaded, so it keeps some time.
         first = Clock(_FIRST_SHARE * clock.remaining) if read.tied and clock.limited else clock
         self._run(model, read, settings, options, first, log, warm, None, head_start)

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Vector, as_sparse, clean_product
+from ...core.arrays import as_sparse, clean_product
 from ...core.clock import Clock
 from ...core.options import Options
-from ...core.rounding import ROUNDING, hidden_error
+from ...core.rounding import hidden_error
+from ...core.tolerances import ROUNDING
 from ...driver.conclusion import Finished
 from ...driver.dinkelbach import Trial, least_ratio
 from ...driver.log import Log
 from ...forms import witness
+from ...forms.asymptotes import asymptotes
 from ...forms.linear import Rows
 from ...forms.program import Program
 from ...forms.propagation import implied_ranges
@@ -40,11 +42,6 @@ class _Weighted:
 def _divisor(read: ModelProgram) -> Divisor:
     assert read.divisor is not None
     return read.divisor
-
-
-def _below(divisor: Divisor, w: Vector) -> float:
-    curved = 0.0 if divisor.hessian is None else w @ (divisor.hessian @ w) / 2
-    return float(divisor.linear.at(w)[0] + curved)
 
 
 def _weighted(read: ModelProgram, a: float, b: float, ends: tuple[float, float]) -> Program:
@@ -90,7 +87,7 @@ class _ModelRatio:
         self.least, self.has_gap = divisor.least, divisor.least == settings.strict_gap
         terms = divisor.linear.matrix.indices - program.n
         self.is_curved = divisor.hessian is not None or not read.curved.keys().isdisjoint(terms)
-        self.ends = -math.inf, math.inf
+        self.is_exact, self.ends = not read.follows_pushes, (-math.inf, math.inf)
         if divisor.hessian is None:
             ends = np.ravel(divisor.linear.ranges(*implied_ranges(program)))
             room = ROUNDING * abs(divisor.linear.constant[0]) + np.max(divisor.linear.error)
@@ -145,10 +142,9 @@ class _ModelRatio:
         if x is not None:
             parts = [*map(evaluation_at(read, x), divisor.written)]
         if x is not None and ray is not None:
-            step = 1e3 * (1 + np.abs(x).max(initial=0.0)) * ray
-            near, far = (read.program.extend(x + t * step)[0] for t in (1, 2))
-            above = read.program.objective(far) - read.program.objective(near)
-            slopes = above, _below(divisor, far) - _below(divisor, near)
+            far = asymptotes(read.program, x, ray)
+            below = far.slope_of(divisor.linear.matrix.toarray().ravel(), divisor.hessian)
+            slopes = far.slope_of(read.program.cost, read.program.hessian), below
         return Trial(finished.result, parts[0], parts[1], slopes, (read, finished, weights))
 
 

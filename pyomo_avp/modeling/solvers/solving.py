@@ -36,7 +36,7 @@ def _smooth_takes(model: Any, options: Options) -> bool:
 
 def _sla_takes(model: Any, options: Options, clock: Clock) -> bool:
     try:
-        read = read_model(model, Settings(options.strict_gap))
+        read = read_model(model, Settings.of(options))
         with np.errstate(all="ignore"):
             with_convex_objective(read.program, clock)
     except (ModelError, NonconvexQuadratic, Stopped):
@@ -49,7 +49,7 @@ def _by_smoothing(
 ) -> Answer:
     """The paper's own method, where the model is of its kind."""
     try:
-        if not (read := read_model(model, Settings(options.strict_gap))).has_helpers:
+        if not (read := read_model(model, Settings.of(options))).has_helpers:
             return LinearAnswer(model, read, options, clock, streams, warm)
     except (ModelError, OptionError):
         if not is_nonlinear(model):
@@ -65,7 +65,7 @@ def _from_memory(
     streams: Sequence[TextIO],
     warm: bool,
 ) -> Answer:
-    read, head = memory.read(model, Settings(options.strict_gap)), memory.head_start
+    read, head = memory.read(model, Settings.of(options)), memory.head_start
     head.x = memory.last_point(read)
     answer = LinearAnswer(model, read, options, clock, streams, warm, head)
     memory.keep_point(answer.model, answer.result.x)

@@ -10,14 +10,16 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.numeric_expr import Expr_if
 from pyomo.core.expr.numvalue import native_types
 
-from ....core.rounding import CANCELLED, NEGLIGIBLE, ROUNDING, whole_below
+from ....core.tolerances import CANCELLED, NEGLIGIBLE, ROUNDING
 from ....forms.program import Kind
 from ...expressions import maximum, minimum
 from ..algebra import Sum
+from ..helpers.grids import step_of
 from ..reader import Observed, Reader
 from ..walking import binary_of, inner_first, is_settled, number
 from .distinct import as_pairs
 from .extrema import largest
+from .gaps import above_grid, room_below_zero
 from .products import flat, operand
 from .ratios import cleared
 
@@ -26,18 +28,39 @@ from .ratios import cleared
 class Margin:
     expression: Any
     gap: float
+    # The g at which the branches may meet, with no jump and no gap. That is at the user's own
+    # threshold, or at either end of a gap that holds no value anyway.
+    thresholds: tuple[float, ...] = ()
 
     def __invert__(self) -> "Margin":
-        return Margin(-self.expression - self.gap, self.gap)
+        turned = tuple(sorted((-level - self.gap for level in self.thresholds), reverse=True))
+        return Margin(-self.expression - self.gap, self.gap, turned)
+
+    def stretched(self, gap: float) -> "Margin":
+        factor = gap / self.gap
+        return Margin(self.expression * factor, gap, tuple(-gap * bool(a) for a in self.thresholds))
 
 
-def _joined(extremum: Any, parts: list[Margin]) -> Margin:
-    return Margin(extremum(part.expression for part in parts), min(part.gap for part in parts))
+def _joined(reader: Reader, extremum: Any, parts: list[Margin]) -> Margin:
+    least = min(reader.strict_gap, 1)  # or a narrow gap would narrow those of the others
+    parts = [part if part.gap >= least else part.stretched(least) for part in parts]
+    gap = min(part.gap for part in parts)
+    shared = tuple(a for a in parts[0].thresholds if all(a in part.thresholds for part in parts))
+    return Margin(extremum(part.expression for part in parts), gap, shared)
 
 
-def fraction_of(value: Sum) -> float:
-    """By how much its constant is above a whole number. 4.1 − 0.1 is a hair below 4."""
-    return value.constant - float(whole_below(value.constant, value.error))
+def _nonnegative(reader: Reader, difference: Any) -> Margin:
+    value, gap = flat(reader, reader.read(difference)), reader.strict_gap
+    if value.products or reader.is_parametric(difference):
+        return Margin(difference, gap, (0,))
+    if reader.is_whole(value.plus(-value.constant)):
+        return Margin(difference - above_grid(value, 1), 1, (0, -1))
+    if (room := room_below_zero(reader, value)) >= gap:
+        return Margin(difference, gap, (0,))
+    if step := float(step_of(reader, value) or 0):
+        return Margin(difference / step - above_grid(value, step), 1, (0, -1))
+    margin = Margin(difference, room, (0, -room))
+    return margin.stretched(gap) if reader.symbolic else margin
 
 
 def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margin:
@@ -48,10 +71,7 @@ def _at_most(reader: Reader, low: Any, high: Any, strict: bool = False) -> Margi
             return Margin(0 if end is None or number(end) == absent else -1, 1)
     difference = high - low
     difference = ratio.above if (ratio := cleared(reader, difference)) else difference
-    value = reader.read(difference)
-    if reader.is_whole(value.plus(-value.constant)) and not reader.is_parametric(difference):
-        return Margin(difference - fraction_of(value), 1)
-    return Margin(difference, reader.strict_gap)
+    return _nonnegative(reader, difference)
 
 
 def _has_a_tie(reader: Reader, node: Any) -> bool:
@@ -76,7 +96,7 @@ def margin_of(reader: Reader, node: Any) -> Margin:
         return _at_most(reader, node.args[0], node.args[1], node.strict)
     if isinstance(node, relational.RangedExpression):
         ends = zip(node.args[:2], node.args[1:], node.strict, strict=True)
-        return _joined(minimum, [_at_most(reader, *end) for end in ends])
+        return _joined(reader, minimum, [_at_most(reader, *end) for end in ends])
     if isinstance(node, relational.EqualityExpression | relational.NotEqualExpression):
         equal = _at_most(reader, abs(node.args[0] - node.args[1]), 0)
         return equal if isinstance(node, relational.EqualityExpression) else ~equal
@@ -86,13 +106,15 @@ def margin_of(reader: Reader, node: Any) -> Margin:
         return ~margin_of(reader, node.args[0])
     if isinstance(node, logical.AndExpression | logical.OrExpression) and node.args:
         extremum = minimum if isinstance(node, logical.AndExpression) else maximum
-        return _joined(extremum, [margin_of(reader, part) for part in node.args])
+        return _joined(reader, extremum, [margin_of(reader, part) for part in node.args])
     if isinstance(node, logical.ImplicationExpression):
-        return _joined(maximum, [~margin_of(reader, node.args[0]), margin_of(reader, node.args[1])])
+        return _joined(
+            reader, maximum, [~margin_of(reader, node.args[0]), margin_of(reader, node.args[1])]
+        )
     if not node.is_numeric_type():
         if reader.symbolic and node.is_variable_type() and binary_of(node) is not node:
-            return Margin(binary_of(node) - 1, 1)
-        return Margin(logical.CountIfExpression([node]) - 1, 1)
+            return Margin(binary_of(node) - 1, 1, (0, -1))
+        return Margin(logical.CountIfExpression([node]) - 1, 1, (0, -1))
     # A number counts as true unless it is zero.
     binary = node.is_variable_type() and node.is_binary()
     return ~_at_most(reader, node if binary else abs(node), 0)
@@ -130,8 +152,8 @@ def select(reader: Reader, condition: Any, branches: tuple[Any, Any], node: Any)
         if g.is_constant:
             return reader.same_as(node, branches[g.constant < -margin.gap / 2])
         # Where the branches meet there is no jump and no gap, and the term may be convex.
-        for level in () if needs else (0.0, margin.gap):
-            if factor := _jump_factor(g.plus(level), then.minus(otherwise)):
+        for level in () if needs else margin.thresholds:
+            if factor := _jump_factor(g.plus(-level), then.minus(otherwise)):
                 if reader.symbolic:
                     return reader.same_as(node, (maximum if factor > 0 else minimum)(*branches))
                 way = math.copysign(1, factor)

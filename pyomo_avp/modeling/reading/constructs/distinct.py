@@ -33,7 +33,8 @@ def require_distinct(reader: Reader, node: Any) -> bool:
     for table in filter(None, tables):
         switches = reader.axes.cells(table)[0] if table.axes else [lifted(1)]
         for cell, switch in zip(table.defined, switches, strict=True):
-            takers[float(f"{table.values[cell]:.13g}")].append(switch)
+            value = float(table.values[cell])  # 0.1 · 3 and 0.3 are one value
+            takers[float(f"{value:.15g}") if value % 1 else value].append(switch)
     # With no value to spare, each is taken.
     least = 1 if len(takers) == len(parts) else -math.inf
     reader.needs += [Need(least, combined(own), 1) for own in takers.values()]

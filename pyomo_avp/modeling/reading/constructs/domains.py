@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Vector
-from ....core.rounding import ROUNDING, exceeds
+from ....core.rounding import exceeds
+from ....core.tolerances import ROUNDING
 from ..algebra import Sum
 from ..helpers.axes import MOST_CELLS, Table
 from ..helpers.values import Value, combined

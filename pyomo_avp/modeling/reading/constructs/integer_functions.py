@@ -6,23 +6,27 @@ A function of a table's value is another table on the same axes, so n·√n + 1 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ....core.arrays import Vector
-from ....core.rounding import CANCELLED, ROUNDING
+from ....core.rounding import is_rough
+from ....core.tolerances import CANCELLED, ROUNDING
+from ....forms.program import Kind
 from ..algebra import Sum
-from ..helpers.axes import MOST_CELLS, Axis, Table, on_grid
+from ..helpers.axes import MOST_CELLS, Axis, Table
 from ..helpers.definitions import Need
+from ..helpers.grids import on_grid
 from ..helpers.spans import NeedsBounds
 from ..polynomials import factor_of
 from ..reader import Reader
 from ..refusals import brief
 from ..walking import READING_ERRORS
-from .domains import is_tabled
+from .domains import is_discrete_key, is_tabled
 
-_CLEAR_MISS = 1e-4
+_CLEAR_MISS = 100  # times `feasibility_tol`
 _LONGEST_PRODUCT = 256  # values, beyond which digits are the better way
 
 
@@ -46,29 +50,84 @@ def _aligned(tables: Sequence[Table], node: Any) -> tuple[tuple[Axis, ...], list
     return axes, arrays
 
 
+def has_discrete_keys(reader: Reader, expression: Sum) -> bool:
+    """Whether it holds only integers, tables, and terms of those."""
+    known = reader.notes["discrete"]
+    for key in reader.inner_first(expression, known):
+        parts = reader.terms[key].arguments if key in reader.terms else []
+        inside = bool(parts) and all(known[inner] for part in parts for inner in part.linear)
+        known[key] = inside or is_discrete_key(reader, key)
+    return all(known[key] for key in expression.linear)
+
+
+def _cells(reader: Reader, whole: Sum) -> float:
+    least, most = reader.spans(whole)
+    return most - least + 1
+
+
+def _along(reader: Reader, whole: Sum, node: Any) -> Table:
+    axis = reader.axes.total(reader.part_of(whole), node)
+    return Table((axis,), axis.levels)
+
+
+def _through_arguments(reader: Reader, key: int, node: Any) -> Table:
+    term = reader.terms[key]
+    if term.kind > Kind.SELECT:
+        raise _NotDiscrete
+    axes, parts = _aligned([table_of(reader, part, node) for part in term.arguments], node)
+    if term.kind is Kind.SELECT:
+        return Table(axes, np.where(parts[0] >= -term.gap / 2, parts[1], parts[2]))
+    return Table(axes, np.abs(parts[0]) if term.kind is Kind.ABS else reduce(np.maximum, parts))
+
+
+def _term_table(reader: Reader, key: int, node: Any) -> Table | None:
+    """Over the integers inside it, unless its own whole values are fewer."""
+    known, alone = reader.notes["tables of terms"], Sum({key: 1.0})
+    if key not in reader.terms or not has_discrete_keys(reader, alone):
+        return None
+    for inner in reader.inner_first(alone, known):
+        known[inner] = None
+        with suppress(_NotDiscrete, NeedsBounds):
+            if inner in reader.terms:
+                table, value = _through_arguments(reader, inner, node), Sum({inner: 1.0})
+                if not reader.is_whole(value) or table.values.size < _cells(reader, value):
+                    known[inner] = table
+    return known[key]
+
+
+def _key_table(reader: Reader, key: int, node: Any) -> Table:
+    if reader.is_whole(alone := Sum({key: 1.0})):
+        return _along(reader, alone, node)
+    if key in reader.terms and has_discrete_keys(reader, alone):
+        return _through_arguments(reader, key, node)  # which says what is too long
+    raise _NotDiscrete
+
+
 def table_of(reader: Reader, expression: Sum, node: Any) -> Table:
     """Raises `_NotDiscrete` unless the expression takes few values."""
-    tables, rest = reader.axes.tables, Sum()
-    parts = [Table((), np.array(expression.constant))]
+    parts, rest = [(1.0, Table((), np.array(expression.constant)))], Sum()
     for key, slope in expression.linear.items():
         if is_tabled(reader, key):
             reader.helpers.spent.add(key)
-            parts.append(Table(tables[key].axes, slope * tables[key].values))
+            parts.append((slope, reader.axes.tables[key]))
+        elif (table := _term_table(reader, key, node)) is not None:
+            parts.append((slope, table))
         else:
             rest.linear[key] = slope
-    grid = on_grid(reader, rest)
-    pieces = [grid] if grid else [(Sum({key: 1.0}), a) for key, a in rest.linear.items()]
-    if not all(reader.is_whole(whole) for whole, _ in pieces):
+    if not has_discrete_keys(reader, rest):
         raise _NotDiscrete
     for keys, slope in (expression.products or {}).items():
         axes, both = _aligned([table_of(reader, factor_of(reader, k), node) for k in keys], node)
-        parts.append(Table(axes, slope * both[0] * both[1]))
-    for whole, step in pieces:
-        axis = reader.axes.total(reader.part_of(whole), node)
-        parts.append(Table((axis,), float(step) * axis.levels))
-    axes, arrays = _aligned(parts, node)
+        parts.append((slope, Table(axes, both[0] * both[1])))
+    apart = math.prod(_cells(reader, Sum({key: 1.0})) for key in rest.linear)
+    if (grid := on_grid(reader, rest)) and _cells(reader, grid[0]) <= max(apart, MOST_CELLS):
+        parts.append((float(grid[1]), _along(reader, grid[0], node)))
+    else:
+        parts += [(slope, _key_table(reader, key, node)) for key, slope in rest.linear.items()]
+    axes, arrays = _aligned([Table(own.axes, slope * own.values) for slope, own in parts], node)
     values, size = sum(arrays, np.zeros(())), sum(map(np.abs, arrays), np.zeros(()))
-    return Table(axes, np.where(np.abs(values) <= CANCELLED * size + expression.error, 0, values))
+    error = CANCELLED * size * reduce(np.logical_or, map(is_rough, arrays)) + expression.error
+    return Table(axes, np.where(np.abs(values) <= error, 0, values))
 
 
 def _value(function: Callable[[Any], Any], arguments: Sequence[float]) -> float:
@@ -163,7 +222,9 @@ def as_range(reader: Reader, lower: float, value: Sum, upper: float) -> Need | N
     )
     miss = np.maximum(lower - levels, levels - upper) - ROUNDING * np.abs(levels) - room
     (axis,), kept = table.axes, np.flatnonzero(miss <= 0)
-    is_near = (miss > 0) & (miss < _CLEAR_MISS)  # so that the tolerance must judge
+    is_near = (miss > 0) & (
+        miss < _CLEAR_MISS * reader.settings.feasibility_tol
+    )  # so that the tolerance must judge
     if not kept.size or np.ptp(kept) >= kept.size or is_near.any():
         return None
     return Need(axis.levels[kept[0]], axis.index, axis.levels[kept[-1]])

@@ -17,9 +17,10 @@ from ..algebra import Sum, total
 from ..reader import Observed, Reader
 from ..refusals import brief
 from ..walking import inner_first, number
-from .conditions import fraction_of, margin_of, select
+from .conditions import margin_of, select
 from .distinct import require_distinct
 from .extrema import largest
+from .gaps import above_grid, room_below_zero
 from .products import linear
 
 UP, DOWN = 1, -1  # the way that the model pushes a truth value
@@ -65,10 +66,13 @@ def _surpluses(reader: Reader, node: Any, way: int) -> list[Sum]:
 
 def _is_nonnegative(reader: Reader, value: Sum, node: Any) -> Sum:
     whole = reader.is_whole(value.plus(-value.constant))
-    margin = value.plus(-fraction_of(value)) if whole else value
+    margin = value.plus(-above_grid(value, 1)) if whole else value
     if margin.is_constant:
         return Sum(constant=float(margin.constant >= -margin.error))
-    arguments, gap = [margin, Sum(constant=1), Sum()], 1 if whole else reader.strict_gap
+    arguments, gap = (
+        [margin, Sum(constant=1), Sum()],
+        1 if whole else room_below_zero(reader, value),
+    )
     return reader.add_term(Kind.SELECT, arguments, node, object(), gap=gap)
 
 

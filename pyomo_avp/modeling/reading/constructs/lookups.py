@@ -15,7 +15,8 @@ from pyomo.core.expr.numvalue import native_types
 
 from ....core.rounding import exceeds
 from ..algebra import Sum
-from ..helpers.axes import Axis, Cell, Table, on_grid
+from ..helpers.axes import Axis, Cell, Table
+from ..helpers.grids import on_grid
 from ..helpers.values import Value
 from ..program_builder import Refill
 from ..reader import Reader
@@ -52,7 +53,8 @@ def _axis(reader: Reader, index: Value, keys: set[float], node: Any) -> Axis | N
         )
     (least, most), levels = reader.spans.outer(read), np.array(sorted(keys), dtype=float)
     levels = levels[~(exceeds(levels, most) | exceeds(-levels, -least))]
-    levels = levels[levels % 1 == 0] if reader.is_whole(read) else levels
+    if reader.is_whole(read):
+        levels = levels[(levels % 1 == 0) & (least <= levels) & (levels <= most)]
     is_total = reader.is_whole(read) and levels.size == most - least + 1
     return reader.axes.listed(index, levels, node, is_total=is_total) if levels.size else None
 

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from ..algebra import Sum, total
-from ..helpers.axes import Expansion, on_grid
+from ..helpers.axes import Expansion
+from ..helpers.grids import on_grid
 from ..helpers.mccormick import shared_out
 from ..helpers.spans import NeedsBounds
 from ..helpers.values import Value, combined, key_of
@@ -22,10 +23,11 @@ def _pieces(reader: Reader, factor: Sum) -> list[tuple[float, Sum]] | None:
     tabled = [key for key in factor.linear if is_tabled(reader, key)]
     rest = Sum({key: a for key, a in factor.linear.items() if key not in tabled})
     pieces = [(factor.linear[key], Sum({key: 1.0})) for key in tabled]
-    if len(rest.linear) > 2 and (grid := on_grid(reader, rest)) is not None:
-        return [*pieces, (float(grid[1]), grid[0])]
-    own = [(a, Sum({key: 1.0})) for key, a in rest.linear.items()]
-    return pieces + own if all(reader.is_whole(piece) for _, piece in own) else None
+    apart = [(a, Sum({key: 1.0})) for key, a in rest.linear.items()]
+    if len(apart) > 2 and (grid := on_grid(reader, rest)) is not None:
+        together = [(float(grid[1]), grid[0])]
+        return pieces + min(together, apart, key=lambda way: _size(reader, way))
+    return pieces + apart if all(reader.is_whole(piece) for _, piece in apart) else None
 
 
 def _size(reader: Reader, pieces: list[tuple[float, Sum]]) -> float:

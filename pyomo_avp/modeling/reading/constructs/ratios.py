@@ -14,12 +14,13 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.template_expr import GetItemExpression
 
+from ....core.rounding import without_dust
 from ..algebra import Sum
-from ..helpers.axes import on_grid
 from ..helpers.definitions import Need
 from ..polynomials import linear_part
 from ..reader import Reader, Row
 from ..walking import has_parts, is_number, is_settled, number
+from .gaps import room_below_zero
 from .products import flat, operand
 
 _PASSING = (
@@ -111,16 +112,15 @@ def _multiple(reader: Reader, denominator: Any, first: Any) -> float | None:
 
 def least_size(reader: Reader, below: Sum) -> float:
     """How near to zero a denominator may come."""
-    gap = reader.strict_gap
-    if not below.products and (grid := on_grid(reader, below)) is not None:
-        step = abs(float(grid[1]))
-        share = abs(below.constant / step - round(below.constant / step))
-        gap = step * (share if share > 1e-9 else 1.0)
-    if not below.products:
-        (least, most), error = reader.spans(below), reader.spans.error(below)
-        if (clear := max(least, -most)) > 100 * error + 1e-11:
-            return clear - error if clear < gap else gap
-    return gap
+    if below.products:
+        return reader.strict_gap
+    # On each side of zero: by its bounds, and by the room between its values.
+    (least, most), errors, sizes = reader.spans(below), reader.spans.end_errors(below), []
+    for way, near, error in ((-1, least, errors[0]), (1, -most, errors[1])):
+        sizes.append(room_below_zero(reader, below.times(way)))
+        if near > 100 * error and without_dust(near):
+            return near - error if near < sizes[-1] else sizes[-1]
+    return min(sizes)
 
 
 def _rewritten(reader: Reader, node: Any, first: Any, side: Any, size: Any, depth: int = 0) -> Any:

@@ -13,17 +13,20 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import DivisionExpression, UnaryFunctionExpression
 
 from ....core.rounding import whole_below
+from ....core.tolerances import LEAST_ROOM
 from ...checking.evaluation import Evaluation
 from ..algebra import Sum
-from ..helpers.axes import on_grid
 from ..helpers.covers import Ceiling, add_covers
+from ..helpers.grids import MOST_STEPS, on_grid, step_of
 from ..helpers.values import Value, combined, lifted
 from ..program_builder import Refill
 from ..reader import Observed, Reader
 from ..walking import variables_in
+from .gaps import room_below_integers, whole_steps
 from .products import operand
 
 _MOST_POINTS, _MOST_TIES = 20_000, 30_000  # of one rounding, and of a whole model
+_MODEST_DIVISOR = 10_000  # beyond it, rows with a gap suit the engines better, where they are exact
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class _Quotient:
     below: float
     slack: float
     ties: list[list[tuple[Any, float]]]  # the integers' values at which Pyomo finds one less
+    is_whole: bool = False  # whether `above` is
+
+    def at(self, room: float, values: list[float]) -> list[float]:
+        (above,) = values
+        return [np.round(above) // self.below if self.is_whole else np.floor(above + room)]
 
 
 def is_rounding(node: Any) -> bool:
@@ -46,7 +54,7 @@ def _is_exact(reader: Reader, e: Any) -> bool:
     return not any(a % 2**-10 for own in parts for a in (own.constant, *own.linear.values()))
 
 
-def _ties(reader: Reader, node: Any, above: Sum, below: int, way: int) -> list[Any]:
+def _ties(reader: Reader, node: Any, above: Sum, below: float, way: int) -> list[Any]:
     """0.07 · 100 is 7 on paper and a hair more in doubles, which `ceil` makes 8."""
     variables, keys = list(variables_in(node)), list(above.linear)
     if reader.symbolic or {reader.keys.get(id(own)) for own in variables} != set(keys):
@@ -71,15 +79,22 @@ def _ties(reader: Reader, node: Any, above: Sum, below: int, way: int) -> list[A
 
 
 def _quotient(reader: Reader, e: Value, node: Any, way: int) -> _Quotient:
-    grid = None if reader.is_parametric(node) else on_grid(reader, e.read)
-    if grid is None:
-        return _Quotient(e, 1.0, 1 - min(reader.strict_gap, 0.5), [])
-    (whole, step), read = grid, e.read
-    below = step.denominator
-    shift = float(whole_below(read.constant * below, read.error * below))
-    above = whole.times(step.numerator).plus(shift)
+    read, gap = e.read, min(reader.strict_gap, 0.5)
+    if reader.is_parametric(node):
+        return _Quotient(e, 1.0, 1 - gap, [])
+    step = step_of(reader, read)
+    below = step.denominator if step and step.denominator <= MOST_STEPS else math.inf
+    grid = on_grid(reader, read) if below < math.inf else None
+    if grid is None or below > _MODEST_DIVISOR:
+        room = room_below_integers(reader, read, gap)
+        if room == gap or below == math.inf:
+            return _Quotient(e, 1.0, 1 - room, [])
+    shift = float(whole_steps(read, 1 / below))
+    if grid is None:  # its terms have the steps
+        return _Quotient(e * below + (shift - read.constant * below), below, below - 1, [], True)
+    above = grid[0].times(float(grid[1] * below)).plus(shift)
     ties = [] if _is_exact(reader, node.args[0]) else _ties(reader, node, above, below, way)
-    return _Quotient(reader.part_of(above), below, below - 1, ties)
+    return _Quotient(reader.part_of(above), below, below - 1, ties, True)
 
 
 def _at_ties(reader: Reader, own: _Quotient, node: Any) -> Value:
@@ -118,9 +133,9 @@ def _floor(reader: Reader, e: Value, node: Any, way: int) -> Value:
     least, most = spans.outer(own.above.read)
     ends = np.floor((least - bool(own.ties)) / own.below), whole_below(most / own.below)
     n = helpers.new(node, float(ends[0]), float(ends[1]), integer=True)
-    room = min(spans.error(e.read), reader.strict_gap / 2) if own.below == 1 else 0.0
+    room = min(spans.error(e.read) + LEAST_ROOM, (1 - own.slack) / 2)
     refill = Refill.NEVER if own.ties else Refill.IF_HIGHER
-    helpers.fill([n], [own.above], lambda at: [whole_below(at[0] / own.below, room)], refill)
+    helpers.fill([n], [own.above], partial(own.at, room), refill)
     helpers.later(n, node, partial(_define, reader, n, own, node))
     is_open = own.ties and not reader.settings.ties_as_pyomo
     seen = Observed(reader.component, node, (n * way).read, margin=node.args[0])

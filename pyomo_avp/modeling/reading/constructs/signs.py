@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ....core.rounding import LEAST_ROOM
+from ....core.tolerances import LEAST_ROOM
 from ..algebra import Sum
 from ..helpers.values import Value, combined, lifted
 from ..program_builder import Refill

@@ -14,15 +14,13 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 
-from ....core.rounding import CANCELLED
+from ....core.tolerances import CANCELLED, DUST, TOUCHING
 from ..algebra import Sum
 from ..guards import Guard
 from ..program_builder import Filler
 from ..reader import Observed, Reader
 from ..walking import expressions_of, inner_first, number
 from .products import flat
-
-_SAME_VALUE = 1e-11  # relative to the function's largest
 
 
 @dataclass(frozen=True)
@@ -53,12 +51,12 @@ def _mesh(function: Any) -> _Mesh:
         for piece, points in zip(function._linear_functions, corners, strict=True)
     ]
     error = max(map(_error_in, corners, heights))
-    room = _SAME_VALUE * max(abs(height) for own in heights for height in own) + 2 * error
     heights = [[height * (abs(height) > error) for height in own] for own in heights]
     mesh, at_point = _Mesh([], [], [], 2 * error), defaultdict[tuple[float, ...], list[int]](list)
     for points, own in zip(corners, heights, strict=True):
         mesh.simplices.append([])
         for point, height in zip(points, own, strict=True):
+            room = TOUCHING * abs(height) + 2 * error
             known = [v for v in at_point[point] if abs(mesh.values[v] - height) <= room]
             if not known:
                 at_point[point].append(len(mesh.points))
@@ -92,7 +90,7 @@ def _weights(mesh: _Mesh, point: list[float]) -> list[float]:
         corners = np.array([mesh.points[vertex] for vertex in vertices])
         shares = np.linalg.lstsq((corners[1:] - corners[0]).T, point - corners[0], rcond=None)[0]
         shares = np.append(1 - shares.sum(), shares)
-        if shares.min() > best + 1e-9 and best < -1e-9:
+        if shares.min() > best + DUST and best < -DUST:
             best, weights[:] = shares.min(), 0.0
             weights[vertices] = shares.clip(0, 1)
     return weights.tolist()

@@ -1,15 +1,17 @@
 """Convex quadratic rows, Euclidean norms and second-order cones, as sums of squares."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ....core.rounding import ROUNDING, net, without_dust
+from ....core.rounding import net, without_dust
+from ....core.tolerances import CANCELLED, FAINT_CURVATURE, HARMLESS, ROUNDING
 from ....forms.program import Kind
 from ....forms.quadratic.basis import ONE
-from ....forms.quadratic.hessians import FAINT_CURVATURE, HARMLESS, curvature_noise
+from ....forms.quadratic.hessians import curvature_noise
 from ..algebra import Sum, total
 from ..polynomials import factor_of, rebased, with_plain_factors
 from ..reader import Reader
@@ -39,7 +41,9 @@ def _diagonalised(reader: Reader, products: dict[tuple[int, int], float]) -> lis
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     for value, vector in zip(values.tolist(), vectors.T, strict=True):
         if abs(value) > curvature_noise(len(linked)):
-            weights = np.where(np.abs(vector) > 1e-14, vector, 0) * scale * math.sqrt(abs(value))
+            weights = (
+                np.where(np.abs(vector) > 5 * CANCELLED, vector, 0) * scale * math.sqrt(abs(value))
+            )
             parts = zip(linked, weights.tolist(), strict=True)
             root = total([own(key).times(a) for key, a in parts if a])
             faint = abs(value) <= FAINT_CURVATURE
@@ -90,9 +94,44 @@ def _size(reader: Reader, rest: Sum) -> float:
     return abs(float(without_dust(value))) or 1.0
 
 
+def _rotated_cone(reader: Reader, form: Sum, node: Any) -> tuple[Sum, Sum] | None:
+    """For squares <= s·t, where the bounds keep s and t from being negative."""
+    products = dict(form.products or {})
+    uses = Counter(key for keys in products for key in keys)
+    pairs = [keys for keys in products if uses[keys[0]] == uses[keys[1]] == 1]
+    if len(pairs) != 1 or form.linear or form.constant < -form.error or reader.settings.bounds:
+        return None
+    weight, factors = products.pop(pairs[0]), [factor_of(reader, key) for key in pairs[0]]
+    ways = [_sign(reader, factor) for factor in factors]
+    legs, negative = _diagonalised(reader, products)
+    if negative or not weight * ways[0] * ways[1] < 0:
+        return None
+    legs += [Sum(constant=math.sqrt(max(form.constant - form.error, 0.0)))] * bool(form.constant)
+    if not legs:
+        return None
+    for side, other in (factors, factors[::-1]):
+        # At a side of zero the legs are zero. No tangent shows that, unless the other is bounded.
+        if reader.is_whole(side) and math.isinf(sum(reader.range_of(other))):
+            _zero_or_one_step(reader, side.times(_sign(reader, side)), legs)
+    s, t = (
+        side.times(way * math.sqrt(abs(weight))) for side, way in zip(factors, ways, strict=True)
+    )
+    cone = _term(reader, Kind.CONE, [*legs, s, t], node)
+    return cone, total([cone, s, t])
+
+
+def _zero_or_one_step(reader: Reader, side: Sum, legs: list[Sum]) -> None:
+    choice = reader.add_choice(2)
+    choice.require(0, 1, side, math.inf)
+    for part in (side, *legs):
+        choice.require(1, 0, part, 0)
+
+
 def convex_form(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None] | None:
     """For `excess <= 0`: a convex expression to use in its place, and excess / that, if not one."""
     for form in _spellings(reader, excess):
+        if (cone := _rotated_cone(reader, form, node)) is not None:
+            return cone
         positive, negative = _diagonalised(reader, form.products or {})
         if not negative:
             size = _size(reader, rest := with_plain_factors(reader, form))

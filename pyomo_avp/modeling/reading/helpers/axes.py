@@ -7,7 +7,6 @@ is read at the same expression shares its axis, and so its binaries.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -15,8 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....core.arrays import Vector
-from ....core.rounding import ROUNDING, whole_above, whole_below
-from ..algebra import Sum
+from ....core.rounding import whole_above, whole_below
 from ..program_builder import Refill
 from ..refusals import brief
 from .definitions import Need
@@ -28,29 +26,8 @@ if TYPE_CHECKING:
 
 MOST_CELLS = 10_000
 _MOST_DIGITS = 30
-_LARGEST_DENOMINATOR = 10_000
 _LONG_CURVE = 8  # cells, from which a convex table is better without binaries
 Cell = tuple[int, ...]
-
-
-def _fraction(number: float) -> Fraction | None:
-    if number % 1 == 0:
-        return Fraction(int(number))
-    near = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
-    return near if abs(float(near) - number) <= ROUNDING / 10 * abs(number) else None
-
-
-def on_grid(reader: "Reader", expression: Sum) -> tuple[Sum, Fraction] | None:
-    """A whole W and a step, if the expression is W · step plus its constant. W starts with +."""
-    if expression.is_constant or not reader.is_whole(Sum(dict.fromkeys(expression.linear, 1.0))):
-        return None
-    slopes = {key: own for key, a in sorted(expression.linear.items()) if (own := _fraction(a))}
-    below = math.lcm(*(slope.denominator for slope in slopes.values()))
-    if len(slopes) < len(expression.linear) or below > _LARGEST_DENOMINATOR:
-        return None
-    step = Fraction(math.gcd(*(int(slope * below) for slope in slopes.values())), below)
-    step = step if next(iter(slopes.values())) > 0 else -step
-    return Sum({key: float(slope / step) for key, slope in slopes.items()}), step
 
 
 @dataclass(eq=False)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ....core.rounding import ROUNDING, without_dust
+from ....core.rounding import without_dust
+from ....core.tolerances import ROUNDING
 from ..algebra import Sum
 from ..polynomials import switched
 from ..program_builder import Refill

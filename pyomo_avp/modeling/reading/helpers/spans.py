@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ....core.rounding import ROUNDING, whole_above, whole_below, without_dust
+from ....core.rounding import whole_above, whole_below, without_dust
+from ....core.tolerances import DUST, ROUNDING
 from ....forms.program import Kind
 from ..algebra import Sum
 from ..program_builder import ProgramBuilder, Term
@@ -43,7 +44,9 @@ class Spans:
             return max(lows[0], -highs[0], 0.0), max(-lows[0], highs[0])
         if term.kind is Kind.SELECT:
             return min(lows[1:]), max(highs[1:])
-        return (max(lows), max(highs)) if term.kind <= Kind.FACTOR else (0.0, math.inf)
+        if term.kind <= Kind.FACTOR:
+            return max(lows), max(highs)
+        return -math.inf if term.kind is Kind.CONE else 0.0, math.inf
 
     def _summed(self, expression: Sum) -> Span:
         least = most = expression.constant
@@ -54,16 +57,9 @@ class Spans:
 
     def __call__(self, expression: Sum) -> Span:
         """Up to rounding."""
-        known, terms, pending = self._of_key, self._builder.terms, list(expression.linear)
-        while pending:
-            if (key := pending.pop()) in known:
-                continue
-            if (term := terms.get(key)) is None:
-                known[key] = self._of_variable(key)
-            elif inner := [k for part in term.arguments for k in part.linear if k not in known]:
-                pending += [key, *inner]
-            else:
-                known[key] = self._of_term(term)
+        known, terms = self._of_key, self._builder.terms
+        for key in self._builder.inner_first(expression, known):
+            known[key] = self._of_term(terms[key]) if key in terms else self._of_variable(key)
         return self._summed(expression)
 
     def error(self, expression: Sum) -> float:
@@ -80,6 +76,15 @@ class Spans:
             )
         return ROUNDING * size + expression.error
 
+    def end_errors(self, expression: Sum) -> Span:
+        """Of its lower end and of its upper end, each from the numbers that make it."""
+        self(expression)
+        low = high = abs(expression.constant)
+        for key, slope in expression.linear.items():
+            least, most = self._of_key[key] if slope > 0 else self._of_key[key][::-1]
+            low, high = low + abs(slope * least), high + abs(slope * most)
+        return ROUNDING * low + expression.error, ROUNDING * high + expression.error
+
     def outer(self, expression: Sum) -> Span:
         """Rounded outwards."""
         (least, most), error = self(expression), self._error(expression)
@@ -90,8 +95,8 @@ class Spans:
     def side(self, expression: Sum) -> int:
         """1 or −1 if it keeps to one side of zero, where it may also be; and otherwise 0."""
         least, most = without_dust(np.array(self(expression)))
-        room = min(self.error(expression), 1e-9)
-        return 1 if least >= -room else -1 if most <= room else 0
+        below, above = (min(error, DUST) for error in self.end_errors(expression))
+        return 1 if least >= -below else -1 if most <= above else 0
 
     def variables_in(self, expression: Sum) -> list[Any]:
         """The model's own variables behind it that lack a bound, or else the widest."""

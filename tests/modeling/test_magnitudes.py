@@ -1,0 +1,136 @@
+"""Big-Ms, long tables and cones whose numbers are far apart. The values are worked out on paper."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from support import assert_optimum, outcome
+
+import pyomo_avp as avp
+
+# x >= level where b is one.
+INDICATORS = {
+    "product": lambda x, b, level, M: x >= level - M * (1 - b),
+    "multiplied out": lambda x, b, level, M: x - M * b >= level - M,
+    "in a maximum": lambda x, b, level, M: avp.maximum(level - x - M * (1 - b), -1) <= 0,
+}
+
+
+def switched():
+    m = pyo.ConcreteModel()
+    m.x, m.b = pyo.Var(), pyo.Var(domain=pyo.Binary)
+    m.rows = pyo.ConstraintList()
+    return m
+
+
+@pytest.mark.parametrize("as_row", [False, True])
+@pytest.mark.parametrize("spelling", INDICATORS)
+def test_a_big_m_earns_its_row_no_room(spelling, as_row):
+    for M, short in (1e6, 1e-5), (1e7, 1e-5), (1e8, 1e-5), (1e9, 1e-4), (1e11, 1e-2), (1e13, 1):
+        m = switched()
+        m.rows.add(m.x <= 5) if as_row else setattr(m.x, "bounds", (0, 5))
+        m.rows.add(INDICATORS[spelling](m.x, m.b, 5 + short, M))
+        m.gain = pyo.Objective(expr=100 * m.b, sense=pyo.maximize)
+        assert_optimum(m, 0)
+
+
+@pytest.mark.parametrize("M", [1e9, 1e12, 1e15, 1e18, 1e20])
+def test_a_big_m_takes_no_digits_from_its_side(M):
+    for reward, best in (3, 2), (30, 12.3 - 30):
+        m = switched()
+        m.rows.add(m.x >= 2)
+        m.rows.add(m.x <= 12 + M * m.b)
+        m.rows.add(m.x >= 12.3 - M * (1 - m.b))
+        m.cost = pyo.Objective(expr=m.x - reward * m.b)
+        assert_optimum(m, best)
+
+
+@pytest.mark.parametrize("M", [1e8, 1e12, 1e14])
+def test_a_big_m_earns_no_room_in_arrays(M):
+    problem = avp.Problem(
+        c=[0, -100], H=[[1, -M]], p=[5.125 - M], lower=0, upper=[5, 1], integer=[False, True]
+    )
+    assert problem.violation([5, 1]) == 0.125
+    result = avp.solve(problem)
+    assert (result.status, result.objective) == ("optimal", 0)
+
+
+@pytest.mark.parametrize("M", [1e6, 1e9, 1e12, 1e15])
+@pytest.mark.parametrize("demand", [0.1, 1e-4])
+def test_fixed_charges_on_a_loose_capacity(M, demand):
+    m = pyo.ConcreteModel()
+    m.x, m.b = pyo.Var([0, 1], bounds=(0, None)), pyo.Var([0, 1], domain=pyo.Binary)
+    m.capacity = pyo.Constraint([0, 1], rule=lambda m, i: m.x[i] <= M * m.b[i])
+    m.demand = pyo.Constraint(expr=m.x[0] + m.x[1] >= demand)
+    m.cost = pyo.Objective(expr=m.x[0] + 2 * m.x[1] + 100 * m.b[0] + 5 * m.b[1])
+    assert_optimum(m, 5 + 2 * demand)
+
+
+@pytest.mark.parametrize("M", [1e9, 1e15])
+def test_a_penalty_in_the_objective_widens_no_gap(M):
+    m = switched()
+    m.x.bounds = 0.3, 1
+    m.rows.add(m.x >= 0.31 * m.b)
+    m.cost = pyo.Objective(expr=m.x + 0.1 + M * (1 - m.b))
+    assert_optimum(m, 0.41)
+
+
+@pytest.mark.parametrize("top", [12, 16, 20, 21])
+def test_a_table_that_spans_many_magnitudes(top):
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(domain=pyo.Integers, bounds=(0, top))
+    m.cost = pyo.Objective(expr=abs(10**m.n - 976))
+    assert_optimum(m, 24)
+
+
+@pytest.mark.parametrize("price", [1e-6, 1, 1e4, 1e6, 1e9, 1e12])
+@pytest.mark.parametrize("area", [1, 1e6])
+def test_an_order_quantity(price, area):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.row = pyo.Constraint(expr=m.x * m.y >= area)
+    m.cost = pyo.Objective(expr=m.x + price * m.y)
+    assert_optimum(m, 2 * math.sqrt(price * area))
+
+
+def test_a_cone_with_an_integer_side_is_empty_where_that_is_zero():
+    m = pyo.ConcreteModel()
+    m.x, m.s = pyo.Var(bounds=(1, 2)), pyo.Var(bounds=(0, None))
+    m.n = pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.row = pyo.Constraint(expr=m.x**2 <= m.s * m.n)
+    m.cost = pyo.Objective(expr=m.n)
+    assert_optimum(m, 1)
+    m.x.setlb(0)
+    assert_optimum(m, 0)
+    m.s.bounds = 1e7, 2e7
+    m.row.set_value(m.n * m.s >= 1)
+    assert_optimum(m, 1)
+
+
+def test_a_slight_bend_beside_a_short_run_is_kept():
+    xs, ys = [0, 1e-3, 1e6], [1e9, 1e9, 1e9 + 500]
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    m.gain = pyo.Objective(expr=avp.interp(m.x, xs, ys) - 1e9, sense=pyo.maximize)
+    assert_optimum(m, np.interp(2e6, xs, ys) - 1e9)
+
+
+def test_a_small_jump_counts_beside_a_far_high_vertex():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 3))
+    m.f = PiecewiseLinearFunction(
+        simplices=[[(0,), (1,)], [(1,), (2,)], [(2,), (3,)]],
+        linear_functions=[lambda x: 0.0, lambda x: 0.005 * (x - 2), lambda x: 1e9 * (x - 2)],
+    )
+    m.cost = pyo.Objective(expr=m.f(m.x))
+    assert outcome(m)[2] <= -0.0049
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_far_bounds_that_clearly_cross_are_infeasible(domain):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(domain=domain, bounds=(1e12 + 5, 1e12))
+    m.cost = pyo.Objective(expr=m.x)
+    assert outcome(m)[0] == "infeasible"

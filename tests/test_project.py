@@ -24,6 +24,7 @@ OWNERS = {
     "casadi": "engines",
     "clarabel": "engines",
     "numba": "kernel",
+    "llvmlite": "kernel",
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -5,17 +5,36 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from .status import Reason, Stopped
+
+# Seconds for which reading may go on past the limit. A small model is then read whatever the limit,
+# so that its errors are reported and its starting point is checked.
+_READING_GRACE = 0.3
 
 
 class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
-        self.interrupted = self._is_halted = False
+        self._is_halted, self._interrupted = False, [False]
         self._owner = threading.get_ident()
         self.on_tick: Callable[[], None] | None = None  # lets the log keep its pace
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted[0]
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self._interrupted[0] = value
+
+    def part(self, share: float) -> "Clock":
+        """One for this share of the time that is left. Ctrl-C stops both."""
+        clock = Clock(share * self.remaining)
+        clock._interrupted = self._interrupted
+        return clock
 
     @property
     def elapsed(self) -> float:
@@ -51,3 +70,23 @@ class Clock:
     def check(self) -> None:
         if self.should_stop():
             raise Stopped(Reason.INTERRUPTED if self.interrupted else Reason.TIME_LIMIT)
+
+    @contextmanager
+    def at_checkpoints(self) -> Iterator[None]:
+        """Within this, each `checkpoint` of this thread obeys the clock."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+
+_current: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+def checkpoint() -> None:
+    """For the loops that read and lower a model. Raises `Stopped` at the limit, or on Ctrl-C."""
+    if (clock := _current.get()) is not None and (
+        clock._interrupted[0] or time.perf_counter() - clock._start > clock._limit + _READING_GRACE
+    ):
+        clock.check()

@@ -37,6 +37,10 @@ os._exit(0)
 """
 
 
+def can_start_python() -> bool:
+    return bool(sys.executable) and not getattr(sys, "frozen", False)
+
+
 def start_python(code: str, **keywords: Any) -> tuple["subprocess.Popen[bytes]", bytes]:
     """A Python that will run the code with this package's modules, and its first input."""
     package = __name__.partition(".")[0], str(Path(__file__).parents[1]), sys.path
@@ -61,7 +65,7 @@ def call_within(
     clock: Clock, function: Callable[..., T], *arguments: Any, apart: bool, grace: float = 0.0
 ) -> T:
     """`function(*arguments)`. If `apart`, it raises `Stopped` when the clock does, plus `grace`."""
-    if not apart or not sys.executable or getattr(sys, "frozen", False):
+    if not (apart and can_start_python()):
         return function(*arguments)
     clock.check()
     try:

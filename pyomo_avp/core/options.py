@@ -37,6 +37,12 @@ def _folded(name: Any) -> str:
 _OWN_NAMES = {_folded(other): own for own, others in OTHER_NAMES.items() for other in others}
 
 
+# These set the threads or the seed of a solver's LPs, so they give way to those of its search.
+_OF_LP_SOLVER = {"lp/threads", "randomseed"}
+_DEFAULT_AT_MINUS_ONE = {"seed", "threads", "time_limit"}  # under another solver's name
+_CBC_MODES = 100  # CBC's threads=102 is two threads, in its repeatable mode
+
+
 def own_name(name: Any) -> Any:
     return _OWN_NAMES.get(_folded(name), name)
 
@@ -99,7 +105,9 @@ def _limit(parse: Parser) -> Parser:
 
 
 def _threads(value: Any) -> int | None:
-    return _count(value) or None
+    if (count := _count(value)) > max(_CBC_MODES, usable_cores()):
+        return count % _CBC_MODES or None
+    return count or None
 
 
 def _option(default: Any, parse: Parser, meaning: str) -> Any:
@@ -148,19 +156,24 @@ OPTION_FIELDS = {option.name: option for option in fields(Options)}
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Validate options by name. `None` stands for the default."""
     values: dict[str, Any] = {}
+    of_lps: dict[str, Any] = {}
     spelled: dict[str, str] = {}
     for name, value in given.items():
         if (own := own_name(name)) not in OPTION_FIELDS:
             raise OptionError(f"Unknown option {name!r}. {suggestion(str(name), OPTION_FIELDS)}")
-        if value is None:
+        is_borrowed = own != name
+        if value is None or (is_borrowed and own in _DEFAULT_AT_MINUS_ONE and _real(value) == -1):
             continue
         try:
             parsed = OPTION_FIELDS[own].metadata["parse"](value)
         except ValueError as cause:
             raise OptionError(f"Option {name}={value!r} {cause}") from None
+        if _folded(name) in _OF_LP_SOLVER:
+            of_lps[own] = parsed
+            continue
         if values.setdefault(own, parsed) != parsed:
             raise OptionError(
                 f"Options {spelled[own]} and {name}={value!r} both set {own}. Give only one."
             )
         spelled[own] = f"{name}={value!r}"
-    return Options(**values)
+    return Options(**of_lps | values)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -129,8 +130,10 @@ class Attempts:
         is_open = ending.reason in (Reason.NUMERICAL, Reason.NO_CERTIFICATE)
         if ending.search.bound == np.inf or (ending.search.x is None and not is_open):
             return empty
-        neater = self._on(within_tolerance(form, narrow), options)
-        return ending if neater.search.x is None else neater
+        with suppress(Stopped):
+            if (neater := self._on(within_tolerance(form, narrow), options)).search.x is not None:
+                return neater
+        return ending
 
 
 def _take_steps(search: Search) -> None:

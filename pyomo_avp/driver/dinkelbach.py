@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from ..core.clock import Clock
 from ..core.options import Options
 from ..core.result import Result
-from ..core.status import Reason, Status
+from ..core.status import Reason, Status, Stopped
 from ..methods.search.search import allowed_gap
 from .conclusion import message_for
 from .log import Log
@@ -101,7 +101,13 @@ class _Search:
     def _solve(self, weights: Any, ends: Any, start: Trial | None, **gaps: Any) -> Trial:
         most = self._options.node_limit
         options = replace(self._options, node_limit=most and max(most - self.nodes, 0), **gaps)
-        self.last = trial = self._ratio.solve(weights, ends, options, start)
+        try:
+            self.last = trial = self._ratio.solve(weights, ends, options, start)
+        except Stopped as stop:  # before its search began
+            if self.last is None:
+                raise
+            stopped = Result(status=Status.UNKNOWN, reason=stop.reason)
+            trial = Trial(stopped, math.nan, math.nan, (math.nan, math.nan), None)
         result = trial.result
         self.nodes, self.iterations = self.nodes + result.nodes, self.iterations + result.iterations
         self.solves += 1

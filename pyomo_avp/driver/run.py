@@ -59,7 +59,8 @@ def run(
         )
         ending = attempts.first(program, options)
         if ending.search.bound == np.inf:
-            ending = attempts.within_tolerance(ending)
+            with suppress(Stopped):  # the first proof stands
+                ending = attempts.within_tolerance(ending)
         finished = conclude(ending, attempts.nodes, attempts.solves)
         if log:
             log.line(finished.search)

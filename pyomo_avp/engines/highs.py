@@ -1,4 +1,4 @@
-"""HiGHS's simplex method, and the set-up that its MILP solver shares."""
+"""HiGHS's simplex method."""
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -11,6 +11,7 @@ from ..core.clock import Clock
 from ..core.isolation import begin
 from ..forms.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
+from .highs_model import HighsModel, fits
 
 ModelStatus = highspy.HighsModelStatus
 Callback = highspy.cb.HighsCallbackType
@@ -21,27 +22,6 @@ _DEPENDENT_EQUATIONS = 1 << 10  # a presolve rule that can run for minutes witho
 _GRACE = 0.4  # seconds that HiGHS may take to notice a stop
 _NO_LIMIT = 2**31 - 1
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
-# HiGHS reads anything larger as infinite, which a cost or the wrong side of a bound must not be.
-_INFINITY = 1e20
-_SETTINGS = {"output_flag": False, "small_matrix_value": 1e-12, "threads": 1}
-
-
-def load(lp: LinearProgram, integer: Mask | None = None, **options: Any) -> Any:
-    """A silent HiGHS that holds the LP, or None if it refuses the numbers."""
-    matrix = lp.rows.matrix
-    if not (fits(lp.cost, lp.lower, lp.upper) and fits(matrix.data, lp.rows.lower, lp.rows.upper)):
-        return None
-    highs = highspy.Highs()
-    for name, value in (_SETTINGS | options).items():
-        highs.setOptionValue(name, value)
-    whole = np.zeros(lp.width) if integer is None else integer
-    status = highs.passModel(
-        lp.width, lp.rows.count, matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
-        lp.cost, lp.lower, lp.upper, lp.rows.lower, lp.rows.upper,
-        matrix.indptr, matrix.indices, matrix.data, whole.astype(np.int32),
-    )  # fmt: skip
-    return None if status == highspy.HighsStatus.kError else highs
 
 
 def obey(highs: Any, clock: Clock) -> None:
@@ -53,11 +33,6 @@ def obey(highs: Any, clock: Clock) -> None:
     highs.setCallback(listen, None)
     highs.startCallback(Callback.kCallbackSimplexInterrupt)
     highs.startCallback(Callback.kCallbackIpmInterrupt)
-
-
-def fits(numbers: Vector, lower: Vector, upper: Vector) -> bool:
-    finite = (np.abs(numbers) < _INFINITY).all()
-    return bool(finite and (lower < _INFINITY).all() and (upper > -_INFINITY).all())
 
 
 class Runner:
@@ -99,7 +74,7 @@ class Runner:
 class HighsEngine(Engine):
     def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
         super().__init__(lp, clock, tolerances)
-        self._highs = load(
+        self._highs = HighsModel.of(
             lp,
             solver="simplex",
             primal_feasibility_tolerance=max(1e-10, tolerances.primal),
@@ -108,7 +83,7 @@ class HighsEngine(Engine):
             allow_unbounded_or_infeasible=True,
             # Presolve pays on a large LP, and costs the basis and the rays when it ends the solve.
             presolve="on" if self._height > _LARGE else "off",
-        )
+        ).loaded()
         size = lp.rows.matrix.nnz + 10 * lp.rows.count
         self._is_interruptible = size > _INTERRUPTIBLE_SIZE
         if self._highs is not None and self._is_interruptible:

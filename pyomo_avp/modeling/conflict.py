@@ -14,7 +14,8 @@ from ..core.clock import Clock
 from ..core.errors import ModelError
 from ..core.options import Options, parse_options
 from ..core.rounding import whole_above, whole_below
-from ..core.status import Status
+from ..core.status import Status, Stopped
+from ..driver.interrupts import stop_on_interrupt
 from ..driver.log import Log
 from .reading.components import active_components
 from .reading.helpers.spans import Span
@@ -62,13 +63,16 @@ def _widest(variable: Any) -> Span:
 class _Filter:
     """A part is a component, or a bound as (variable, side)."""
 
-    def __init__(self, model: Any, options: Options) -> None:
-        self._model, self._options, self.clock = model, options, Clock(options.time_limit)
+    def __init__(self, model: Any, options: Options, clock: Clock) -> None:
+        self._model, self._options, self.clock, self.undecided = model, options, clock, False
         self._settings = replace(Settings.of(options), wants_point=True)
         components = active_components(model)
         self._disjuncts = [c for c in components if c.ctype is Disjunct]
         self.parts = [c for c in components if c.ctype is not Disjunct]
-        read = read_parts(model, components, self._settings)
+        self._components = components
+
+    def add_bounds(self) -> None:
+        read = read_parts(self._model, self._components, self._settings)
         for component, cause in read.lacking:
             raise refusal(component, cause)
         program = read.program
@@ -80,7 +84,6 @@ class _Filter:
             (lower, upper), widest = self._own[id(variable)], self._widest[id(variable)]
             self.parts += [(variable, "lower")] * (lower > widest[0])
             self.parts += [(variable, "upper")] * (upper < widest[1])
-        self.undecided = False
 
     def _read(self, parts: list[Any], in_place_of_dropped: dict[int, Span]) -> ModelProgram:
         bounds = [part for part in parts if isinstance(part, tuple)]
@@ -147,10 +150,15 @@ def find_conflict(model: Any, **options: Any) -> Conflict:
     is left as it was.
     """
     settings = parse_options(options)
-    search = _Filter(model, settings)
-    status = search.status(search.parts, settings.node_limit)
+    search, status = _Filter(model, settings, clock := Clock(settings.time_limit)), Status.UNKNOWN
+    try:
+        with stop_on_interrupt(clock), clock.at_checkpoints():
+            search.add_bounds()
+            if (status := search.status(search.parts, settings.node_limit)) is Status.INFEASIBLE:
+                search.reduce()
+    except Stopped:
+        search.undecided = True
     if status is Status.INFEASIBLE:
-        search.reduce()
         message = "These cannot all hold, and each is needed for that:"
         if search.undecided:
             cause = "The search was stopped" if search.clock.stopped else "A solve ended undecided"

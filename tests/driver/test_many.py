@@ -58,6 +58,7 @@ def test_on_a_dask_cluster():
         assert_in_order(solve_many(BATCH, client.get_executor()))
         twice = solve_many([GOOD[0]] * 2, client.get_executor())
         assert [result.objective for result in twice] == [0.5, 0.5]
+        assert twice[0] is not twice[1] and twice[0].x is not twice[1].x
         with pytest.raises(OptionError, match="get_executor"):
             solve_many(GOOD, client)
 

@@ -14,7 +14,8 @@ from pyomo_avp.engines.base import Outcome, Tolerances
 from pyomo_avp.engines.certificates import Certifier
 from pyomo_avp.engines.checked import CheckedLp, Tally
 from pyomo_avp.engines.choice import engine_order, open_engine
-from pyomo_avp.engines.highs import ModelStatus, load, obey
+from pyomo_avp.engines.highs import ModelStatus, obey
+from pyomo_avp.engines.highs_model import HighsModel
 from pyomo_avp.forms.linear import LinearProgram, Rows
 from pyomo_avp.kernel.build.runtime import Kernel
 from pyomo_avp.kernel.engine import TableauEngine
@@ -162,7 +163,7 @@ def test_the_interior_point_method_of_highs_notices_a_stop():
     matrix = sp.csr_array(random.normal(size=(150, 400)))
     side = matrix @ random.random(400)
     lp = LinearProgram(random.random(400), Rows(matrix, side, side), np.zeros(400), np.ones(400))
-    highs = load(lp, solver="ipm", run_crossover="off")
+    highs = HighsModel.of(lp, solver="ipm", run_crossover="off").loaded()
     obey(highs, clock)
     clock.interrupted = True
     highs.run()

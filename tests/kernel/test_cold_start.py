@@ -1,11 +1,13 @@
 """Nobody waits for the compiler. Each test has a process and an empty cache of its own."""
 
 import os
+import shutil
 
 import pytest
 from support import ROOT, run_python
 
 from pyomo_avp.cli import main
+from pyomo_avp.kernel.build import cache
 
 _PRELUDE = """
 import atexit, io, os, signal, sys, threading
@@ -64,3 +66,32 @@ def test_a_folder_that_cannot_be_written_is_passed_over(tmp_path):
 @pytest.mark.usefixtures("compiled")
 def test_warm_up(capsys):
     assert main(["warm-up"]) == 0 and "already" in capsys.readouterr().out
+
+
+def test_the_folder_changes_with_the_processor_that_numba_compiles_for(tmp_path):
+    script = """
+print(cache.folder().name)
+for name, value in ("CPU_NAME", "haswell"), ("CPU_FEATURES", "+sse2"), ("ENABLE_AVX", "0"):
+    os.environ[f"NUMBA_{name}"] = value
+    print(cache.folder.__wrapped__().name)
+from numba.core.registry import cpu_target
+print(cpu_target.target_context.codegen().magic_tuple()[0] in cache._target())
+"""
+    *names, has_triple = printed(script, tmp_path)[0]
+    assert len(set(names)) == 4 and has_triple == "True"
+
+
+@pytest.mark.usefixtures("compiled")
+def test_a_kernel_that_may_only_be_read_is_copied(tmp_path):
+    image, home = tmp_path / "image", tmp_path / "home"
+    shutil.copytree(cache.folder(), image / cache.folder().name)
+    script = f"""
+import tempfile
+os.environ["XDG_CACHE_HOME"], usual = {str(home)!r}, tempfile.TemporaryFile
+def as_plain_user(dir):  # root may write anywhere
+    return usual(dir=f"{{dir}}/absent" if "image" in str(dir) else dir)
+tempfile.TemporaryFile = as_plain_user
+before = sorted(cache.folder().rglob("*"))
+print(cache.folder().parent.name, runtime.warm_up(), before == sorted(cache.folder().rglob("*")))
+"""
+    assert printed(script, image)[0] == ["home", "True", "True"]

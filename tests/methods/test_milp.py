@@ -1,10 +1,13 @@
 """HiGHS's MILP solver as a worker: its formulation, and when its bound counts."""
 
+import threading
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from nested import NestedCase
 from oracle import by_sign_patterns
+from runs import built, solved
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 from support import assert_proves, seeds, small_problem, solve_model, status_of
@@ -13,11 +16,18 @@ from benchmarks.contenders import highs_on_file, on_written, ours_on_model
 from benchmarks.models import families, more_families
 from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp import Problem, solve
+from pyomo_avp.core.clock import Clock
+from pyomo_avp.core.options import Options
+from pyomo_avp.engines.milp import process, run
 from pyomo_avp.forms.linear import Rows
 from pyomo_avp.forms.lowering.steps import lower
 from pyomo_avp.forms.numerics.scaling import scale
+from pyomo_avp.forms.program import program_of
 from pyomo_avp.methods.bounds.presolve import presolved
+from pyomo_avp.methods.points.polish import polish
 from pyomo_avp.methods.search import roster
+from pyomo_avp.methods.search.search import Search
+from pyomo_avp.methods.search.worker import finished
 from pyomo_avp.methods.tree import milp as worker
 from pyomo_avp.methods.tree.ill_conditioning import clearances
 from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
@@ -103,3 +113,55 @@ def test_the_bound_of_highs_survives_a_limit():
     relaxed, best = (by_scipy(own.within(form.root), whole) for whole in (0, own.integer))
     stopped = ours_on_model(model, node_limit=3)
     assert not stopped.proved and 0.95 * relaxed < stopped.bound <= best
+
+
+@pytest.fixture
+def processes(monkeypatch):
+    """HiGHS alone, and always in a process of its own. Those that were started."""
+    started, start = [], process.start_python
+
+    def noted(*arguments, **keywords):
+        started.append((found := start(*arguments, **keywords))[0])
+        return found
+
+    monkeypatch.setattr(process, "start_python", noted)
+    monkeypatch.setattr(run, "_LONG_LP", 0)
+    monkeypatch.setattr(worker, "_QUICK_ROOT", 0)
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
+    return started
+
+
+def test_a_process_gives_what_a_thread_gives(processes, monkeypatch):
+    m = built(more_families.lot_sizing, items=4, periods=8, modeller=ByHand)
+    apart = solved(m)
+    monkeypatch.setattr(run, "_LONG_LP", np.inf)
+    here = solved(m)
+    assert len(processes) == 1 and processes[0].poll() is not None
+    assert apart.extra_info.status == "optimal" and apart.extra_info.nodes == here.extra_info.nodes
+    assert (apart.incumbent_objective, apart.objective_bound) == (
+        here.incumbent_objective,
+        here.objective_bound,
+    )
+
+
+@pytest.mark.parametrize("stop", ["time_limit", "killed"])
+def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, stop):
+    killer = threading.Timer(1, lambda: stop == "killed" and processes[0].kill())
+    m = built(families.commitment, units=60, hours=48)
+    killer.start()
+    results = solved(m, time_limit=1.5 if stop == "time_limit" else 60, rel_gap=0)
+    killer.join()
+    assert results.extra_info.status in ("feasible", "unknown")
+    assert processes and all(own.poll() is not None for own in processes)
+
+
+def test_a_point_that_misses_only_in_the_users_units_is_polished():
+    """The second row is scaled down so far that an engine does not see its side."""
+    matrix = [[1, 1, 0], [1e9, 0, -1e9], [0, -1, 4]]
+    data = {"c": [3, 1, 0.5], "H": matrix, "p": [2, 0.5, 0], "lower": 0, "upper": [9, 9, 9]}
+    program = program_of(Problem(**data, integer=[False, False, True]))
+    search = Search(scale(lower(program)), program.check, Options(), Clock())
+    z = search.form.columns(np.array([1.0, 1.0, 1.0]))
+    assert not search.offer(z)
+    finished(polish(search, z))
+    assert search.objective == pytest.approx(4.5)

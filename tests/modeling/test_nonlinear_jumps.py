@@ -108,3 +108,13 @@ def test_random_jumps_end_where_no_nearby_point_is_better():
         for step in random.normal(size=(100, 2)) * 1e-3:
             x[0].value, x[1].value = (at + step).clip(-2, 2)
             assert pyo.value(model.cost) >= value - 1e-3, seed
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 100, 1e4, 1e7])
+def test_two_edges_that_a_row_ties_together_are_crossed_in_any_units(unit):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=-3), pyo.Var(initialize=-3 * unit)
+    m.tie = pyo.Constraint(expr=m.y == unit * m.x)
+    pairs = (m.x, m.x), (m.y, m.y / unit)
+    m.cost = pyo.Objective(expr=sum(If(e >= 0, (v - 1) ** 2, 1 - 2 * v) for e, v in pairs))
+    assert local(m) == 0

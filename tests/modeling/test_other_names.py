@@ -79,3 +79,23 @@ def test_the_page_for_switchers_lists_the_whole_table():
     page = (Path(__file__).parents[2] / "docs" / "switching.md").read_text(encoding="utf-8")
     rows = [re.findall(r"`(.+?)`", row) for row in re.findall(r"^\| `.*", page, re.MULTILINE)]
     assert {own: tuple(others) for own, *others in rows if own in OTHER_NAMES} == OTHER_NAMES
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        ({"threads": 402}, {"threads": 2}),
+        ({"randomCbcSeed": -1, "Threads": -1, "sec": -1}, {}),
+        ({"randomCbcSeed": 5, "randomSeed": 7}, {"seed": 5}),
+        ({"lp/threads": 1, "parallel/maxnthreads": 4}, {"threads": 4}),
+        ({"lp/threads": 3}, {"threads": 3}),
+    ],
+)
+def test_a_value_means_what_it_does_to_its_own_solver(given, meant):
+    assert parse_options(given) == Options(**meant)
+    assert legacy({}, given, {}) == contrib({}, given, {}) == "optimal"
+
+
+def test_a_timelimit_of_zero_stops_at_once_and_warns(caplog):
+    assert legacy({}, {}, {"timelimit": 0}) == "maxTimeLimit"
+    assert "timelimit=None" in caplog.text

@@ -28,7 +28,7 @@ from pyomo_avp.methods.bounds import cuts
 from pyomo_avp.methods.convex import tall
 from pyomo_avp.methods.search import roster
 from pyomo_avp.methods.tree import milp
-from pyomo_avp.modeling.reading.constructs import conditions
+from pyomo_avp.modeling.reading.constructs import gaps
 
 pytestmark = pytest.mark.usefixtures("compiled")
 CHUNKS = 4
@@ -225,7 +225,7 @@ def _no_hidden_error(first, _second):
 
 # Each puts back the way in which a release rounded.
 FAULTS = {
-    "reading": (_threshold, {"n": 4}, (conditions, "whole_below", _exactly(np.floor))),
+    "reading": (_threshold, {"n": 4}, (gaps, "_is_on_grid", lambda *_: False)),
     "simplifying": (
         _arm_on_an_integer,
         {"n": 3, "y": 0},

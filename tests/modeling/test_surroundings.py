@@ -11,7 +11,7 @@ from pyomo.core.base.units_container import UnitsError
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.util.check_units import assert_units_consistent
-from support import as_model, seeds, small_problem, solve_model
+from support import as_model, outcome, seeds, small_problem, solve_model
 
 import pyomo_avp
 from pyomo_avp import ModelError, Problem, find_conflict, maximum, minimum
@@ -150,3 +150,12 @@ def test_conflicts_are_infeasible_and_irreducible():
         bounds = {(variable.index(), side) for variable, side in conflict.bounds}
         assert not is_feasible(data, rows, bounds)
         assert all(is_feasible(data, rows - {part}, bounds - {part}) for part in rows | bounds)
+
+
+def test_a_clone_of_one_member_of_an_indexed_block_is_solved():
+    m = pyo.ConcreteModel()
+    m.part = pyo.Block([1, 2])
+    m.part[1].x = pyo.Var(bounds=(-2, 3))
+    m.part[1].gain = pyo.Objective(expr=abs(m.part[1].x - 1), sense=pyo.maximize)
+    for solve in (solve_model, lambda alone: outcome(alone)[0]):
+        assert solve(alone := m.part[1].clone()) == "optimal" and alone.x.value == -2

@@ -11,6 +11,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
 )
 from contextlib import suppress
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
@@ -26,6 +27,11 @@ _MOST_SUBMITTED = 5000  # to an executor of the user's: enough for any cluster, 
 _NO_GUARD = (
     'Each worker imports the main script, so call solve_many under `if __name__ == "__main__":`.'
 )
+
+
+def _solve_one(_index: int, problem: Problem, options: dict[str, Any]) -> Result:
+    """Dask gives calls with equal arguments one result. The index tells them apart."""
+    return solve(problem, **options)
 
 
 def _failure(error: BaseException) -> Result:
@@ -64,7 +70,9 @@ class _Batch:
                 while waiting and not lost and len(running) < window:
                     index = waiting.popleft()
                     try:
-                        future = executor.submit(solve, self._problems[index], **self._options)
+                        future = executor.submit(
+                            _solve_one, index, self._problems[index], self._options
+                        )
                         running[future] = index
                         future.add_done_callback(ended.put)
                     except BrokenExecutor:
@@ -121,7 +129,7 @@ def solve_many(
         if lost := batch.run(executor, waiting, _MOST_SUBMITTED):
             batch.give_up([*lost, *waiting])
     stopped = Result(status=Status.UNKNOWN, reason=Reason.INTERRUPTED, message="Not finished.")
-    return [batch.results.get(index, stopped) for index in range(len(problems))]
+    return [batch.results.get(index) or replace(stopped) for index in range(len(problems))]
 
 
 def _require_workers(pool: Executor) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, stack_rows, with_values
+from ...core.clock import checkpoint
 from ..numerics.hidden_errors import read_errors
 from ..parallel_rows import directions
 from ..program import Kind, Program
@@ -96,6 +97,7 @@ def worked_out(
 
     sizes = abs(matrix).max(axis=1).toarray().ravel() if by_name else np.zeros(0)
     for name, members in by_name.items():
+        checkpoint()
         if sizes[name] < _SMALLEST or 0 < most[name] - least[name] < _SMALLEST:
             continue
         family = Family(name, {}, {})

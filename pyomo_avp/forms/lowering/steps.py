@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Mask, Vector
+from ...core.clock import checkpoint
 from .. import witness
 from ..convexity import Analysis, analyse
 from ..form import Form
@@ -72,6 +73,7 @@ def _is_standard(program: Program) -> bool:
 def lower(program: Program, *, tight: bool = True) -> Form:
     """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
     analysis, hinges, stated = analyse(program), hinges_of(program), program
+    checkpoint()
     centres = _centres(program) if tight else np.zeros(program.cost.size)
     is_searched = tight and bool(analysis.nonconvex.any() or program.integer.any())
     tight = tight and bool(analysis.nonconvex.any())
@@ -105,4 +107,5 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_curves(builder)
     lower_cones(builder)
     lower_choices(builder)
+    checkpoint()
     return simplified(witness.in_form("lowering", builder.finish(stated)), keep_duals=True)

@@ -8,6 +8,7 @@ small curvature. So the heaviest factors become the variables, by Gaussian elimi
 from collections import defaultdict
 from collections.abc import Iterable
 
+from ...core.clock import checkpoint
 from ...core.tolerances import CANCELLED, ROUNDING
 
 ONE = -1  # the key of the constant
@@ -34,6 +35,7 @@ def in_common_basis(factors: Iterable[tuple[float, int, Combination]]) -> dict[i
     meanings: dict[int, Combination] = {}
     users, basis, dependent = defaultdict[int, set[int]](set), {ONE}, {}
     for _, key, expression in sorted(factors, key=lambda factor: -factor[0]):
+        checkpoint()
         if key in expression:
             basis.update({key} - meanings.keys())
             continue

@@ -4,7 +4,7 @@ import getpass
 import hashlib
 import os
 import pickle
-import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,14 +16,25 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
 from ...core.isolation import start_python
 
 _HERE = Path(__file__).parent
 _KERNEL = _HERE.parent
 _HEARTBEAT, _SILENCE = 1.0, 20.0  # seconds: a compiler that is silent for so long has died
+_NUMBA_SETTINGS = "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK"
 _BUILD = f"from {__name__} import build; build(pickle.load(sys.stdin.buffer))"
+
+
+def _target() -> list[object]:
+    """All that Numba's `magic_tuple` comes from. To import Numba and ask takes half a second."""
+    from llvmlite import binding
+
+    facts: list[object] = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM knows no features of some processors
+        facts.append(binding.get_host_cpu_features().flatten())
+    with suppress(OSError):
+        facts.append(Path(".numba_config.yaml").read_bytes())
+    return facts + [os.environ.get(f"NUMBA_{name}") for name in _NUMBA_SETTINGS]
 
 
 def _fingerprint() -> str:
@@ -32,9 +43,7 @@ def _fingerprint() -> str:
     sources = [*sorted(_KERNEL.glob("*/*.py")), *shared]
     facts: list[object] = [str(_HERE), *(path.read_bytes() for path in sources)]
     facts.append(int((_HERE / "compiled.py").stat().st_mtime))  # an older Numba goes by that
-    with suppress(AttributeError):
-        facts.append(np._core._multiarray_umath.__cpu_features__)  # type: ignore[attr-defined]
-    tools = sys.version, version("numba"), platform.machine(), os.environ.get("NUMBA_BOUNDSCHECK")
+    tools = sys.version, version("numba"), _target()
     return hashlib.sha256(repr((facts, tools)).encode()).hexdigest()[:16]
 
 
@@ -53,20 +62,37 @@ def _places() -> Iterator[Path]:
             yield own
 
 
+def _adopt(source: Path, target: Path) -> None:
+    """Copy a compiled kernel. Its mark comes last, so that no one loads half of it."""
+    if is_ready(source) and not is_ready(target) and claim(target):
+        with suppress(OSError):
+            for path in source.glob("*/*"):
+                (target / path.parent.name).mkdir(exist_ok=True)
+                shutil.copyfile(path, target / path.relative_to(source))
+            (target / "ready").touch()
+        (target / "building").unlink(missing_ok=True)
+
+
 @cache
 def folder() -> Path | None:
-    """The first place that can be written to. Numba also needs that to read from it."""
-    name = f"pyomo-avp-kernel-{_fingerprint()}"
+    """The first place that can be written to. Numba also needs that to read from it.
+
+    A kernel in a place that cannot, as when root has built an image, is copied there.
+    """
+    name, tried = f"pyomo-avp-kernel-{_fingerprint()}", list[Path]()
     for place in _places():
         with suppress(OSError):
             (place / name).mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=place / name).close()
+            for other in tried:
+                _adopt(other / name, place / name)
             return place / name
+        tried.append(place)
     return None
 
 
 def is_ready(own: Path) -> bool:
-    return (own / "ready").exists()
+    return os.path.exists(own / "ready")  # false, too, where it may not be read
 
 
 def is_being_built(own: Path) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...engines.checked import Tally
-from ...engines.milp import MilpRun, MilpSettings, Stint
+from ...engines.milp.run import MilpRun, MilpSettings
 from ...forms import witness
 from ...forms.form import Form, Region
 from ...forms.linear import LinearProgram
@@ -38,6 +38,7 @@ _MOST_LIMITS_BY_LPS = 600
 _MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
 _CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
 _DELAY = 20 * MILLISECOND
+_QUICK_ROOT = 300 * MILLISECOND
 _GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
 _OWN_CORE, _BESIDE_WINDOWS = 5.0, 0.4
 _GAP_OF_WINDOWS = 0.02
@@ -194,6 +195,7 @@ class Milp(Routine):
             # Just above the incumbent, so that the incumbent's own region is not found empty.
             search.objective + 1e-5 * (1 + abs(search.objective)),
             has_heuristics=self.has_heuristics,
+            has_quick_lps=(search.outlook.root_work or np.inf) < _QUICK_ROOT,
         )
         lp, believe = milp.within(part.region), partial(self._note_bound, part)
         z, bound = yield from self._follow(
@@ -254,7 +256,7 @@ class Milp(Routine):
                     self._run.suggestion = milp.with_binaries(search.z)
             run, budget = self._run, self._budget
             nodes = min(self._nodes + search.nodes_left, most_nodes)
-            advance = partial(run.advance, Stint(budget.left, budget.deadline, nodes, self._grace))
+            advance = partial(run.advance, budget.left, budget.deadline, nodes, self._grace)
             claim = yield Task(advance, run.tally, max(budget.left, run.callback_work))
             search.nodes += int(min(claim.nodes - self._nodes, search.nodes_left))
             self._nodes, best = claim.nodes, best if claim.z is None else claim.z[: milp.width]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...core.clock import checkpoint
 from ...core.rounding import hidden_error, net, net_slope
 
 
@@ -102,6 +103,7 @@ def multiplied_out(first: Sum, second: Sum) -> Sum:
     if first.constant:
         result.add(second, first.constant)
     for j, a in first.linear.items():
+        checkpoint()
         for k, b in second.linear.items():
             result.add_product(j, k, a * b)
     return result

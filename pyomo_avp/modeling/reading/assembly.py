@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, starts
+from ...core.clock import checkpoint
 from ...core.rounding import hidden_error
 from ...forms.disjunctions import Disjunctions
 from ...forms.linear import Rows
@@ -41,6 +42,7 @@ def _by_level(terms: list[Term]) -> tuple[list[Term], list[int]]:
 
 
 def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
+    checkpoint()
     linear = [row.linear for row in rows]
     start = starts([*map(len, linear)])
     keys = np.fromiter(chain.from_iterable(linear), np.intp, start[-1])

@@ -1,5 +1,6 @@
 """The active components of a model, whether it is from `pyomo.environ` or from `pyomo.kernel`."""
 
+from itertools import islice
 from typing import Any
 
 import pyomo.environ as pyo
@@ -7,6 +8,7 @@ from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.expression import IExpression
+from pyomo.core.kernel.objective import IObjective
 from pyomo.core.kernel.parameter import IParameter
 from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
@@ -15,6 +17,7 @@ from pyomo.mpec import Complementarity
 from pyomo.network import Port
 from pyomo.repn.util import categorize_valid_components
 
+from ...core.clock import checkpoint
 from ...core.errors import ModelError
 from .refusals import refusal
 from .table import COMPONENTS
@@ -22,6 +25,7 @@ from .table import COMPONENTS
 _WITHOUT_EFFECT = {pyo.Block, pyo.Expression, pyo.Suffix, Port, PiecewiseLinearFunction}
 _KERNEL_WITHOUT_EFFECT = {IBlock, IExpression, IParameter, ISuffix, IVariable}
 _CONTAINERS = pyo.Block, Disjunct, Complementarity, PiecewiseLinearFunction
+_BATCH = 10_000
 _UNSUPPORTED = "components of this type are not supported. {}"
 _REMEDIES = {"Arc": "Apply network.expand_arcs first"}
 _REMEDY = "Deactivate it, or transform it into constraints"
@@ -61,7 +65,14 @@ def _of_kernel(model: Any) -> list[Any]:
 def of_types(block: Any, types: tuple[type, ...], *, in_disjuncts: bool = True) -> list[Any]:
     """The active components of these types, in a fixed order."""
     containers = tuple(kind for kind in _CONTAINERS if in_disjuncts or kind is not Disjunct)
-    return list(block.component_data_objects(types, active=True, descend_into=containers))
+    found, walk = (
+        list[Any](),
+        block.component_data_objects(types, active=True, descend_into=containers),
+    )
+    while batch := list(islice(walk, _BATCH)):
+        found += batch
+        checkpoint()
+    return found
 
 
 def active_components(model: Any) -> list[Any]:
@@ -71,3 +82,10 @@ def active_components(model: Any) -> list[Any]:
     require_concrete(model)
     _refuse_unknown(model)
     return of_types(model, tuple(COMPONENTS))
+
+
+def active_objective(model: Any) -> Any:
+    """The first, or None. It walks no constraint."""
+    if isinstance(model, IBlock):
+        return next(model.components(ctype=IObjective, active=True), None)
+    return next(model.component_data_objects(pyo.Objective, active=True), None)

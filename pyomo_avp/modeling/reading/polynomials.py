@@ -6,14 +6,18 @@ minimum. Where a product must be linear, a switch in it makes it so: z·e is e o
 
 import math
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
+from ...core.clock import checkpoint
 from ...forms.program import Kind
 from ...forms.quadratic.basis import ONE, in_common_basis
 from .algebra import Sum, multiplied_out, total
 from .program_builder import ProgramBuilder
+from .refusals import TooLarge, require_room
 
 _FAR = 1e4
+NAME_THE_FACTORS = "Give each long factor a variable of its own, with a row that defines it"
 
 
 def _factor(reader: ProgramBuilder, expression: Sum, node: Any) -> Sum:
@@ -59,6 +63,11 @@ def rebased(reader: ProgramBuilder, expression: Sum) -> Sum:
         for key, own in factors.items()
     )
     sums = {key: Sum(own, own.pop(ONE, 0.0)) for key, own in meanings.items()}
+    count, longest = 0, None
+    for keys in expression.products or ():
+        if (size := math.prod(len(sums[key].linear) if key in sums else 1 for key in keys)) > 1:
+            count, longest = count + size, keys if size > count else longest
+    require_room(reader.product_nodes.get(longest or (0, 0)), NAME_THE_FACTORS, coefficients=count)
     result = Sum(constant=expression.constant, error=expression.error)
     for key, value in expression.linear.items():
         result.add(sums.get(key) or Sum({key: 1.0}), value)
@@ -80,6 +89,7 @@ def with_plain_factors(reader: ProgramBuilder, expression: Sum) -> Sum:
 
 def switched(reader: ProgramBuilder, switch: int, expression: Sum) -> Sum:
     """A switch times a linear expression, as a term that selects."""
+    checkpoint()
     term, node = reader.terms.get(switch), reader.origins[switch]
     own = expression.linear.get(switch, 0.0) if term is None else 0.0  # z·z is z
     rest = expression.minus(Sum({switch: own})) if own else expression
@@ -123,7 +133,10 @@ def linear_part(reader: ProgramBuilder, expression: Sum) -> Sum:
         first, second = (factor_of(reader, key) for key in keys)
         (own, rest), (others, other_rest) = _split(reader, first), _split(reader, second)
         for switches, partner in ((own, second), (others, rest)):
+            count = len(switches) * len(partner.linear)
+            require_room(reader.product_nodes[keys], NAME_THE_FACTORS, coefficients=count)
             for switch, slope in switches.items():
+                checkpoint()
                 partners[switch].add(partner, slope * value)
         if own or others:
             result.add(multiplied(reader, rest, other_rest, reader.product_nodes[keys]), value)
@@ -134,6 +147,8 @@ def linear_part(reader: ProgramBuilder, expression: Sum) -> Sum:
     signs = {
         (j == k) * math.copysign(1, v) for (j, k), v in (result.tidied().products or {}).items()
     }
-    if signs and signs not in ({1}, {-1}) and not (other := rebased(reader, result)).products:
-        return with_plain_factors(reader, other)
+    if signs and signs not in ({1}, {-1}):
+        with suppress(TooLarge):
+            if not (other := rebased(reader, result)).products:
+                return with_plain_factors(reader, other)
     return result

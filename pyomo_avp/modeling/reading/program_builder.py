@@ -7,6 +7,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import Any
 
+from ...core.clock import checkpoint
 from ...core.rounding import whole_above, whole_below
 from ...forms.program import Kind
 from .algebra import Sum
@@ -105,6 +106,8 @@ class ProgramBuilder:
         self._bounds: dict[int, tuple[float, float]] = {}
 
     def _new_key(self, origin: Any) -> int:
+        if not len(self.origins) % 256:
+            checkpoint()
         self.origins.append(origin)
         return len(self.origins) - 1
 

@@ -25,6 +25,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.template_expr import GetItemExpression
 
+from ...core.clock import checkpoint
 from ...core.rounding import net_slope
 from ..checking.evaluation import Evaluation
 from .algebra import Sum, not_finite
@@ -52,6 +53,7 @@ NodeReader = Callable[[Any, Any], Sum]
 _KINKS = {AbsExpression, MaxExpression, MinExpression}  # the commonest constructs
 _MOST_VERBATIM = 1000  # rows that the last check repeats, though the program's own check has them
 _BIG_M = 1e7  # from which its rounding nears the default `feasibility_tol`
+_STEPS_TO_CHECKPOINT = 256
 _DEEPEST = 60  # constructs within each other, before the inner ones are read ahead
 
 
@@ -185,7 +187,10 @@ class Reader(ProgramBuilder):
             return Sum({key: 1.0})
         total = Sum({})
         linear, pending = total.linear, [(iter((expression,)), 1.0)]
+        steps = 0
         while pending:
+            if not (steps := steps + 1) % _STEPS_TO_CHECKPOINT:  # a shared sum is read at each use
+                checkpoint()
             parts, factor = pending[-1]
             for node in parts:
                 if (kind := node.__class__) is MonomialTermExpression:
@@ -284,6 +289,7 @@ class Reader(ProgramBuilder):
         """A node that is no sum, read once however often it is used."""
         self.constructs_met += 1
         if (found := self.known.get(key := id(node))) is None:
+            checkpoint()
             if key in self._failures:
                 raise self._failures[key]
             if self._depth >= _DEEPEST and not self._reading_ahead:

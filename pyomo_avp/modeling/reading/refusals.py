@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
     ExternalFunctionExpression,
@@ -10,13 +11,58 @@ from pyomo.core.expr.numeric_expr import (
     ProductExpression,
 )
 from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.errors import ModelError
-from .walking import is_settled
+from ..function_nodes import InterpExpression
+from .walking import has_parts, is_settled
+
+# What one construct may expand to: some hundred MB. An auxiliary variable or a condition takes as
+# much memory as twenty coefficients.
+MOST_COEFFICIENTS, MOST_AUXILIARIES = 5_000_000, 250_000
+
+
+class TooLarge(ValueError):
+    """A construct whose expansion is refused before it is made."""
+
+
+def require_room(
+    node: Any, remedy: str, *, coefficients: float = 0, auxiliaries: float = 0
+) -> None:
+    for count, most, what in (
+        (auxiliaries, MOST_AUXILIARIES, "auxiliary variables or conditions"),
+        (coefficients, MOST_COEFFICIENTS, "coefficients"),
+    ):
+        if count > most:
+            raise TooLarge(
+                f"{brief(node)} would expand to {count:,.0f} {what} or more, and the most for one "
+                f"construct is {most:,}. {remedy}"
+            )
+
+
+def _beginning(expression: Any, count: int) -> Any:
+    """An expression that prints the same, up to so many nodes. All of it may take seconds."""
+
+    def pruned(node: Any) -> Any:
+        nonlocal count
+        count -= 1
+        if not has_parts(node) or isinstance(node, GetItemExpression):
+            return node
+        if count < 0:
+            return 0
+        is_long = node.nargs() > 3 and not isinstance(node, InterpExpression)
+        parts = [pruned(part) for part in node.args[: count + 3 if is_long else None]]
+        if count >= 0:
+            return node
+        return (
+            parts[0] if node.is_named_expression_type() else node.create_node_with_local_data(parts)
+        )
+
+    return pruned(expression) if isinstance(expression, ExpressionBase) else expression
 
 
 def brief(expression: Any, limit: int = 80) -> str:
-    text = str(expression)
+    text = str(_beginning(expression, 2 * limit))
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 

@@ -14,6 +14,7 @@ from pyomo.core.kernel.sos import ISOS
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
+from ...core.clock import checkpoint
 from ...core.errors import ModelError
 from ...core.garbage import paused_collector
 from .. import function_nodes as nodes
@@ -88,6 +89,7 @@ def read_components(
 ) -> None:
     with paused_collector:
         for component in components:
+            checkpoint()
             marked = complementarity.is_marked(component)
             try:
                 reader.component = component

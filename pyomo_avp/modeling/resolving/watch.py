@@ -20,6 +20,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
+from ...core.clock import checkpoint
 from ..reading.constructs.complementarity import is_marked
 from ..reading.guards import Guards
 from ..reading.walking import binary_of, expressions_of
@@ -119,6 +120,7 @@ class Watch:
         return [block for component in components for block in (None, *_ancestors(component))]
 
     def _note(self, component: Any) -> None:
+        checkpoint()
         parts = _parts(component, kind := component.ctype)
         self._said[id(component)], self._nodes[id(component)] = (component, kind, parts), component
         self.is_blind |= is_marked(component)

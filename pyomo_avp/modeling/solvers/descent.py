@@ -15,7 +15,7 @@ from ...core.arrays import Vector
 from ...core.clock import Clock
 from ...core.errors import ModelError
 from ...core.options import Options
-from ...core.status import Reason
+from ...core.status import Reason, Stopped
 from ...core.tolerances import ROUNDING
 from ...driver.log import PathLog
 from ...driver.nonlinear import LocalResult, run_nonlinear
@@ -27,7 +27,7 @@ from ..reading.nonlinear.reader import Edge, starting_value
 from ..reading.refusals import brief, refusal
 from ..reading.walking import Values, variables_in
 
-_AT_EDGE = 1e-4
+_AT_EDGE = 1e-4  # relative to one plus the terms of its margin
 _FEW_EDGES = 8  # that are each crossed alone, whatever the jump
 _JUMP = 1e-3  # relative to one plus the objective. More than this on crossing is a wall.
 _HALVES, _NEWTON_STEPS = 3, 20
@@ -92,6 +92,16 @@ class _Solved:
         return self.read.values_by_id(x)
 
     @property
+    def edges_at_point(self) -> list[Edge]:
+        at = Evaluation(self.point)
+        return [
+            edge
+            for edge in self.read.edges
+            if not abs(at(edge.margin) - edge.level)
+            > _AT_EDGE * (1 + at.rounding(edge.margin) / ROUNDING)
+        ]
+
+    @property
     def is_optimum(self) -> bool:
         return self.local.result.reason is Reason.LOCALLY_OPTIMAL
 
@@ -131,7 +141,7 @@ class Descent:
         """None if a function is undefined there."""
         for crossing in crossings:
             _cross(point, *crossing)
-        with suppress(ModelError):
+        with suppress(ModelError, Stopped):
             return self.solve(first_piece(self._model, self._options.strict_gap, point))
         return None
 
@@ -144,9 +154,7 @@ class Descent:
         return bool(beyond > value + _JUMP * (1 + abs(value)))
 
     def _moves(self, solved: _Solved) -> Iterator[list[Crossing]]:
-        at = Evaluation(solved.point)
-        reach = math.inf if solved.rank[0] else _AT_EDGE
-        edges = [own for own in solved.read.edges if not abs(at(own.margin) - own.level) > reach]
+        edges = solved.read.edges if solved.rank[0] else solved.edges_at_point
         crossings = _crossings(edges)
         if len(edges) > _FEW_EDGES:
             crossings = [own for own in crossings if not self._is_wall(solved, own)]
@@ -160,10 +168,26 @@ class Descent:
             self._random.shuffle(crossings)
             yield _one_for_each_edge(crossings[::2])
 
+    def _across(self, best: _Solved, move: list[Crossing]) -> _Solved | None:
+        """Rows can tie two edges together, in any units. The gap of the one then hides the other.
+
+        It shows once the first is crossed: that piece is empty, or pinched between the two.
+        """
+        found, crossed = self._from(best.point, move), {edge.name for edge, _ in move}
+        known = crossed | {edge.name for edge in best.edges_at_point}
+        while found is not None and not (found.beats(best) or best.rank[0] or self._clock.stopped):
+            edges = found.edges_at_point
+            is_pinched = found.rank[0] or any(edge.name in crossed for edge in edges)
+            if not (is_pinched and (hidden := [edge for edge in edges if edge.name not in known])):
+                break
+            known |= {edge.name for edge in hidden}
+            found = self._from(found.point, [*_one_for_each_edge(_crossings(hidden)), *move])
+        return found
+
     def descend(self, best: _Solved) -> _Solved:
         moves = self._moves(best)
         while not self._clock.stopped and (move := next(moves, None)) is not None:
-            if (found := self._from(best.point, move)) is not None and found.beats(best):
+            if (found := self._across(best, move)) is not None and found.beats(best):
                 best, moves = found, self._moves(found)
         return best
 

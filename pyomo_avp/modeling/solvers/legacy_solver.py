@@ -1,5 +1,6 @@
 """The solver for `pyomo.environ.SolverFactory` and the `pyomo solve` command."""
 
+import logging
 import os
 import shlex
 import tempfile
@@ -32,6 +33,11 @@ def _named_options(options: Any) -> dict[str, Any]:
             raise OptionError(f"Write options as name=value, not as {options!r}.") from None
     if options is not None and not isinstance(options, Mapping):
         raise OptionError(f"Options must be a dictionary or text, not {options!r}.")
+    if (options or {}).get("timelimit") in (0, "0"):
+        logging.getLogger("pyomo.avp").warning(
+            "timelimit=0 stops the solve at once. Pyomo's GLPK, CBC and CPLEX interfaces take it "
+            "as no limit: for that, pass timelimit=None."
+        )
     # Unlike the other names, this one may stand beside `time_limit`, and the later one counts.
     return {
         "time_limit" if name == "timelimit" else name: value

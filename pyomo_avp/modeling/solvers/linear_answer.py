@@ -56,9 +56,9 @@ class LinearAnswer(Answer):
     ) -> None:
         settings, log = Settings.of(options), Log(streams, read.sense)
         # Only Pyomo's reading of a tie gives a point that may be loaded, so it keeps some time.
-        first = Clock(_FIRST_SHARE * clock.remaining) if read.tied and clock.limited else clock
+        first = clock.part(_FIRST_SHARE) if read.tied and clock.limited else clock
         self._run(model, read, settings, options, first, log, warm, None, head_start)
-        clock.interrupted, either = first.interrupted, self.result
+        either = self.result
         seen = None if either.x is None else lost_tie(self.model, either.x)
         if seen is not None or (first is not clock and either.reason is Reason.TIME_LIMIT):
             log.remark("Searching again, with each rounding as floating point has it.")

@@ -12,6 +12,8 @@ from ...core.clock import Clock
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options, parse_options
 from ...core.status import Stopped
+from ...driver.interrupts import stop_on_interrupt
+from ...driver.log import Log
 from ...forms.quadratic.hessians import NonconvexQuadratic, with_convex_objective
 from ..reading.model import read_model
 from ..reading.nonlinear.model import is_nonlinear
@@ -21,6 +23,7 @@ from .answer import Answer
 from .descent import first_piece
 from .linear_answer import LinearAnswer
 from .local_answer import LocalAnswer
+from .unread_answer import UnreadAnswer
 
 _TO_SMOOTH = 'SolverFactory("avp_smooth") takes this model, and finds a local optimum.'
 _TO_SLA = 'SolverFactory("avp_sla") takes this model.'
@@ -29,7 +32,7 @@ _TO_SLA = 'SolverFactory("avp_sla") takes this model.'
 def _smooth_takes(model: Any, options: Options) -> bool:
     try:
         first_piece(model, options.strict_gap)
-    except ModelError:
+    except (ModelError, Stopped):
         return False
     return True
 
@@ -73,12 +76,10 @@ def _from_memory(
     return answer
 
 
-def answer_for(
-    model: Any, given: Mapping[str, Any], streams: Sequence[TextIO], warm: bool, owner: Any
+def _answer(
+    model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool, owner: Any
 ) -> Answer:
-    """`owner` stands for the solver, which remembers the model while both live."""
-    options = parse_options(given)
-    clock, is_smooth = Clock(options.time_limit), options.method == "smooth"
+    is_smooth = options.method == "smooth"
     try:
         if is_smooth:
             return _by_smoothing(model, options, clock, streams, warm)
@@ -88,3 +89,19 @@ def answer_for(
         if _sla_takes(model, options, clock) if is_smooth else _smooth_takes(model, options):
             raise ModelError(f"{error} {_TO_SLA if is_smooth else _TO_SMOOTH}") from None
         raise
+
+
+def answer_for(
+    model: Any, given: Mapping[str, Any], streams: Sequence[TextIO], warm: bool, owner: Any
+) -> Answer:
+    """`owner` stands for the solver, which remembers the model while both live."""
+    options = parse_options(given)
+    clock = Clock(options.time_limit)
+    try:
+        with stop_on_interrupt(clock), clock.at_checkpoints():
+            return _answer(model, options, clock, streams, warm, owner)
+    except Stopped as stop:
+        reason = stop.reason
+    answer = UnreadAnswer(model, reason, clock)
+    Log(streams).end(answer.result)
+    return answer

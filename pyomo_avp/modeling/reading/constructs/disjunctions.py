@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.core.expr.numeric_expr import SumExpression
 
+from ....core.clock import checkpoint
 from ..algebra import Sum
 from ..guards import Guard
 from ..program_builder import Choice
@@ -92,6 +93,7 @@ def close_disjunctions(reader: Reader) -> None:
     items = [(guards.around(d), d) for d in guards.disjunctions]
     items += [(guard.parent, guard) for guard in guards.all if reader.symbolic or not guard.is_off]
     for scope, item in sorted(items, key=lambda pair: -len(pair[0].chain) if pair[0] else 0):
+        checkpoint()
         with reader.within(scope):
             if not isinstance(item, Guard):
                 _close_disjunction(reader, item, closed)

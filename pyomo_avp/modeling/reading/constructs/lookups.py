@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numvalue import native_types
 
+from ....core.clock import checkpoint
 from ....core.rounding import exceeds
 from ..algebra import Sum
 from ..helpers.axes import Axis, Cell, Table
@@ -20,7 +21,7 @@ from ..helpers.grids import on_grid
 from ..helpers.values import Value
 from ..program_builder import Refill
 from ..reader import Reader
-from ..refusals import brief
+from ..refusals import brief, require_room
 from ..walking import entry_of, is_settled, number
 from .domains import is_tabled
 from .products import operand
@@ -74,6 +75,7 @@ def _cells(at: dict[int, Axis | None], keys: list[Any]) -> tuple[tuple[Axis, ...
 
 
 def _entry(reader: Reader, component: Any, key: Any) -> Value:
+    checkpoint()
     entry = entry_of(component, key)
     return operand(
         reader, CountIfExpression([entry]) if component.ctype is pyo.BooleanVar else entry
@@ -130,6 +132,9 @@ def read_lookup(reader: Reader, node: Any) -> Sum:
         for place, index in enumerate(indices)
         if index is not None and free[place]
     }
+    size = math.prod(axis.levels.size for axis in set(found.values()) if axis)
+    remedy = "Bound its indices more closely, or number its keys and read it at one index"
+    require_room(node, remedy, coefficients=size, auxiliaries=min(size, len(keys)))
     axes, cells = _cells(found, keys)
     entries = {cell: _entry(reader, component, key) for cell, key in cells.items()}
     values = np.full([axis.levels.size for axis in axes], np.nan)

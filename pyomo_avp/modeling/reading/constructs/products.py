@@ -1,21 +1,26 @@
 """Products. One with a bounded integer in it is linear in that integer's values, or its digits."""
 
 import math
+from itertools import product as pairs
 from typing import Any
 
+from ....core.tolerances import ROUNDING
 from ..algebra import Sum, total
 from ..helpers.axes import Expansion
 from ..helpers.grids import on_grid
 from ..helpers.mccormick import shared_out
 from ..helpers.spans import NeedsBounds
 from ..helpers.values import Value, combined, key_of
-from ..polynomials import factor_of, linear_part, multiplied
+from ..polynomials import NAME_THE_FACTORS, factor_of, linear_part, multiplied
+from ..program_builder import Refill
 from ..reader import Reader
+from ..refusals import require_room
 from ..walking import number
 from .domains import is_tabled
 from .integer_functions import common_tables, short_product, tabulated
 
 _MOST_SWITCHES = 20  # of one factor, where a product could also be a cone
+_LONGEST_FACTOR = 8
 
 
 def _pieces(reader: Reader, factor: Sum) -> list[tuple[float, Sum]] | None:
@@ -59,6 +64,11 @@ def _by_switches(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum | No
     if not ways:
         return None
     pieces, factor, other = min(ways, key=lambda way: _size(reader, way[0]))
+    count = _size(reader, pieces)
+    if count < math.inf:  # or else it is refused for its bounds
+        require_room(
+            node, NAME_THE_FACTORS, auxiliaries=count, coefficients=count * len(other.linear)
+        )
     parts = [other.times(factor.constant)]
     for slope, piece in pieces:
         own = reader.axes.expansion(Value(piece), node)
@@ -111,6 +121,8 @@ def _times_quadratic(reader: Reader, factor: Sum, quadratic: Sum, node: Any) -> 
     """For a switch z, z·a·b is (z·a)(z·b). So a square with a positive weight stays convex."""
     if factor.products or (pieces := _pieces(reader, factor)) is None:
         return None
+    if (count := _size(reader, pieces) * len(quadratic.products or ())) < math.inf:
+        require_room(node, NAME_THE_FACTORS, auxiliaries=count)
     plain = Sum(products=quadratic.products)
     parts = [multiplied(reader, factor, quadratic.linear_terms(), node)]
     offset = factor.constant
@@ -126,10 +138,31 @@ def _times_quadratic(reader: Reader, factor: Sum, quadratic: Sum, node: Any) -> 
     return total([*parts, plain.times(offset)])
 
 
+def _range(reader: Reader, polynomial: Sum) -> tuple[float, float]:
+    least, most = reader.spans.outer(polynomial.linear_terms())
+    for keys, value in (polynomial.products or {}).items():
+        ends = (reader.spans.outer(factor_of(reader, key)) for key in keys)
+        corners = [a and b and value * a * b for a, b in pairs(*ends)]
+        room = ROUNDING * max(map(abs, corners))
+        least, most = least + min(corners) - room, most + max(corners) + room
+    return least, most
+
+
+def _as_factor(reader: Reader, given: Sum, expanded: Sum, node: Any) -> Sum:
+    """A long expansion gets a variable, or each further factor would multiply its length."""
+    if not (given.products and reader.takes_helpers) or len(expanded.linear) <= _LONGEST_FACTOR:
+        return expanded
+    named = reader.helpers.new(node, *_range(reader, given), whole=reader.is_whole(expanded))
+    reader.helpers.fill([named], [Value(expanded)], list, Refill.ALWAYS)
+    reader.helpers.require(0, named - Value(expanded), 0)
+    return named.read
+
+
 def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
     if not (first.is_constant or second.is_constant):
         if reader.symbolic:
             return reader.nonlinear(node)
+        given = first, second
         first, second = linear_part(reader, first), linear_part(reader, second)
         if first.products or second.products:
             if (found := tabulated(reader, node, [first, second], most_axes=1)) is not None:
@@ -140,6 +173,9 @@ def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
                 reader, *((second, first) if first.products else (first, second)), node
             )
             return reader.nonlinear(node) if found is None else found
+        first, second = (
+            _as_factor(reader, *pair, node) for pair in zip(given, (first, second), strict=True)
+        )
     return multiplied(reader, first, second, node)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression
 
 from ..reader import Reader
+from ..refusals import require_room
 from ..walking import number
 
 
@@ -30,6 +31,7 @@ def read_set(reader: Reader, sos: Any) -> None:
     values = [reader.read(variable) for _, variable in members]
     if count > level:
         arms = count - level + 1
+        require_room(sos, "Lower its level", coefficients=arms * level)
         reader.expect(0, _outside_neighbours([variable for _, variable in members], level), 0)
         choice = reader.add_choice(arms)
         for place, value in enumerate(values):

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 
+from ....core.clock import checkpoint
 from ....core.tolerances import CANCELLED, DUST, TOUCHING
 from ..algebra import Sum
 from ..guards import Guard
@@ -35,6 +36,7 @@ class _Mesh:
 
 def _error_in(points: list[tuple[float, ...]], heights: list[float]) -> float:
     """A piece is evaluated as slope · point + intercept, and those can cancel."""
+    checkpoint()
     edges = [math.dist(points[0], point) for point in points if point != points[0]]
     slope = (max(heights) - min(heights)) / min(edges, default=1.0)
     return CANCELLED * (

@@ -6,7 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
+from ....core.arrays import Vector
+from ....core.clock import checkpoint
 from ....core.rounding import net, without_dust
 from ....core.tolerances import CANCELLED, FAINT_CURVATURE, HARMLESS, ROUNDING
 from ....forms.program import Kind
@@ -15,40 +19,55 @@ from ....forms.quadratic.hessians import curvature_noise
 from ..algebra import Sum, total
 from ..polynomials import factor_of, rebased, with_plain_factors
 from ..reader import Reader
+from ..refusals import require_room
 from .extrema import absolute
 
 
-def _diagonalised(reader: Reader, products: dict[tuple[int, int], float]) -> list[list[Sum]]:
+def _roots(reader: Reader, parts: list[Sum], matrix: Vector) -> Iterator[tuple[bool, Sum]]:
+    """Those whose squares make up parts' · matrix · parts, and whether each is subtracted."""
+    diagonal = np.abs(matrix.diagonal())
+    scale = np.sqrt(np.where(diagonal != 0, diagonal, np.abs(matrix).max(axis=1)))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    for value, vector in zip(values.tolist(), vectors.T, strict=True):
+        checkpoint()
+        if abs(value) > curvature_noise(len(parts)):
+            vector = np.where(np.abs(vector) > 5 * CANCELLED, vector, 0)
+            weights = (vector * scale * math.sqrt(abs(value))).tolist()
+            root = total([part.times(a) for part, a in zip(parts, weights, strict=True) if a])
+            faint = abs(value) <= FAINT_CURVATURE
+            if not (faint and max(map(abs, reader.range_of(root))) <= HARMLESS**0.5):
+                yield value < 0, root
+
+
+def _diagonalised(
+    reader: Reader, products: dict[tuple[int, int], float], node: Any
+) -> list[list[Sum]]:
     """Expressions p and n, such that the products are Σ p² − Σ n²."""
-    linked = sorted({key for keys in products if keys[0] != keys[1] for key in keys})
-    place, matrix = {key: i for i, key in enumerate(linked)}, np.zeros((len(linked),) * 2)
+    linked = sorted(
+        {key for keys, a in products.items() if a and keys[0] != keys[1] for key in keys}
+    )
+    place, entries = {key: i for i, key in enumerate(linked)}, []
     found: list[list[Sum]] = [[], []]
 
     def own(key: int) -> Sum:
         return Sum(constant=1.0) if key == ONE else factor_of(reader, key)
 
     for (first, second), value in products.items():
-        if first in place:
-            matrix[place[first], place[second]] += value / 2
-            matrix[place[second], place[first]] += value / 2
+        if value and first in place:
+            entries.append((place[first], place[second], value / 2))
         elif value:
             found[value < 0].append(own(first).times(math.sqrt(abs(value))))
-    scale = np.sqrt(
-        np.where(
-            matrix.diagonal() != 0, np.abs(matrix.diagonal()), np.abs(matrix).max(axis=1, initial=0)
-        )
-    )
-    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-    for value, vector in zip(values.tolist(), vectors.T, strict=True):
-        if abs(value) > curvature_noise(len(linked)):
-            weights = (
-                np.where(np.abs(vector) > 5 * CANCELLED, vector, 0) * scale * math.sqrt(abs(value))
-            )
-            parts = zip(linked, weights.tolist(), strict=True)
-            root = total([own(key).times(a) for key, a in parts if a])
-            faint = abs(value) <= FAINT_CURVATURE
-            if not (faint and max(map(abs, reader.range_of(root))) <= HARMLESS**0.5):
-                found[value < 0].append(root)
+    if not linked:
+        return found
+    rows, columns, values = zip(*entries, strict=True)
+    half = sp.csr_array((values, (rows, columns)), shape=(len(linked),) * 2)
+    matrix, labels = half + half.T, connected_components(half, directed=False)[1]
+    sizes = np.bincount(labels)
+    require_room(node, "Write it as a sum of squares", coefficients=int(sizes @ sizes))
+    for group in np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1]):
+        block = (matrix if sizes.size == 1 else matrix[group][:, group]).toarray()
+        for is_negative, root in _roots(reader, [own(linked[i]) for i in group], block):
+            found[is_negative].append(root)
     return found
 
 
@@ -69,7 +88,7 @@ def norm_of(reader: Reader, square: Sum, node: Any) -> Sum | None:
     for form in _spellings(reader, square, as_it_is=not square.linear):
         entries = {(ONE, key): value for key, value in form.linear.items()}
         entries[ONE, ONE] = form.as_factor
-        positive, negative = _diagonalised(reader, entries | (form.products or {}))
+        positive, negative = _diagonalised(reader, entries | (form.products or {}), node)
         if len(positive) == 1 and not negative and not positive[0].is_constant:
             signature, lead = positive[0].signature()
             return reader.add_term(Kind.ABS, positive, node, signature, abs(lead))
@@ -103,7 +122,7 @@ def _rotated_cone(reader: Reader, form: Sum, node: Any) -> tuple[Sum, Sum] | Non
         return None
     weight, factors = products.pop(pairs[0]), [factor_of(reader, key) for key in pairs[0]]
     ways = [_sign(reader, factor) for factor in factors]
-    legs, negative = _diagonalised(reader, products)
+    legs, negative = _diagonalised(reader, products, node)
     if negative or not weight * ways[0] * ways[1] < 0:
         return None
     legs += [Sum(constant=math.sqrt(max(form.constant - form.error, 0.0)))] * bool(form.constant)
@@ -132,7 +151,7 @@ def convex_form(reader: Reader, excess: Sum, node: Any) -> tuple[Sum, Sum | None
     for form in _spellings(reader, excess):
         if (cone := _rotated_cone(reader, form, node)) is not None:
             return cone
-        positive, negative = _diagonalised(reader, form.products or {})
+        positive, negative = _diagonalised(reader, form.products or {}, node)
         if not negative:
             size = _size(reader, rest := with_plain_factors(reader, form))
             arguments = [part.times(size**-0.5) for part in positive]

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ....core.clock import checkpoint
 from ....core.rounding import whole_above
 from ..algebra import Sum, total
 from ..program_builder import ProgramBuilder
@@ -62,6 +63,7 @@ def _demands(builder: ProgramBuilder, lanes: _Lanes, rows: int) -> Iterator[_Dem
         builder.row_lower, builder.rows[:rows], builder.row_upper, strict=False
     ):
         if not lanes.of_key.keys().isdisjoint(body.linear):
+            checkpoint()
             sides = (
                 lanes.demand(body.times(way), way * end) for way, end in ((1, lower), (-1, upper))
             )
@@ -80,6 +82,7 @@ def add_covers(builder: "Reader", ceilings: list[Ceiling], rows: int) -> None:
     for group in groups:
         starting[min(group)].append(group)
     for group in groups:
+        checkpoint()
         within = (own for lane in sorted(group) for own in starting[lane] if own <= group)
         load, taken = sum(lanes.least[lane] for lane in group), set[int]()
         for demand in sorted((d for own in within for d in groups[own]), key=lambda d: -d.load):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ....core.clock import checkpoint
 from ....forms.program import Kind
 from ..algebra import Sum
 from ..program_builder import Filler, Refill
@@ -84,6 +85,7 @@ class Helpers:
 
     def require(self, lower: float, value: Value, upper: float) -> None:
         """Everywhere, even while a disjunct is being read."""
+        checkpoint()
         with self._reader.within(None):
             self._reader.add_row(lower, value.read, upper)
 
@@ -142,6 +144,7 @@ class Helpers:
         pushes.of_rows((row for guard in reader.guards.all for row in guard.rows), INSIDE)
         self.follows_pushes, self._pushes = True, pushes.of
         while self._later:
+            checkpoint()
             pushes.catch_up()
             while self._pending:
                 pushes.push(*self._pending.pop())

@@ -6,6 +6,7 @@
 import math
 from collections.abc import Iterable
 
+from ....core.clock import checkpoint
 from ....forms.program import Kind
 from ..algebra import Sum
 from ..program_builder import ProgramBuilder
@@ -41,6 +42,7 @@ class Pushes:
 
     def of_rows(self, rows: Iterable[tuple[float, Sum, float]], where: int = SEEN) -> None:
         for lower, body, upper in rows:
+            checkpoint()
             self.push(body, where | DOWN * (upper < math.inf) | UP * (lower > -math.inf))
 
     def catch_up(self) -> None:

@@ -43,10 +43,10 @@ def _at_most(reader: NonlinearReader, low: Any, high: Any, strict: bool) -> bool
     margin, gap = high - low, reader.strict_gap
     if holds := not reader.at_point(margin) < -gap / 2:
         _keep(reader, margin, 0, math.inf)
-        reader.edges.append(Edge(margin, 0, (-(1 + _INSIDE) * gap,)))
+        reader.edges.append(Edge((id(low), id(high)), margin, 0, (-(1 + _INSIDE) * gap,)))
     else:
         _keep(reader, margin, -math.inf, -gap)
-        reader.edges.append(Edge(margin, -gap, (_INSIDE * gap,)))
+        reader.edges.append(Edge((id(low), id(high)), margin, -gap, (_INSIDE * gap,)))
     return _observe(reader, relational.InequalityExpression((low, high), False), margin, holds)
 
 
@@ -54,11 +54,11 @@ def _equal(reader: NonlinearReader, first: Any, second: Any) -> bool:
     margin, gap, past = first - second, reader.strict_gap, (1 + _INSIDE) * reader.strict_gap
     if holds := not abs(level := reader.at_point(margin)) > gap / 2:
         _keep(reader, margin, 0, 0)
-        reader.edges.append(Edge(margin, 0, (past, -past)))
+        reader.edges.append(Edge((id(first), id(second)), margin, 0, (past, -past)))
     else:
         margin = margin if level > 0 else -margin
         _keep(reader, margin, gap, math.inf)
-        reader.edges.append(Edge(margin, gap, (0, -past)))
+        reader.edges.append(Edge((id(first), id(second)), margin, gap, (0, -past)))
     return _observe(reader, relational.EqualityExpression((first, second)), -abs(margin), holds)
 
 

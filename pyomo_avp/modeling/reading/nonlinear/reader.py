@@ -27,6 +27,7 @@ class Node:
 class Edge:
     """Of a piece, where its margin is at this level."""
 
+    name: tuple[int, int]  # the ids of the two sides, which are the same in every piece
     margin: Any  # a Pyomo expression
     level: float
     beyond: tuple[float, ...]  # the margin's first levels in the pieces on the other side

@@ -9,92 +9,51 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..core.arrays import Mask, Vector
-from ..core.clock import Clock
-from ..core.tolerances import MILP_DUAL, MILP_INTEGRALITY
-from ..forms.linear import LinearProgram
-from ..forms.numerics.scaling import typical_unit
-from .checked import Tally
-from .highs import Callback, ModelStatus, load
+from ...core.clock import Clock
+from ..highs_model import HighsModel
 
-_HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
+Callback, ModelStatus = highspy.cb.HighsCallbackType, highspy.HighsModelStatus
 _ROOT_CALLBACK = 6  # takes as long as this many in the tree
 _GLANCE = 0.01  # seconds
-
-
-@dataclass(frozen=True)
-class MilpSettings:
-    rel_gap: float
-    abs_gap: float
-    seed: int
-    cutoff: float  # points above it are of no interest
-    presolve: bool = True
-    has_heuristics: bool = True  # those that cost most, and that the caller's own can replace
 
 
 @dataclass(frozen=True)
 class MilpClaim:
     """What HiGHS says so far. A failure claims nothing: a bound of −inf."""
 
-    z: Vector | None = None  # a better point than the last claim's
+    z: Any = None  # a better point than the last claim's
     bound: float = -np.inf  # +inf when infeasible
     nodes: int = 0
     is_final: bool = False
+    callbacks: float = 0.0  # since the last claim, as a measure of work that repeats
 
 
 @dataclass(frozen=True)
 class Stint:
     """How far one call of `advance` goes: to a better point, or to the first of these."""
 
-    work: float
-    deadline: float  # if there is one, it counts instead of the work
+    callbacks: float
+    deadline: float  # if there is one, it counts instead of the callbacks
     nodes: float  # in all
     grace: float = 0.0  # seconds for which HiGHS goes on past the deadline, expecting another call
+    suggestion: Any = None  # a point of the caller's, for HiGHS's next look
 
 
-class MilpRun:
+def callback_weight(nodes: int) -> int:
+    return 1 if nodes else _ROOT_CALLBACK
+
+
+class MilpThread:
     """Between two calls of `advance`, HiGHS waits in a callback. With no deadline, it repeats."""
 
-    def __init__(
-        self, lp: LinearProgram, integer: Mask, clock: Clock, settings: MilpSettings
-    ) -> None:
-        self._clock, self._cutoff, self.tally = clock, settings.cutoff, Tally()
-        self._unit = unit = typical_unit(lp.cost)
-        faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * MILP_DUAL * unit)
-        self._dropped = float(np.abs(lp.cost[faint]) @ (lp.upper - lp.lower)[faint])
-        self._callback_work = 500_000 + 170 * lp.rows.matrix.nnz
-        # With no integer, HiGHS would solve an LP and leave its MILP bound at zero.
-        self._highs: Any = (
-            None
-            if not integer.any()
-            else load(
-                lp.with_cost(lp.cost / unit),
-                integer,
-                mip_rel_gap=settings.rel_gap,
-                mip_abs_gap=settings.abs_gap / unit,
-                mip_feasibility_tolerance=MILP_INTEGRALITY,
-                dual_feasibility_tolerance=MILP_DUAL,
-                objective_bound=float(settings.cutoff / unit),
-                random_seed=settings.seed % 2**31,
-                presolve="on" if settings.presolve else "off",
-                time_limit=clock.remaining + 1e-3,
-                **{f"mip_heuristic_run_{name}": settings.has_heuristics for name in _HEURISTICS},
-                mip_find_analytic_centre=settings.has_heuristics,
-            )
-        )
-        if self._highs is not None:
-            self._highs.changeObjectiveOffset(lp.offset / unit)
+    def __init__(self, model: HighsModel, clock: Clock) -> None:
+        self._clock, self._highs, self._callbacks = clock, model.loaded(), 0.0
         self._changed = threading.Condition()
         self._has_begun = self._is_paused = self._is_closed = self._is_final = False
-        self._point: Vector | None = None
-        self.suggestion: Vector | None = None  # a point of the caller's, for HiGHS's next look
+        self._point: Any = None
+        self._suggestion: Any = None
         self._bound, self._nodes = -math.inf, 0
         self._stint = Stint(0, 0, 0)
-
-    @property
-    def callback_work(self) -> float:
-        """Roughly, from one to the next."""
-        return self._callback_work * (1 if self._nodes else _ROOT_CALLBACK)
 
     def _must_pause(self) -> bool:
         stint = self._stint
@@ -102,12 +61,12 @@ class MilpRun:
             return True
         if stint.deadline < math.inf:
             return time.perf_counter() > stint.deadline + stint.grace
-        return self.tally.work >= stint.work
+        return self._callbacks >= stint.callbacks
 
     def _listen(self, kind: int, _text: str, output: Any, reply: Any, _data: Any) -> None:
         with self._changed:
             if kind == int(Callback.kCallbackMipUserSolution):
-                suggestion, self.suggestion = self.suggestion, None
+                suggestion, self._suggestion = self._suggestion, None
                 if suggestion is not None:
                     reply.setSolution(suggestion)
                 return
@@ -115,7 +74,7 @@ class MilpRun:
                 self._point = np.array(output.mip_solution)
             else:
                 self._nodes = output.mip_node_count
-                self.tally.work += self.callback_work
+                self._callbacks += callback_weight(self._nodes)
                 if math.isfinite(bound := output.mip_dual_bound):
                     self._bound = bound
             self._is_paused = self._must_pause()
@@ -153,6 +112,7 @@ class MilpRun:
     def advance(self, stint: Stint) -> MilpClaim:
         with self._changed:
             self._stint, self._is_paused = stint, False
+            self._suggestion = self._suggestion if stint.suggestion is None else stint.suggestion
             self._changed.notify_all()
             if not (self._has_begun or self._begin()):
                 return MilpClaim(is_final=True)
@@ -163,10 +123,8 @@ class MilpRun:
             return self._claim()
 
     def _claim(self) -> MilpClaim:
-        z, self._point = self._point, None
-        bound = min(self._bound * self._unit, self._cutoff)
-        bound = bound - self._dropped if bound < math.inf else bound
-        return MilpClaim(z, bound, self._nodes, self._is_final or self._is_closed)
+        z, callbacks, self._point, self._callbacks = self._point, self._callbacks, None, 0.0
+        return MilpClaim(z, self._bound, self._nodes, self._is_final or self._is_closed, callbacks)
 
     def _begin(self) -> bool:
         """HiGHS keeps a scheduler for each thread, so it shares none with the user's runs."""

@@ -1,0 +1,1 @@
+"""HiGHS's MILP solver: on a thread, or where it may be slow to stop, in a process."""

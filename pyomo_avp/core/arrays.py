@@ -126,8 +126,11 @@ def entry_ranges(
 
 
 def with_values(matrix: Sparse, values: Vector) -> Sparse:
-    """A matrix with the same stored positions and other values."""
-    return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    """A matrix with the same stored positions and other values.
+
+    It shares no array: SciPy sorts a matrix in place, even for `abs`, and would scramble the other.
+    """
+    return type(matrix)((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:

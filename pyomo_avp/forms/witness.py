@@ -103,7 +103,9 @@ def in_program(step: str, program: Program) -> None:
     room = miss * ~program.integer
     if (outside := np.flatnonzero((x + room < program.lower) | (x - room > program.upper))).size:
         raise WitnessLost(step, f"variable {outside[0]} is outside its bounds")
-    if not check.passes(miss):
+    continuous = np.append(~program.integer, np.ones(program.terms.count))
+    slopes = program.source_sizes[1:] @ continuous  # a row passes the roughness on, in its units
+    if not check.passes(miss * slopes.max(initial=1.0)):
         raise WitnessLost(step, f"it misses the program by {check.violation:g}")
     w, sizes = program.extend(x)
     slopes = program.cost if program.hessian is None else program.cost + program.hessian @ w

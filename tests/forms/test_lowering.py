@@ -3,11 +3,13 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.sparse as sp
 from support import solve_model
 
 from benchmarks.models.families import discounts
 from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp import maximum, minimum
+from pyomo_avp.core.arrays import with_values
 from pyomo_avp.forms.lowering.steps import lower
 from pyomo_avp.modeling.reading.model import read_model
 
@@ -92,3 +94,10 @@ def test_a_large_factor_on_a_nested_row(m):
     m.row = pyo.Constraint(expr=1e6 * (m.x + 2 * inner) >= 0)
     m.cost = pyo.Objective(expr=m.y + abs(m.y + m.z))
     assert solve_model(m) == "optimal" and m.cost() == pytest.approx(-0.75)
+
+
+def test_sorting_one_matrix_does_not_scramble_its_twin():
+    matrix = sp.csr_array(([-1e9, 1.0], [1, 0], [0, 2]), shape=(1, 2))
+    sizes = with_values(matrix, np.abs(matrix.data))
+    matrix.sort_indices()
+    assert sizes.toarray().tolist() == [[1, 1e9]]

@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +13,8 @@ import pytest
 from planted.models import Planted, PlantedFit, PlantedPacking
 from planted.rare import PlantedRarities
 from planted.spellings import PlantedSpellings
-from planted.verdicts import judge, room_of, witness_of
+from planted.units import PlantedInUnits
+from planted.verdicts import judge, judge_in_both_units, room_of, witness_of
 from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
 
@@ -35,6 +37,7 @@ CHUNKS = 4
 # Each showed a fault, as the generator stands.
 ONCE_FALSE = 18495, 18631, 20320, 30876, 32618, 48064, 126432
 ONCE_MISSPELLED = 206842, 621, 3192, 200034, 200205, 300819, 301512
+ONCE_IN_OTHER_UNITS = ()
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
 
@@ -90,6 +93,21 @@ def test_rounding_ratios_tables_and_rankings(chunk):
     unproved = [seed for seed in cases if not judge(spelled(seed), seed, time_limit=10)]
     print(f"{len(unproved)} of {len(cases)} are unproved: {unproved}")
     assert len(unproved) <= 2 + 0.02 * len(cases)
+
+
+def in_units(seed):
+    return PlantedInUnits(seed, free=seed % 10 == 1, ties=seed % 10 == 2)
+
+
+@pytest.mark.parametrize("chunk", range(CHUNKS))
+def test_a_proof_agrees_across_units(chunk):
+    for seed in ONCE_IN_OTHER_UNITS[chunk::CHUNKS]:
+        judge_in_both_units(partial(in_units, seed), seed, time_limit=10)
+    cases = seeds(60)[chunk::CHUNKS]
+    proofs = [judge_in_both_units(partial(in_units, seed), seed, time_limit=10) for seed in cases]
+    unproved = len(cases) - np.sum(proofs, axis=0, dtype=int)
+    print(f"Of {len(cases)}, unproved as drawn and in other units: {unproved}")
+    assert (unproved <= 2 + np.array([0.03, 0.08]) * len(cases)).all()
 
 
 def middling(seed):

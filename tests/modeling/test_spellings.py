@@ -9,6 +9,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.gdp import Disjunct, Disjunction
 from sheet import Sheet, by_highs, optimum, solved
+from support import assert_optimum
 
 import pyomo_avp as avp
 from pyomo_avp import count_nonzero, interp, kth_largest, sign, sum_largest
@@ -406,3 +407,14 @@ def test_linearize_reports_what_it_did_and_what_it_left(caplog):
     helped = [("ceil(", "integer", 1), ("sum_l", "convex", 0), ("count", "integer", 1)]
     assert report == [*helped, ("c1/c2", "left_alone", 0)]
     assert "cannot express c1/c2 in 'cost'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "inner", [lambda n: n**2 + 1, lambda n: n * (n - 2) + 3, lambda n: abs(n**2 - 7)]
+)
+def test_the_square_of_a_square_is_no_power_of_itself(inner):
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(domain=pyo.Integers, bounds=(0, 5))
+    m.row = pyo.Constraint(expr=inner(m.n) ** 2 <= 101)
+    m.gain = pyo.Objective(expr=m.n, sense=pyo.maximize)
+    assert_optimum(m, max(n for n in range(6) if inner(n) ** 2 <= 101))

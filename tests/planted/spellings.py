@@ -63,13 +63,14 @@ class PlantedSpellings(Planted):
         x = self.new_variable(value, members[0], members[-1])
         x.written.domain = self.attach(domain)
         self.variables.append((x, Fraction(1), 0))
-        moves = (0, 1e-6, -1e-6) if kind == "gap" else (0,)
 
         def miss():
             found = x.written.value
             if found is not None and len(members) == 1:  # an interval, which rounding widens
                 return abs(found - typed(value))
-            return found is not None and all(found + move not in domain for move in moves)
+            if found is not None and kind == "gap":
+                return min(max(ends[0] - found, found - ends[1]), abs(found - ends[2]))
+            return found is not None and found not in domain
 
         return self._check(self.model, miss, 0)
 

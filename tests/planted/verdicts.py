@@ -1,5 +1,7 @@
 """What a planted point says of an answer."""
 
+import math
+
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.base.block import BlockData
@@ -53,7 +55,7 @@ def judge(case, label, witness=None, **options):
             case.model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
         )
     status, room = results.extra_info.status, room_of(case)
-    case.message = results.extra_info.message
+    case.message, case.results = results.extra_info.message, results
     label = label, status, case.value, results.incumbent_objective, results.objective_bound
     assert status != "infeasible" and (status != "unbounded" or case.free), label
     if case.cost is not None:
@@ -66,3 +68,27 @@ def judge(case, label, witness=None, **options):
     if status == "optimal" and case.cost is not None:
         assert case.sense * results.incumbent_objective <= case.value + 2 * room, label
     return status in ("optimal", "unbounded")
+
+
+def _owes_nothing_to_tolerance(case):
+    """Of the point that is loaded. In other units, a row's tolerance is another amount."""
+    with evaluating_pieces():
+        return all(not _is_on(block) or miss() <= 1e-14 * size for block, miss, size in case.checks)
+
+
+def judge_in_both_units(build, label, **options):
+    """Each on its own, and then by the other's point. Returns whether each status is a proof."""
+    cases, proved, points = (build(), build().rescale()), [], []
+    for case in cases:
+        proved.append(judge(case, label, **options))
+        value = case.results.incumbent_objective
+        is_exact = value is not None and _owes_nothing_to_tolerance(case)
+        points.append(case.sense * value / case.objective_unit if is_exact else math.inf)
+    statuses = [case.results.extra_info.status for case in cases]
+    assert set(statuses) != {"optimal", "unbounded"}, (label, statuses)
+    for case, other in zip(cases, points[::-1]):
+        if case.cost is not None and other < math.inf:
+            bound = case.sense * case.results.objective_bound / case.objective_unit
+            room = 2e-6 * (1 + abs(other)) + 1e-13 * case.size / case.objective_unit
+            assert bound <= other + room, (label, statuses, bound, other)
+    return proved

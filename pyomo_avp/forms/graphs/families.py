@@ -43,7 +43,7 @@ def families_of(program: Program) -> Families:
     terms, n, matrix = program.terms, program.n, program.terms.arguments.matrix
     count, nested = terms.arguments.count, len(terms.levels) > 1
     # After the arguments themselves, their parts in x.
-    parts = [with_values(matrix.copy(), matrix.data * (matrix.indices < n))] if nested else []
+    parts = [with_values(matrix, matrix.data * (matrix.indices < n))] if nested else []
     for part in parts:
         part.eliminate_zeros()
     name, slope = directions(stack_rows([matrix, *parts]))

@@ -187,7 +187,7 @@ def _units_without_integers(form: Form, in_arms: Vector) -> Vector:
     unscaled[form.curves] = True
     rows, is_real = entry_rows(matrix), ~form.integer[matrix.indices]
     is_mixed = np.bincount(rows, is_real, lp.rows.count) > 0
-    rest = with_values(matrix.copy(), matrix.data * (is_real | ~is_mixed[rows]))
+    rest = with_values(matrix, matrix.data * (is_real | ~is_mixed[rows]))
     rest.eliminate_zeros()
     lp = replace(lp, rows=replace(lp.rows, matrix=rest))
     factors = _balancing_units(rest, unscaled | form.integer)

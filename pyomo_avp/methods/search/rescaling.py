@@ -26,7 +26,7 @@ _CURVED_ROUNDS = 4  # each takes its units from the last one's point
 def _without(form: Form, lp: LinearProgram, fixed: Mask) -> tuple[LinearProgram, Vector, float]:
     """These columns are zero, and in no row. Also the error in each bound and in the offset."""
     at, matrix = np.where(fixed, lp.lower, 0.0), lp.rows.matrix
-    rest = with_values(matrix.copy(), matrix.data * ~fixed[matrix.indices])
+    rest = with_values(matrix, matrix.data * ~fixed[matrix.indices])
     rest.eliminate_zeros()
     rows = Rows(rest, lp.rows.lower - matrix @ at, lp.rows.upper - matrix @ at)
     lower, upper = (np.where(fixed, 0.0, end) for end in (lp.lower, lp.upper))

@@ -16,7 +16,7 @@ from ..program_builder import Refill
 from ..reader import Reader
 from ..refusals import require_room
 from ..walking import number
-from .domains import is_tabled
+from .domains import is_discrete_key, is_tabled
 from .integer_functions import common_tables, short_product, tabulated
 
 _MOST_SWITCHES = 20  # of one factor, where a product could also be a cone
@@ -148,14 +148,26 @@ def _range(reader: Reader, polynomial: Sum) -> tuple[float, float]:
     return least, most
 
 
-def _as_factor(reader: Reader, given: Sum, expanded: Sum, node: Any) -> Sum:
-    """A long expansion gets a variable, or each further factor would multiply its length."""
-    if not (given.products and reader.takes_helpers) or len(expanded.linear) <= _LONGEST_FACTOR:
-        return expanded
+def _named(reader: Reader, given: Sum, expanded: Sum, node: Any) -> Sum:
     named = reader.helpers.new(node, *_range(reader, given), whole=reader.is_whole(expanded))
     reader.helpers.fill([named], [Value(expanded)], list, Refill.ALWAYS)
     reader.helpers.require(0, named - Value(expanded), 0)
     return named.read
+
+
+def _kept_short(
+    reader: Reader, given: tuple[Sum, Sum], first: Sum, second: Sum, node: Any
+) -> tuple[Sum, Sum]:
+    """In a chain of discrete factors, each would multiply the length of the expansion so far."""
+    for product, long, other in (given[0], first, second), (given[1], second, first):
+        is_long = len(long.linear) > max(len(other.linear), _LONGEST_FACTOR)
+        if product.products and is_long and all(_is_discrete(reader, key) for key in other.linear):
+            return _named(reader, product, long, node), other
+    return first, second
+
+
+def _is_discrete(reader: Reader, key: int) -> bool:
+    return reader.is_switch(key) or is_discrete_key(reader, key)
 
 
 def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
@@ -165,7 +177,7 @@ def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
         given = first, second
         first, second = linear_part(reader, first), linear_part(reader, second)
         if first.products or second.products:
-            if (found := tabulated(reader, node, [first, second], most_axes=1)) is not None:
+            if (found := tabulated(reader, node, [first, second], math.prod, 1)) is not None:
                 return found
             first, second = flat(reader, first), flat(reader, second)
         if first.products or second.products:
@@ -173,9 +185,8 @@ def product(reader: Reader, first: Sum, second: Sum, node: Any) -> Sum:
                 reader, *((second, first) if first.products else (first, second)), node
             )
             return reader.nonlinear(node) if found is None else found
-        first, second = (
-            _as_factor(reader, *pair, node) for pair in zip(given, (first, second), strict=True)
-        )
+        if reader.takes_helpers:
+            first, second = _kept_short(reader, given, first, second, node)
     return multiplied(reader, first, second, node)
 
 

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
+from pyomo.common.errors import PyomoException
 from pyomo.core.expr.numeric_expr import NPV_SumExpression
 from pyomo.core.expr.relational_expr import RangedExpression
 
@@ -102,7 +103,7 @@ def _read_two_rows(reader: Reader, constraint: Any, rows: list[Row]) -> None:
 def read_constraint(reader: Reader, constraint: Any) -> None:
     try:
         lower, body, upper, error = _bounded(reader, constraint)
-    except ValueError:
+    except (ValueError, PyomoException):  # the second if an end holds a Boolean
         if (rows := variable_ends(constraint)) is None:
             raise
         return _read_two_rows(reader, constraint, rows)

@@ -71,7 +71,7 @@ def row_misses(
 ) -> tuple[Vector, Vector]:
     """How far each row is missed at w, and what is left of its size once exact terms are out.
 
-    A whole coefficient times an integer has no rounding. So a big-M earns its row no allowance, and
+    A whole coefficient times a binary has no rounding. So a big-M earns its row no allowance, and
     must not drown the other terms in the sum either. The matrix is the `blocks` side by side, and
     `integer` covers the first entries of w.
     """
@@ -87,7 +87,7 @@ def row_misses(
     at, ends = w[rows.indices], rows.indptr.tolist()
     terms = rows.data * at
     is_exact = np.append(integer, np.zeros(w.size - integer.size, dtype=bool))[rows.indices]
-    is_exact &= ~is_rough(rows.data) & ((np.abs(at) <= 1) | (np.abs(terms) < 2.0**51))
+    is_exact &= ~is_rough(rows.data) & (np.abs(at) <= 1)
     exact = np.bincount(entry_rows(rows), is_exact * np.abs(terms), close.size)
     for place in np.flatnonzero(exact > _LARGE_TERM).tolist():
         row, parts = close[place], terms[ends[place] : ends[place + 1]].tolist()
@@ -95,7 +95,7 @@ def row_misses(
             (way * math.fsum([*parts, -side]), side)
             for way, side in ((-1, lower[row]), (1, upper[row]))
         )
-        typed = math.ulp(side) * is_rough(side) / ROUNDING
+        typed = GIVEN * abs(side) * is_rough(side)
         sizes[row] = max(sizes[row] - GIVEN * exact[place], 0.0) + typed
     return miss, sizes
 

@@ -15,6 +15,8 @@ import numpy as np
 
 from .tolerances import CANCELLED, DUST, EPSILON, LEAST_ROOM, NEGLIGIBLE, ROUNDING, TOUCHING
 
+_SPARE = 2**12
+
 
 def room(size: Any) -> Any:
     """By how much a sum whose terms have this size may be off."""
@@ -77,8 +79,14 @@ def without_dust(values: Any) -> Any:
 
 
 def is_rough(value: Any) -> Any:
-    """Whether a number may have been rounded. Whole numbers, halves and quarters are exact."""
-    return value % 0.25 > 0
+    """Whether a number may have been rounded.
+
+    Whole numbers, halves and quarters are exact, if they have a dozen binary digits to spare. Near
+    1e18 every double is whole.
+    """
+    if isinstance(value, float):
+        return value % max(0.25, _SPARE * math.ulp(value)) > 0
+    return value % np.maximum(0.25, _SPARE * np.spacing(np.abs(value))) > 0
 
 
 def hidden_error(first: Any, second: Any) -> Any:

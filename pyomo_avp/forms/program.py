@@ -267,12 +267,6 @@ class Program:
         curved = 0.0 if self.hessian is None else w @ (self.hessian @ w) / 2
         return float(self.cost @ w + self.offset + curved)
 
-    def objective_rounding(self, x: Vector) -> float:
-        """How far the objective can move with the last digits of the numbers in it, at x."""
-        w, size = self.extend(x)
-        slopes = self.cost if self.hessian is None else self.cost + self.hessian @ w
-        return float(ROUNDING * (np.abs(slopes) @ size) + self.offset_error)
-
     @cached_property
     def source_sizes(self) -> Sparse:
         return with_values(self.sources.matrix, np.abs(self.sources.matrix.data))

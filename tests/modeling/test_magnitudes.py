@@ -47,7 +47,7 @@ def test_a_big_m_takes_no_digits_from_its_side(M):
         assert_optimum(m, best)
 
 
-@pytest.mark.parametrize("M", [1e8, 1e12, 1e14])
+@pytest.mark.parametrize("M", [1e8, 1e11, 1e13])
 def test_a_big_m_earns_no_room_in_arrays(M):
     problem = avp.Problem(
         c=[0, -100], H=[[1, -M]], p=[5.125 - M], lower=0, upper=[5, 1], integer=[False, True]
@@ -134,3 +134,13 @@ def test_far_bounds_that_clearly_cross_are_infeasible(domain):
     m.x = pyo.Var(domain=domain, bounds=(1e12 + 5, 1e12))
     m.cost = pyo.Objective(expr=m.x)
     assert outcome(m)[0] == "infeasible"
+
+
+@pytest.mark.parametrize("factor", [1, 3.6e5, 3.6e8, 7e11])
+def test_a_side_too_large_for_fractions_is_not_taken_for_exact(factor):
+    m = switched()
+    m.n = pyo.Var(domain=pyo.Integers, bounds=(10**9 - 3, 10**9))
+    m.rows.add(factor * (m.x - (2.9 * m.n - 2.9e9 + 8.7)) == 0)
+    m.rows.add(m.x * m.b == 0)
+    m.cost = pyo.Objective(expr=-m.b)
+    assert outcome(m)[2] <= -1

@@ -35,6 +35,8 @@ _FUNCTIONS = (
 
 
 class PlantedSpellings(Planted):
+    has_exact_members = True
+
     def __init__(
         self, seed, size=None, *, terms=TERMS, statements=LINEAR, ratios=0.15, without=(), **kinds
     ):
@@ -70,6 +72,8 @@ class PlantedSpellings(Planted):
                 return abs(found - typed(value))
             if found is not None and kind == "gap":
                 return min(max(ends[0] - found, found - ends[1]), abs(found - ends[2]))
+            if found is not None and not self.has_exact_members:
+                return min(abs(found - member) for member in members)
             return found is not None and found not in domain
 
         return self._check(self.model, miss, 0)

@@ -18,6 +18,8 @@ _BIG = "1e6", "1e8", "99999999999.9", "1e12", "1e15"
 class PlantedInUnits(PlantedSpellings):
     """It is built in plain units. `rescale` then changes them, and nothing else."""
 
+    has_exact_members = False  # a row with large factors may not allow the last digit to be moved
+
     def __init__(self, seed, **kinds):
         self._seed, self._scalable, self._rows, self._far = seed, [], [], None
         self.objective_unit, draw = 1.0, random.Random(-seed)
@@ -47,6 +49,10 @@ class PlantedInUnits(PlantedSpellings):
         row = super()._require(block, e, lower, upper)
         self._rows.append((row, len(self.checks) - 1))
         return row
+
+    def _transform_conditions(self):
+        if not self.booleans:  # Pyomo's own transformations fail on an indicator in a count
+            super()._transform_conditions()
 
     def _far_kink(self, depth):
         e, far = self.expression(depth), Fraction(self.random.choice(_FAR))
@@ -89,7 +95,9 @@ class PlantedInUnits(PlantedSpellings):
         short = Fraction(self.random.choice(["1e-4", "1e-2", "0.3"])) * (1 - z.value)
         self._require(block, e, None, e.value)
         gap = e - (e.value + short) + (-z + 1) * big
-        self._require(block, Exact(gap.written, gap.value, e.size), Fraction(0), None)
+        self._require(
+            block, gap if self.free else Exact(gap.written, gap.value, e.size), Fraction(0), None
+        )
         self._pressed += [z * -30, e]
 
     def _far_optimum(self, _block, _holds):

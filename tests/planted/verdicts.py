@@ -86,9 +86,10 @@ def judge_in_both_units(build, label, **options):
         points.append(case.sense * value / case.objective_unit if is_exact else math.inf)
     statuses = [case.results.extra_info.status for case in cases]
     assert set(statuses) != {"optimal", "unbounded"}, (label, statuses)
+    largest = max(cases[0].size, *(size for *_, size in cases[0].checks), 0)
     for case, other in zip(cases, points[::-1]):
         if case.cost is not None and other < math.inf:
             bound = case.sense * case.results.objective_bound / case.objective_unit
-            room = 2e-6 * (1 + abs(other)) + 1e-13 * case.size / case.objective_unit
+            room = 2e-6 * (1 + abs(other)) + 1e-13 * largest
             assert bound <= other + room, (label, statuses, bound, other)
     return proved

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Vector, entry_rows
 from ...core.rounding import is_rough
-from ...core.tolerances import EPSILON
+from ...core.tolerances import EPSILON, ROUNDING
 from ..program import Affine, Kind, Program
 
 
@@ -49,7 +49,8 @@ def hidden_errors(expressions: Affine, w: Vector) -> Vector:
     if not (used := w[matrix.indices] != 0).any():
         return np.zeros(count)
     rows, values, at = entry_rows(matrix)[used], matrix.data[used], w[matrix.indices[used]]
-    rough = (np.bincount(rows, is_rough(values) | is_rough(at), count) > 0) | is_rough(constant)
+    entries = is_rough(values) | is_rough(at) | (np.abs(values * at) >= 2.0**51)
+    rough = (np.bincount(rows, entries, count) > 0) | is_rough(constant)
     rising, falling = (
         np.bincount(rows, (way * values * at).clip(0), count) + (way * constant).clip(0)
         for way in (1, -1)
@@ -63,3 +64,15 @@ def range_errors(program: Program, low: Vector, high: Vector, known: Errors) -> 
     sources, sizes = program.sources, np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
     sums = carried(program, 2 * EPSILON * (program.source_sizes @ sizes + np.abs(sources.constant)))
     return Errors(sums.entries + known.entries, sums.sources + known.sources)
+
+
+def objective_rounding(program: Program, x: Vector) -> float:
+    """The most that the last digits of the numbers at x can move the objective.
+
+    A variable counts in every branch that holds it. A constant counts only where it is taken.
+    """
+    w, sizes = program.extend(x)
+    of_x = np.append(np.abs(x) * ~(program.integer & (np.abs(x) <= 1)), 0 * w[x.size :])
+    sizes += carried(program, np.zeros(program.sources.count), of_x).entries
+    slopes = program.cost if program.hessian is None else program.cost + program.hessian @ w
+    return float(ROUNDING * (np.abs(slopes) @ sizes) + program.offset_error)

@@ -22,6 +22,7 @@ from ...forms import witness
 from ...forms.asymptotes import asymptotes
 from ...forms.form import Form
 from ...forms.linear import LinearProgram
+from ...forms.numerics.hidden_errors import objective_rounding
 from ...kernel.build.runtime import Kernel
 from ...kernel.engine import TableauEngine, suits
 from ..bounds.presolve import presolved, with_envelopes
@@ -136,7 +137,7 @@ class Search:
         if self.x is None or not (error := self.form.objective_error):
             return 0.0
         if self._rounding is None or self._rounding[0] is not self.x:
-            self._rounding = self.x, self.form.program.objective_rounding(self.x)
+            self._rounding = self.x, objective_rounding(self.form.program, self.x)
         return min(error, self._rounding[1])
 
     @property

@@ -5,12 +5,13 @@ none, the problem is unbounded.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector
+from ...core.arrays import Indices, Vector, group_largest
 from ...core.status import Reason, Stopped
-from ...core.tolerances import SETTLED
+from ...core.tolerances import PRIMAL, SETTLED
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Form, Region
 from ..search.choices import Choices
@@ -88,7 +89,7 @@ class EngineNodes:
             if found.bound >= objective.outer_cutoff or self._search.proved:
                 return True
             if not violated.size:  # the check refused a point that holds up to a tolerance
-                violated = self._choices.violated(v, region, tolerance=0.0)
+                violated = self._slightly_violated(region, v)
             found = Examined(found.bound, violated, v, verdict.bound)
             refused = v if verdict.ray is None else None
             return violated.size > 0
@@ -98,6 +99,21 @@ class EngineNodes:
         if found.choices.size or found.bound >= objective.outer_cutoff or self._search.proved:
             return found
         return self._after_failure(region, found.bound, refused)
+
+    @cached_property
+    def _weights(self) -> Vector:
+        """Each integer's largest entry. A big-M lets the most through."""
+        matrix = self.form.lp.rows.matrix
+        largest = group_largest(matrix.indices, np.abs(matrix.data), matrix.shape[1])
+        return largest[self._choices.integers].clip(1)
+
+    def _slightly_violated(self, region: Region, v: Vector) -> Indices:
+        """The integer whose fraction shows most in a row, or else all that are missed."""
+        whole = v[self._choices.integers]
+        leaks = np.abs(whole - np.round(whole)) * self._weights
+        if leaks.max(initial=0.0) > PRIMAL:
+            return np.array([self._choices.disjunctions.count + leaks.argmax()])
+        return self._choices.violated(v, region, tolerance=0.0)
 
     def _at_optimum(self, region: Region, v: Vector) -> Indices:
         violated, z = self._choices.violated(v, region), v[: self.form.lp.width]
@@ -138,7 +154,7 @@ class EngineNodes:
         if not loose.size:
             return Examined(bound)
         # Beside the value that the model has refused, or else in the middle.
-        chosen = loose[np.isfinite(widths[loose]).argmax()]
+        chosen = loose[np.lexsort((-self._weights[loose], np.isinf(widths[loose])))[0]]
         low, high = region.floor[whole[chosen]], region.ceiling[whole[chosen]]
         v = np.zeros(region.floor.size) if refused is None else refused.copy()
         at = (low + high) / 2 if refused is None and high - low < np.inf else v[whole[chosen]]

@@ -112,10 +112,8 @@ def check_point(problem: Problem, x: Vector) -> Check:
         (problem.A, problem.B, (problem.b, problem.b)),
         (problem.H, problem.K, (problem.p, np.full(problem.k, np.inf))),
     ):
-        activity, sizes = (
-            plain @ x + absolute @ w[x.size :],
-            abs(plain) @ size + abs(absolute) @ size,
-        )
+        activity = plain @ x + absolute @ w[x.size :]
+        sizes = abs(plain) @ size + abs(absolute) @ size
         groups.append(row_misses(activity, sides, sizes, (plain, absolute), w, np.tile(integer, 2)))
     objective = problem.c @ x + problem.d @ w[x.size :] + x @ (problem.Q @ x) / 2
     return measure(objective, *groups, domain_miss(x, problem.lower, problem.upper, integer))

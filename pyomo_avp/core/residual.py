@@ -80,10 +80,8 @@ def row_misses(
     close = np.flatnonzero((sizes > GIVEN * _LARGE_TERM) & (miss > -ROUNDING * sizes))
     if not (close.size and integer.any() and np.isfinite(sizes).all()):
         return miss, sizes
-    rows, sizes = (
-        sp.hstack([as_sparse(block[close]) for block in blocks], format="csr"),
-        sizes.copy(),
-    )
+    rows = sp.hstack([as_sparse(block[close]) for block in blocks], format="csr")
+    sizes = sizes.copy()
     at, ends = w[rows.indices], rows.indptr.tolist()
     terms = rows.data * at
     is_exact = np.append(integer, np.zeros(w.size - integer.size, dtype=bool))[rows.indices]

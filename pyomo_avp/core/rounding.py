@@ -15,7 +15,7 @@ import numpy as np
 
 from .tolerances import CANCELLED, DUST, EPSILON, LEAST_ROOM, NEGLIGIBLE, ROUNDING, TOUCHING
 
-_SPARE = 2**12
+_SPARE = 2**12  # units in the last place: a number without as many to spare may be rounded
 
 
 def room(size: Any) -> Any:

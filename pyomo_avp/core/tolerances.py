@@ -44,6 +44,7 @@ FORGIVEN = 1e-6  # so much of a bound's own rounding, relative, stays on it, or 
 LEAST_GAP = 1e-12  # relative. It lets a requested gap of zero close.
 # Between a solve's value and its recomputed bound, relative. Beyond it the solve is repeated.
 LP_AGREEMENT, CURVED_AGREEMENT = 1e-9, 1e-7
+PROOF_ROUNDING = 1e-14  # they may differ by this share of the bound's terms besides
 # Between the objective as it was read and as Pyomo evaluates it, relative to one plus its value.
 # Beyond it, and beyond rounding, the point counts at the worse of the two.
 SAME_OBJECTIVE = 1e-8

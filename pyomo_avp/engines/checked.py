@@ -18,6 +18,7 @@ from ..core.tolerances import (
     CURVED_AGREEMENT,
     LP_AGREEMENT,
     PRIMAL,
+    PROOF_ROUNDING,
     TIGHT_DUAL,
     TIGHT_PRIMAL,
     WORTH_CHECKING,
@@ -286,9 +287,10 @@ class CheckedLp:
             return Verdict(Outcome.CUTOFF, proof.bound)
         if claim.outcome is Outcome.CUTOFF or not self._certifier.miss(lp, z) <= WORTH_CHECKING:
             return Verdict(Outcome.FAILED, proof.bound, forgiven=proof.forgiven)
-        agree = proof.bound > -np.inf and proof.bound >= wanted - 1e-14 * proof.size
+        rounding = PROOF_ROUNDING * proof.size
+        agree = proof.bound > -np.inf and proof.bound >= wanted - rounding
         # A point below a proved bound owes that to missed rows, and another solve may do better.
-        agree = agree and value >= proof.bound - 2 * PRIMAL * (1 + abs(value)) - 1e-14 * proof.size
+        agree = agree and value >= proof.bound - 2 * PRIMAL * (1 + abs(value)) - rounding
         outcome = Outcome.OPTIMAL if agree else Outcome.FAILED
         return Verdict(outcome, proof.bound, z, proof.y, proof.reduced, forgiven=proof.forgiven)
 

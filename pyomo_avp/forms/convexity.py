@@ -51,16 +51,11 @@ def ranges_of(program: Program) -> Ranges:
         is_abs = level.kind == Kind.ABS
         low[level.columns] = np.where(is_abs, np.maximum(np.maximum(bottom, -top), 0), bottom)
         high[level.columns] = np.where(is_abs, np.maximum(-bottom, top), top)
-        for own, sizes, of_cone in (
-            (
-                (low, np.maximum(least, -most).clip(0), -np.inf),
-                (high, np.maximum(-least, most), np.inf),
-            )
-            if level.kind.max() >= Kind.SQUARES
-            else ()
-        ):
-            curved = level.curved(sizes, own[level.columns])
-            own[level.columns] = np.where(level.kind == Kind.CONE, of_cone, curved)
+        if level.kind.max() >= Kind.SQUARES:
+            is_cone, own = level.kind == Kind.CONE, level.columns
+            nearest, furthest = np.maximum(least, -most).clip(0), np.maximum(-least, most)
+            low[own] = np.where(is_cone, -np.inf, level.curved(nearest, low[own]))
+            high[own] = np.where(is_cone, np.inf, level.curved(furthest, high[own]))
     return Ranges(low, high, *ends)
 
 

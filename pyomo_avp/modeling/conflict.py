@@ -66,10 +66,9 @@ class _Filter:
     def __init__(self, model: Any, options: Options, clock: Clock) -> None:
         self._model, self._options, self.clock, self.undecided = model, options, clock, False
         self._settings = replace(Settings.of(options), wants_point=True)
-        components = active_components(model)
+        self._components = components = active_components(model)
         self._disjuncts = [c for c in components if c.ctype is Disjunct]
         self.parts = [c for c in components if c.ctype is not Disjunct]
-        self._components = components
 
     def add_bounds(self) -> None:
         read = read_parts(self._model, self._components, self._settings)
@@ -150,7 +149,8 @@ def find_conflict(model: Any, **options: Any) -> Conflict:
     is left as it was.
     """
     settings = parse_options(options)
-    search, status = _Filter(model, settings, clock := Clock(settings.time_limit)), Status.UNKNOWN
+    clock = Clock(settings.time_limit)
+    search, status = _Filter(model, settings, clock), Status.UNKNOWN
     try:
         with stop_on_interrupt(clock), clock.at_checkpoints():
             search.add_bounds()

@@ -7,6 +7,7 @@ import ast
 import math
 import re
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -23,12 +24,13 @@ from support import ROOT
 
 import pyomo_avp as avp
 from pyomo_avp import AvpError, interp, kth_largest, maximum, sum_largest
+from pyomo_avp.modeling.reading import refusals
 
 CASES = {}
 If, exp = pyo.Expr_if, pyo.exp
 _VERBS = (
     "Use|Give|Write|Pass|Fix|Move|Apply|Try|Call|Bound|Make|Add|Keep|Sort|Index|Read|State|Declare|"
-    "Deactivate|Activate|Discretise|List|Solve|Undo|Correct|Check|Rescale|Replace"
+    "Deactivate|Activate|Discretise|List|Solve|Undo|Correct|Check|Rescale|Replace|Split|Lower"
 )
 
 
@@ -663,6 +665,61 @@ def _to_sla(s, x, n):
     yield partial(solve, s.model)
 
 
+@pytest.fixture
+def little_room(monkeypatch):
+    """So that a remedy is tried on a small model. `test_limits.py` has the true sizes."""
+    monkeypatch.setattr(refusals, "MOST_COEFFICIENTS", 100)
+    monkeypatch.setattr(refusals, "MOST_AUXILIARIES", 100)
+
+
+@remedy("would expand", "Give each long factor a variable of its own")
+def _long_factors(s, x, n):
+    opened, made = sum(s.whole(0, 1) for _ in range(12)), sum(s.real(0, 1) for _ in range(12))
+    count, total = s.whole(0, 12), s.real(0, 12)
+    s.state(opened + made, count == opened, total == made)
+    rows = (partial(pyo.Constraint, expr=e >= 5) for e in (opened * made, count * total))
+    yield from swapped(s, *rows)
+
+
+@remedy("would expand", "Write it as a sum of squares")
+def _long_chain(s, x, n):
+    links = list(pairwise([x, *(s.real(0, 1) for _ in range(12))]))
+    expanded = sum(a * a - 2 * a * b + b * b for a, b in links)
+    squares = sum((a - b) ** 2 for a, b in links)
+    s.state(-x)
+    yield from swapped(s, *(partial(pyo.Constraint, expr=e <= 1) for e in (expanded, squares)))
+
+
+@remedy("would expand", "Bound its indices more closely, or number its keys")
+def _sparse_table(s, x, n):
+    i, j = s.whole(0, 11), s.whole(0, 11)
+    table = s.table({(k, k): (k - 2) ** 2 for k in range(12)})
+    yield from costs(s, table[i, j], s.table([(k - 2) ** 2 for k in range(12)])[i])
+    i.setub(5), j.setub(5)
+    yield from costs(s, table[i, j])
+
+
+@remedy("would expand", "Split it into smaller groups, or write it as an assignment with binaries")
+def _many_different(s, x, n):
+    seats = [s.whole(1, 12) for _ in range(12)]
+    s.state(x)
+    groups = (seats, seats[:6])
+    yield from swapped(
+        s, *(partial(pyo.LogicalConstraint, expr=pyo.all_different(group)) for group in groups)
+    )
+    takes = np.array([[s.whole(0, 1) for _ in seats] for _ in seats])
+    yield from swapped(
+        s, partial(pyo.Constraint, range(24), rule=lambda _, k: sum([*takes, *takes.T][k]) == 1)
+    )
+
+
+@remedy("would expand", "Lower its level")
+def _wide_set(s, x, n):
+    weights = s.add(pyo.Var(range(30), bounds=(0, 1)))
+    s.state(-sum(weights.values()))
+    yield from swapped(s, *(partial(pyo.SOSConstraint, var=weights, sos=k) for k in (15, 2)))
+
+
 def _message(call):
     try:
         return call()
@@ -671,7 +728,9 @@ def _message(call):
 
 
 @pytest.mark.parametrize("phrases", CASES, ids=lambda phrases: CASES[phrases].__name__[1:])
-def test_the_remedy_works(phrases):
+def test_the_remedy_works(phrases, request):
+    if "would expand" in phrases:
+        request.getfixturevalue("little_room")
     s = Sheet()
     messages = [*map(_message, CASES[phrases](s, s.real(1, 3), s.whole(0, 3)))]
     assert all(phrase in str(messages[0]) for phrase in phrases), messages[0]

@@ -143,10 +143,8 @@ def lower_cones(builder: Builder) -> None:
         larger = np.sqrt(squares + half**2) + np.abs(half)
         return np.where(half > 0, squares / larger.clip(1e-300), larger)
 
-    tau, height = (
-        builder.own_columns(n + terms, FREE),
-        builder.add_columns(terms.size, heights, (0, np.inf)),
-    )
+    tau = builder.own_columns(n + terms, FREE)
+    height = builder.add_columns(terms.size, heights, (0, np.inf))
     u = builder.add_columns(owner.size, lambda _, at: at[of_p], FREE)
     shares = builder.add_columns(
         owner.size, lambda w, at: at[of_p] ** 2 / heights(w, at).clip(1e-300)[owner], (0, np.inf)

@@ -23,7 +23,7 @@ _PASSES = 30
 _LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all
 _WELL_SCALED = 5  # log2 of how far a row's or a column's largest entry may be from one
 _NEGLIGIBLE = 24  # log2 of how far below its row's largest an entry is taken for noise
-_LEAST_SIDE = 100 * PRIMAL
+_LEAST_SIDE = 100 * PRIMAL  # a scaled side under this is lost in an engine's tolerance
 _LARGEST_EXPONENT = 100  # keeps a scaled number from overflowing or vanishing
 
 

@@ -65,10 +65,8 @@ class _Rescaled:
         if self._form.curves.size and lp.hessian is None and lp.cost.any():
             size = 2.0 ** np.round(np.log2(np.abs(scaled.cost).max()))  # Clarabel is not told
         scaled = replace(scaled, cost=scaled.cost / size, offset=0.0)
-        offset, checked = (
-            lp.offset - self._offset_error,
-            self._search.open(scaled, tally=self._tally),
-        )
+        offset = lp.offset - self._offset_error
+        checked = self._search.open(scaled, tally=self._tally)
         verdict = yield solving(checked, (cutoff - offset) / size, careful=True)
         checked.close()
         z = None if verdict.z is None else verdict.z * units[: lp.width] + self._at

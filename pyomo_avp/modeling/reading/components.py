@@ -65,10 +65,8 @@ def _of_kernel(model: Any) -> list[Any]:
 def of_types(block: Any, types: tuple[type, ...], *, in_disjuncts: bool = True) -> list[Any]:
     """The active components of these types, in a fixed order."""
     containers = tuple(kind for kind in _CONTAINERS if in_disjuncts or kind is not Disjunct)
-    found, walk = (
-        list[Any](),
-        block.component_data_objects(types, active=True, descend_into=containers),
-    )
+    walk = block.component_data_objects(types, active=True, descend_into=containers)
+    found: list[Any] = []
     while batch := list(islice(walk, _BATCH)):
         found += batch
         checkpoint()

@@ -31,10 +31,11 @@ from ..checking.evaluation import Evaluation
 from .algebra import Sum, not_finite
 from .guards import Guard, Guards
 from .helpers.axes import Axes
+from .helpers.complements import complemented
 from .helpers.definitions import Helpers, Need
 from .helpers.spans import NeedsBounds, Spans
 from .helpers.values import Value
-from .program_builder import Choice, Filler, ProgramBuilder
+from .program_builder import Choice, ProgramBuilder
 from .refusals import not_linear
 from .settings import Settings
 from .walking import (
@@ -197,7 +198,7 @@ class Reader(ProgramBuilder):
                     weight, node = node.args
                     weight = factor * (weight if weight.__class__ is float else coefficient(weight))
                 elif kind is LinearExpression and not -_BIG_M < factor < _BIG_M:
-                    total.add(self._complemented(self.read(node)), factor)
+                    total.add(complemented(self, self.read(node)), factor)
                     continue
                 elif kind is LinearExpression or kind is SumExpression:
                     pending.append((iter(node.args), factor))
@@ -224,26 +225,6 @@ class Reader(ProgramBuilder):
             else:
                 pending.pop()
         return total.tidied()
-
-    def _complemented(self, value: Sum) -> Sum:
-        """With 1 − b as a binary of its own. Multiplied out, 12.3 + M(1 − b) loses digits to M."""
-        against = [key for key, slope in value.linear.items() if slope * value.constant < 0]
-        if (
-            self.symbolic
-            or not self.takes_helpers
-            or sum(map(value.linear.__getitem__, against), value.constant)
-            or not all(self.is_switch(key) for key in value.linear)
-        ):
-            return value
-        result, complements = Sum(dict(value.linear)), self.notes["complements"]
-        for key in against:
-            if key not in complements:
-                complements[key] = other = self.add_hidden(self.origins[key], 0, 1, integer=True)
-                self.whole[other] = True
-                self.fillers.append(Filler([other], [Sum({key: -1.0}, 1.0)], list))
-                super().add_row(1, Sum({key: 1.0, other: 1.0}), 1)
-            result.linear[complements[key]] = -result.linear.pop(key)
-        return result
 
     def _read_other(
         self, node: Any, factor: float, total: Sum

@@ -216,15 +216,12 @@ def as_range(reader: Reader, lower: float, value: Sum, upper: float) -> Need | N
     table = reader.axes.tables.get(key) if key in reader.hidden else None
     if table is None or table.values.ndim != 1 or table.values.size <= _LONGEST_PRODUCT:
         return None
-    levels, room = (
-        slope * table.values + value.constant,
-        value.error + ROUNDING * abs(value.constant),
-    )
+    levels = slope * table.values + value.constant
+    room = value.error + ROUNDING * abs(value.constant)
     miss = np.maximum(lower - levels, levels - upper) - ROUNDING * np.abs(levels) - room
     (axis,), kept = table.axes, np.flatnonzero(miss <= 0)
-    is_near = (miss > 0) & (
-        miss < _CLEAR_MISS * reader.settings.feasibility_tol
-    )  # so that the tolerance must judge
+    # A value that misses narrowly stays in the table, for the tolerance to judge.
+    is_near = (miss > 0) & (miss < _CLEAR_MISS * reader.settings.feasibility_tol)
     if not kept.size or np.ptp(kept) >= kept.size or is_near.any():
         return None
     return Need(axis.levels[kept[0]], axis.index, axis.levels[kept[-1]])

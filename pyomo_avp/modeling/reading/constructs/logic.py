@@ -69,10 +69,8 @@ def _is_nonnegative(reader: Reader, value: Sum, node: Any) -> Sum:
     margin = value.plus(-above_grid(value, 1)) if whole else value
     if margin.is_constant:
         return Sum(constant=float(margin.constant >= -margin.error))
-    arguments, gap = (
-        [margin, Sum(constant=1), Sum()],
-        1 if whole else room_below_zero(reader, value),
-    )
+    arguments = [margin, Sum(constant=1), Sum()]
+    gap = 1 if whole else room_below_zero(reader, value)
     return reader.add_term(Kind.SELECT, arguments, node, object(), gap=gap)
 
 

@@ -20,7 +20,7 @@ from .domains import is_discrete_key, is_tabled
 from .integer_functions import common_tables, short_product, tabulated
 
 _MOST_SWITCHES = 20  # of one factor, where a product could also be a cone
-_LONGEST_FACTOR = 8
+_LONGEST_FACTOR = 8  # terms of a partial product, beyond which it gets a variable of its own
 
 
 def _pieces(reader: Reader, factor: Sum) -> list[tuple[float, Sum]] | None:

@@ -1,6 +1,7 @@
 """Big-Ms, long tables and cones whose numbers are far apart. The values are worked out on paper."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -45,6 +46,37 @@ def test_a_big_m_takes_no_digits_from_its_side(M):
         m.rows.add(m.x >= 12.3 - M * (1 - m.b))
         m.cost = pyo.Objective(expr=m.x - reward * m.b)
         assert_optimum(m, best)
+
+
+# Each is zero where b is one, and at least M elsewhere. A row holds the binary `m.one` at one.
+OFF_TERMS = {
+    "named": lambda m, M: M * named(m, 1 - m.b),
+    "of a name": lambda m, M: M * (1 - named(m, m.b)),
+    "of a kink": lambda m, M: M * (1 - abs(m.b)),
+    "in a kink": lambda m, M: M * avp.maximum(1 - m.b, 0),
+    "of a product": lambda m, M: M * (1 - m.b * m.one),
+    "squared": lambda m, M: M * (1 - m.b) ** 2,
+    "of a sum": lambda m, M: M * (3 - 2 * m.b - m.one),
+    "with a variable": lambda m, M: (M + m.x) * (1 - m.b),
+}
+
+
+def named(m, expression):
+    m.name_of_it = pyo.Expression(expr=expression)
+    return m.name_of_it
+
+
+@pytest.mark.parametrize("spelling", OFF_TERMS)
+def test_no_spelling_of_a_big_m_gives_a_false_answer(spelling):
+    for M, (short, best) in product([1e7, 123456789012.3, 1e13], [(1e-5, 0), (0, 100)]):
+        m = switched()
+        m.x.bounds, m.one = (0, 5.3), pyo.Var(domain=pyo.Binary)
+        m.rows.add(m.one >= 1)
+        m.rows.add(m.x >= 5.3 + short - OFF_TERMS[spelling](m, M))
+        m.gain = pyo.Objective(expr=100 * m.b, sense=pyo.maximize)
+        results = pyo.SolverFactory("avp_sla").solve(m)
+        assert results.problem.lower_bound <= best <= results.problem.upper_bound + 1e-6, (M, short)
+        assert pyo.check_optimal_termination(results) or M > 1e7
 
 
 @pytest.mark.parametrize("M", [1e8, 1e11, 1e13])

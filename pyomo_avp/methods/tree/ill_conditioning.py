@@ -4,6 +4,8 @@ import numpy as np
 from scipy.special import pdtrc
 
 from ...core.arrays import Mask, Vector, entry_rows, group_largest
+from ...core.rounding import is_rough
+from ...core.tolerances import CANCELLED, NEGLIGIBLE, PRIMAL
 from ...forms.form import Form
 from ...forms.linear import Rows
 
@@ -22,6 +24,19 @@ def has_large_numbers(form: Form) -> bool:
     parts += stated.rows.matrix.data, stated.rows.lower, stated.rows.upper
     numbers = np.abs(np.concatenate(parts))
     return bool((numbers[np.isfinite(numbers)] > _LARGE).any())
+
+
+def rounding_of(rows: Rows, integer: Mask) -> Vector:
+    """In each row's sides and its integers' coefficients, where HiGHS's tolerance may not cover it.
+
+    Near 1e13 a side is off by 1e-3. A checked proof allows for that, and HiGHS does not.
+    """
+    matrix = rows.matrix
+    sides = np.abs(np.nan_to_num([rows.lower, rows.upper], posinf=0, neginf=0))
+    entries = np.abs(matrix.data) * integer[matrix.indices]
+    sizes = (sides * is_rough(sides)).max(axis=0)
+    sizes += np.bincount(entry_rows(matrix), entries * is_rough(entries), rows.count)
+    return np.where(CANCELLED * sizes > NEGLIGIBLE * PRIMAL, CANCELLED * sizes, 0.0)
 
 
 def _is_chance(distances: Vector, trials: int) -> bool:

@@ -15,7 +15,7 @@ from ...forms.linear import LinearProgram, Rows
 from ...forms.program import Affine
 from ..bounds.envelopes import indicators, linking_rows
 from ..bounds.implied import reaches
-from .ill_conditioning import clearances, has_large_numbers
+from .ill_conditioning import clearances, has_large_numbers, rounding_of
 from .weight_rows import weight_rows
 
 # With HiGHS's integrality tolerance at 1e-7, a bound can leak 1e-3 at most, which the check sees.
@@ -70,10 +70,12 @@ class MilpFormulation:
             lp.rows.upper + self._clearance,
         )
         dead = self._taken.selected(~region.alive)
+        rows = rows.joined(self._links).joined(Rows(dead.matrix, -dead.constant, -dead.constant))
+        room = rounding_of(rows, self.integer) if self.is_doubtful else 0.0
         return replace(
             lp,
             cost=np.concatenate([lp.cost, np.zeros(count)]),
-            rows=rows.joined(self._links).joined(Rows(dead.matrix, -dead.constant, -dead.constant)),
+            rows=Rows(rows.matrix, rows.lower - room, rows.upper + room),
             lower=np.concatenate([lp.lower, np.zeros(count)]),
             upper=np.concatenate([lp.upper, np.ones(count)]),
         )

@@ -20,6 +20,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
+from ...core.rounding import is_rough
 from ...core.tolerances import CANCELLED, ROUNDING
 from ..function_nodes import CountNonzeroExpression, FunctionNode, RankExpression
 from ..reading.walking import READING_ERRORS, Values, entry_of, has_parts, inner_first, is_settled
@@ -51,6 +52,11 @@ def _is_switched_off(node: Any) -> bool:
 
 def _is_computed(variable: Any) -> bool:
     return variable.is_numeric_type() and not variable.is_integer()
+
+
+def _are_whole(numbers: list[Any]) -> bool:
+    """What takes and gives such numbers has not rounded. So a big-M finds no error in 1 − b."""
+    return all(isinstance(own, int | float) and not is_rough(float(own)) for own in numbers)
 
 
 def _evaluator(known: Values) -> Callable[[Any], Any]:
@@ -161,6 +167,8 @@ class Evaluation:
         if isinstance(node, RankExpression | CountNonzeroExpression):  # they may be long
             return sum(map(self._error, node.args)) if isinstance(node, RankExpression) else 0.0
         arguments, errors = [*map(self, node.args)], [*map(self._error, node.args)]
+        if not any(errors) and _are_whole([own, *arguments]):
+            return 0.0
         if isinstance(node, SumExpression):
             return sum(max(e, CANCELLED * abs(a)) for a, e in zip(arguments, errors, strict=True))
         if isinstance(node, MaxExpression | MinExpression):

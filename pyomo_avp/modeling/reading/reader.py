@@ -197,16 +197,16 @@ class Reader(ProgramBuilder):
                 if (kind := node.__class__) is MonomialTermExpression:
                     weight, node = node.args
                     weight = factor * (weight if weight.__class__ is float else coefficient(weight))
-                elif kind is LinearExpression and not -_BIG_M < factor < _BIG_M:
-                    total.add(complemented(self, self.read(node)), factor)
-                    continue
                 elif kind is LinearExpression or kind is SumExpression:
-                    pending.append((iter(node.args), factor))
-                    break
+                    if -_BIG_M < factor < _BIG_M:
+                        pending.append((iter(node.args), factor))
+                        break
+                    self._add_big_multiple(total, self.read(node), factor)
+                    continue
                 elif kind is float or kind is int:
                     total.add_constant(factor * node)
                     continue
-                elif kind in _KINKS:
+                elif kind in _KINKS and -_BIG_M < factor < _BIG_M:
                     total.add(self.construct(node), factor)
                     continue
                 elif id(node) in keys or (kind not in native_types and node.is_variable_type()):
@@ -226,6 +226,13 @@ class Reader(ProgramBuilder):
                 pending.pop()
         return total.tidied()
 
+    def _add_big_multiple(self, total: Sum, value: Sum, factor: float) -> None:
+        """Multiplied out, its constant takes the digits of the constants beside it."""
+        value = complemented(self, value)
+        if value.constant:
+            self.rewrites += 1  # so the last check evaluates it as written
+        total.add(value, factor)
+
     def _read_other(
         self, node: Any, factor: float, total: Sum
     ) -> tuple[Iterator[Any], float] | None:
@@ -233,8 +240,9 @@ class Reader(ProgramBuilder):
         if is_number(node) and not isinstance(node, SumExpression):  # a sum's parameters may cancel
             total.add_constant(factor * number(node))
         elif (multiple := _as_multiple(node)) is None:
-            self.rewrites += 1
-            total.add(self.construct(node), factor)
+            self.rewrites += node.__class__ not in _KINKS
+            add = Sum.add if -_BIG_M < factor < _BIG_M else self._add_big_multiple
+            add(total, self.construct(node), factor)
         elif multiple[1] == 0:
             self.pass_over(multiple[0][0])
         else:

@@ -26,6 +26,8 @@ def complemented(reader: "Reader", value: Sum) -> Sum:
     if (
         reader.symbolic
         or not reader.takes_helpers
+        or value.products
+        or value.error
         or sum(map(value.linear.__getitem__, against), value.constant)
         or not all(reader.is_switch(key) for key in value.linear)
     ):

@@ -42,6 +42,9 @@ NOISE = 1e-12
 NOISE_WITHOUT_BOUND = 1e-10  # the same where a column has no bound, so no weaker proof exists
 FORGIVEN = 1e-6  # so much of a bound's own rounding, relative, stays on it, or no gap could close
 LEAST_GAP = 1e-12  # relative. It lets a requested gap of zero close.
+# The most of a gap that is put down to rounding, relative to one plus the objective. Where doubles
+# are coarser than that, a point stays unproved.
+ROUNDING_GAP = 1e-3
 # Between a solve's value and its recomputed bound, relative. Beyond it the solve is repeated.
 LP_AGREEMENT, CURVED_AGREEMENT = 1e-9, 1e-7
 PROOF_ROUNDING = 1e-14  # they may differ by this share of the bound's terms besides

@@ -72,6 +72,8 @@ def judge(case, label, witness=None, **options):
 
 def _owes_nothing_to_tolerance(case):
     """Of the point that is loaded. In other units, a row's tolerance is another amount."""
+    if "ties on paper" in case.message:  # and a tie may fall the other way
+        return False
     with evaluating_pieces():
         return all(not _is_on(block) or miss() <= 1e-14 * size for block, miss, size in case.checks)
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ...core.rounding import hidden_error, net
-from ...core.tolerances import NEGLIGIBLE, ROUNDING
+from ...core.tolerances import DUST, NEGLIGIBLE, ROUNDING
 
 Piece = tuple[float, float, float, float]  # from, to, slope, intercept
 Pieces = list[Piece]
@@ -32,16 +32,30 @@ def same_slope(first: float, second: float) -> bool:
     return not net(first, -second)
 
 
+def _require_no_step(before: Piece, after: Piece, is_sliver: bool) -> None:
+    """A steep enough piece climbs a whole step between places that count as one."""
+    place, bend = after[0], after[2] - before[2]
+    if is_sliver:
+        step, size = bend * (after[1] - place), 0.0
+    else:
+        step, size = bend * place + after[3] - before[3], abs(after[3]) + abs(before[3])
+    if abs(step) > DUST + ROUNDING * size:
+        raise Unsuitable
+
+
 def _tidy(pieces: Pieces) -> Pieces:
     """With each sliver, and each run on one line, joined to the piece that it touches."""
     result = pieces[:1]
     for piece in pieces[1:]:
-        start, end, slope, intercept = result[-1]
+        start, end, slope, intercept = last = result[-1]
         if not reaches(end, piece[0]):
             result.append(piece)
-        elif reaches(piece[0], piece[1]) or same_slope(slope, piece[2]):
+            continue
+        _require_no_step(last, piece, is_sliver := reaches(piece[0], piece[1]))
+        if is_sliver or same_slope(slope, piece[2]):
             result[-1] = start, max(end, piece[1]), slope, intercept
         elif reaches(start, end):
+            _require_no_step(piece, last, is_sliver=True)
             result[-1] = start, *piece[1:]
         else:
             result.append((end, *piece[1:]))

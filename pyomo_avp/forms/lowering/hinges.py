@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Vector, as_sparse
 from ...core.rounding import hidden_error
+from ...core.tolerances import EPSILON
 from ..disjunctions import Disjunctions
 from ..parallel_rows import directions
 from ..program import Kind, Program
@@ -47,9 +48,13 @@ def shared_kinks(program: Program, hinges: Hinges, terms: Indices) -> tuple[Indi
     if (program.terms.kind[terms] == Kind.ABS).all():  # the reader has made those one already
         return np.arange(terms.size), np.ones(terms.size)
     arguments, own = program.terms.arguments, hinges.argument[terms]
-    constants = as_sparse((arguments.constant[own] - hinges.c[terms])[:, None])
-    first, ratio = directions(sp.hstack([arguments.matrix[own], constants], format="csr"))
-    return np.where(first < 0, np.arange(terms.size), first), np.where(first < 0, 1.0, ratio)
+    constants = arguments.constant[own] - hinges.c[terms]
+    rows = sp.hstack([arguments.matrix[own], as_sparse(constants[:, None])], format="csr")
+    first, ratio = directions(rows)
+    # Kinks a few doubles apart can be the two ends of a steep step. Only a division excuses that.
+    room = 2 * EPSILON * np.abs(constants) * (np.abs(ratio) != 1)
+    is_alone = (first < 0) | (np.abs(constants - ratio * constants[first]) > room)
+    return np.where(is_alone, np.arange(terms.size), first), np.where(is_alone, 1.0, ratio)
 
 
 def lower_hinges(builder: Builder, hinges: Hinges) -> None:

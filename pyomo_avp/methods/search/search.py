@@ -15,7 +15,14 @@ from ...core.options import Options
 from ...core.residual import Check, Referee
 from ...core.rounding import neatened
 from ...core.status import Reason, Stopped
-from ...core.tolerances import LEAST_GAP, PRIMAL, SETTLED, TIGHT_PRIMAL, WORTH_CHECKING
+from ...core.tolerances import (
+    LEAST_GAP,
+    PRIMAL,
+    ROUNDING_GAP,
+    SETTLED,
+    TIGHT_PRIMAL,
+    WORTH_CHECKING,
+)
 from ...engines.checked import CheckedLp, Tally
 from ...engines.choice import EngineType
 from ...forms import witness
@@ -138,7 +145,7 @@ class Search:
             return 0.0
         if self._rounding is None or self._rounding[0] is not self.x:
             self._rounding = self.x, objective_rounding(self.form.program, self.x)
-        return min(error, self._rounding[1])
+        return min(error, self._rounding[1], ROUNDING_GAP * (1 + abs(self.objective)))
 
     @property
     def is_contradicted(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import MaxExpression, SumExpression
 from pyomo.core.expr.numvalue import native_types
 
-from ....core.tolerances import CANCELLED
+from ....core.tolerances import CANCELLED, DUST
 from ...function_nodes import require_rising, split_curve
 from ..algebra import Sum
 from ..reader import Reader
@@ -29,8 +29,9 @@ def _corners(xs: Sequence[float], ys: Sequence[float]) -> list[int]:
                 break
             kept.append(place - 1)
             low, high = -math.inf, math.inf
-        size = abs(ys[place]) + abs(y) + abs(slope) * (abs(xs[place]) + abs(x))
-        room = CANCELLED * size / (xs[place] - x)
+        # Along a step a few doubles wide, the rounding of x alone would explain any height.
+        along = min(CANCELLED * abs(slope) * (abs(xs[place]) + abs(x)), DUST)
+        room = (CANCELLED * (abs(ys[place]) + abs(y)) + along) / (xs[place] - x)
         low, high = max(low, slope - room), min(high, slope + room)
     return [*kept, len(xs) - 1][: len(xs)]
 

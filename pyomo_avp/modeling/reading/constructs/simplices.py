@@ -53,7 +53,8 @@ def _mesh(function: Any) -> _Mesh:
         for piece, points in zip(function._linear_functions, corners, strict=True)
     ]
     error = max(map(_error_in, corners, heights))
-    heights = [[height * (abs(height) > error) for height in own] for own in heights]
+    dust = min(error, DUST * (1 + max(map(abs, chain(*heights)))))  # a steep piece has more error
+    heights = [[height * (abs(height) > dust) for height in own] for own in heights]
     mesh, at_point = _Mesh([], [], [], 2 * error), defaultdict[tuple[float, ...], list[int]](list)
     for points, own in zip(corners, heights, strict=True):
         mesh.simplices.append([])

@@ -79,6 +79,34 @@ def test_no_spelling_of_a_big_m_gives_a_false_answer(spelling):
         assert pyo.check_optimal_termination(results) or M > 1e7
 
 
+STEPS = {  # from 0 at `start` to 1 at `end`
+    "interp": lambda x, start, end: avp.interp(x, [start - 1, start, end, start + 1], [0, 0, 1, 1]),
+    "spike": lambda x, start, end: avp.interp(x, [start, end, 2 * end - start], [0, 1, 0]),
+    "clipped": lambda x, start, end: avp.minimum(avp.maximum((x - start) / (end - start), 0), 1),
+}
+
+
+@pytest.mark.parametrize("spelling", STEPS)
+def test_a_step_a_few_doubles_wide_is_not_lost(spelling):
+    for start, width in (0, 1e-6), (0, 1e-15), (1e3, 1e-12), (1e6, 1e-9), (1e9, 1e-6):
+        m = switched()
+        m.x.bounds = start - 1, start + 1
+        step = STEPS[spelling](m.x, start, start + width)
+        m.gain = pyo.Objective(expr=step - 0.1 * (m.x - start), sense=pyo.maximize)
+        results = pyo.SolverFactory("avp_sla").solve(m)
+        assert results.problem.upper_bound >= 0.9, (start, width)
+        assert not pyo.check_optimal_termination(results) or m.gain() >= 0.9, (start, width)
+
+
+def test_a_wide_gap_is_not_put_down_to_rounding():
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(range(3), domain=pyo.Integers, bounds=(2**52, 2**52 + 2))
+    m.apart = pyo.LogicalConstraint(expr=pyo.all_different(m.n))
+    m.cost = pyo.Objective(expr=m.n[0] - m.n[1])
+    results = pyo.SolverFactory("avp_sla").solve(m)
+    assert not pyo.check_optimal_termination(results) or m.cost() == -2
+
+
 @pytest.mark.parametrize("M", [1e8, 1e11, 1e13])
 def test_a_big_m_earns_no_room_in_arrays(M):
     problem = avp.Problem(

@@ -94,8 +94,8 @@ class PlantedInUnits(PlantedSpellings):
         e, z, big = self.linear(), self.binary(), Fraction(self.random.choice(_BIG))
         short = Fraction(self.random.choice(["1e-4", "1e-2", "0.3"])) * (1 - z.value)
         self._require(block, e, None, e.value)
-        spellings = [(-z + 1) * big] * 3 + [(-abs(z) + 1) * big, (abs(e) + big) * (-z + 1)]
-        gap = e - (e.value + short) + spellings[(self._seed + len(self.checks)) % 5]
+        spellings = [(-z + 1) * big] * 18 + [(-abs(z) + 1) * big, (abs(e) + big) * (-z + 1)]
+        gap = e - (e.value + short) + spellings[(self._seed + len(self.checks)) % 20]
         self._require(
             block, gap if self.free else Exact(gap.written, gap.value, e.size), Fraction(0), None
         )

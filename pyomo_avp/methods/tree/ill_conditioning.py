@@ -5,7 +5,7 @@ from scipy.special import pdtrc
 
 from ...core.arrays import Mask, Vector, entry_rows, group_largest
 from ...core.rounding import is_rough
-from ...core.tolerances import CANCELLED, NEGLIGIBLE, PRIMAL
+from ...core.tolerances import CANCELLED, NEGLIGIBLE, NOISE, PRIMAL
 from ...forms.form import Form
 from ...forms.linear import Rows
 
@@ -24,6 +24,13 @@ def has_large_numbers(form: Form) -> bool:
     parts += stated.rows.matrix.data, stated.rows.lower, stated.rows.upper
     numbers = np.abs(np.concatenate(parts))
     return bool((numbers[np.isfinite(numbers)] > _LARGE).any())
+
+
+def has_swamped_entries(rows: Rows) -> bool:
+    """Whether one entry of a row is noise beside another. HiGHS's bound then counts for nothing."""
+    sizes, owner = np.abs(rows.matrix.data), entry_rows(rows.matrix)
+    largest = group_largest(owner, sizes, rows.count)[owner]
+    return bool(((largest > _LARGE) & (sizes > 0) & (sizes <= NOISE * largest)).any())
 
 
 def rounding_of(rows: Rows, integer: Mask) -> Vector:

@@ -136,6 +136,8 @@ class Milp(Routine):
     def _publish(self) -> bool:
         """Returns whether there is nothing left to hold back."""
         bound = min([self._closed, *(part.bound for part in self._parts)])
+        if self.search.outlook.checked_nodes == np.inf:
+            return True  # what the checked tree ended without deciding is too fine for HiGHS too
         if bound == -np.inf or self.search.outlook.checked_nodes >= self._checked_nodes:
             self.search.raise_bound(bound, "MILP")
             return True
@@ -201,6 +203,8 @@ class Milp(Routine):
         z, bound = yield from self._follow(
             milp, lp, settings, None if milp.is_doubtful else believe
         )
+        if milp.gives_points_only:
+            return None
         if bound == -np.inf and search.x is None:  # if it is unbounded, the tree needs a point
             lp = lp.with_cost(0 * lp.cost)
             z, bound = yield from self._follow(milp, lp, settings, None)

@@ -15,7 +15,7 @@ from ...forms.linear import LinearProgram, Rows
 from ...forms.program import Affine
 from ..bounds.envelopes import indicators, linking_rows
 from ..bounds.implied import reaches
-from .ill_conditioning import clearances, has_large_numbers, rounding_of
+from .ill_conditioning import clearances, has_large_numbers, has_swamped_entries, rounding_of
 from .weight_rows import weight_rows
 
 # With HiGHS's integrality tolerance at 1e-7, a bound can leak 1e-3 at most, which the check sees.
@@ -39,6 +39,7 @@ class MilpFormulation:
         self._taken = self._whether_taken(is_first)
         self._clearance, has_ties = clearances(form.lp.rows, form.integer)
         self.is_doubtful = has_ties or has_large_numbers(form)
+        self.gives_points_only = self.is_doubtful and has_swamped_entries(form.lp.rows)
         self._links = self._linking_rows()
 
     def _whether_taken(self, is_first: Mask) -> Affine:

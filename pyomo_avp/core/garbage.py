@@ -5,9 +5,11 @@ own `PauseGC` raises when threads leave it out of order.
 """
 
 import gc
+import traceback
 from collections.abc import Callable
 
 from .shared_setting import SharedSetting
+from .status import Stopped
 
 
 def _pause() -> Callable[[], None]:
@@ -16,4 +18,12 @@ def _pause() -> Callable[[], None]:
     return resume
 
 
-paused_collector = SharedSetting(_pause)
+class _PausedCollector(SharedSetting):
+    def __exit__(self, *error: object) -> None:
+        # What a stopped reading has built is freed first, or the next collection would walk it all.
+        if isinstance(error[1], Stopped):
+            traceback.clear_frames(error[1].__traceback__)
+        super().__exit__(*error)
+
+
+paused_collector = _PausedCollector(_pause)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import pdtrc
 
-from ...core.arrays import Mask, Vector, entry_rows, group_largest
+from ...core.arrays import Mask, Sparse, Vector, entry_rows, group_largest
 from ...core.rounding import is_rough
 from ...core.tolerances import CANCELLED, NEGLIGIBLE, NOISE, PRIMAL
 from ...forms.form import Form
@@ -26,11 +26,15 @@ def has_large_numbers(form: Form) -> bool:
     return bool((numbers[np.isfinite(numbers)] > _LARGE).any())
 
 
-def has_swamped_entries(rows: Rows) -> bool:
-    """Whether one entry of a row is noise beside another. HiGHS's bound then counts for nothing."""
-    sizes, owner = np.abs(rows.matrix.data), entry_rows(rows.matrix)
-    largest = group_largest(owner, sizes, rows.count)[owner]
+def _has_swamped_entries(matrix: Sparse) -> bool:
+    sizes, owner = np.abs(matrix.data), entry_rows(matrix)
+    largest = group_largest(owner, sizes, matrix.shape[0])[owner]
     return bool(((largest > _LARGE) & (sizes > 0) & (sizes <= NOISE * largest)).any())
+
+
+def has_swamped_entries(form: Form) -> bool:
+    """Whether one entry of a row is noise beside another, as written or once scaled."""
+    return any(map(_has_swamped_entries, (form.lp.rows.matrix, form.program.sources.matrix[1:])))
 
 
 def rounding_of(rows: Rows, integer: Mask) -> Vector:

@@ -39,7 +39,7 @@ class MilpFormulation:
         self._taken = self._whether_taken(is_first)
         self._clearance, has_ties = clearances(form.lp.rows, form.integer)
         self.is_doubtful = has_ties or has_large_numbers(form)
-        self.gives_points_only = self.is_doubtful and has_swamped_entries(form.lp.rows)
+        self.gives_points_only = self.is_doubtful and has_swamped_entries(form)
         self._links = self._linking_rows()
 
     def _whether_taken(self, is_first: Mask) -> Affine:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from .form import Form, Region
 from .program import Program
 
 _MISS = 1e-9  # in scaled units. An engine would notice more.
+_FIXED_SHARE = 1e-4
 _GAIN = 1e-6  # relative. Proofs are forgiven so much rounding.
 
 
@@ -157,7 +158,9 @@ def in_tree(step: str, form: Form, closed: float, nodes: Iterable[tuple[float, R
 @contextmanager
 def only_within(form: Form, region: Callable[[], Region]) -> Iterator[None]:
     """For the search of a region, which has to keep the witness only if it holds it."""
-    seen = _seen("neighbourhood", form)
+    if (seen := _seen("neighbourhood", form)) is not None:
+        # A fixed column leaves the search, and its room goes with it. So it must match closely.
+        seen = replace(seen, room=seen.room * _FIXED_SHARE)
     token = _current.set(current() if seen is not None and seen.is_in(region()) else None)
     try:
         yield

@@ -161,9 +161,19 @@ def test_far_integers_are_still_different():
     assert outcome(m)[0] == "optimal" and abs(m.n.value - m.k.value) == 1
 
 
-def test_linearize_swallows_no_step_either():
-    m = counting(5)
-    m.row = pyo.Constraint(expr=pyo.Expr_if(m.n / 10**6 > 0, 1, 0) >= 1)
+@pytest.mark.parametrize("mutable", [False, True])
+@pytest.mark.parametrize(
+    ("top", "row", "least"),
+    [
+        (5, lambda n, d: pyo.Expr_if(n / d > 0, 1, 0) >= 1, 1),
+        (10**7, lambda n, d: pyo.ceil(n / d) >= 1, 1),
+        (10**7, lambda n, d: n - 604_800 * pyo.floor(n / d) == 604_799, 604_799),
+    ],
+)
+def test_linearize_swallows_no_step_either(top, row, least, mutable):
+    m = counting(top)
+    m.week = pyo.Param(initialize=604_800, mutable=mutable)
+    m.row = pyo.Constraint(expr=row(m.n, m.week))
     pyo.TransformationFactory("avp.linearize").apply_to(m)
     pyo.SolverFactory("highs").solve(m)
-    assert m.n.value == pytest.approx(1)
+    assert m.n.value == pytest.approx(least, abs=1e-3)

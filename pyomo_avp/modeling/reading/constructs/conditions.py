@@ -51,8 +51,11 @@ def _joined(reader: Reader, extremum: Any, parts: list[Margin]) -> Margin:
 
 def _nonnegative(reader: Reader, difference: Any) -> Margin:
     value, gap = flat(reader, reader.read(difference)), reader.strict_gap
-    if value.products or reader.is_parametric(difference):
+    if value.products:
         return Margin(difference, gap, (0,))
+    if reader.is_parametric(difference):  # stretched, so that its gap holds no present value
+        margin = Margin(difference, min(room_below_zero(reader, value), gap), (0,))
+        return margin.stretched(gap) if margin.gap < gap else margin
     if reader.is_whole(value.plus(-value.constant)):
         return Margin(difference - above_grid(value, 1), 1, (0, -1))
     if (room := room_below_zero(reader, value)) >= gap:

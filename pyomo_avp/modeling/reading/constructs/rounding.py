@@ -22,7 +22,7 @@ from ..helpers.values import Value, combined, lifted
 from ..program_builder import Refill
 from ..reader import Observed, Reader
 from ..walking import variables_in
-from .gaps import room_below_integers, whole_steps
+from .gaps import above_grid, room_below_integers, whole_steps
 from .products import operand
 
 _MOST_POINTS, _MOST_TIES = 20_000, 30_000  # of one rounding, and of a whole model
@@ -41,7 +41,9 @@ class _Quotient:
 
     def at(self, room: float, values: list[float]) -> list[float]:
         (above,) = values
-        return [np.round(above) // self.below if self.is_whole else np.floor(above + room)]
+        if self.is_whole:
+            return [np.round(above) // self.below]
+        return [np.floor(above / self.below + room)]
 
 
 def is_rounding(node: Any) -> bool:
@@ -80,14 +82,16 @@ def _ties(reader: Reader, node: Any, above: Sum, below: float, way: int) -> list
 
 def _quotient(reader: Reader, e: Value, node: Any, way: int) -> _Quotient:
     read, gap = e.read, min(reader.strict_gap, 0.5)
-    if reader.is_parametric(node):
-        return _Quotient(e, 1.0, 1 - gap, [])
     step = step_of(reader, read)
     below = step.denominator if step and step.denominator <= MOST_STEPS else math.inf
+    if reader.is_parametric(node):  # stretched, so that the gap holds none of its present values
+        room = gap if below == math.inf else (1 - above_grid(read, 1 / below)) / below
+        stretch = max(gap / room, 1.0)
+        return _Quotient(e * stretch if stretch > 1 else e, stretch, stretch - gap, [])
     grid = on_grid(reader, read) if below < math.inf else None
     if grid is None or below > _MODEST_DIVISOR:
         room = room_below_integers(reader, read, gap)
-        if room == gap or below == math.inf:
+        if below == math.inf or (room == gap and not reader.symbolic):
             return _Quotient(e, 1.0, 1 - room, [])
     shift = float(whole_steps(read, 1 / below))
     if grid is None:  # its terms have the steps
@@ -133,7 +137,7 @@ def _floor(reader: Reader, e: Value, node: Any, way: int) -> Value:
     least, most = spans.outer(own.above.read)
     ends = np.floor((least - bool(own.ties)) / own.below), whole_below(most / own.below)
     n = helpers.new(node, float(ends[0]), float(ends[1]), integer=True)
-    room = min(spans.error(e.read) + LEAST_ROOM, (1 - own.slack) / 2)
+    room = min(spans.error(e.read) + LEAST_ROOM, (1 - own.slack / own.below) / 2)
     refill = Refill.NEVER if own.ties else Refill.IF_HIGHER
     helpers.fill([n], [own.above], partial(own.at, room), refill)
     helpers.later(n, node, partial(_define, reader, n, own, node))

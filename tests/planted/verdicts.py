@@ -74,8 +74,9 @@ def _owes_nothing_to_tolerance(case):
     """Of the point that is loaded. In other units, a row's tolerance is another amount."""
     if "ties on paper" in case.message:  # and a tie may fall the other way
         return False
+    share = 0.0 if case.free else 1e-14  # the size of a free model's row may count a big-M
     with evaluating_pieces():
-        return all(not _is_on(block) or miss() <= 1e-14 * size for block, miss, size in case.checks)
+        return all(not _is_on(block) or miss() <= share * size for block, miss, size in case.checks)
 
 
 def judge_in_both_units(build, label, **options):

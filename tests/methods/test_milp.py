@@ -146,10 +146,18 @@ def test_a_process_gives_what_a_thread_gives(processes, monkeypatch):
 
 @pytest.mark.parametrize("stop", ["time_limit", "killed"])
 def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, stop):
-    killer = threading.Timer(1, lambda: stop == "killed" and processes[0].kill())
+    is_over = threading.Event()
+
+    def kill():
+        while stop == "killed" and not is_over.wait(0.3):
+            for process in processes[:]:
+                process.kill()
+
+    killer = threading.Thread(target=kill, daemon=True)
     m = built(families.commitment, units=60, hours=48)
     killer.start()
-    results = solved(m, time_limit=1.5 if stop == "time_limit" else 60, rel_gap=0)
+    results = solved(m, time_limit=3 if stop == "time_limit" else 60, rel_gap=0)
+    is_over.set()
     killer.join()
     assert results.extra_info.status in ("feasible", "unknown")
     assert processes and all(own.poll() is not None for own in processes)

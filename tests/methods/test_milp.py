@@ -150,8 +150,8 @@ def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, sto
 
     def kill():
         while stop == "killed" and not is_over.wait(0.3):
-            for process in processes[:]:
-                process.kill()
+            for started in processes[:]:
+                started.kill()
 
     killer = threading.Thread(target=kill, daemon=True)
     m = built(families.commitment, units=60, hours=48)

@@ -7,9 +7,14 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.gdp import Disjunction
 from support import assert_optimum, outcome
 
 import pyomo_avp as avp
+from pyomo_avp.forms.lowering.steps import lower
+from pyomo_avp.forms.numerics.scaling import scale
+from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
+from pyomo_avp.modeling.reading.model import read_model
 
 # x >= level where b is one.
 INDICATORS = {
@@ -77,6 +82,21 @@ def test_no_spelling_of_a_big_m_gives_a_false_answer(spelling):
         results = pyo.SolverFactory("avp_sla").solve(m)
         assert results.problem.lower_bound <= best <= results.problem.upper_bound + 1e-6, (M, short)
         assert pyo.check_optimal_termination(results) or M > 1e7
+
+
+@pytest.mark.parametrize("M", [1e7, 1e12, 1e15])
+@pytest.mark.parametrize("place", ["row", "disjunct", "term"])
+def test_highs_is_doubted_wherever_a_large_number_stands(place, M):
+    m = switched()
+    m.x.bounds = 0, 5
+    body = m.x - 5.1 + M * (1 - abs(m.b))
+    if place == "disjunct":
+        m.either = Disjunction(expr=[[body >= 0], [m.x <= 1]])
+    else:
+        m.rows.add((body if place == "row" else avp.maximum(body, m.x - 4)) >= 0)
+    m.gain = pyo.Objective(expr=m.x + m.b, sense=pyo.maximize)
+    milp = MilpFormulation(scale(lower(read_model(m).program)))
+    assert milp.is_doubtful and milp.gives_points_only == (M >= 1e12)
 
 
 STEPS = {  # from 0 at `start` to 1 at `end`

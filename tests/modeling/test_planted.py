@@ -37,7 +37,7 @@ CHUNKS = 4
 # Each showed a fault, as the generator stands.
 ONCE_FALSE = 18495, 18631, 20320, 30876, 32618, 48064, 126432
 ONCE_MISSPELLED = 206842, 621, 3192, 200034, 200205, 300819, 301512
-ONCE_IN_OTHER_UNITS = 89, 694, 1302
+ONCE_IN_OTHER_UNITS = 89, 694, 1302, 14452
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
 

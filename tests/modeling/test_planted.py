@@ -37,7 +37,8 @@ CHUNKS = 4
 # Each showed a fault, as the generator stands.
 ONCE_FALSE = 18495, 18631, 20320, 30876, 32618, 48064, 126432
 ONCE_MISSPELLED = 206842, 621, 3192, 200034, 200205, 300819, 301512
-ONCE_IN_OTHER_UNITS = 89, 694, 1302, 14452
+ONCE_IN_OTHER_UNITS = 89, 694, 1302, 16511, 31691
+ONCE_FALSE_BY_HIGHS = 14452, 25535
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
 
@@ -104,10 +105,28 @@ def test_a_proof_agrees_across_units(chunk):
     for seed in ONCE_IN_OTHER_UNITS[chunk::CHUNKS]:
         judge_in_both_units(partial(in_units, seed), seed, time_limit=10)
     cases = seeds(60)[chunk::CHUNKS]
-    proofs = [judge_in_both_units(partial(in_units, seed), seed, time_limit=10) for seed in cases]
-    unproved = len(cases) - np.sum(proofs, axis=0, dtype=int)
-    print(f"Of {len(cases)}, unproved as drawn and in other units: {unproved}")
+    proofs, refused = [], []
+    for seed in cases:
+        try:
+            proofs.append(judge_in_both_units(partial(in_units, seed), seed, time_limit=10))
+        except ModelError:  # a product with an integer can hide that a square is convex
+            refused.append(seed)
+    unproved = len(proofs) - np.sum(proofs, axis=0, dtype=int)
+    print(f"Of {len(cases)}, unproved as drawn and in other units: {unproved}; refused: {refused}")
+    assert len(refused) <= 0.001 * len(cases)
     assert (unproved <= 2 + np.array([0.03, 0.08]) * len(cases)).all()
+
+
+def test_highs_alone_claims_nothing_false_in_any_units(monkeypatch):
+    """Usually the checked tree ends first, and hides what HiGHS would have been believed for."""
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
+    monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(milp, "_NODES_IF_DOUBTFUL", 0)
+    proofs = []
+    for seed in (*ONCE_FALSE_BY_HIGHS, *seeds(12)):
+        with suppress(ModelError):
+            proofs += judge_in_both_units(partial(in_units, seed), seed, time_limit=10)
+    assert sum(proofs) >= len(seeds(12))
 
 
 def middling(seed):

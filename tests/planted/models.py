@@ -6,6 +6,7 @@ from itertools import accumulate, combinations
 import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, is_fixed
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
@@ -22,6 +23,22 @@ _TRIPLES = (3, 4, 5), (5, 12, 13), (0, 7, 7), (8, -6, 10)
 _REPRESENTATIONS = "CC", "DCC", "INC", "MC"
 
 
+def _size_of_continuous_terms(e):
+    """Only linear ones count, so a big-M times a binary earns no room."""
+    if is_fixed(e):
+        return 0.0
+    if e.is_variable_type():
+        return abs(e.value) * e.is_continuous()
+    if isinstance(e, SumExpression | NegationExpression):
+        return sum(map(_size_of_continuous_terms, e.args))
+    if isinstance(e, ProductExpression):
+        pairs = (e.args, e.args[::-1])
+        return sum(
+            abs(pyo.value(a)) * _size_of_continuous_terms(b) for a, b in pairs if is_fixed(a)
+        )
+    return 0.0
+
+
 class Planted(Terms):
     """`size` variables, in `parts` that share nothing. Statements keep to nearby variables."""
 
@@ -35,7 +52,7 @@ class Planted(Terms):
         self._may_transform = (
             None  # whether mpec.standard_form can take its conditions, if it has any
         )
-        self._has_boxed = False
+        self._has_boxed, self._sides = False, {}
         self._is_curved = not set(CURVED).isdisjoint(statements)
         size = size or self.random.choice([2, 2, 2, 3, 3, 4])
         for _ in range(parts):
@@ -65,9 +82,14 @@ class Planted(Terms):
         """Unless it `holds`, a statement may or may not be true at the planted point."""
         getattr(self, f"_{self.random.choice(self._statements)}")(block, holds)
 
-    def _check(self, block, miss, size):
-        """`miss` gives by how much a statement fails at the loaded point."""
+    def _check(self, block, miss, size, sides=list):
+        """`miss` gives by how much a statement about `sides` fails at the loaded point."""
+        self._sides[len(self.checks)] = sides
         self.checks.append((block, miss, size))
+
+    def size_at_point(self, check):
+        """A free model's optimum can be far out, where its continuous terms round more coarsely."""
+        return sum(map(_size_of_continuous_terms, self._sides[check]())) if self.free else 0.0
 
     def _require(self, block, e, lower, upper):
         ends = [None if end is None else typed(end) for end in (lower, upper)]
@@ -79,7 +101,10 @@ class Planted(Terms):
             )
         self.attach(row, block)
         self._check(
-            block, lambda: -min(row.lslack, row.uslack) if self.kernel else -row.slack(), e.size
+            block,
+            lambda: -min(row.lslack, row.uslack) if self.kernel else -row.slack(),
+            e.size,
+            lambda: [row.body],
         )
         return row
 
@@ -162,7 +187,7 @@ class Planted(Terms):
                 return abs(min(pyo.value(moved) - low, pyo.value(b.written)))
 
         self.attach(Complementarity(expr=complements(*sides)), block)
-        self._check(block, miss, a.size + b.size)
+        self._check(block, miss, a.size + b.size, lambda: [moved, b.written])
         self._may_transform = self._may_transform is not False and block is self.model
 
     def _transform_conditions(self):

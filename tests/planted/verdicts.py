@@ -27,11 +27,9 @@ def room_of(case):
 def assert_holds(case, label, tolerance=1e-6):
     """By Pyomo's own evaluation of the loaded point."""
     for number, (block, miss, size) in enumerate(case.checks):
-        assert not _is_on(block) or miss() <= 1.001 * tolerance + 1e-13 * size, (
-            label,
-            number,
-            miss(),
-        )
+        if _is_on(block):
+            size = max(size, case.size_at_point(number))
+            assert miss() <= 1.001 * tolerance + 1e-13 * size, (label, number, miss())
     for variable in case.values:
         if variable.is_numeric_type() and variable.value is not None:
             (lower, upper), value = variable.bounds, variable.value

@@ -6,7 +6,7 @@ from itertools import accumulate, combinations
 import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
-from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, is_fixed
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
@@ -23,9 +23,14 @@ _TRIPLES = (3, 4, 5), (5, 12, 13), (0, 7, 7), (8, -6, 10)
 _REPRESENTATIONS = "CC", "DCC", "INC", "MC"
 
 
+def _is_number(e):
+    """Pyomo's `is_fixed` fails on a disjunct's indicator in a condition."""
+    return next(identify_variables(e, include_fixed=False), None) is None
+
+
 def _size_of_continuous_terms(e):
     """Only linear ones count, so a big-M times a binary earns no room."""
-    if is_fixed(e):
+    if _is_number(e):
         return 0.0
     if e.is_variable_type():
         return abs(e.value) * e.is_continuous()
@@ -34,7 +39,7 @@ def _size_of_continuous_terms(e):
     if isinstance(e, ProductExpression):
         pairs = (e.args, e.args[::-1])
         return sum(
-            abs(pyo.value(a)) * _size_of_continuous_terms(b) for a, b in pairs if is_fixed(a)
+            abs(pyo.value(a)) * _size_of_continuous_terms(b) for a, b in pairs if _is_number(a)
         )
     return 0.0
 

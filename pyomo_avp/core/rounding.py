@@ -13,7 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from .tolerances import CANCELLED, DUST, EPSILON, LEAST_ROOM, NEGLIGIBLE, ROUNDING, TOUCHING
+from .tolerances import (
+    CANCELLED,
+    DUST,
+    EPSILON,
+    FORGIVEN,
+    LEAST_ROOM,
+    NEGLIGIBLE,
+    PROOF_ROUNDING,
+    ROUNDING,
+    TOUCHING,
+)
 
 _SPARE = 2**12  # units in the last place: a number without as many to spare may be rounded
 
@@ -47,7 +57,15 @@ def proof_error(size: Any, multipliers: Any, costs: Any) -> Any:
     return 2 * EPSILON * size + NEGLIGIBLE * excess * room(size / (multipliers + 1e-300))
 
 
-IN_KERNEL = room, exceeds, whole_below, proof_error
+def most_forgiven(bound: Any) -> Any:
+    """Of a `proof_error`. The share of the bound is only its last digits.
+
+    A constant or another part of the objective may yet cancel it, as in min t − 86400.
+    """
+    return FORGIVEN + PROOF_ROUNDING * abs(bound)
+
+
+IN_KERNEL = room, exceeds, whole_below, proof_error, most_forgiven
 
 
 def net(first: float, second: float) -> float:

@@ -40,7 +40,7 @@ WORTH_CHECKING = 1e-6  # relative to one plus its terms: a point that misses by 
 # of its terms it counts as zero, so a proof is exact for data that differ by that share.
 NOISE = 1e-12
 NOISE_WITHOUT_BOUND = 1e-10  # the same where a column has no bound, so no weaker proof exists
-FORGIVEN = 1e-6  # so much of a bound's own rounding, relative, stays on it, or no gap could close
+FORGIVEN = 1e-6  # so much of a bound's own rounding stays on it, or a gap of zero could not close
 LEAST_GAP = 1e-12  # relative. It lets a requested gap of zero close.
 # The most of a gap that is put down to rounding, relative to one plus the objective. Where doubles
 # are coarser than that, a point stays unproved.

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Sparse, Vector, entry_ranges, entry_rows, with_values, within
-from ..core.rounding import proof_error
-from ..core.tolerances import FORGIVEN, LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
+from ..core.rounding import most_forgiven, proof_error
+from ..core.tolerances import LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
 from ..forms.linear import LinearProgram
 
 # An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
@@ -144,7 +144,7 @@ class Certifier:
         reduced = np.where(noise, 0.0, reduced)
         weight = float(np.abs(y).sum() + np.abs(reduced).sum())
         error = proof_error(total, weight, float(own_size))
-        forgiven = min(error, FORGIVEN * max(1.0, abs(bound)))
+        forgiven = min(error, most_forgiven(bound))
         bound -= error - forgiven
         valid = bound < np.inf and total < np.inf  # false after an overflow, too
         return Proof(bound if valid else -np.inf, y, reduced, total, weight, forgiven)

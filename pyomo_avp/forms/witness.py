@@ -20,7 +20,7 @@ from .program import Program
 
 _MISS = 1e-9  # in scaled units. An engine would notice more.
 _FIXED_SHARE = 1e-4
-_GAIN = 1e-6  # relative. Proofs are forgiven so much rounding.
+_GAIN = 1e-6  # relative to one plus the objective. A proof may keep so much of its rounding.
 
 
 class WitnessLost(AssertionError):

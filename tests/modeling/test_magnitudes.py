@@ -84,6 +84,18 @@ def test_no_spelling_of_a_big_m_gives_a_false_answer(spelling):
         assert pyo.check_optimal_termination(results) or M > 1e7
 
 
+@pytest.mark.parametrize("start", [86400, 1e9])
+@pytest.mark.parametrize(("M", "least"), [(1e13, 2.06), (1e14, 0.7)])
+def test_a_cost_that_a_constant_cancels_excuses_no_rounding(M, least, start):
+    m = switched()
+    m.x.bounds, m.t = (-2, 3), pyo.Var(bounds=(start - 4, start + 2))
+    m.rows.add(m.x <= least + 0.5)
+    m.rows.add(m.x >= least - (abs(m.x) + M) * (1 - m.b))
+    m.cost = pyo.Objective(expr=0.8 * m.x - (0.8 * least + 10.6) * m.b - 8 * (m.t - start))
+    results = pyo.SolverFactory("avp_sla").solve(m)
+    assert -28 < results.problem.lower_bound <= -26.6 + 1e-5
+
+
 @pytest.mark.parametrize("M", [1e7, 1e12, 1e15])
 @pytest.mark.parametrize("place", ["row", "disjunct", "term"])
 def test_highs_is_doubted_wherever_a_large_number_stands(place, M):

@@ -7,8 +7,8 @@ c'z >= Σ min(yᵢ Lᵢ, yᵢ Uᵢ) + Σ min(rⱼ lⱼ, rⱼ uⱼ).
 import math
 
 from ...core.arrays import Vector
-from ...core.rounding import proof_error
-from ...core.tolerances import FORGIVEN, LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
+from ...core.rounding import most_forgiven, proof_error
+from ...core.tolerances import LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
 from .state import Lp
 from .tableau import value_of
 
@@ -54,7 +54,7 @@ def proved_bound(
             bound, total = bound - abs(reduced[j]) * end, total + sizes[j] * abs(end)
     lp.meter["work"] += 10 * width
     if weight:
-        bound -= max(0.0, proof_error(total, multipliers, costs) - FORGIVEN * max(1.0, abs(bound)))
+        bound -= max(0.0, proof_error(total, multipliers, costs) - most_forgiven(bound))
     else:
         bound -= ROUNDING * total + LEAST_ROOM * multipliers
     return bound if total < math.inf and bound < math.inf else -math.inf

@@ -84,6 +84,28 @@ def test_no_spelling_of_a_big_m_gives_a_false_answer(spelling):
         assert pyo.check_optimal_termination(results) or M > 1e7
 
 
+@pytest.mark.parametrize("values", [(1, 0), (0, 1), (1, 2), (2, 1), (1, -1), (1, 0.5), (-2, -1.6)])
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_a_big_m_times_a_choice_of_any_two_values(values, is_nested):
+    def cost(n, b):
+        choice = values[n < 2] * (b if is_nested and n >= 2 else 1)
+        least = 5.3 - 1e8 * (1 - choice)
+        return max(least, 0) - 7 * n - b if least <= 6 else math.inf
+
+    for n in range(4):
+        m = switched()
+        m.x.bounds, m.n = (0, 6), pyo.Var(domain=pyo.Integers, bounds=(0, 3))
+        choice = pyo.Expr_if(m.n >= 2, values[0] * m.b if is_nested else values[0], values[1])
+        m.rows.add(m.n == n)
+        m.rows.add(m.x >= 5.3 - 1e8 * (1 - choice))
+        m.cost = pyo.Objective(expr=m.x - 7 * m.n - m.b)
+        if (best := min(cost(n, 0), cost(n, 1))) < math.inf:
+            assert_optimum(m, best)
+        else:
+            results = pyo.SolverFactory("avp_sla").solve(m)
+            assert results.solver.termination_condition == "infeasible"
+
+
 @pytest.mark.parametrize("start", [86400, 1e9])
 @pytest.mark.parametrize(("M", "least"), [(1e13, 2.06), (1e14, 0.7)])
 def test_a_cost_that_a_constant_cancels_excuses_no_rounding(M, least, start):

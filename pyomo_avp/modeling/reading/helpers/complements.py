@@ -9,6 +9,20 @@ if TYPE_CHECKING:
     from ..reader import Reader
 
 
+def _is_binary(reader: "Reader", key: int) -> bool:
+    """Whether it is always zero or one. A switch may select among any constants."""
+    if not reader.is_switch(key):
+        return False
+    branches = reader.terms[key].arguments[1:] if key in reader.terms else ()
+    for branch in branches:
+        slopes = branch.linear.values()
+        least = branch.constant + sum(min(slope, 0) for slope in slopes)
+        most = branch.constant + sum(max(slope, 0) for slope in slopes)
+        if branch.error or least < 0 or most > 1 or not reader.is_whole(branch):
+            return False
+    return all(_is_binary(reader, inner) for branch in branches for inner in branch.linear)
+
+
 def _complement(reader: "Reader", key: int) -> int:
     complements = reader.notes["complements"]
     if key not in complements:
@@ -29,7 +43,7 @@ def complemented(reader: "Reader", value: Sum) -> Sum:
         or value.products
         or value.error
         or sum(map(value.linear.__getitem__, against), value.constant)
-        or not all(reader.is_switch(key) for key in value.linear)
+        or not all(_is_binary(reader, key) for key in value.linear)
     ):
         return value
     result = Sum(dict(value.linear))

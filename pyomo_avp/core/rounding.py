@@ -58,9 +58,10 @@ def proof_error(size: Any, multipliers: Any, costs: Any) -> Any:
 
 
 def most_forgiven(bound: Any) -> Any:
-    """Of a `proof_error`. The share of the bound is only its last digits.
+    """How much of its `proof_error` may stay on a bound.
 
-    A constant or another part of the objective may yet cancel it, as in min t − 86400.
+    Its size earns it only its last digits, because a constant or another part of the objective may
+    yet cancel that size, as in min t − 86400.
     """
     return FORGIVEN + PROOF_ROUNDING * abs(bound)
 

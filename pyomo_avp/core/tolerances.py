@@ -47,7 +47,9 @@ LEAST_GAP = 1e-12  # relative. It lets a requested gap of zero close.
 ROUNDING_GAP = 1e-3
 # Between a solve's value and its recomputed bound, relative. Beyond it the solve is repeated.
 LP_AGREEMENT, CURVED_AGREEMENT = 1e-9, 1e-7
-PROOF_ROUNDING = 1e-14  # they may differ by this share of the bound's terms besides
+# They may differ by this share of the bound's terms besides. Beyond FORGIVEN, a bound also keeps
+# rounding of this share of its own size.
+PROOF_ROUNDING = 1e-14
 # Between the objective as it was read and as Pyomo evaluates it, relative to one plus its value.
 # Beyond it, and beyond rounding, the point counts at the worse of the two.
 SAME_OBJECTIVE = 1e-8

@@ -102,8 +102,7 @@ def test_a_big_m_times_a_choice_of_any_two_values(values, is_nested):
         if (best := min(cost(n, 0), cost(n, 1))) < math.inf:
             assert_optimum(m, best)
         else:
-            results = pyo.SolverFactory("avp_sla").solve(m)
-            assert results.solver.termination_condition == "infeasible"
+            assert outcome(m)[0] == "infeasible"
 
 
 @pytest.mark.parametrize("start", [86400, 1e9])

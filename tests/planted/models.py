@@ -33,7 +33,7 @@ def _size_of_continuous_terms(e):
     if _is_number(e):
         return 0.0
     if e.is_variable_type():
-        return abs(e.value) * e.is_continuous()
+        return abs(e.value or 0.0) * e.is_continuous()  # one that is in no row gets no value
     if isinstance(e, SumExpression | NegationExpression):
         return sum(map(_size_of_continuous_terms, e.args))
     if isinstance(e, ProductExpression):

@@ -75,14 +75,24 @@ def net(first: float, second: float) -> float:
     return 0.0 if abs(total) < CANCELLED * abs(second) else total
 
 
+def _sticky(total: float, first: float, second: float) -> float:
+    """Their sum, rounded to odd if it would only look exact, as 1e15 + 0.01 does."""
+    large, small = (first, second) if abs(first) > abs(second) else (second, first)
+    if not (lost := small - (total - large)) or is_rough(total):
+        return total
+    typing = EPSILON * sum(abs(own) for own in (large, small) if is_rough(own))  # as in 0.3 + 0.7
+    return math.nextafter(total, lost * math.inf) if abs(lost) > typing else total
+
+
 def net_slope(first: float, second: float) -> float:
     """As `net`, and 1.6x − 1.5x is 0.1x. In doubles it is six units in the last place more.
 
     No `hidden_error` goes with a slope, and at x = 1e7 that much would lose a tight row.
     """
-    total = net(first, second)
-    if not 0 < 2 * abs(total) < abs(second):
+    if not (total := net(first, second)):
         return total
+    if 2 * abs(total) >= abs(second):
+        return _sticky(total, first, second)
     typed = round(total, 11 - math.floor(math.log10(abs(second))))
     return typed if typed and abs(typed - total) <= 2 * EPSILON * abs(second) else total
 
@@ -109,14 +119,33 @@ def is_rough(value: Any) -> Any:
 
 
 def hidden_error(first: Any, second: Any) -> Any:
-    """The rounding in two numbers that their sum no longer shows, as they cancel."""
+    """The rounding in two numbers that their sum no longer shows.
+
+    Either they cancel, or the sum only looks exact, as 1e15 + 0.01 does.
+    """
     if isinstance(first, float) and isinstance(second, float):  # ten times as quick as NumPy
-        cancel = first * second < 0 and (is_rough(first) or is_rough(second))
-        return 2 * EPSILON * min(abs(first), abs(second)) if cancel else 0.0
+        if not (first and second and math.isfinite(total := first + second)):
+            return 0.0
+        rough = is_rough(first) or is_rough(second)
+        if (rough or total - first != second or total - second != first) and not is_rough(total):
+            return 2 * EPSILON * max(abs(first), abs(second))
+        return 2 * EPSILON * min(abs(first), abs(second)) if rough and first * second < 0 else 0.0
     with np.errstate(all="ignore"):
-        size = np.minimum(abs(first), abs(second))
-        cancel = (first * second < 0) & (is_rough(first) | is_rough(second))
-        return np.where(cancel & np.isfinite(first + second), 2 * EPSILON * size, 0.0)
+        total, rough = first + second, is_rough(first) | is_rough(second)
+        rounded = rough | (total - first != second) | (total - second != first)
+        size = np.where(
+            np.logical_and(rounded, np.logical_not(is_rough(total))),
+            np.maximum(abs(first), abs(second)),
+            np.minimum(abs(first), abs(second)) * (rough & (first * second < 0)),
+        )
+        return np.where(np.isfinite(total), 2 * EPSILON * size, 0.0)
+
+
+def raised(bounds: Any, error: Any) -> Any:
+    """Upper bounds plus their error. One too large to take it moves to the next double."""
+    higher = bounds + error
+    is_lost = (higher == bounds) & (error > 0) & np.isfinite(bounds)
+    return np.where(is_lost, np.nextafter(bounds, np.inf), higher)
 
 
 def significant(error: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, within
-from ..core.rounding import significant
+from ..core.rounding import raised, significant
 from ..core.tolerances import JOINED
 from .disjunctions import Disjunctions
 from .linear import LinearProgram, Rows
@@ -134,9 +134,9 @@ class Form:
             return self
         return replace(
             self,
-            lp=lp.bounded(lp.floor - error, lp.ceiling + error),
-            disjunctions=self.disjunctions.with_values(lambda own, at: own + error[at]),
-            known_floor=self.known_floor - error,
-            known_ceiling=self.known_ceiling + error,
+            lp=lp.bounded(0.0 - raised(-lp.floor, error), raised(lp.ceiling, error)),
+            disjunctions=self.disjunctions.with_values(lambda own, at: raised(own, error[at])),
+            known_floor=0.0 - raised(-self.known_floor, error),
+            known_ceiling=raised(self.known_ceiling, error),
             error=self.error - error,
         )

@@ -53,6 +53,26 @@ def test_a_big_m_takes_no_digits_from_its_side(M):
         assert_optimum(m, best)
 
 
+# x <= level where b is one. Pyomo keeps the level apart from M, and reading adds the two.
+MULTIPLIED_OUT = {
+    "to the side": lambda x, b, level, M: x - level + M * b <= M,
+    "to a constant": lambda x, b, level, M: x - level + M * b - M <= 0,
+    "to a slope": lambda x, b, level, M: x <= level * b + M - M * b,
+    "in a product": lambda x, b, level, M: b * (x - level) + M * b <= M,
+    "in a maximum": lambda x, b, level, M: avp.maximum(x - level + M * b - M, -1) <= 0,
+}
+
+
+@pytest.mark.parametrize("spelling", MULTIPLIED_OUT)
+def test_a_big_m_that_absorbs_a_small_number_is_not_taken_for_exact(spelling):
+    for M, level in (1e12, 1e-5), (1e13, 3e-4), (1e15, 0.01), (1e15, 5.3), (2.0**60, 1):
+        m = switched()
+        m.x.bounds = level, 20
+        m.rows.add(MULTIPLIED_OUT[spelling](m.x, m.b, level, M))
+        m.cost = pyo.Objective(expr=m.x - 100 * m.b)
+        assert_optimum(m, level - 100)
+
+
 # Each is zero where b is one, and at least M elsewhere. A row holds the binary `m.one` at one.
 OFF_TERMS = {
     "named": lambda m, M: M * named(m, 1 - m.b),

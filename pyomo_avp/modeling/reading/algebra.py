@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...core.clock import checkpoint
-from ...core.rounding import hidden_error, net, net_slope
+from ...core.rounding import hidden_error, net_slope
 
 
 @dataclass(slots=True)
@@ -15,7 +15,7 @@ class Sum:
     linear: dict[int, float] = field(default_factory=dict)
     constant: float = 0.0
     products: dict[tuple[int, int], float] | None = None  # each with j <= k
-    error: float = field(default=0.0, compare=False)  # that cancellation has hidden in the constant
+    error: float = field(default=0.0, compare=False)  # rounding that the constant does not show
 
     @property
     def is_constant(self) -> bool:
@@ -37,7 +37,7 @@ class Sum:
             self.add_product(first, second, factor * value)
 
     def add_constant(self, value: float, error: float = 0.0) -> None:
-        if error or self.constant * value < 0:
+        if error or self.constant:
             self.error += error + hidden_error(self.constant, value)
         self.constant += value
 
@@ -45,7 +45,8 @@ class Sum:
         if self.products is None:
             self.products = {}
         keys = (first, second) if first <= second else (second, first)
-        self.products[keys] = net(self.products.get(keys, 0.0), value)
+        known = self.products.get(keys)
+        self.products[keys] = value if known is None else net_slope(known, value)
 
     def times(self, factor: float) -> "Sum":
         products = self.products and {keys: factor * v for keys, v in self.products.items()}

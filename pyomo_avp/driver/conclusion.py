@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Vector
+from ..core.options import Options
 from ..core.residual import Check, Ruling
 from ..core.result import Result
 from ..core.status import Reason, Status
-from ..methods.search.search import Search
+from ..core.tolerances import LEAST_GAP, ROUNDING_GAP
+from ..methods.search.search import Search, allowed_gap
 
 _PROOFS = {
     Status.OPTIMAL: "The point is proved optimal.",
@@ -24,6 +26,7 @@ _STOPS = {
     Reason.LOCALLY_OPTIMAL: "The first-order conditions hold. Other points may be better.",
     Reason.NUMERICAL: "No engine's answer passed the checks. Rescale the most extreme numbers.",
 }
+_TOO_ROUGH = "Rounding in the objective is wider than the gap. Shift its largest numbers to zero."
 
 
 def message_for(status: Status, reason: Reason) -> str:
@@ -43,6 +46,10 @@ class Ending:
     reason: Reason
     check: Check | None  # of the incumbent
     ruling: Ruling | None
+
+
+def _widest_gap(options: Options, objective: float) -> float:
+    return allowed_gap(options, objective) + ROUNDING_GAP * (1 + abs(objective))
 
 
 def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
@@ -66,10 +73,11 @@ def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
             closed, bound, search.refusal = False, objective, ruling.dispute
         elif search.is_contradicted:
             closed, bound, remark = False, -np.inf, "A bound lay above a checked point."
+        elif closed and objective - bound > _widest_gap(search.options, objective):
+            closed, search.refusal = False, _TOO_ROUGH  # only the program's own value closed it
         status = Status.OPTIMAL if closed else Status.FEASIBLE
-        gap = max(search.options.abs_gap, search.options.rel_gap * abs(objective))
-        if bound > objective or (closed and objective - bound > gap + search.objective_error):
-            bound = objective  # they differ by rounding, or by the point's tolerance
+        if objective - bound <= LEAST_GAP * (1 + abs(objective)):
+            bound = objective  # they differ in their last digits, or by the point's tolerance
     if status in _PROOFS:
         reason, message = Reason.PROVED, _PROOFS[status]
     elif reason is Reason.NUMERICAL and search.refusal:

@@ -63,6 +63,10 @@ class Ratio(Protocol):
         """Minimise that sum of a and b, with b between the ends."""
         ...
 
+    def tie_at(self, trial: Trial) -> str:
+        """Names a condition that floating point decides against the reading on paper, if any."""
+        ...
+
 
 @dataclass
 class _Side:
@@ -245,6 +249,9 @@ def least_ratio(ratio: Ratio, options: Options, clock: Clock, log: Log) -> tuple
         search.close(side)
     status, reason, bound, message = _verdict(search, sides)
     best, last = search.best, search.last
+    if status is Status.OPTIMAL and best is not None and (tie := ratio.tie_at(best)):
+        # The bound is for the reading on paper, and the point's ratio is not.
+        status, reason, message = Status.FEASIBLE, Reason.NUMERICAL, tie
     if last is None:  # its bounds keep the denominator at zero
         last = ratio.solve((0, 0), (ratio.least, -ratio.least), options, None)
     if best is not None and abs(last.below - best.below) + abs(last.above - best.above) == 0:

@@ -150,3 +150,15 @@ def test_a_denominator_that_grows_however_slowly_keeps_the_ratio_bounded(ratio, 
 @pytest.mark.parametrize("kink", [20, 2e4, 2e9])
 def test_a_denominator_that_levels_off_leaves_the_ratio_unbounded(kink):
     assert outcome(along_a_ray(lambda x: x / (1 + minimum(x, kink))))[0] == "unbounded"
+
+
+def test_a_ratio_on_a_lost_tie_is_not_called_optimal():
+    """At n = 3 the condition holds on paper, and Pyomo takes the cheaper branch."""
+    m = pyo.ConcreteModel()
+    m.n, m.y = pyo.Var(domain=pyo.Integers), pyo.Var(bounds=(1, 2))
+    m.three = pyo.Constraint(expr=m.n == 3)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(0.1 * m.n <= 0.3, 5 + m.y, 1 + m.y) / (m.y + 1.5))
+    results = pyo.SolverFactory("avp_sla").solve(m)
+    assert results.solver.termination_condition == "feasible"
+    assert "ties on paper" in results.solver.message
+    assert results.problem.lower_bound <= m.cost()

@@ -1,6 +1,7 @@
 """A model whose objective is a ratio, as the solves of `driver/dinkelbach.py` need it."""
 
 import math
+from collections import Counter
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +23,8 @@ from ...forms.program import Program
 from ...forms.propagation import implied_ranges
 from ...methods.search.search import allowed_gap
 from ..checking.evaluation import Evaluation
-from ..checking.last_check import evaluation_at
+from ..checking.jumps import on_its_branches
+from ..checking.last_check import evaluation_at, tie_in
 from ..reading.helpers.pushes import DOWN, UP
 from ..reading.model import Divisor, ModelProgram, read_model
 from ..reading.settings import Settings
@@ -146,6 +148,11 @@ class _ModelRatio:
             below = far.slope_of(divisor.linear.matrix.toarray().ravel(), divisor.hessian)
             slopes = far.slope_of(read.program.cost, read.program.hessian), below
         return Trial(finished.result, parts[0], parts[1], slopes, (read, finished, weights))
+
+    def tie_at(self, trial: Trial) -> str:
+        assert trial.result.x is not None
+        _, seen = on_its_branches(trial.source[0], trial.result.x, Counter())
+        return "" if seen is None else tie_in(seen)
 
 
 def run_ratio(

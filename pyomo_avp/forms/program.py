@@ -51,7 +51,7 @@ class Affine:
 
     matrix: Sparse
     constant: Vector
-    error: Vector | float = 0.0  # that cancellation has hidden in each constant
+    error: Vector | float = 0.0  # rounding that each constant does not show
 
     @classmethod
     def empty(cls, width: int) -> "Affine":
@@ -179,7 +179,7 @@ class Program:
     choices: Disjunctions
     expressions: Affine  # the variables of the choices
     pinned: Indices  # columns of w that are also used elsewhere, and so must be exact
-    offset_error: float = 0.0  # that cancellation has hidden in the offset
+    offset_error: float = 0.0  # rounding that the offset does not show
     row_error: Vector | float = 0.0  # and in each row's sides
 
     @property

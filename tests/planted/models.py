@@ -28,20 +28,22 @@ def _is_number(e):
     return next(identify_variables(e, include_fixed=False), None) is None
 
 
-def _size_of_continuous_terms(e):
-    """Only linear ones count, so a big-M times a binary earns no room."""
+def _sizes_of_terms(e):
+    """Of those without and those with a continuous variable, when `e` is multiplied out.
+
+    Only sums and products count, and a big-M times a binary is of the first kind.
+    """
     if _is_number(e):
-        return 0.0
+        return np.array([abs(pyo.value(e)), 0.0])
     if e.is_variable_type():
-        return abs(e.value or 0.0) * e.is_continuous()  # one that is in no row gets no value
+        size = abs(e.value or 0.0)  # one that is in no row gets no value
+        return np.array([0.0, size] if e.is_continuous() else [size, 0.0])
     if isinstance(e, SumExpression | NegationExpression):
-        return sum(map(_size_of_continuous_terms, e.args))
+        return sum(map(_sizes_of_terms, e.args))
     if isinstance(e, ProductExpression):
-        pairs = (e.args, e.args[::-1])
-        return sum(
-            abs(pyo.value(a)) * _size_of_continuous_terms(b) for a, b in pairs if _is_number(a)
-        )
-    return 0.0
+        a, b = map(_sizes_of_terms, e.args)
+        return np.array([a[0] * b[0], a[0] * b[1] + a[1] * b.sum()])
+    return np.zeros(2)
 
 
 class Planted(Terms):
@@ -94,7 +96,7 @@ class Planted(Terms):
 
     def size_at_point(self, check):
         """A free model's optimum can be far out, where its continuous terms round more coarsely."""
-        return sum(map(_size_of_continuous_terms, self._sides[check]())) if self.free else 0.0
+        return sum(_sizes_of_terms(e)[1] for e in self._sides[check]()) if self.free else 0.0
 
     def _require(self, block, e, lower, upper):
         ends = [None if end is None else typed(end) for end in (lower, upper)]

@@ -6,6 +6,9 @@ For any multipliers y, with the reduced costs r = c − G'y, every feasible z ha
 
 So a bound needs no trust in how y was found. With c = 0, a positive bound proves that no feasible
 z exists (Farkas). That must hold with `rounding.room` to spare in each bound that it uses.
+
+An rⱼ that is only noise needs no bound. It is charged at the allowed zⱼ nearest to zero. What it
+would add from there to the engine's point counts as rounding, since that point may have diverged.
 """
 
 from dataclasses import dataclass
@@ -30,6 +33,15 @@ class Proof:
     size: float  # of the terms of the bound, to judge its rounding
     weight: float  # the sum of its multipliers
     forgiven: float  # rounding that has not been taken off the bound
+
+
+@dataclass(frozen=True)
+class _Tangent:
+    """Of z'Qz / 2, at an engine's point."""
+
+    constant: float
+    size: float  # of the terms of that constant
+    curvature: Vector  # of each column that is squared alone
 
 
 def _dusted(vector: Vector, share: float) -> Vector:
@@ -58,17 +70,18 @@ class Certifier:
 
     def bound(self, lp: LinearProgram, y: Vector, z: Vector, wanted: float) -> Proof:
         """The best bound that y proves; the search ends as soon as one reaches `wanted`."""
-        gradient, size, constant, curvature = lp.cost, np.abs(lp.cost), lp.offset, None
+        gradient, size, tangent = lp.cost, np.abs(lp.cost), None
         if lp.hessian is not None:
             # A convex function lies above its tangent at z.
             curved = lp.hessian @ z
             curvature = lp.hessian.diagonal() * (np.diff(lp.hessian.indptr) == 1)
-            gradient, constant = gradient + curved, constant - z @ curved / 2
             # Cancellation within Qz earns rounding only, or a far point would excuse any slope.
-            size = size + np.abs(curved) + 1e-3 * (abs(lp.hessian) @ np.abs(z))
+            terms = np.abs(curved) + 1e-3 * (abs(lp.hessian) @ np.abs(z))
+            gradient, size = gradient + curved, size + terms
+            tangent = _Tangent(-z @ curved / 2, np.abs(z) @ terms / 2, curvature)
         best = None
         for share in _DUST:
-            proof = self._prove(lp, gradient, size, constant, _dusted(y, share), z, curvature)
+            proof = self._prove(lp, gradient, size, lp.offset, _dusted(y, share), z, tangent)
             if best is None or proof.bound > best.bound:
                 best = proof
             if best.bound >= wanted:
@@ -78,9 +91,8 @@ class Certifier:
 
     def proves_infeasible(self, lp: LinearProgram, y: Vector) -> bool:
         zero = np.zeros(lp.width)
-        nearest = within(zero, lp.lower, lp.upper)
         for share in _DUST:
-            proof = self._prove(lp, zero, zero, 0.0, _dusted(y, share), nearest)
+            proof = self._prove(lp, zero, zero, 0.0, _dusted(y, share), zero)
             if proof.bound > ROUNDING * proof.size + LEAST_ROOM * proof.weight:
                 return True
         return False
@@ -125,7 +137,7 @@ class Certifier:
         constant: float,
         y: Vector,
         z: Vector,
-        curvature: Vector | None = None,
+        tangent: _Tangent | None = None,
     ) -> Proof:
         sides = np.where(y > 0, lp.rows.lower, lp.rows.upper)
         if (absent := np.isinf(sides)).any():
@@ -134,17 +146,22 @@ class Certifier:
         own_size, size = size.sum(), size + self._sizes_transposed @ np.abs(y)
         worst = np.where(reduced > 0, lp.lower, lp.upper)
         noise = np.abs(reduced) <= size * np.where(np.isinf(worst), NOISE_WITHOUT_BOUND, NOISE)
-        worst = np.where(noise, np.clip(z, lp.lower, lp.upper), worst)
-        if curvature is not None:  # a column that is squared alone has a least value of its own
-            least = np.clip(z - reduced / np.where(curvature > 0, curvature, 1), lp.lower, lp.upper)
-            worst = np.where(curvature > 0, least, worst)
-            constant += curvature @ np.where(curvature > 0, worst - z, 0.0) ** 2 / 2
-        bound = float(y @ sides + reduced @ worst + constant)
-        total = float(np.abs(y) @ np.abs(sides) + np.where(noise, 0.0, size) @ np.abs(worst))
+        nearest, total = within(np.zeros(lp.width), lp.lower, lp.upper), 0.0
+        worst = np.where(noise, nearest, worst)
+        onwards = np.where(noise, within(z, lp.lower, lp.upper) - nearest, 0.0)
+        if tangent is not None:  # a column that is squared alone has a least value of its own
+            curvature, alone = tangent.curvature, tangent.curvature > 0
+            least = within(z - reduced / np.where(alone, curvature, 1), lp.lower, lp.upper)
+            worst, onwards = np.where(alone, least, worst), np.where(alone, 0.0, onwards)
+            constant += tangent.constant + curvature @ np.where(alone, worst - z, 0.0) ** 2 / 2
+            total = tangent.size
+        drift = float(reduced @ onwards)
+        bound = float(y @ sides + reduced @ worst + constant) + min(drift, 0.0)
+        total = float(total + np.abs(y) @ np.abs(sides) + size @ np.abs(worst))
         reduced = np.where(noise, 0.0, reduced)
         weight = float(np.abs(y).sum() + np.abs(reduced).sum())
         error = proof_error(total, weight, float(own_size))
-        forgiven = min(error, most_forgiven(bound))
-        bound -= error - forgiven
+        forgiven = min(error + max(drift, 0.0), most_forgiven(bound))
+        bound += forgiven - error
         valid = bound < np.inf and total < np.inf  # false after an overflow, too
         return Proof(bound if valid else -np.inf, y, reduced, total, weight, forgiven)

@@ -19,6 +19,8 @@ from pyomo_avp.engines.highs_model import HighsModel
 from pyomo_avp.forms.linear import LinearProgram, Rows
 from pyomo_avp.kernel.build.runtime import Kernel
 from pyomo_avp.kernel.engine import TableauEngine
+from pyomo_avp.kernel.lp.proofs import proved_bound
+from pyomo_avp.kernel.lp.state import new_lp
 
 every_engine = pytest.mark.parametrize(
     "name", ["glpk", "highs", partial(TableauEngine, Kernel(Clock()))]
@@ -128,6 +130,50 @@ def test_no_multipliers_prove_more_than_the_optimum():
         y = claim.y + noise * random.normal(size=claim.y.size)
         assert certifier.bound(lp, y, claim.z, np.inf).bound <= optimum + 1e-9
         assert not certifier.proves_infeasible(lp, y)
+
+
+def diverged(lower, upper):
+    """min x₀ >= 0 beside a x₁ = b x₂, twice. Multipliers of any size cancel in x₁ and x₂."""
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        a, b, twice = random.integers(1, 30, 3) / 10
+        matrix = [[0, a, -b], [0, a * twice, -b * twice]]
+        ends = np.array([lower, upper])[:, None] * [b, a]
+        lp = make_lp([1, 0, 0], matrix, [0, 0], [0, 0], [0, *ends[0]], [1, *ends[1]])
+        y = np.array([twice, -1]) * 10.0 ** random.integers(0, 80)
+        yield lp, y, np.append(0, random.normal(size=2) * 10.0 ** random.integers(0, 45))
+
+
+every_range = pytest.mark.parametrize(
+    "ends", [(-np.inf, np.inf), (0, np.inf), (-1e9, 1e9), (1e9, 2e9), (-2e9, -1e9)]
+)
+
+
+@every_range
+def test_a_diverged_engine_proves_no_more_than_the_optimum(ends):
+    for lp, y, z in diverged(*ends):
+        certifier = Certifier(lp.rows.matrix)
+        assert certifier.bound(lp, y, z, np.inf).bound <= 1e-6
+        assert not certifier.proves_infeasible(lp, y)
+
+
+@every_range
+def test_a_diverged_tableau_proves_no_more_than_the_optimum(ends):
+    for lp, y, z in diverged(*ends):
+        own = new_lp(lp, 1e-9, 2)
+        own.nonbasic[:], own.table[-1, :3], own.resting[:] = [0, 3, 4], [0, *y], z
+        assert proved_bound(own, own.ends, np.zeros((2, 3)), 1.0, 0, 0.0) <= 1e-6
+        own.table[0, :3], own.basic[0] = [0, *y], 1
+        assert proved_bound(own, own.ends, np.zeros((2, 3)), 0.0, 0, 1.0) <= 0
+
+
+@pytest.mark.parametrize("hessian", [[[0.7, 0], [0, 2.3]], [[0.7, -0.7], [-0.7, 0.7]]])
+def test_a_tangent_at_a_diverged_point_proves_no_more_than_the_optimum(hessian):
+    lp = make_lp([-0.7, 0], [], [], [], [-np.inf, 0], [np.inf, 0 if hessian[0][1] else np.inf])
+    lp, random = replace(lp, hessian=sp.csr_array(hessian)), np.random.default_rng(0)
+    for size in 10.0 ** np.arange(0, 45, 0.1):
+        z = size * random.uniform(1, 2) * np.ones(2)
+        assert Certifier(lp.rows.matrix).bound(lp, np.zeros(0), z, np.inf).bound <= -0.35 + 1e-6
 
 
 def test_false_certificates_are_refused():

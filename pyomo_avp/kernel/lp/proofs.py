@@ -28,7 +28,7 @@ def proved_bound(
         reduced[j], sizes[j] = weight * lp.cost[j], weight * abs(lp.cost[j])
         lp.edges[j] = weight * lp.table[-1, j] - price * lp.table[row, j]
         largest = max(largest, abs(lp.edges[j]))
-    bound = total = multipliers = costs = 0.0
+    bound = total = multipliers = costs = drift = 0.0
     for j in range(width + 1):
         variable, y = (lp.nonbasic[j], lp.edges[j]) if j < width else (lp.basic[row], price)
         if variable < width or abs(y) <= _DUST * largest:
@@ -46,15 +46,17 @@ def proved_bound(
         end = domain[2 * j + (reduced[j] < 0)]
         multipliers, costs = multipliers + abs(reduced[j]), costs + abs(lp.cost[j])
         if abs(reduced[j]) <= sizes[j] * (NOISE if end < math.inf else NOISE_WITHOUT_BOUND):
-            # In an infeasible tableau a column's value can be far outside its domain.
-            part = reduced[j] * min(max(value_of(lp, j), -domain[2 * j + 1]), domain[2 * j])
-            bound, total = bound + part, total + abs(part)
+            floor, ceiling = -domain[2 * j], domain[2 * j + 1]
+            nearest = min(max(0.0, floor), ceiling)
+            drift += reduced[j] * (min(max(value_of(lp, j), floor), ceiling) - nearest)
+            bound, total = bound + reduced[j] * nearest, total + sizes[j] * abs(nearest)
             reduced[j] = 0.0
         else:
             bound, total = bound - abs(reduced[j]) * end, total + sizes[j] * abs(end)
     lp.meter["work"] += 10 * width
     if weight:
-        bound -= max(0.0, proof_error(total, multipliers, costs) - most_forgiven(bound))
+        bound, error = bound + min(drift, 0.0), proof_error(total, multipliers, costs)
+        bound += min(error + max(drift, 0.0), most_forgiven(bound)) - error
     else:
         bound -= ROUNDING * total + LEAST_ROOM * multipliers
     return bound if total < math.inf and bound < math.inf else -math.inf

@@ -163,6 +163,24 @@ def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, sto
     assert processes and all(own.poll() is not None for own in processes)
 
 
+@pytest.mark.parametrize("unit", [1e3, 1, 1e-3, 1e-6])
+@pytest.mark.parametrize("big", [1e8, 1e10, 1e12])
+def test_the_rounding_of_a_big_m_stays_off_the_bound_in_any_units(big, unit, monkeypatch):
+    """The optimum is 0, at x = −1.2 and b = 1. The row's side has rounded that point off."""
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
+    monkeypatch.setattr(worker, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(worker, "_NODES_IF_DOUBTFUL", 0)
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-5.2, None)), pyo.Var(bounds=(-0.4, None))
+    m.b, m.n = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(-6, -1))
+    m.cap = pyo.Constraint(expr=1.3 * m.x <= 2.015)
+    spare = -2.39 * m.x - 2.868
+    m.row = pyo.Constraint(expr=unit * (spare + big * (1 - abs(m.b))) >= 0)
+    kink = abs(1.62 * m.n + m.x - 0.7 * m.y + 2.54)
+    m.cost = pyo.Objective(expr=100 * (54 * (1 - m.b) + spare + kink))
+    assert -5 < solved(m).objective_bound <= 1e-6
+
+
 def test_a_point_that_misses_only_in_the_users_units_is_polished():
     """The second row is scaled down so far that an engine does not see its side."""
     matrix = [[1, 1, 0], [1e9, 0, -1e9], [0, -1, 4]]

@@ -72,7 +72,8 @@ class MilpFormulation:
         )
         dead = self._taken.selected(~region.alive)
         rows = rows.joined(self._links).joined(Rows(dead.matrix, -dead.constant, -dead.constant))
-        room = rounding_of(rows, self.integer) if self.is_doubtful else 0.0
+        units = np.append(self._form.units[: self.width], np.ones(count))
+        room = rounding_of(rows, self.integer, units)
         return replace(
             lp,
             cost=np.concatenate([lp.cost, np.zeros(count)]),

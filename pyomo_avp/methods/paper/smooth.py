@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Vector, as_sparse
 from ...core.problem import Problem
 from ...engines.checked import CheckedLp
-from ...engines.nlp.base import Nlp, NlpPoint
+from ...engines.nlp.base import Ending, Nlp, NlpPoint
 from ...engines.nlp.ipopt import Binding, linear_binding
 from ..bounds.relaxation import bound_by_relaxation
 from ..search.search import Search
@@ -23,7 +23,8 @@ from .standard_view import StandardView
 _PAPER_GAP = 1e-3  # the plain version stops within this of the bound
 _STILL = 1e-7  # a point that moves less than this has settled
 _SETTLED = 1e-3  # and so has one that moves by this share, when an LP supplies the last digits
-_DIVERGED = 1e12
+# A point has diverged if it grows by this factor in one round, or by less if Ipopt was not done.
+_DIVERGED, _DIVERGING = 1e12, 1e3
 # The price of a slack, as a share of the relaxation's largest multiplier. A higher one makes the
 # rows stiff, and traps the path in a local minimum; it is raised when it proves too low.
 _FIRST_PENALTY, _PENALTY_GROWTH = 0.8, 3.0
@@ -114,7 +115,8 @@ class _ElasticPath:
         settled = self._rounds > 1 and moved <= _STILL + (0 if plain else _SETTLED) * size
         if settled and feasible:
             return Next.STOP
-        if not size < _DIVERGED * (1 + np.abs(previous).max()):
+        growth = _DIVERGED if plain or point.ending is Ending.CONVERGED else _DIVERGING
+        if not size < growth * (1 + np.abs(previous).max()):
             # The slacks were too cheap, or the problem is unbounded.
             nlp.penalty, nlp.nu = _PENALTY_GROWTH * nlp.penalty, nlp.nu / 10
             self._x, self.start = previous, NlpPoint(nlp.start(previous))

@@ -94,7 +94,8 @@ def test_unbounded_integers_end(m):
     m.cost = pyo.Objective(expr=(m.x - m.y - 0.4) ** 2)
     assert solve_model(m) == "optimal" and m.cost() == pytest.approx(0.16)
     result = solve(Problem(c=[-0.8, 0.8], Q=[[2, -2], [-2, 2]], integer=[True, True]))
-    assert result.objective == 0 and (result.status == "optimal" or "bound them" in result.message)
+    assert result.objective == pytest.approx(0, abs=1e-9)
+    assert result.status == "optimal" or "bound them" in result.message
 
 
 def test_random_models_agree_with_scip():

@@ -7,7 +7,7 @@ from pyomo_avp.kernel.lp import state
 from pyomo_avp.methods.bounds import cutting
 from pyomo_avp.methods.points import neighbourhoods
 from pyomo_avp.methods.search import roster, scheduler
-from pyomo_avp.methods.tree import parts, pool, tree
+from pyomo_avp.methods.tree import milp, parts, pool, tree
 from pyomo_avp.methods.windows import order, ordering, solving
 
 # These hardly use the kernel, so on a new install they run while it is compiled.
@@ -60,3 +60,11 @@ def every_technique(monkeypatch):
     ):
         for name in names:
             monkeypatch.setattr(module, name, value)
+
+
+@pytest.fixture
+def highs_alone(monkeypatch):
+    """Usually the checked tree ends first, and hides what HiGHS would have been believed for."""
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
+    monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(milp, "_NODES_IF_DOUBTFUL", 0)

@@ -165,11 +165,9 @@ def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, sto
 
 @pytest.mark.parametrize("unit", [1e3, 1, 1e-3, 1e-6])
 @pytest.mark.parametrize("big", [1e8, 1e10, 1e12])
-def test_the_rounding_of_a_big_m_stays_off_the_bound_in_any_units(big, unit, monkeypatch):
+@pytest.mark.usefixtures("highs_alone")
+def test_the_rounding_of_a_big_m_stays_off_the_bound_in_any_units(big, unit):
     """The optimum is 0, at x = −1.2 and b = 1. The row's side has rounded that point off."""
-    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
-    monkeypatch.setattr(worker, "_NODES_IF_SMALL", 0)
-    monkeypatch.setattr(worker, "_NODES_IF_DOUBTFUL", 0)
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(bounds=(-5.2, None)), pyo.Var(bounds=(-0.4, None))
     m.b, m.n = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(-6, -1))

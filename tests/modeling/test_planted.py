@@ -119,11 +119,8 @@ def test_a_proof_agrees_across_units(chunk):
     assert (unproved <= 2 + np.array([0.03, 0.08]) * len(cases)).all()
 
 
-def test_highs_alone_claims_nothing_false_in_any_units(monkeypatch):
-    """Usually the checked tree ends first, and hides what HiGHS would have been believed for."""
-    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
-    monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
-    monkeypatch.setattr(milp, "_NODES_IF_DOUBTFUL", 0)
+@pytest.mark.usefixtures("highs_alone")
+def test_highs_alone_claims_nothing_false_in_any_units():
     proofs = []
     for seed in (*ONCE_FALSE_BY_HIGHS, *seeds(12)):
         with suppress(ModelError):

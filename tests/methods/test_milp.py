@@ -164,18 +164,27 @@ def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, sto
 
 
 @pytest.mark.parametrize("unit", [1e3, 1, 1e-3, 1e-6])
-@pytest.mark.parametrize("big", [1e8, 1e10, 1e12])
+@pytest.mark.parametrize(
+    ("big", "price", "best"),
+    [
+        (1e8, 100, -1.2),
+        (1e10, 100, -1.2),
+        (1e12, 100, -1.2),
+        (2.3e6, 1e4, -0.7),
+        (2.3e6, 1e6, -0.7),
+    ],
+)
 @pytest.mark.usefixtures("highs_alone")
-def test_the_rounding_of_a_big_m_stays_off_the_bound_in_any_units(big, unit):
-    """The optimum is 0, at x = −1.2 and b = 1. The row's side has rounded that point off."""
+def test_the_rounding_of_a_big_m_stays_off_the_bound_in_any_units(big, price, best, unit):
+    """The optimum is 0, at x = best and b = 1. The row's side has rounded that point off."""
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(bounds=(-5.2, None)), pyo.Var(bounds=(-0.4, None))
     m.b, m.n = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(-6, -1))
     m.cap = pyo.Constraint(expr=1.3 * m.x <= 2.015)
-    spare = -2.39 * m.x - 2.868
+    spare = -2.39 * m.x + round(2.39 * best, 6)
     m.row = pyo.Constraint(expr=unit * (spare + big * (1 - abs(m.b))) >= 0)
-    kink = abs(1.62 * m.n + m.x - 0.7 * m.y + 2.54)
-    m.cost = pyo.Objective(expr=100 * (54 * (1 - m.b) + spare + kink))
+    kink = abs(1.62 * m.n + m.x - 0.7 * m.y + round(1.34 - best, 6))
+    m.cost = pyo.Objective(expr=price * (54 * (1 - m.b) + spare + kink))
     assert -5 < solved(m).objective_bound <= 1e-6
 
 

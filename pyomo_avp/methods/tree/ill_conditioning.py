@@ -38,22 +38,24 @@ def has_swamped_entries(form: Form) -> bool:
     return any(map(_has_swamped_entries, (form.lp.rows.matrix, form.program.sources.matrix[1:])))
 
 
-def rounding_of(rows: Rows, integer: Mask, units: Vector) -> Vector:
-    """In each row's sides and its integers' coefficients, where it may move HiGHS's bound.
+def rounding_of(rows: Rows, integer: Mask, cost: Vector) -> Vector:
+    """In each row's sides and its integers' coefficients, by which the row is to be widened.
 
     Near 1e13 a side is off by 1e-3. A checked proof allows for that, and HiGHS does not. Its
     tolerance keeps such a row feasible, but its bound moves by the row's multiplier times that.
-    So it also counts where it is large beside an entry, in the column's `units` or in the user's.
+    Widening has a price too: presolve cannot use an equation that has become a range. So a row
+    stays if its rounding is negligible even with the largest cost on its smallest entry.
     """
-    matrix = rows.matrix
+    matrix, owner = rows.matrix, entry_rows(rows.matrix)
     sides = np.abs(np.nan_to_num([rows.lower, rows.upper], posinf=0, neginf=0))
-    entries = np.abs(matrix.data) * integer[matrix.indices]
-    sizes = (sides * is_rough(sides)).max(axis=0)
-    sizes += np.bincount(entry_rows(matrix), entries * is_rough(entries), rows.count)
-    steps = np.abs(matrix.data) / np.maximum(units, 1)[matrix.indices]
-    least = -group_largest(entry_rows(matrix), -np.where(steps > 0, steps, np.inf), rows.count)
-    counts = (CANCELLED * sizes > NEGLIGIBLE * PRIMAL) | (sizes > _LARGE * least)
-    return np.where(counts, CANCELLED * sizes, 0.0)
+    entries = np.abs(matrix.data)
+    rough = entries * (integer[matrix.indices] & is_rough(entries))
+    rounding = CANCELLED * (
+        (sides * is_rough(sides)).max(axis=0) + np.bincount(owner, rough, rows.count)
+    )
+    least = -group_largest(owner, -np.where(entries > 0, entries, np.inf), rows.count)
+    multiplier = np.maximum(1, np.abs(cost).max(initial=0) / least)
+    return np.where(rounding * multiplier > NEGLIGIBLE * PRIMAL, rounding, 0.0)
 
 
 def _is_chance(distances: Vector, trials: int) -> bool:

@@ -72,8 +72,7 @@ class MilpFormulation:
         )
         dead = self._taken.selected(~region.alive)
         rows = rows.joined(self._links).joined(Rows(dead.matrix, -dead.constant, -dead.constant))
-        units = np.append(self._form.units[: self.width], np.ones(count))
-        room = rounding_of(rows, self.integer, units)
+        room = rounding_of(rows, self.integer, lp.cost)
         return replace(
             lp,
             cost=np.concatenate([lp.cost, np.zeros(count)]),

@@ -15,7 +15,19 @@ from support import ROOT, run_python, solve_model
 import pyomo_avp
 from pyomo_avp.core.options import OPTION_FIELDS
 
-LAYERS = ["core", "forms", "engines", "kernel", "methods", "driver", "dat", "modeling", "cli"]
+LAYERS = [
+    "core",
+    "ir",
+    "forms",
+    "reductions",
+    "engines",
+    "kernel",
+    "methods",
+    "driver",
+    "dat",
+    "modeling",
+    "cli",
+]
 OWNERS = {
     "pyomo": "modeling",
     "swiglpk": "engines",

@@ -8,8 +8,8 @@ from pyomo.core.expr import numeric_expr as nodes
 
 from pyomo_avp.core.clock import Clock
 from pyomo_avp.engines.nlp.derivatives import ProgramNlp
-from pyomo_avp.forms.nonlinear.lifting import lift
 from pyomo_avp.modeling.reading.nonlinear.model import read_nonlinear
+from pyomo_avp.reductions.nonlinear.lifting import lift
 
 from ..contenders import timed
 from ..models import kinked, mpecs

@@ -15,21 +15,21 @@ from ..core.residual import Check, Referee
 from ..core.status import Reason, Stopped
 from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
-from ..forms.lowering.other_sides import with_other_sides
-from ..forms.lowering.steps import lower
-from ..forms.numerics.scaling import scale
-from ..forms.numerics.tolerance import (
-    with_room_for_constants,
-    with_room_for_zeros,
-    within_tolerance,
-)
-from ..forms.program import Program
+from ..ir.programs.program import Program
 from ..methods.paper.pairing import in_pairs
 from ..methods.paper.primal_dual import solve_primal_dual
 from ..methods.paper.smooth import solve_smooth
 from ..methods.search.head_start import HeadStart
 from ..methods.search.roster import run_workers
 from ..methods.search.search import Search
+from ..reductions.lowering.other_sides import with_other_sides
+from ..reductions.lowering.steps import lower
+from ..reductions.scaling import scale
+from ..reductions.within_tolerance import (
+    with_room_for_constants,
+    with_room_for_zeros,
+    within_tolerance,
+)
 from .conclusion import Ending
 from .log import Log
 

@@ -14,7 +14,7 @@ from ..core.errors import OptionError
 from ..core.options import Options
 from ..core.residual import Check
 from ..core.result import Result
-from ..forms.nonlinear.program import KINKS, NonlinearProgram
+from ..ir.programs.nonlinear import KINKS, NonlinearProgram
 from ..methods.search.search import Search
 
 _PACE = 1.0  # seconds between lines that bring no better point

@@ -13,13 +13,13 @@ from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
 from ..engines.nlp.ipopt import nonlinear_binding
 from ..engines.threads import single_threaded_blas
-from ..forms.nonlinear.lifting import lift
-from ..forms.nonlinear.program import NonlinearProgram
+from ..ir.programs.nonlinear import NonlinearProgram
 from ..methods.nonlinear.incumbent import Found, Record
 from ..methods.nonlinear.path import KinkPath
 from ..methods.nonlinear.smoothed import Smoothed
 from ..methods.nonlinear.starts import first_start, random_start
 from ..methods.paper.continuation import follow
+from ..reductions.nonlinear.lifting import lift
 from .conclusion import message_for
 from .interrupts import stop_on_interrupt
 from .log import PathLog

@@ -13,9 +13,9 @@ from ..core.options import Options
 from ..core.residual import Check, Referee
 from ..core.status import Stopped
 from ..forms import witness
-from ..forms.program import Kind, Program
-from ..forms.quadratic.hessians import with_convex_objective
+from ..ir.programs.program import Kind, Program
 from ..methods.search.head_start import HeadStart
+from ..reductions.convex_objective import with_convex_objective
 from .attempts import PAPER_METHODS, Attempts
 from .conclusion import Finished, conclude
 from .interrupts import stop_on_interrupt

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
 from ..core.tolerances import DUAL, PRIMAL
-from ..forms.linear import LinearProgram
+from ..ir.programs.linear import LinearProgram
 
 
 class Outcome(Enum):

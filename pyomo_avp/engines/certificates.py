@@ -18,7 +18,7 @@ import numpy as np
 from ..core.arrays import Sparse, Vector, entry_ranges, entry_rows, with_values, within
 from ..core.rounding import most_forgiven, proof_error
 from ..core.tolerances import LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
-from ..forms.linear import LinearProgram
+from ..ir.programs.linear import LinearProgram
 
 # An engine leaves dust where an entry should be zero. Each share of the largest entry is tried.
 _DUST = (1e-14, 0.0, 1e-11, 1e-8)

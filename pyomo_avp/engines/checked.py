@@ -23,8 +23,8 @@ from ..core.tolerances import (
     TIGHT_PRIMAL,
     WORTH_CHECKING,
 )
-from ..forms.linear import LinearProgram, Rows
-from ..forms.numerics.scaling import typical_unit
+from ..ir.programs.linear import LinearProgram, Rows
+from ..reductions.scaling import typical_unit
 from .base import Claim, Engine, Outcome, Tolerances
 from .certificates import Certifier
 from .choice import EngineType, engine_order, is_small, open_engine, work_of

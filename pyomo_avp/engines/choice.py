@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 
 from ..core.clock import Clock
-from ..forms.linear import LinearProgram
+from ..ir.programs.linear import LinearProgram
 from .base import Engine, Tolerances
 
 _CLASSES = {

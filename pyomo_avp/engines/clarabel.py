@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from ..core.arrays import Indices, Mask, Sparse, Vector
 from ..core.clock import Clock
 from ..core.isolation import call_within
-from ..forms.linear import LinearProgram
-from ..forms.quadratic.cones import ratios_at
+from ..forms.cones import ratios_at
+from ..ir.programs.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
 _FAR = 1e5  # a step this long is taken again from its end, and a bound this far off is left out

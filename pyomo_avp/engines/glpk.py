@@ -16,7 +16,7 @@ import swiglpk as glpk
 
 from ..core.arrays import Indices, Mask, Vector, entry_rows
 from ..core.clock import Clock
-from ..forms.linear import LinearProgram
+from ..ir.programs.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 
 # GLPK's own assertions can fail on numbers beyond these. A smaller entry is left out and a larger

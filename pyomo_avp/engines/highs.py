@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
 from ..core.isolation import begin
-from ..forms.linear import LinearProgram
+from ..ir.programs.linear import LinearProgram
 from .base import Claim, Engine, Outcome, Tolerances
 from .highs_model import HighsModel, fits
 

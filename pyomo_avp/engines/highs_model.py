@@ -8,7 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..core.arrays import Mask, Vector
-    from ..forms.linear import LinearProgram
+    from ..ir.programs.linear import LinearProgram
 
 # HiGHS reads anything larger as infinite, which a cost or the wrong side of a bound must not be.
 _INFINITY = 1e20

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.arrays import Vector
-from ..forms.linear import LinearProgram, Rows
+from ..ir.programs.linear import LinearProgram, Rows
 
 
 def conditions_near(qp: LinearProgram, z: Vector, y: Vector) -> LinearProgram:

@@ -1,1 +1,1 @@
-"""A problem as it was stated, and the LP with disjunctions that the methods work on."""
+"""The form that every method sees: an LP with disjunctions and cones."""

@@ -8,9 +8,9 @@ import numpy as np
 from ..core.arrays import Indices, Mask, Vector, within
 from ..core.rounding import raised, significant
 from ..core.tolerances import JOINED
-from .disjunctions import Disjunctions
-from .linear import LinearProgram, Rows
-from .program import Affine, Program
+from ..ir.programs.disjunctions import Disjunctions
+from ..ir.programs.linear import LinearProgram, Rows
+from ..ir.programs.program import Affine, Program
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.arrays import Indices, members, starts
-from .disjunctions import Disjunctions
+from ..ir.programs.disjunctions import Disjunctions
+from ..ir.programs.linear import LinearProgram, Rows
 from .form import Form
-from .linear import LinearProgram, Rows
 
 
 def _counts(start: Indices, groups: Indices) -> Indices:

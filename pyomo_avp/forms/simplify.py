@@ -8,8 +8,8 @@ import numpy as np
 from ..core.arrays import Indices, Mask, Vector, group_largest
 from ..core.rounding import significant, uncrossed, whole_below
 from ..core.tolerances import LEAST_ROOM, ROUNDING, TOUCHING
+from ..ir.programs.disjunctions import Disjunctions
 from . import witness
-from .disjunctions import Disjunctions
 from .form import Form
 from .parallel_rows import directions
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..core.arrays import Vector
 from ..core.tolerances import ROUNDING
+from ..ir.programs.program import Program
 from .form import Form, Region
-from .program import Program
 
 _MISS = 1e-9  # in scaled units. An engine would notice more.
 _FIXED_SHARE = 1e-4

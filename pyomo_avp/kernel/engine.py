@@ -12,7 +12,7 @@ from ..core.arrays import Indices, Mask, Vector
 from ..core.clock import Clock
 from ..engines.base import Claim, Engine, Outcome, Tolerances
 from ..engines.choice import is_small
-from ..forms.linear import LinearProgram
+from ..ir.programs.linear import LinearProgram
 from .build.runtime import Kernel
 from .lp import state
 from .lp.simplex import resolve

@@ -16,7 +16,7 @@ from pyomo_avp.engines.checked import CheckedLp, Tally
 from pyomo_avp.engines.choice import engine_order, open_engine
 from pyomo_avp.engines.highs import ModelStatus, obey
 from pyomo_avp.engines.highs_model import HighsModel
-from pyomo_avp.forms.linear import LinearProgram, Rows
+from pyomo_avp.ir.programs.linear import LinearProgram, Rows
 from pyomo_avp.kernel.build.runtime import Kernel
 from pyomo_avp.kernel.engine import TableauEngine
 from pyomo_avp.kernel.lp.proofs import proved_bound

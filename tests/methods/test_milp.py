@@ -19,10 +19,8 @@ from pyomo_avp import Problem, solve
 from pyomo_avp.core.clock import Clock
 from pyomo_avp.core.options import Options
 from pyomo_avp.engines.milp import process, run
-from pyomo_avp.forms.linear import Rows
-from pyomo_avp.forms.lowering.steps import lower
-from pyomo_avp.forms.numerics.scaling import scale
-from pyomo_avp.forms.program import program_of
+from pyomo_avp.ir.programs.linear import Rows
+from pyomo_avp.ir.programs.program import program_of
 from pyomo_avp.methods.bounds.presolve import presolved
 from pyomo_avp.methods.points.polish import polish
 from pyomo_avp.methods.search import roster
@@ -33,6 +31,8 @@ from pyomo_avp.methods.tree.ill_conditioning import clearances
 from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
 from pyomo_avp.methods.tree.whole import BranchAndBound
 from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.reductions.lowering.steps import lower
+from pyomo_avp.reductions.scaling import scale
 
 
 def formulation(model):

@@ -11,10 +11,10 @@ from pyomo.gdp import Disjunction
 from support import assert_optimum, outcome
 
 import pyomo_avp as avp
-from pyomo_avp.forms.lowering.steps import lower
-from pyomo_avp.forms.numerics.scaling import scale
 from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
 from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.reductions.lowering.steps import lower
+from pyomo_avp.reductions.scaling import scale
 
 # x >= level where b is one.
 INDICATORS = {

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from support import largest_violation, solve_model
 
 from pyomo_avp import ModelError, maximum, minimum
-from pyomo_avp.forms.lowering.steps import lower
 from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.reductions.lowering.steps import lower
 
 
 @pytest.fixture

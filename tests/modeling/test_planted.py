@@ -21,8 +21,6 @@ from support import ENGINES, seeds
 from pyomo_avp import ModelError, OptionError, find_conflict
 from pyomo_avp.driver import attempts
 from pyomo_avp.forms import simplify
-from pyomo_avp.forms.lowering import allowances
-from pyomo_avp.forms.numerics import scaling
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
 from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import propagation
@@ -31,6 +29,8 @@ from pyomo_avp.methods.convex import tall
 from pyomo_avp.methods.search import roster
 from pyomo_avp.methods.tree import milp
 from pyomo_avp.modeling.reading.constructs import gaps
+from pyomo_avp.reductions import scaling
+from pyomo_avp.reductions.lowering import allowances
 
 pytestmark = pytest.mark.usefixtures("compiled")
 CHUNKS = 4

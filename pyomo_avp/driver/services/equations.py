@@ -17,8 +17,8 @@ from ...core.problem import Problem, as_point, check_point
 from ...core.residual import Check
 from ...core.result import Result
 from ...core.status import Reason, Status, Stopped
-from ...forms.disjunctions import Disjunctions
-from ...forms.program import Affine, program_of
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.program import Affine, program_of
 from ...methods.paper.conversions import as_lcp_data
 from ...methods.paper.newton import first_solution
 from ..conclusion import message_for

@@ -9,16 +9,16 @@ from ...core.arrays import Indices, Vector
 from ...core.clock import Clock
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally
-from ...forms.convexity import ranges_of
 from ...forms.form import Form
-from ...forms.linear import Rows
-from ...forms.lowering.steps import lower
-from ...forms.numerics.scaling import scale
-from ...forms.program import Affine, Program
-from ...forms.propagation import with_implied_bounds
+from ...ir.programs.convexity import ranges_of
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Affine, Program
+from ...ir.programs.propagation import with_implied_bounds
 from ...methods.bounds.by_lps import largest, limited_by_lps
 from ...methods.bounds.implied import propagated
 from ...methods.search.worker import finished
+from ...reductions.lowering.steps import lower
+from ...reductions.scaling import scale
 
 
 class Inspector:

@@ -11,8 +11,8 @@ from ...core.status import Stopped
 from ...core.tolerances import DUST
 from ...engines.base import Outcome
 from ...forms.form import Form
-from ...forms.lowering.steps import lower
-from ...forms.numerics.scaling import scale
+from ...reductions.lowering.steps import lower
+from ...reductions.scaling import scale
 from ..conclusion import Finished
 
 _OVERTIME = 0.5  # seconds beyond the time limit

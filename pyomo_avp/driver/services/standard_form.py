@@ -10,7 +10,7 @@ from ...core.errors import ProblemError
 from ...core.options import Options, parse_options
 from ...core.problem import Problem, as_point, check_point
 from ...core.result import Result
-from ...forms.program import program_of
+from ...ir.programs.program import program_of
 from ..log import Log, streams_of
 from ..run import run
 

@@ -10,8 +10,8 @@ from ...core.arrays import Mask, Vector
 from ...core.clock import Clock
 from ...core.isolation import can_start_python
 from ...core.tolerances import MILP_DUAL, MILP_INTEGRALITY
-from ...forms.linear import LinearProgram
-from ...forms.numerics.scaling import typical_unit
+from ...ir.programs.linear import LinearProgram
+from ...reductions.scaling import typical_unit
 from ..checked import Tally
 from ..highs_model import HighsModel
 from .process import MilpProcess

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Sparse, Vector, stack_rows
 from ...core.clock import Clock
-from ...forms.nonlinear.program import NonlinearProgram
-from ...forms.program import Affine
+from ...ir.programs.nonlinear import NonlinearProgram
+from ...ir.programs.program import Affine
 
 
 def _constant(matrix: Sparse) -> Any:

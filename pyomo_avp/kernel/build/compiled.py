@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from numba.extending import overload, register_jitable
 
 from ...core.rounding import IN_KERNEL
-from ...forms.disjunctions import Disjunctions
-from ...forms.linear import LinearProgram, Rows
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import LinearProgram, Rows
 from ..lp import loops, parking, proofs, simplex, tableau, vectors
 from ..tree import branching, loop, nodes, penalties, propagation, stack
 from ..tree.state import new_search, rules_of

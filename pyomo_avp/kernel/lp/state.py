@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, owners
-from ...forms.linear import LinearProgram
+from ...ir.programs.linear import LinearProgram
 from ..build.packing import packed
 
 LOWER, UPPER, BASIC = range(3)  # where a variable is

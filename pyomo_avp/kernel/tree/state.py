@@ -13,8 +13,8 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, starts
 from ...core.tolerances import SETTLED
-from ...forms.disjunctions import Disjunctions
-from ...forms.linear import LinearProgram
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import LinearProgram
 from ..build.packing import packed
 from ..lp.state import Lp, ends_of, new_lp, table_rows
 

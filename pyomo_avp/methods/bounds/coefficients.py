@@ -12,7 +12,7 @@ from ...core.arrays import entry_ranges, entry_rows, with_values
 from ...core.rounding import hidden_error, room, significant
 from ...forms import witness
 from ...forms.form import Form
-from ...forms.linear import Rows
+from ...ir.programs.linear import Rows
 
 
 def with_tight_coefficients(form: Form) -> Form:

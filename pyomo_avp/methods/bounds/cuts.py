@@ -17,9 +17,9 @@ from scipy.sparse.linalg import splu
 from ...core.arrays import Indices, Mask, Vector, as_sparse
 from ...core.tolerances import LEAST_ROOM, NEGLIGIBLE, ROUNDING
 from ...engines.certificates import Certifier
-from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
-from ...forms.linear import LinearProgram, Rows
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import LinearProgram, Rows
 
 _MOST_CUTS, _BATCH = 2000, 50  # in a round, and in one step
 _CELLS = 2_000_000  # cuts times variables that are built together, as dense arrays

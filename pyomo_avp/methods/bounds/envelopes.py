@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Sparse, Vector, clean_product, widened
 from ...core.rounding import big_m, room
 from ...core.tolerances import NEGLIGIBLE
-from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
-from ...forms.linear import Rows
-from ...forms.program import Affine
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Affine
 from .implied import reaches
 
 SMALLEST_REACH, _LARGEST_REACH = 1e-4, 1e6  # keep the entries of added rows in proportion

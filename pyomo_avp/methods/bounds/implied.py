@@ -8,9 +8,9 @@ from ...core.arrays import Vector
 from ...core.tolerances import LEAST_ROOM, ROUNDING
 from ...forms import witness
 from ...forms.form import Form
-from ...forms.linear import Rows
-from ...forms.program import Affine
-from ...forms.propagation import propagate
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Affine
+from ...ir.programs.propagation import propagate
 
 
 @np.errstate(all="ignore")

@@ -10,14 +10,14 @@ import numpy as np
 
 from ...core.arrays import Indices, Vector
 from ...forms import witness
-from ...forms.form import Form
-from ...forms.quadratic.cones import (
+from ...forms.cones import (
     ratios_at,
     square_root,
     tangents,
     with_objective_as_curves,
     with_rows,
 )
+from ...forms.form import Form
 from ..search.search import Search
 
 _MOST_SQUARES = 400

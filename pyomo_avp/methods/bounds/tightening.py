@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core.arrays import entry_rows
 from ...engines.checked import Tally
-from ...forms.convexity import analyse
-from ...forms.graphs.families import families_of
-from ...forms.program import Program
+from ...forms.piecewise.families import families_of
+from ...ir.programs.convexity import analyse
+from ...ir.programs.program import Program
 from ..search.worker import MILLISECOND, Routine, Steps, solving
 from .by_lps import limited_by_lps
 from .presolve import with_envelopes

@@ -19,8 +19,8 @@ from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...engines.choice import work_of
 from ...engines.clarabel import ConicAnswer, solve_conic
-from ...forms.linear import LinearProgram
-from ...forms.quadratic.cones import curve_rows, ratios_at, tangents, with_rows
+from ...forms.cones import curve_rows, ratios_at, tangents, with_rows
+from ...ir.programs.linear import LinearProgram
 
 _ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
 _BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Indices, Vector, identity, stack_rows
-from ...forms.linear import LinearProgram
+from ...ir.programs.linear import LinearProgram
 
 _FEWEST_ROWS, _ROWS_PER_UNKNOWN = 400, 4
 

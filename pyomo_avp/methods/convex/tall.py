@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Vector, as_sparse
 from ...core.clock import Clock
 from ...engines.base import Claim, Engine, Outcome, Tolerances
-from ...forms.linear import LinearProgram, Rows
+from ...ir.programs.linear import LinearProgram, Rows
 from .hinges import Hinges, HingeView, is_tall
 
 _SHRINK = 6  # from a problem to its subsample

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...core.residual import Check, Referee
-from ...forms.nonlinear.program import NonlinearProgram
+from ...ir.programs.nonlinear import NonlinearProgram
 
 
 @dataclass(frozen=True)

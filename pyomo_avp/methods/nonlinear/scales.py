@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Vector
-from ...forms.nonlinear.lifting import Lifted
-from ...forms.nonlinear.program import NonlinearProgram
+from ...ir.programs.nonlinear import NonlinearProgram
+from ...reductions.nonlinear.lifting import Lifted
 
 _PROBES, _PROBE_SHARE = 4, 0.1
 

@@ -8,7 +8,7 @@ from ...core.arrays import Mask, Vector
 from ...core.clock import Clock
 from ...engines.nlp.base import NlpPoint
 from ...engines.nlp.ipopt import nonlinear_binding
-from ...forms.nonlinear.lifting import Lifted
+from ...reductions.nonlinear.lifting import Lifted
 from .scales import Scales
 
 _LEAST_COST_SCALE = 1e-8

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Vector
-from ...forms.nonlinear.program import NonlinearProgram
+from ...ir.programs.nonlinear import NonlinearProgram
 
 _PUSH = 1e-2  # as in Ipopt
 _HALVINGS = 30

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Vector, widened
 from ...core.errors import OptionError
-from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
-from ...forms.linear import LinearProgram, Rows
-from ...forms.program import Affine
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import LinearProgram, Rows
+from ...ir.programs.program import Affine
 
 Value = tuple[int, float, float]  # slope * v[variable] + constant; new columns come after v
 

@@ -15,7 +15,7 @@ from ...core.arrays import Sparse, Vector
 from ...core.status import Reason, Stopped
 from ...core.tolerances import SETTLED
 from ...engines.certificates import Certifier
-from ...forms.linear import LinearProgram, Rows
+from ...ir.programs.linear import LinearProgram, Rows
 from ..search.search import Search
 from .dual import primal_dual_equation, with_bounds_as_rows
 from .standard_view import StandardView

@@ -10,7 +10,7 @@ from ...core.clock import Clock
 from ...core.tolerances import SETTLED
 from ...engines.checked import CheckedLp, Tally
 from ...forms.form import Form
-from ...forms.linear import LinearProgram
+from ...ir.programs.linear import LinearProgram
 
 
 def _is_same(first: Sparse, second: Sparse) -> bool:

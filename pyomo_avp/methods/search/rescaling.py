@@ -15,8 +15,8 @@ from ...core.rounding import significant
 from ...core.tolerances import EPSILON, LEAST_ROOM, ROUNDING
 from ...engines.checked import CheckedLp, Verdict
 from ...forms.form import Form
-from ...forms.linear import LinearProgram, Rows
-from ...forms.numerics.scaling import in_units, units_at, units_of
+from ...ir.programs.linear import LinearProgram, Rows
+from ...reductions.scaling import in_units, units_at, units_of
 from .search import Search
 from .worker import Steps, solving
 

@@ -26,10 +26,10 @@ from ...core.tolerances import (
 from ...engines.checked import CheckedLp, Tally
 from ...engines.choice import EngineType
 from ...forms import witness
-from ...forms.asymptotes import asymptotes
 from ...forms.form import Form
-from ...forms.linear import LinearProgram
-from ...forms.numerics.hidden_errors import objective_rounding
+from ...ir.programs.asymptotes import asymptotes
+from ...ir.programs.hidden_errors import objective_rounding
+from ...ir.programs.linear import LinearProgram
 from ...kernel.build.runtime import Kernel
 from ...kernel.engine import TableauEngine, suits
 from ..bounds.presolve import presolved, with_envelopes

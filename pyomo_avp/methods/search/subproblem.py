@@ -9,8 +9,8 @@ from ...core.rounding import room
 from ...core.tolerances import PRIMAL
 from ...forms import witness
 from ...forms.form import Form, Region
-from ...forms.linear import LinearProgram, Rows
-from ...forms.program import Affine
+from ...ir.programs.linear import LinearProgram, Rows
+from ...ir.programs.program import Affine
 from .search import Search
 
 

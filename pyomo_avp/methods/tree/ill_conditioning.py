@@ -7,7 +7,7 @@ from ...core.arrays import Mask, Sparse, Vector, entry_rows, group_largest
 from ...core.rounding import is_rough
 from ...core.tolerances import CANCELLED, NEGLIGIBLE, NOISE, PRIMAL
 from ...forms.form import Form
-from ...forms.linear import Rows
+from ...ir.programs.linear import Rows
 
 _LARGE = 1e6
 _WIDE = 1e7  # the ratio of a row's largest entry to its smallest

@@ -15,7 +15,7 @@ from ...engines.checked import Tally
 from ...engines.milp.run import MilpRun, MilpSettings
 from ...forms import witness
 from ...forms.form import Form, Region
-from ...forms.linear import LinearProgram
+from ...ir.programs.linear import LinearProgram
 from ..bounds.by_lps import limited_by_lps
 from ..bounds.implied import reaches
 from ..points.polish import polish

@@ -8,8 +8,8 @@ from ...core.arrays import clean_product
 from ...core.rounding import room, whole_above
 from ...core.tolerances import INTEGRALITY
 from ...forms.form import Form
-from ...forms.linear import LinearProgram
-from ...forms.numerics.scaling import typical_unit
+from ...ir.programs.linear import LinearProgram
+from ...reductions.scaling import typical_unit
 from ..search.search import Search
 
 

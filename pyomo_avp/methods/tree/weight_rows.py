@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, members, widened
-from ...forms.disjunctions import Disjunctions
 from ...forms.form import Form
-from ...forms.linear import Rows
-from ...forms.program import Affine
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Affine
 
 _ZERO, _STEEPEST = 1e-10, 100  # a weight that should be zero can be their product at most
 _MOST_ARMS = 40  # the rows have an entry for each arm and each weight

@@ -16,8 +16,8 @@ from ...core.rounding import uncrossed
 from ...core.tolerances import ROUNDING
 from ...engines.checked import Verdict
 from ...forms.form import Form
-from ...forms.linear import LinearProgram
 from ...forms.restriction import Restrictor
+from ...ir.programs.linear import LinearProgram
 from .order import Order
 from .ruler import Ruler
 

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Sparse, Vector, group_largest, members, owners, starts
 from ...core.tolerances import SETTLED
-from ...forms.linear import LinearProgram, Rows
+from ...ir.programs.linear import LinearProgram, Rows
 from .graph import connected_parts
 from .solving import Solved
 from .tiles import Tile, Tiling

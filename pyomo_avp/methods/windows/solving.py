@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.status import Stopped
 from ...forms.form import Form
-from ...forms.linear import LinearProgram
+from ...ir.programs.linear import LinearProgram
 from ...kernel.lp.state import table_cells
 from ..search.search import Search
 from ..search.subproblem import Subproblem

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, within
 from ...forms import witness
 from ...forms.form import Form, Region
-from ...forms.linear import LinearProgram, Rows
+from ...ir.programs.linear import LinearProgram, Rows
 from ..search.search import Search
 from .chain import Chain, Window
 from .solving import Effort, Solved, solve_window

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Sparse, Vector, starts
 from ...core.clock import checkpoint
 from ...core.rounding import hidden_error
-from ...forms.disjunctions import Disjunctions
-from ...forms.linear import Rows
-from ...forms.program import Affine, Program, Terms
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Affine, Program, Terms
 from .algebra import Sum
 from .program_builder import ProgramBuilder, Term
 

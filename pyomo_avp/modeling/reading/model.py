@@ -16,9 +16,9 @@ from ...core.arrays import Indices, Sparse, Vector
 from ...core.errors import ModelError
 from ...core.garbage import paused_collector
 from ...core.rounding import stated_bounds
-from ...forms.convexity import analyse
-from ...forms.program import Affine, Program
-from ...forms.propagation import with_implied_bounds
+from ...ir.programs.convexity import analyse
+from ...ir.programs.program import Affine, Program
+from ...ir.programs.propagation import with_implied_bounds
 from ..checking.long_sums import LongSums
 from .assembly import affine, assemble, hessian_of, terms_in_use
 from .components import active_components

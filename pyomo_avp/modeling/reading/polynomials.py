@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import Any
 
 from ...core.clock import checkpoint
-from ...forms.program import Kind
-from ...forms.quadratic.basis import ONE, in_common_basis
+from ...ir.builder.basis import ONE, in_common_basis
+from ...ir.programs.program import Kind
 from .algebra import Sum, multiplied_out, total
 from .program_builder import ProgramBuilder
 from .refusals import TooLarge, require_room

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...core.clock import checkpoint
 from ...core.rounding import whole_above, whole_below
-from ...forms.program import Kind
+from ...ir.programs.program import Kind
 from .algebra import Sum
 from .walking import is_whole_domain
 

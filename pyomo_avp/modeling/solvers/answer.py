@@ -11,7 +11,7 @@ from pyomo.common.collections import ComponentMap
 from ...core.arrays import Vector
 from ...core.result import Result
 from ...core.status import Reason, Status
-from ...forms.linear import Rows
+from ...ir.programs.linear import Rows
 from ..reading.model import ModelProgram
 from ..reading.nonlinear.model import NonlinearModel
 from ..reading.walking import Values

@@ -17,10 +17,10 @@ from ...driver.conclusion import Finished
 from ...driver.dinkelbach import Trial, least_ratio
 from ...driver.log import Log
 from ...forms import witness
-from ...forms.asymptotes import asymptotes
-from ...forms.linear import Rows
-from ...forms.program import Program
-from ...forms.propagation import implied_ranges
+from ...ir.programs.asymptotes import asymptotes
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Program
+from ...ir.programs.propagation import implied_ranges
 from ...methods.search.search import allowed_gap
 from ..checking.evaluation import Evaluation
 from ..checking.jumps import on_its_branches

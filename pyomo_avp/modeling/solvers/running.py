@@ -8,8 +8,8 @@ from ...driver.conclusion import Finished
 from ...driver.log import Log
 from ...driver.run import run
 from ...forms import witness
-from ...forms.quadratic.hessians import NonconvexQuadratic
 from ...methods.search.head_start import HeadStart
+from ...reductions.convex_objective import NonconvexQuadratic
 from ..checking.last_check import LastCheck
 from ..reading.model import ModelProgram
 from ..reading.refusals import refusal

@@ -14,7 +14,7 @@ from ...core.options import Options, parse_options
 from ...core.status import Stopped
 from ...driver.interrupts import stop_on_interrupt
 from ...driver.log import Log
-from ...forms.quadratic.hessians import NonconvexQuadratic, with_convex_objective
+from ...reductions.convex_objective import NonconvexQuadratic, with_convex_objective
 from ..reading.model import read_model
 from ..reading.nonlinear.model import is_nonlinear
 from ..reading.settings import Settings

@@ -10,10 +10,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
-from ...forms.graphs.families import families_of, worked_out
-from ...forms.graphs.graph import Graph, Use, graph_of
-from ...forms.graphs.pieces import Unsuitable
-from ...forms.lowering.hinges import hinges_of
+from ...forms.piecewise.families import families_of, worked_out
+from ...forms.piecewise.graph import Graph, Use, graph_of
+from ...forms.piecewise.pieces import Unsuitable
+from ...reductions.lowering.hinges import hinges_of
 from ..reading.algebra import Sum
 from ..reading.program_builder import Term
 from .limits import Limits

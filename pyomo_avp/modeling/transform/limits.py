@@ -8,7 +8,7 @@ import numpy as np
 from ...core.errors import ModelError
 from ...core.rounding import big_m
 from ...driver.services.inspection import Inspector
-from ...forms.program import Kind, Program
+from ...ir.programs.program import Kind, Program
 from ...methods.bounds.envelopes import SMALLEST_REACH
 from ..reading.algebra import Sum
 from ..reading.program_builder import Term

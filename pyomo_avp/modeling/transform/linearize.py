@@ -20,7 +20,7 @@ from pyomo.gdp import Disjunction
 
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options
-from ...forms.program import Kind
+from ...ir.programs.program import Kind
 from ..function_nodes import FunctionNode
 from ..reading.algebra import Sum
 from ..reading.components import of_types

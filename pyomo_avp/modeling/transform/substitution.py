@@ -12,8 +12,8 @@ from pyomo.core.expr.numeric_expr import AbsExpression, MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
-from ...forms.convexity import analyse
-from ...forms.program import Affine, Kind
+from ...ir.programs.convexity import analyse
+from ...ir.programs.program import Affine, Kind
 from ..reading.algebra import Sum
 from ..reading.assembly import affine
 from ..reading.constructs.complementarity import is_marked

@@ -16,7 +16,7 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ...forms.program import Kind
+from ...ir.programs.program import Kind
 from ..arguments import is_indexed
 from ..function_nodes import FunctionNode
 from ..reading.algebra import Sum

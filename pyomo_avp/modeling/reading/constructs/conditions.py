@@ -11,7 +11,7 @@ from pyomo.core.expr.numeric_expr import Expr_if
 from pyomo.core.expr.numvalue import native_types
 
 from ....core.tolerances import CANCELLED, NEGLIGIBLE, ROUNDING
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ...expressions import maximum, minimum
 from ..algebra import Sum
 from ..helpers.grids import step_of

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core.expr.numeric_expr import MaxExpression
 
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum
 from ..reader import Reader
 from .products import flat

@@ -14,7 +14,7 @@ import numpy as np
 from ....core.arrays import Vector
 from ....core.rounding import is_rough
 from ....core.tolerances import CANCELLED, ROUNDING
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum
 from ..helpers.axes import MOST_CELLS, Axis, Table
 from ..helpers.definitions import Need

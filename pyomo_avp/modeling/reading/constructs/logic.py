@@ -12,7 +12,7 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum, total
 from ..reader import Observed, Reader
 from ..refusals import brief

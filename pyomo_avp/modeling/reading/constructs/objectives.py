@@ -6,8 +6,8 @@ import numpy as np
 
 from ....core.clock import Clock
 from ....core.errors import ModelError
-from ....forms.program import Kind
-from ....forms.quadratic.hessians import is_positive_semidefinite
+from ....ir.programs.program import Kind
+from ....reductions.convex_objective import is_positive_semidefinite
 from ..algebra import Sum, total
 from ..assembly import hessian_of
 from ..polynomials import factor_of, rebased

@@ -13,9 +13,9 @@ from ....core.arrays import Vector
 from ....core.clock import checkpoint
 from ....core.rounding import net, without_dust
 from ....core.tolerances import CANCELLED, FAINT_CURVATURE, HARMLESS, ROUNDING
-from ....forms.program import Kind
-from ....forms.quadratic.basis import ONE
-from ....forms.quadratic.hessians import curvature_noise
+from ....ir.builder.basis import ONE
+from ....ir.programs.program import Kind
+from ....reductions.convex_objective import curvature_noise
 from ..algebra import Sum, total
 from ..polynomials import factor_of, rebased, with_plain_factors
 from ..reader import Reader

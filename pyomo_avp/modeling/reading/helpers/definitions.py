@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ....core.clock import checkpoint
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum
 from ..program_builder import Filler, Refill
 from .mccormick import switch_times

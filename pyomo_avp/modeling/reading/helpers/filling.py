@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Indices, Vector, starts
-from ....forms.program import Affine, Program
+from ....ir.programs.program import Affine, Program
 from ..assembly import affine
 from ..program_builder import Filler, Refill
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from ....core.tolerances import SAME_FRACTION
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum
 from ..program_builder import ProgramBuilder
 

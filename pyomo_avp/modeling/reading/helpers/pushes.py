@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 
 from ....core.clock import checkpoint
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum
 from ..program_builder import ProgramBuilder
 

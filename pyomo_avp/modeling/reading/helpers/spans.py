@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.rounding import whole_above, whole_below, without_dust
 from ....core.tolerances import DUST, ROUNDING
-from ....forms.program import Kind
+from ....ir.programs.program import Kind
 from ..algebra import Sum
 from ..program_builder import ProgramBuilder, Term
 

@@ -14,9 +14,9 @@ from pyomo.mpec import Complementarity
 from ....core.arrays import Indices, Vector
 from ....core.garbage import paused_collector
 from ....core.rounding import net
-from ....forms.linear import Rows
-from ....forms.nonlinear.program import NonlinearProgram
-from ....forms.nonlinear.pushes import pushed_up
+from ....ir.programs.linear import Rows
+from ....ir.programs.nonlinear import NonlinearProgram
+from ....ir.programs.pushes import pushed_up
 from ...function_nodes import FunctionNode
 from ..algebra import Sum
 from ..assembly import affine

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.core.expr import numeric_expr as numeric
 
-from ....forms.nonlinear.program import ABS, FUNCTIONS, HINGE, MAX, POWER, PRODUCT, QUOTIENT
+from ....ir.programs.nonlinear import ABS, FUNCTIONS, HINGE, MAX, POWER, PRODUCT, QUOTIENT
 from ... import function_nodes as nodes
 from ..algebra import Sum
 from ..constructs.interpolation import read_interp

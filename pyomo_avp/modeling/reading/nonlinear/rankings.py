@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....forms.nonlinear.program import HINGE
+from ....ir.programs.nonlinear import HINGE
 from ...function_nodes import SumLargestExpression
 from ..algebra import Sum, total
 from ..constructs.rankings import without_ranks

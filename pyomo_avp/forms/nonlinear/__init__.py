@@ -1,1 +1,0 @@
-"""Nonlinear programs, with kinks and without."""

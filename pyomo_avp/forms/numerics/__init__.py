@@ -1,1 +1,0 @@
-"""What floating point asks of a form: good units, and room for rounding."""

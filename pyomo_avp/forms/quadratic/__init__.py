@@ -1,1 +1,0 @@
-"""Squares and products: in the objective, and as curves."""

@@ -1,0 +1,1 @@
+"""A formulated model in arrays, and what can be derived from those."""

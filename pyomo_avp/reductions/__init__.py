@@ -1,0 +1,1 @@
+"""The passes from a graph to what a method solves. Each can carry a point back."""

@@ -1,0 +1,50 @@
+"""The form of a convex program, from that of one whose rows differ only in their sides."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.rounding import hidden_error, significant
+from ...forms import witness
+from ...forms.form import Form
+from ...ir.programs.convexity import analyse
+from ...ir.programs.program import Program
+
+
+def _is_same_but_for_sides(old: Program, new: Program) -> bool:
+    shared = "cost", "hessian", "lower", "upper", "integer", "terms", "choices", "expressions"
+    same = all(getattr(old, name) is getattr(new, name) for name in shared)
+    return same and old.rows.matrix is new.rows.matrix and old.offset == new.offset
+
+
+def _has_same_pushes(old: Program, new: Program) -> bool:
+    before, after = analyse(old), analyse(new)
+    return bool((before.down == after.down).all() and (before.up == after.up).all())
+
+
+@np.errstate(all="ignore")
+def with_other_sides(form: Form, program: Program) -> Form | None:
+    """None unless nothing in the lowering has depended on the sides that differ."""
+    old, lost, width = form.program, form.row_constants, form.lp.width
+    if lost is None or not _is_same_but_for_sides(old, program):
+        return None
+    before, after = (np.array([own.rows.lower, own.rows.upper]) for own in (old, program))
+    errors = np.zeros(program.rows.count) + program.row_error
+    rows = np.flatnonzero((before != after).any(axis=0) | (errors > old.row_error))
+    ends = np.array([form.lp.floor, form.lp.ceiling])
+    own, lost, units = width + rows, lost[rows], form.units[width + rows]
+    error = (errors[rows] + hidden_error(after[:, rows], -lost).max(axis=0)) / units
+    is_as_stated = (ends[:, own] == (before[:, rows] - lost) / units).all()
+    if not is_as_stated or significant(error + form.error[own]).any():
+        return None
+    start, columns = program.rows.matrix.indptr, program.rows.matrix.indices
+    holds_terms = any(columns[start[i] : start[i + 1]].max(initial=0) >= program.n for i in rows)
+    if (after[0, rows] > after[1, rows]).any() or (
+        holds_terms and not _has_same_pushes(old, program)
+    ):
+        return None
+    known = np.array([form.known_floor, form.known_ceiling])
+    ends[:, own] = known[:, own] = (after[:, rows] - lost) / units
+    lp = form.lp.bounded(*ends)
+    form = replace(form, lp=lp, program=program, known_floor=known[0], known_ceiling=known[1])
+    return witness.in_form("other sides", form)

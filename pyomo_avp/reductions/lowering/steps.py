@@ -1,0 +1,111 @@
+"""The order in which the constructs are lowered. Each takes the terms that are still left."""
+
+import numpy as np
+
+from ...core.arrays import Mask, Vector
+from ...core.clock import checkpoint
+from ...forms import witness
+from ...forms.form import Form
+from ...forms.piecewise.families import Families, families_of
+from ...forms.simplify import simplified
+from ...ir.programs.convexity import Analysis, analyse
+from ...ir.programs.program import Kind, Program
+from ...ir.programs.propagation import implied_ranges, with_implied_bounds
+from .builder import Builder
+from .constructs import (
+    lower_choices,
+    lower_cones,
+    lower_curves,
+    lower_factors,
+    lower_maxima,
+    lower_selects,
+)
+from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
+from .hulls import lower_hulls
+from .lone_terms import lower_caps, lower_thresholds
+
+_FAR = 1e5
+
+
+def _centres(program: Program) -> Vector:
+    """For an entry of w that stays far from zero, as a timestamp does: a whole number next to it.
+
+    Measured from there, its rows keep their digits in an engine.
+    """
+    numbers = program.lower, program.upper, program.rows.lower, program.rows.upper
+    sizes = np.abs(np.concatenate([*numbers, program.terms.arguments.constant]))
+    if not (np.isfinite(sizes) & (sizes >= _FAR)).any():
+        return np.zeros(program.cost.size)
+    low, high = implied_ranges(program)
+    centres = np.round(np.where(low > 0, low, np.minimum(high, 0)))
+    fits = (np.abs(centres) >= _FAR) & np.isfinite(centres)
+    fits[program.n :] &= np.isin(program.terms.kind, (Kind.MAX, Kind.SELECT))
+    if program.hessian is not None:  # its products would cancel instead
+        fits &= np.diff(program.hessian.indptr) == 0
+    return np.where(fits, centres, 0.0)
+
+
+def needs_hull(program: Program, analysis: Analysis, families: Families, hinges: Hinges) -> Mask:
+    """The terms of each family that is nonconvex, and has more to it than one kink."""
+    name, size = families.of_term, program.terms.arguments.count + 1  # the last is for "none"
+    simple = np.flatnonzero(hinges.is_hinge & ~families.nests[hinges.argument] & (name >= 0))
+    own_kink = np.ones(name.size)
+    own_kink[np.setdiff1d(np.arange(name.size), simple)] = 2
+    own_kink[simple] = shared_kinks(program, hinges, simple)[0] == np.arange(simple.size)
+    barred = name < 0
+    if program.hessian is not None:  # a product needs its terms one by one
+        barred |= np.diff(program.hessian.indptr)[program.n :] > 0
+    kinks, nonconvex, bars = (
+        np.bincount(name % size, part, size)[name]
+        for part in (own_kink, analysis.nonconvex, barred)
+    )
+    return (kinks > 1) & (nonconvex > 0) & (bars == 0)
+
+
+def _is_standard(program: Program) -> bool:
+    """Whether every term is the abs of a variable of its own, as in the paper."""
+    columns = program.terms.arguments.matrix.indices
+    alone = columns.size == program.terms.count == np.unique(columns[columns < program.n]).size
+    return alone and bool((program.terms.kind == Kind.ABS).all())
+
+
+@np.errstate(all="ignore")
+def lower(program: Program, *, tight: bool = True) -> Form:
+    """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
+    analysis, hinges, stated = analyse(program), hinges_of(program), program
+    checkpoint()
+    centres = _centres(program) if tight else np.zeros(program.cost.size)
+    is_searched = tight and bool(analysis.nonconvex.any() or program.integer.any())
+    tight = tight and bool(analysis.nonconvex.any())
+    related = tight and not _is_standard(program)
+    if related:
+        program = with_implied_bounds(program)
+        if (program.lower == stated.lower).all() and (program.upper == stated.upper).all():
+            program = stated
+        else:
+            witness.in_program("implied bounds", program)
+            analysis = analyse(program)
+    builder = Builder(program, analysis, centres, tight=tight)
+    builder.has_duals = program is stated
+    if related:
+        families = families_of(program)
+        name = families.of_term
+        alone = (name < 0) | (np.bincount(name + 1)[name + 1] == 1)
+        lower_thresholds(builder, alone)
+        lower_caps(builder, alone)
+        lower_hulls(
+            builder, families, builder.pending & needs_hull(program, analysis, families, hinges)
+        )
+    elif tight:
+        lower_thresholds(builder, builder.pending)
+    if is_searched and not related:
+        lower_caps(builder, builder.pending)
+    lower_hinges(builder, hinges)
+    lower_maxima(builder)
+    lower_selects(builder)
+    lower_factors(builder)
+    lower_curves(builder)
+    lower_cones(builder)
+    lower_choices(builder)
+    checkpoint()
+    return simplified(witness.in_form("lowering", builder.finish(stated)), keep_duals=True)

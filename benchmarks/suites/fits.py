@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 
 import pyomo_avp
-from pyomo_avp.modeling.solvers import solving
+from pyomo_avp.modeling.resolving import memory
 
 from ..contenders import timed
 
@@ -84,14 +84,14 @@ def _dot(numbers, variables):
 
 def _from_pyomo(native, by_hand, peer, value):
     """Our time without the reading, the peer's, and a remark on the reading."""
-    read, reading = solving.read_model, 0.0
+    read, reading = memory.read_model, 0.0
 
     def timed_read(*arguments):  # within the solve: two readings can differ by more than the rest
         nonlocal reading
         reading, program = timed(read, *arguments)
         return program
 
-    with patch.object(solving, "read_model", timed_read):
+    with patch.object(memory, "read_model", timed_read):
         seconds, results = timed(pyo.SolverFactory("avp_sla").solve, native)
     assert pyo.check_optimal_termination(results) and np.isclose(native.cost(), value, rtol=1e-6)
     with tempfile.TemporaryDirectory() as folder:

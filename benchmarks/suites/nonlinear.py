@@ -7,9 +7,12 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 
 from pyomo_avp.core.clock import Clock
+from pyomo_avp.core.options import Options
 from pyomo_avp.engines.nlp.derivatives import ProgramNlp
-from pyomo_avp.modeling.reading.nonlinear.model import read_nonlinear
+from pyomo_avp.modeling.reading.reader import read_graph
+from pyomo_avp.modeling.reading.variables import current_values
 from pyomo_avp.reductions.nonlinear.lifting import lift
+from pyomo_avp.reductions.nonlinear.piece import piece_at
 
 from ..contenders import timed
 from ..models import kinked, mpecs
@@ -89,7 +92,8 @@ def _race(settings, name, functions):
 
 
 def _derivatives_time(function, start):
-    program = read_nonlinear(kinked.unconstrained(function, start)).program
+    graph = read_graph(kinked.unconstrained(function, start))
+    program = piece_at(graph, Options.strict_gap, current_values(graph.variables.origins)).program
     return min(timed(ProgramNlp, lift(program).smooth, Clock(None))[0] for _ in range(2))
 
 

@@ -20,6 +20,7 @@ from .tolerances import (
     FORGIVEN,
     LEAST_ROOM,
     NEGLIGIBLE,
+    NOISE,
     PROOF_ROUNDING,
     ROUNDING,
     TOUCHING,
@@ -198,3 +199,8 @@ def neatened(x: Any) -> Any:
         np.where(np.abs(short - x) <= 10 * LEAST_ROOM * np.minimum(size, 1e3) + dust, short, x)
         + 0.0
     )
+
+
+def without_noise(total: Any, size: Any) -> Any:
+    """A sum of terms of this size, or zero if they cancel."""
+    return np.where(np.isfinite(total) & (np.abs(total) <= NOISE * size), 0.0, total)

@@ -155,7 +155,7 @@ class PathLog(Log):
         self.remark(f"pyomo-avp {__version__}, method smooth")
         self.remark(
             f"Size: {_count(program.n, 'variable')}, {_count(program.rows.count, 'row')}, "
-            f"{_count(np.isin(program.operation, KINKS).sum(), 'kink')}, "
+            f"{_count(np.isin(program.terms.kind, KINKS).sum(), 'kink')}, "
             f"{_count(program.sides.count // 2, 'condition')}"
         )
         self.remark("The model is nonlinear, so the search is local.")

@@ -13,7 +13,8 @@ from ..core.options import Options
 from ..core.residual import Check, Referee
 from ..core.status import Stopped
 from ..forms import witness
-from ..ir.programs.program import Kind, Program
+from ..ir.graph.operator import Kind
+from ..ir.programs.program import Program
 from ..methods.search.head_start import HeadStart
 from ..reductions.convex_objective import with_convex_objective
 from .attempts import PAPER_METHODS, Attempts

@@ -10,7 +10,8 @@ from ..core.rounding import raised, significant
 from ..core.tolerances import JOINED
 from ..ir.programs.disjunctions import Disjunctions
 from ..ir.programs.linear import LinearProgram, Rows
-from ..ir.programs.program import Affine, Program
+from ..ir.programs.program import Program
+from ..ir.programs.terms import Affine
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,19 @@ from ..core.errors import ModelError
 from ..core.options import Options, parse_options
 from ..core.rounding import whole_above, whole_below
 from ..core.status import Status, Stopped
+from ..driver.formulated import Request, run_formulation
 from ..driver.interrupts import stop_on_interrupt
 from ..driver.log import Log
+from ..ir.builder.keys import Interval
+from ..ir.builder.settings import Settings
+from ..ir.graph.term_graph import Variables
+from ..reductions.formulation.formulate import formulate, implied_bounds, relaxed_formulation
+from ..reductions.formulation.result import Formulation
+from .checking.last_check import LastCheck
 from .reading.components import active_components
-from .reading.helpers.spans import Span
-from .reading.model import ModelProgram, domain_of, implied_bounds, read_parts
-from .reading.reader import Reader
-from .reading.refusals import brief, kind_of, refusal
-from .reading.settings import Settings
-from .solvers.running import run_model
+from .reading.reader import read_components
+from .reading.refusals import brief, kind_of
+from .reading.variables import current_values
 
 # Without their bounds, integers can be branched on forever.
 _NODE_LIMIT = 20_000
@@ -50,69 +54,60 @@ class Conflict:
         return "\n".join(lines)
 
 
-def _widest(variable: Any) -> Span:
-    """A binary stays one, as products are read on that understanding. So does a listed domain."""
-    lower, upper, integer = domain_of(variable, strict=True)
-    if variable.is_numeric_type() and not (variable.is_continuous() or variable.is_integer()):
-        lower, upper = variable.domain.bounds()
-        return -np.inf if lower is None else lower, np.inf if upper is None else upper
-    binary = integer and whole_above(lower) >= 0 and whole_below(upper) <= 1
-    return (0, 1) if binary else (-np.inf, np.inf)
+def _widest(variables: Variables, key: int) -> Interval:
+    """A binary stays one, as products are formulated on that understanding. So do listed values."""
+    if (domain := variables.domains.get(key)) is not None and domain.ranges:
+        ends = [end for part in domain.ranges for end in part[:2]]
+        return min(ends), max(ends)
+    lower, upper = variables.lower[key], variables.upper[key]
+    is_binary = variables.integer[key] and whole_above(lower) >= 0 and whole_below(upper) <= 1
+    return (0, 1) if is_binary else (-np.inf, np.inf)
 
 
 class _Filter:
-    """A part is a component, or a bound as (variable, side)."""
+    """A part is a component, or a bound as (key, side)."""
 
     def __init__(self, model: Any, options: Options, clock: Clock) -> None:
         self._model, self._options, self.clock, self.undecided = model, options, clock, False
         self._settings = replace(Settings.of(options), wants_point=True)
-        self._components = components = active_components(model)
-        self._disjuncts = [c for c in components if c.ctype is Disjunct]
-        self.parts = [c for c in components if c.ctype is not Disjunct]
+        self._components = active_components(model)
+        self.parts = [c for c in self._components if c.ctype is not Disjunct]
 
     def add_bounds(self) -> None:
-        read = read_parts(self._model, self._components, self._settings)
-        for component, cause in read.lacking:
-            raise refusal(component, cause)
-        program = read.program
-        own = zip(read.variables, program.lower.tolist(), program.upper.tolist(), strict=False)
-        self._own = {id(variable): (lower, upper) for variable, lower, upper in own}
-        self._widest = {id(variable): _widest(variable) for variable in read.variables}
-        self._implied = self._own | implied_bounds(read)
-        for variable in read.variables:
-            (lower, upper), widest = self._own[id(variable)], self._widest[id(variable)]
-            self.parts += [(variable, "lower")] * (lower > widest[0])
-            self.parts += [(variable, "upper")] * (upper < widest[1])
+        self.graph = graph = read_components(self._model, self._components)[1]
+        whole = formulate(graph, self._settings)
+        ends = zip(whole.program.lower.tolist(), whole.program.upper.tolist(), strict=True)
+        self._stated = dict(zip(whole.keys.tolist(), ends, strict=False))
+        self._widest = {key: _widest(graph.variables, key) for key in self._stated}
+        self._implied = self._stated | implied_bounds(whole)
+        self._values = current_values(graph.variables.origins)
+        for key, (lower, upper) in self._stated.items():
+            self.parts += [(key, "lower")] * (lower > self._widest[key][0])
+            self.parts += [(key, "upper")] * (upper < self._widest[key][1])
 
-    def _read(self, parts: list[Any], in_place_of_dropped: dict[int, Span]) -> ModelProgram:
-        bounds = [part for part in parts if isinstance(part, tuple)]
-        components = self._disjuncts + [part for part in parts if not isinstance(part, tuple)]
-        kept = {(id(variable), side) for variable, side in bounds}
-        given = {
+    def _formulated(self, parts: list[Any], dropped: dict[int, Interval]) -> Formulation:
+        """`dropped` has what stands for the bounds that are not among the parts."""
+        kept = {part if isinstance(part, tuple) else id(part) for part in parts}
+        bounds = {
             key: (
-                (own if (key, "lower") in kept else in_place_of_dropped[key])[0],
-                (own if (key, "upper") in kept else in_place_of_dropped[key])[1],
+                (stated if (key, "lower") in kept else dropped[key])[0],
+                (stated if (key, "upper") in kept else dropped[key])[1],
             )
-            for key, own in self._own.items()
+            for key, stated in self._stated.items()
         }
+        statements = [s for s in self.graph.statements if id(s.origin) in kept]
+        graph, settings = replace(self.graph, statements=statements), self._settings
+        return replace(relaxed_formulation(graph, replace(settings, bounds=bounds)), objective=None)
 
-        def keep_variables(reader: Reader) -> None:
-            for variable, _ in bounds:
-                reader.pass_over(variable)
-
-        settings = replace(self._settings, bounds=given)
-        read = read_parts(self._model, components, settings, keep_variables)
-        program = replace(read.program, cost=0 * read.program.cost, hessian=None)
-        return replace(read, program=program, objective=None)
-
-    def _solved(self, read: ModelProgram, node_limit: int | None) -> Status:
+    def _solved(self, formulation: Formulation, node_limit: int | None) -> Status:
         options = replace(self._options, node_limit=node_limit)
-        return run_model(read, options, self.clock, Log([]), warm=False).result.status
+        request = Request(options, self.clock, LastCheck, self._values)
+        return run_formulation(formulation, request, Log([])).result.status
 
     def status(self, parts: list[Any], node_limit: int | None) -> Status:
         """A table needs bounds. Without it the rest may still be infeasible; and a point within
         somewhat wider ones shows that it is not."""
-        status = self._solved(read := self._read(parts, self._widest), node_limit)
+        status = self._solved(read := self._formulated(parts, self._widest), node_limit)
         if status is Status.INFEASIBLE or not read.lacking:
             return status
         wider = {
@@ -120,7 +115,7 @@ class _Filter:
             for key, widest in self._widest.items()
             for low, high in [self._implied[key]]
         }
-        read = self._read(parts, wider)
+        read = self._formulated(parts, wider)
         status = Status.UNKNOWN if read.lacking else self._solved(read, node_limit)
         return Status.UNKNOWN if status is Status.INFEASIBLE else status
 
@@ -169,7 +164,11 @@ def find_conflict(model: Any, **options: Any) -> Conflict:
         raise ModelError(f"Model '{model.name}' is feasible, so it has no conflict. Solve it.")
     return Conflict(
         [part for part in search.parts if not isinstance(part, tuple)],
-        [part for part in search.parts if isinstance(part, tuple)],
+        [
+            (search.graph.variables.origins[p[0]], p[1])
+            for p in search.parts
+            if isinstance(p, tuple)
+        ],
         status is Status.INFEASIBLE and not search.undecided,
         message,
     )

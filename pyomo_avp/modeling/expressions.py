@@ -33,7 +33,7 @@ def minimum(*arguments: Any) -> Any:
 
 def sign(e: Any) -> Any:
     """−1, 0 or 1. Of an array, a list or an indexed component, an array of those."""
-    return _elementwise("sign", e, lambda own: _applied(nodes.SignExpression, own))
+    return _elementwise("sign", e, lambda cell: _applied(nodes.SignExpression, cell))
 
 
 def interp(e: Any, xs: Any, ys: Any) -> Any:
@@ -41,15 +41,15 @@ def interp(e: Any, xs: Any, ys: Any) -> Any:
 
     e may be several values, as in `sign`.
     """
-    xs, ys = (_finite("interp", own) for own in (xs, ys))
+    xs, ys = (_finite("interp", part) for part in (xs, ys))
     if len(xs) != len(ys) or not xs:
         raise ModelError(f"interp() got {len(xs)} xs and {len(ys)} ys. Pass one y for each x.")
     if any(map(is_potentially_variable, xs)):
         raise ModelError("interp() got a variable among its xs. Pass numbers or parameters.")
     if not _holds_expression(xs):
         with _as_model_error():
-            nodes.require_rising(xs)
-    return _elementwise("interp", e, lambda own: _applied(nodes.InterpExpression, own + xs + ys))
+            nodes.operator_named("interp").require_rising(xs)
+    return _elementwise("interp", e, lambda cell: _applied(nodes.InterpExpression, cell + xs + ys))
 
 
 def count_nonzero(*values: Any) -> Any:
@@ -68,6 +68,13 @@ def kth_largest(values: Any, k: Any) -> Any:
     return _ranked(nodes.KthLargestExpression, values, k)
 
 
+def call(name: str, *arguments: Any) -> Any:
+    """Any operator of `ir/operators/` that has `of_numbers`, as a Pyomo expression."""
+    given = numeric_arguments(name, arguments, "")
+    node = nodes.OperatorExpression(given, name)
+    return node.create_node_with_local_data(given) if _holds_expression(given) else node()
+
+
 @contextmanager
 def _as_model_error() -> Iterator[None]:
     try:
@@ -83,8 +90,9 @@ def _holds_expression(arguments: Sequence[Any]) -> bool:
 def _applied(node: type[nodes.FunctionNode], arguments: list[Any]) -> Any:
     if any(map(is_potentially_variable, arguments)):
         return node(arguments)
-    has_parameter = _holds_expression(arguments)
-    return (nodes.WITHOUT_VARIABLES[node] if has_parameter else node.of_numbers)(arguments)
+    if _holds_expression(arguments):
+        return nodes.WITHOUT_VARIABLES[node](arguments)
+    return nodes.operator_named(node.NAME).of_numbers(arguments)
 
 
 def _finite(name: str, given: Any) -> list[Any]:
@@ -111,14 +119,14 @@ def _ranked(node: type[nodes.RankExpression], values: Any, k: Any) -> Any:
         raise ModelError(f"{node.NAME}() got the variable k = {k}. Pass a number or a parameter.")
     if not isinstance(k, NumericValue):
         with _as_model_error():
-            k = node.rank(k, len(values))
+            k = nodes.operator_named(node.NAME).rank(k, len(values))
     return _applied(node, [*values, k])
 
 
 def _extremum(name: str, given: Any, of_numbers: Any, fixed_node: Any, node: Any) -> Any:
     if len(given) > 1 and any(map(is_array, given)):
         return broadcast(
-            name, given, lambda own: _extremum(name, own, of_numbers, fixed_node, node)
+            name, given, lambda cell: _extremum(name, cell, of_numbers, fixed_node, node)
         )
     arguments = numeric_arguments(
         name,

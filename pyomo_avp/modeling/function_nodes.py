@@ -3,16 +3,23 @@
 A pickled model names these classes, so they keep this module and their names.
 """
 
-import bisect
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
-from typing import Any, ClassVar
+from functools import cache
+from typing import Any
 
 from pyomo.core.expr import numeric_expr as numeric
-from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.numvalue import is_potentially_variable, value
 
 from ..core.tolerances import DUST, ROUNDING
+
+
+@cache
+def operator_named(name: str) -> Any:
+    """The table needs SciPy, which importing the package must not load."""
+    from ..ir.operators.table import OPERATORS
+
+    return OPERATORS[name]
 
 
 def _size(node: Any, value_of: Callable[[Any], float]) -> float:
@@ -31,7 +38,7 @@ class FunctionNode(numeric.NumericExpression):
     # Before Pyomo 6.11 the base has this slot, and a clone fails unless it is filled.
     __slots__ = () if "_args_" in numeric.NumericExpression.__slots__ else ("_args_",)
     PRECEDENCE = None
-    NAME: ClassVar[str]
+    NAME: str
 
     def __init__(self, args: Sequence[Any]) -> None:
         self._args_ = tuple(args)
@@ -46,9 +53,8 @@ class FunctionNode(numeric.NumericExpression):
     def getname(self, *_args: Any, **_options: Any) -> str:
         return self.NAME
 
-    @staticmethod
-    def of_numbers(numbers: Sequence[float]) -> float:
-        raise NotImplementedError
+    def of_numbers(self, numbers: Sequence[float]) -> float:
+        return operator_named(self.NAME).of_numbers(numbers)
 
     def evaluated(self, numbers: Sequence[float], value_of: Callable[[Any], float]) -> float:
         """`value_of` evaluates any part of the arguments."""
@@ -77,10 +83,6 @@ class SignExpression(_OnZeros):
     __slots__ = ()
     NAME = "sign"
 
-    @staticmethod
-    def of_numbers(numbers: Sequence[float]) -> float:
-        return int(numbers[0] > 0) - int(numbers[0] < 0)
-
     def _to_string(self, values: list[str], *_: Any) -> str:
         return f"sign({values[0]})"
 
@@ -89,43 +91,16 @@ class CountNonzeroExpression(_OnZeros):
     __slots__ = ()
     NAME = "count_nonzero"
 
-    @staticmethod
-    def of_numbers(numbers: Sequence[float]) -> float:
-        return sum(1 for number in numbers if number != 0)
-
     def _to_string(self, values: list[str], *_: Any) -> str:
         return f"count_nonzero([{', '.join(values)}])"
-
-
-def split_curve(parts: Sequence[Any]) -> tuple[Any, Sequence[Any], Sequence[Any]]:
-    """The arguments of an `InterpExpression`, as e, xs and ys."""
-    count = len(parts) // 2
-    return parts[0], parts[1 : 1 + count], parts[1 + count :]
-
-
-def require_rising(xs: Sequence[float]) -> None:
-    for earlier, later in pairwise(xs):
-        if not earlier < later:
-            raise ValueError(
-                f"interp() needs xs that rise, but {later} follows {earlier}. Sort the points, and "
-                "write a step with Expr_if"
-            )
 
 
 class InterpExpression(FunctionNode):
     __slots__ = ()
     NAME = "interp"
 
-    @staticmethod
-    def of_numbers(numbers: Sequence[float]) -> float:
-        at, xs, ys = split_curve(numbers)
-        if (right := bisect.bisect_right(xs, at)) in (0, len(xs)):
-            return ys[-1 if right else 0]
-        slope = (ys[right] - ys[right - 1]) / (xs[right] - xs[right - 1])
-        return slope * (at - xs[right - 1]) + ys[right - 1]
-
     def _to_string(self, values: list[str], *_: Any) -> str:
-        at, xs, ys = split_curve(values)
+        at, xs, ys = operator_named(self.NAME).split(values)
         return f"interp({at}, [{', '.join(xs)}], [{', '.join(ys)}])"
 
 
@@ -133,19 +108,6 @@ class RankExpression(FunctionNode):
     """Its arguments are the values, and then k."""
 
     __slots__ = ()
-
-    @classmethod
-    def rank(cls, k: float, count: int) -> int:
-        if not (1 <= k <= count and k % 1 == 0):
-            raise ValueError(
-                f"{cls.NAME}() got k = {k} for {count} values. "
-                f"Pass a whole number from 1 to {count}"
-            )
-        return int(k)
-
-    @classmethod
-    def largest(cls, numbers: Sequence[float]) -> list[float]:
-        return sorted(numbers[:-1], reverse=True)[: cls.rank(numbers[-1], len(numbers) - 1)]
 
     def _to_string(self, values: list[str], *_: Any) -> str:
         return f"{self.NAME}([{', '.join(values[:-1])}], {values[-1]})"
@@ -155,18 +117,34 @@ class SumLargestExpression(RankExpression):
     __slots__ = ()
     NAME = "sum_largest"
 
-    @staticmethod
-    def of_numbers(numbers: Sequence[float]) -> float:
-        return sum(SumLargestExpression.largest(numbers))
-
 
 class KthLargestExpression(RankExpression):
     __slots__ = ()
     NAME = "kth_largest"
 
-    @staticmethod
-    def of_numbers(numbers: Sequence[float]) -> float:
-        return KthLargestExpression.largest(numbers)[-1]
+
+class OperatorExpression(FunctionNode):
+    """For an operator that has no class here."""
+
+    __slots__ = ("NAME",)
+
+    def __init__(self, args: Sequence[Any], name: str) -> None:
+        super().__init__(args)
+        self.NAME = name
+
+    def create_node_with_local_data(self, args: Sequence[Any]) -> "OperatorExpression":
+        is_variable = any(map(is_potentially_variable, args))
+        return (OperatorExpression if is_variable else NPV_OperatorExpression)(args, self.NAME)
+
+    def _to_string(self, values: list[str], *_: Any) -> str:
+        return f"{self.NAME}({', '.join(values)})"
+
+
+class NPV_OperatorExpression(OperatorExpression):
+    __slots__ = ()
+
+    def is_potentially_variable(self) -> bool:
+        return False
 
 
 # Pyomo's writers decide once for each class whether it is a constant, so those need their own.

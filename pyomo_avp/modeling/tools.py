@@ -89,7 +89,8 @@ def _function_range(_visitor: Any, node: Any, *ranges: tuple[float, float]) -> t
             own != (0, 0) for own in ranges
         )
     if isinstance(node, nodes.InterpExpression):
-        return min(nodes.split_curve(lows)[2]), max(nodes.split_curve(highs)[2])
+        split = nodes.operator_named(node.NAME).split
+        return min(split(lows)[2]), max(split(highs)[2])
     return node.of_numbers(lows), node.of_numbers(highs)  # the others rise with each argument
 
 

@@ -10,9 +10,10 @@ from ..core.arrays import Sparse, Vector, clean_product, entry_rows, starts
 from ..core.clock import Clock
 from ..core.errors import ProblemError
 from ..core.isolation import call_within
-from ..core.tolerances import CANCELLED, EPSILON, FAINT_CURVATURE, HARMLESS
-from ..ir.builder.basis import ONE, in_common_basis
-from ..ir.programs.program import Kind, Program
+from ..core.tolerances import CANCELLED, FAINT_CURVATURE, HARMLESS
+from ..ir.builder.basis import ONE, curvature_noise, in_common_basis
+from ..ir.graph.operator import Kind
+from ..ir.programs.program import Program
 from ..ir.programs.propagation import implied_ranges
 
 _LARGEST_DENSE_FACTOR = 2000
@@ -33,11 +34,6 @@ def _has_cholesky_factor(matrix: Sparse) -> bool:
     except (np.linalg.LinAlgError, RuntimeError):
         return False
     return bool((factor.U.diagonal() > 0).all() and (factor.perm_r == factor.perm_c).all())
-
-
-def curvature_noise(size: int) -> float:
-    """The eigenvalue that rounding alone can give a singular matrix with ones on its diagonal."""
-    return 4 * EPSILON * (size + 2)
 
 
 def is_positive_semidefinite(hessian: Sparse, clock: Clock, allowed: float = 0.0) -> bool:

@@ -30,7 +30,7 @@ from pyomo_avp.methods.tree import milp as worker
 from pyomo_avp.methods.tree.ill_conditioning import clearances
 from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
 from pyomo_avp.methods.tree.whole import BranchAndBound
-from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.modeling.reading.reader import read_model
 from pyomo_avp.reductions.lowering.steps import lower
 from pyomo_avp.reductions.scaling import scale
 

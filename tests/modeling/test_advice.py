@@ -24,7 +24,7 @@ from support import ROOT
 
 import pyomo_avp as avp
 from pyomo_avp import AvpError, interp, kth_largest, maximum, sum_largest
-from pyomo_avp.modeling.reading import refusals
+from pyomo_avp.ir.builder import program_builder
 
 CASES = {}
 If, exp = pyo.Expr_if, pyo.exp
@@ -668,8 +668,8 @@ def _to_sla(s, x, n):
 @pytest.fixture
 def little_room(monkeypatch):
     """So that a remedy is tried on a small model. `test_limits.py` has the true sizes."""
-    monkeypatch.setattr(refusals, "MOST_COEFFICIENTS", 100)
-    monkeypatch.setattr(refusals, "MOST_AUXILIARIES", 100)
+    monkeypatch.setattr(program_builder, "MOST_COEFFICIENTS", 100)
+    monkeypatch.setattr(program_builder, "MOST_AUXILIARIES", 100)
 
 
 @remedy("would expand", "Give each long factor a variable of its own")

@@ -13,10 +13,10 @@ from pyomo.mpec import Complementarity, complements
 from support import evaluating_pieces, solve_model
 
 from pyomo_avp import ModelError, Problem, find_conflict, maximum, solve
+from pyomo_avp.ir.builder.settings import Settings
+from pyomo_avp.ir.operators.table import OPERATORS
 from pyomo_avp.methods.search.search import Search
-from pyomo_avp.modeling.reading import table
-from pyomo_avp.modeling.reading.model import read_model
-from pyomo_avp.modeling.reading.settings import Settings
+from pyomo_avp.modeling.reading.reader import read_model
 
 If = pyo.Expr_if
 
@@ -323,10 +323,7 @@ def test_linearize_gives_a_value_to_a_variable_that_cannot_matter(m, term):
 @pytest.mark.parametrize("solver", ["avp_sla", "avp_smooth"])
 def test_a_point_that_the_model_refuses_is_never_reported(m, solver, monkeypatch):
     """With a fault in the reading: it takes any power for its base."""
-    from pyomo_avp.modeling.reading.nonlinear import operations
-
-    for readers in (table.NODES, operations.NODES):
-        monkeypatch.setitem(readers, type(m.x**3), lambda reader, node: reader.read(node.args[0]))
+    monkeypatch.setitem(OPERATORS, "power", OPERATORS["named"])
     cost = -m.x if solver == "avp_sla" else pyo.exp(-m.x)
     m.x.setlb(2)
     results = answer(m, cost, m.x**3 <= 4, solver=solver)
@@ -335,7 +332,7 @@ def test_a_point_that_the_model_refuses_is_never_reported(m, solver, monkeypatch
 
 
 def test_the_search_goes_on_past_a_point_that_the_model_refuses(m, monkeypatch):
-    monkeypatch.setitem(table.NODES, type(m.n**3), lambda reader, node: reader.read(node.args[0]))
+    monkeypatch.setitem(OPERATORS, "power", OPERATORS["named"])
     results = answer(m, -m.n, m.n**3 <= 4)
     assert (results.extra_info.status, results.incumbent_objective) == ("feasible", -1)
 

@@ -12,7 +12,7 @@ from support import assert_optimum, outcome
 
 import pyomo_avp as avp
 from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
-from pyomo_avp.modeling.reading.model import read_model
+from pyomo_avp.modeling.reading.reader import read_model
 from pyomo_avp.reductions.lowering.steps import lower
 from pyomo_avp.reductions.scaling import scale
 

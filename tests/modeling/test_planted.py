@@ -22,13 +22,13 @@ from pyomo_avp import ModelError, OptionError, find_conflict
 from pyomo_avp.driver import attempts
 from pyomo_avp.forms import simplify
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
+from pyomo_avp.ir.linearization import gaps
 from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import propagation
 from pyomo_avp.methods.bounds import cuts
 from pyomo_avp.methods.convex import tall
 from pyomo_avp.methods.search import roster
 from pyomo_avp.methods.tree import milp
-from pyomo_avp.modeling.reading.constructs import gaps
 from pyomo_avp.reductions import scaling
 from pyomo_avp.reductions.lowering import allowances
 

@@ -19,7 +19,7 @@ from pyomo.gdp import Disjunct
 from support import seeds
 
 from pyomo_avp import ModelError, interp
-from pyomo_avp.modeling.reading import reader
+from pyomo_avp.ir.builder.expansion import Builder
 
 FACTORIES = pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
 
@@ -101,9 +101,9 @@ def settled(factory, model):
 @FACTORIES
 def test_only_what_changed_is_read_again(factory, monkeypatch):
     solver, read = settled(factory, m := tracking()), []
-    expect = reader.Reader.read
+    expect = Builder.expand
     monkeypatch.setattr(
-        reader.Reader, "read", lambda self, *a: read.append(self.component) or expect(self, *a)
+        Builder, "expand", lambda self, *a: read.append(self.component) or expect(self, *a)
     )
     for total in (3.7, 12.1, -0.3):
         m.total = total

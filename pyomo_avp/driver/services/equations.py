@@ -18,7 +18,8 @@ from ...core.residual import Check
 from ...core.result import Result
 from ...core.status import Reason, Status, Stopped
 from ...ir.programs.disjunctions import Disjunctions
-from ...ir.programs.program import Affine, program_of
+from ...ir.programs.program import program_of
+from ...ir.programs.terms import Affine
 from ...methods.paper.conversions import as_lcp_data
 from ...methods.paper.newton import first_solution
 from ..conclusion import message_for

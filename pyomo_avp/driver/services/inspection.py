@@ -12,8 +12,9 @@ from ...engines.checked import CheckedLp, Tally
 from ...forms.form import Form
 from ...ir.programs.convexity import ranges_of
 from ...ir.programs.linear import Rows
-from ...ir.programs.program import Affine, Program
+from ...ir.programs.program import Program
 from ...ir.programs.propagation import with_implied_bounds
+from ...ir.programs.terms import Affine
 from ...methods.bounds.by_lps import largest, limited_by_lps
 from ...methods.bounds.implied import propagated
 from ...methods.search.worker import finished
@@ -32,7 +33,7 @@ class Inspector:
         )
 
     def _by_intervals(self) -> Vector:
-        ranges = ranges_of(self.program)
+        ranges = ranges_of(self.program.terms, self.program.lower, self.program.upper)
         return np.nan_to_num(
             self._expressions.ranges(ranges.low, ranges.high)[1], nan=np.inf, posinf=np.inf
         )

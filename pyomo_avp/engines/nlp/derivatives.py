@@ -8,8 +8,11 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Sparse, Vector, stack_rows
 from ...core.clock import Clock
+from ...ir.graph.nodes import Op
 from ...ir.programs.nonlinear import NonlinearProgram
-from ...ir.programs.program import Affine
+from ...ir.programs.terms import Affine
+
+_NAMES = {Op.PRODUCT: "times", Op.QUOTIENT: "rdivide"}  # the others are CasADi's too
 
 
 def _constant(matrix: Sparse) -> Any:
@@ -58,7 +61,7 @@ def _compiled(inputs: list[Any], output: Any) -> tuple[_Function, Indices, Indic
 class ProgramNlp:
     """The cost and then each row, times its weight. The bounds and the weights may be changed.
 
-    All of them are sums of nodes, and it is the nodes that are differentiated. A long sum would
+    All of them are sums of terms, and it is the terms that are differentiated. A long sum would
     otherwise cost a sweep for each variable.
     """
 
@@ -69,9 +72,11 @@ class ProgramNlp:
         self.weights = np.ones(1 + rows.count)
         x, multipliers = casadi.SX.sym("x", n), casadi.SX.sym("y", 1 + rows.count)
         w = casadi.vertcat(x, casadi.SX.zeros(program.width - n, 1))
-        for batch in program.batches:
-            arguments = [_symbolic(argument, w) for argument in batch.arguments]
-            w[batch.columns, 0] = getattr(casadi, batch.operation)(*arguments)
+        for level in program.terms.levels:
+            for group in level.groups:
+                places, name = level.arguments.start + group.arguments, group.operator.name
+                arguments = [_symbolic(program.terms.arguments.selected(row), w) for row in places]
+                w[group.columns.tolist(), 0] = getattr(casadi, _NAMES.get(name, name))(*arguments)
             clock.check()
         sums = stack_rows([program.cost.matrix, rows.matrix]).copy()
         linear = _constant(sums[:, :n])

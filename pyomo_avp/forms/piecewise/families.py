@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, stack_rows, with_values
 from ...core.clock import checkpoint
+from ...ir.graph.operator import Kind
 from ...ir.programs.hidden_errors import read_errors
-from ...ir.programs.program import Kind, Program
+from ...ir.programs.program import Program
 from ..parallel_rows import directions
 from .pieces import Pieces, Unsuitable, added, folded, larger, scaled, selected
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ...core.clock import checkpoint
-from ...core.tolerances import CANCELLED, ROUNDING
+from ...core.tolerances import CANCELLED, EPSILON, ROUNDING
 
 ONE = -1  # the key of the constant
 Combination = dict[int, float]  # by key
@@ -55,3 +55,8 @@ def in_common_basis(factors: Iterable[tuple[float, int, Combination]]) -> dict[i
         for other in rest:
             users[other] |= {pivot, *changed}
     return meanings | {key: substituted(own, meanings) for key, own in dependent.items()}
+
+
+def curvature_noise(size: int) -> float:
+    """The eigenvalue that rounding alone can give a singular matrix with ones on its diagonal."""
+    return 4 * EPSILON * (size + 2)

@@ -1,15 +1,17 @@
-"""The ranges of the terms, and which way the model pushes each.
+"""The range of each term, the model's monotonicity in it, and from those, which are nonconvex.
 
-A term may be replaced by any value above it as long as nothing gains from that: the model only
-pushes it down, which is a convex use. A term that something pushes up needs a disjunction.
+A convex term may be replaced by any value above it, as long as the model is only increasing in it.
+If the model can be decreasing in it, it needs a disjunction.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows
-from .program import Affine, Kind, Level, Program
+from ...core.arrays import Indices, Mask, Vector, entry_ranges, entry_rows
+from ..graph.operator import BOTH, CONVEX, DECREASING, INCREASING, NONCONVEX, passed_on
+from .program import Program
+from .terms import Affine, Group, Level, Terms
 
 
 @dataclass(frozen=True)
@@ -21,118 +23,99 @@ class Ranges:
     least: Vector  # of the terms' arguments
     most: Vector
 
+    def of_group(self, level: Level, group: Group) -> tuple[Vector, Vector]:
+        return self.least[level.arguments][group.arguments], self.most[level.arguments][
+            group.arguments
+        ]
+
 
 @dataclass(frozen=True)
 class Analysis:
     ranges: Ranges
-    down: Mask  # for each term: whether something gains when it is lower
-    up: Mask
-    live: Mask  # for each argument: whether its term can need it
+    down: Mask  # for each term: whether the model can be increasing in it
+    up: Mask  # or decreasing
+    live: Mask  # for each argument: whether its term can depend on it
     nonconvex: Mask  # the terms that need a disjunction
-    # The pushes on each expression: the objective, the rows, the arguments, those of the choices.
+    # The same two for each of the program's `sources`.
     use_down: Mask
     use_up: Mask
 
 
-def ranges_of(program: Program) -> Ranges:
-    terms = program.terms
-    blank = np.zeros(terms.count)
-    low, high = np.concatenate([program.lower, blank]), np.concatenate([program.upper, blank])
-    ends = np.zeros((2, terms.arguments.count))
+def ranges_of(terms: Terms, lower: Vector, upper: Vector) -> Ranges:
+    low, high = (np.concatenate([end, np.zeros(terms.count)]) for end in (lower, upper))
+    ranges = Ranges(low, high, *np.zeros((2, terms.arguments.count)))
     for level in terms.levels:
-        parts = entry_ranges(level.entry_value, level.entry_column, low, high)
-        least, most = (level.total(part) + level.constant for part in parts)
-        ends[:, level.arguments] = least, most
-        bottom, top = level.largest(least), level.largest(most)
-        if level.selects.size:
-            then = level.first[level.selects] + 1
-            bottom[level.selects] = np.minimum(least[then], least[then + 1])
-            top[level.selects] = np.maximum(most[then], most[then + 1])
-        is_abs = level.kind == Kind.ABS
-        low[level.columns] = np.where(is_abs, np.maximum(np.maximum(bottom, -top), 0), bottom)
-        high[level.columns] = np.where(is_abs, np.maximum(-bottom, top), top)
-        if level.kind.max() >= Kind.SQUARES:
-            is_cone, own = level.kind == Kind.CONE, level.columns
-            nearest, furthest = np.maximum(least, -most).clip(0), np.maximum(-least, most)
-            low[own] = np.where(is_cone, -np.inf, level.curved(nearest, low[own]))
-            high[own] = np.where(is_cone, np.inf, level.curved(furthest, high[own]))
-    return Ranges(low, high, *ends)
+        least, most = entry_ranges(level.entry_value, level.entry_column, low, high)
+        ranges.least[level.arguments] = level.total(least) + level.constant
+        ranges.most[level.arguments] = level.total(most) + level.constant
+        for group in level.groups:
+            ends = group.operator.interval(*ranges.of_group(level, group))
+            low[group.columns], high[group.columns] = ends
+    return ranges
 
 
-def _live_arguments(program: Program, ranges: Ranges) -> Mask:
-    """All but those of a maximum that another one is never below."""
-    terms, owner = program.terms, program.terms.owner
-    floor = ranges.low[program.n :][owner]
-    dead = (terms.kind == Kind.MAX)[owner] & (ranges.most <= floor)
-    if dead.any():
-        best = np.flatnonzero(ranges.least == floor)
-        best = best[np.lexsort((-ranges.most[best], owner[best]))]
-        dead[best[np.diff(owner[best], prepend=-1) > 0]] = False
-    return ~dead
+def spread(ways: Indices, columns: Indices, slopes: Vector, of_entries: Indices) -> None:
+    """Add to the monotonicity in w that in some entries of linear expressions."""
+    turned = np.where(slopes > 0, of_entries, passed_on(of_entries, DECREASING))
+    for way in (INCREASING, DECREASING):
+        ways[columns[turned & way > 0]] |= way
 
 
-class _Pushes:
-    def __init__(self, program: Program) -> None:
-        self.down, self.up = program.cost > 0, program.cost < 0
-        self.down[program.pinned] = self.up[program.pinned] = True
+def spread_limits(
+    ways: Indices, source: Affine, lower: Vector, upper: Vector, ranges: Ranges
+) -> Indices:
+    """Returns the monotonicity in each expression. A bound that the ranges keep to adds none."""
+    matrix, (least, most) = source.matrix, source.ranges(ranges.low, ranges.high)
+    found = INCREASING * ((upper < np.inf) & ~(most <= upper))
+    found |= DECREASING * ((lower > -np.inf) & ~(least >= lower))
+    spread(ways, matrix.indices, matrix.data, found.repeat(np.diff(matrix.indptr)))
+    return found
 
-    def spread(self, columns: Indices, values: Vector, down: Mask, up: Mask) -> None:
-        rising = values > 0
-        self.down[columns[np.where(rising, down, up)]] = True
-        self.up[columns[np.where(rising, up, down)]] = True
 
-    def of_limits(self, source: Affine, lower: Vector, upper: Vector, ranges: Ranges) -> list[Mask]:
-        """A bound pushes its expression, unless the ranges already keep to it."""
-        matrix, counts = source.matrix, np.diff(source.matrix.indptr)
-        least, most = source.ranges(ranges.low, ranges.high)
-        down, up = (upper < np.inf) & ~(most <= upper), (lower > -np.inf) & ~(least >= lower)
-        self.spread(matrix.indices, matrix.data, down.repeat(counts), up.repeat(counts))
-        return [down, up]
-
-    def of_products(self, hessian: Sparse, low: Vector) -> None:
-        """The square of what is nonnegative grows with it. Any other product can go either way."""
-        rows = entry_rows(hessian)
-        self.down[rows] = True
-        self.up[rows[(rows != hessian.indices) | ~(low[rows] >= 0)]] = True
-
-    def of_terms(self, level: Level, ranges: Ranges, live: Mask) -> tuple[Mask, Mask]:
-        """Pass the pushes on a level's terms on to their arguments."""
-        down, up = self.down[level.columns][level.owner], self.up[level.columns][level.owner]
-        is_abs = ((level.kind == Kind.ABS) | (level.kind >= Kind.SQUARES))[level.owner]
-        rising = live[level.arguments] & ~(is_abs & (ranges.most[level.arguments] <= 0))
-        falling = is_abs & ~(rising & (ranges.least[level.arguments] >= 0))
-        down, up = (rising & down) | (falling & up), (rising & up) | (falling & down)
-        either = rising & falling & (down | up)
-        either[level.first[level.selects]] = True
-        down, up = down | either, up | either
-        entries = level.entry_argument
-        self.spread(level.entry_column, level.entry_value, down[entries], up[entries])
-        return down, up
+def spread_inwards(ways: Indices, terms: Terms, ranges: Ranges) -> tuple[Indices, Indices]:
+    """Down through the nesting. Returns that of the model in each argument, and of its term."""
+    of_model, of_term = np.zeros((2, terms.arguments.count), dtype=np.intp)
+    for level in reversed(terms.levels):
+        inner = of_term[level.arguments]
+        for group in level.groups:
+            inner[group.arguments] = group.operator.monotonicity(*ranges.of_group(level, group))
+        of_model[level.arguments] = found = passed_on(ways[level.columns][level.owner], inner)
+        spread(ways, level.entry_column, level.entry_value, found[level.entry_argument])
+    return of_model, of_term
 
 
 @np.errstate(all="ignore")
 def analyse(program: Program) -> Analysis:
-    """Follow the pushes from the objective, the rows and the choices down through the nesting."""
     terms, rows, choices, n = program.terms, program.rows, program.choices, program.n
-    ranges, pushes = ranges_of(program), _Pushes(program)
-    live = _live_arguments(program, ranges)
+    ranges = ranges_of(terms, program.lower, program.upper)
+    ways = INCREASING * (program.cost > 0) | DECREASING * (program.cost < 0)
+    ways[program.pinned] = BOTH
     activities = Affine(rows.matrix, np.zeros(rows.count))
-    on_rows = pushes.of_limits(activities, rows.lower, rows.upper, ranges)
-    on_expressions = [np.zeros(0, dtype=bool)] * 2
+    in_rows = spread_limits(ways, activities, rows.lower, rows.upper, ranges)
+    in_expressions = ways[:0]
     if choices.count:
         ends = np.full((2, program.expressions.count), np.inf)
         np.minimum.at(ends, (1 * (choices.way > 0), choices.variable), choices.tightest)
-        on_expressions = pushes.of_limits(program.expressions, -ends[0], ends[1], ranges)
-    if program.hessian is not None:
-        pushes.of_products(program.hessian, ranges.low)
-    on_arguments = np.zeros((2, terms.arguments.count), dtype=bool)
-    for level in reversed(terms.levels):
-        on_arguments[:, level.arguments] = pushes.of_terms(level, ranges, live)
-
-    first = terms.start[:-1]
-    unsettled = ~(ranges.least[first] >= 0) & ~(ranges.most[first] <= 0)
-    several = np.bincount(terms.owner[live], minlength=terms.count) > 1
-    nonconvex = pushes.up[n:] & np.where(terms.kind == Kind.ABS, unsettled, several)
-    uses = np.hstack([[[True], [False]], on_rows, on_arguments, on_expressions])
-    nonconvex |= terms.kind == Kind.SELECT
-    return Analysis(ranges, pushes.down[n:], pushes.up[n:], live, nonconvex, *uses)
+        in_expressions = spread_limits(ways, program.expressions, -ends[0], ends[1], ranges)
+    if (hessian := program.hessian) is not None:
+        # The square of what is nonnegative grows with it. Any other product can go either way.
+        factors = entry_rows(hessian)
+        ways[factors] |= INCREASING
+        ways[factors[(factors != hessian.indices) | ~(ranges.low[factors] >= 0)]] |= DECREASING
+    in_arguments, of_term = spread_inwards(ways, terms, ranges)
+    curvature = np.zeros(terms.count, dtype=np.intp)
+    for level in terms.levels:
+        for group in level.groups:
+            curvature[group.terms] = group.operator.curvature(*ranges.of_group(level, group))
+    increasing, decreasing = ways[n:] & INCREASING > 0, ways[n:] & DECREASING > 0
+    nonconvex = (curvature == NONCONVEX) | (decreasing & (curvature == CONVEX))
+    uses = np.concatenate([[INCREASING], in_rows, in_arguments, in_expressions])
+    return Analysis(
+        ranges,
+        increasing,
+        decreasing,
+        of_term > 0,
+        nonconvex,
+        uses & INCREASING > 0,
+        uses & DECREASING > 0,
+    )

@@ -11,7 +11,9 @@ import numpy as np
 from ...core.arrays import Vector, entry_rows
 from ...core.rounding import is_rough
 from ...core.tolerances import EPSILON, ROUNDING
-from .program import Affine, Kind, Program
+from ..graph.operator import Kind
+from .program import Program
+from .terms import Affine
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def carried(program: Program, of_sources: Vector, of_entries: Vector | float = 0
     for level in program.terms.levels:
         errors = level.total(np.abs(level.entry_value) * entries[level.entry_column])
         errors += of_arguments[level.arguments]
-        errors[level.first[level.selects]] = 0.0  # a condition's error goes to its own arms
+        errors[level.first[level.kind == Kind.SELECT]] = 0.0  # that goes to its disjuncts
         # A sum of squares is scaled to about one, where its slope is two.
         curved = 2 * np.add.reduceat(errors, level.first)
         entries[level.columns] += np.where(

@@ -1,48 +1,20 @@
-"""A nonlinear problem as the user stated it.
-
-It is linear in w = (x, t): the variables x, and one value t for each node. A node applies an
-operation to one or two arguments, which are affine in x and in nodes of a lower depth.
-"""
+"""A nonlinear problem as the user stated it. Its terms have one or two arguments."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
 from ...core.residual import Check, domain_miss, measure
+from ..graph.nodes import Op
+from ..graph.operator import INCREASING
+from ..operators.extrema import HINGE
+from ..operators.table import OPERATORS
+from .convexity import ranges_of, spread, spread_inwards, spread_limits
 from .linear import Rows
-from .program import Affine
+from .terms import Affine, Terms
 
-ABS, HINGE, MAX = KINKS = "abs", "hinge", "max"
-PRODUCT, QUOTIENT, POWER = "times", "rdivide", "power"
-
-# The smooth operations go by CasADi's names, which for the functions are Pyomo's too.
-FUNCTIONS: dict[str, Any] = {
-    "exp": np.exp, "log": np.log, "log10": np.log10, "sqrt": np.sqrt,
-    "sin": np.sin, "cos": np.cos, "tan": np.tan,
-    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
-    "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
-}  # fmt: skip
-_UNARY: dict[str, Any] = FUNCTIONS | {ABS: np.abs, HINGE: lambda e: np.maximum(e, 0.0)}
-_BINARY: dict[str, Any] = {
-    PRODUCT: np.multiply,
-    QUOTIENT: np.divide,
-    POWER: np.power,
-    MAX: np.maximum,
-}
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Nodes with one operation, none of which depends on another."""
-
-    operation: str
-    columns: slice  # in w
-    arguments: tuple[Affine, ...]
+KINKS = [OPERATORS[name].kind for name in (Op.ABS, HINGE, Op.MAX)]
 
 
 @dataclass(frozen=True)
@@ -51,10 +23,7 @@ class NonlinearProgram:
 
     lower: Vector
     upper: Vector
-    operation: Vector  # of each node, as text. The nodes are in order of depth, then of this.
-    depth: Indices
-    first: Affine  # argument of each node
-    second: Affine  # zero where there is none
+    terms: Terms
     cost: Affine  # one expression
     rows: Rows
     sides: Affine  # a, b, a, b, ...
@@ -65,29 +34,28 @@ class NonlinearProgram:
 
     @property
     def width(self) -> int:
-        return self.n + self.depth.size
+        return self.n + self.terms.count
 
     @property
     def integer(self) -> Mask:
         return np.zeros(self.n, dtype=bool)
 
-    @cached_property
-    def batches(self) -> list[Batch]:
-        names, batches = self.operation, []
-        changes = np.flatnonzero((names[1:] != names[:-1]) | (np.diff(self.depth) != 0)) + 1
-        for start, stop in pairwise([0, *changes.tolist(), names.size] if names.size else []):
-            used = (self.first, self.second)[: 1 + (names[start] in _BINARY)]
-            arguments = tuple(part.selected(slice(start, stop)) for part in used)
-            columns = slice(self.n + start, self.n + stop)
-            batches.append(Batch(str(names[start]), columns, arguments))
-        return batches
-
     def extend(self, x: Vector) -> Vector:
-        """w. A node outside its domain is NaN or infinite."""
-        w, operations = np.concatenate([x, np.zeros(self.depth.size)]), _UNARY | _BINARY
-        for batch in self.batches:
-            w[batch.columns] = operations[batch.operation](*(a.at(w) for a in batch.arguments))
-        return w
+        """w. A term outside its domain is NaN or infinite."""
+        return self.terms.extend(x)
+
+    def monotonicity(self) -> Indices:
+        """In each entry of w, whatever the bounds of x."""
+        ways, free = np.zeros(self.width, dtype=np.intp), np.full(self.n, np.inf)
+        ranges, rows, zeros = ranges_of(self.terms, -free, free), self.rows, 0 * self.sides.constant
+        for source, lower, upper in (
+            (Affine(rows.matrix, np.zeros(rows.count)), rows.lower, rows.upper),
+            (self.sides, zeros, zeros),
+        ):
+            spread_limits(ways, source, lower, upper, ranges)
+        spread(ways, self.cost.matrix.indices, self.cost.matrix.data, np.array(INCREASING))
+        spread_inwards(ways, self.terms, ranges)
+        return ways
 
     def misses(self, w: Vector) -> tuple[Vector, Vector]:
         """How far each row and then each pair is from holding, and the size of its terms."""

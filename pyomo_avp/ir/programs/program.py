@@ -1,14 +1,11 @@
 """The problem as the user stated it, whether it came from arrays or from a model.
 
-A program is linear in w = (x, t): the variables x, and one value t for each term. A term's
-arguments are affine in x and in terms of lower levels, which is how terms nest. Beside its rows, a
-program has choices: disjunctions whose arms bound expressions in w.
+It is linear in its variables and terms. Beside its rows, a program has choices: disjunctions whose
+disjuncts bound linear expressions.
 """
 
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,9 +16,6 @@ from ...core.arrays import (
     Sparse,
     Vector,
     as_sparse,
-    entry_ranges,
-    entry_rows,
-    owners,
     stack_rows,
     with_values,
 )
@@ -29,139 +23,10 @@ from ...core.problem import Problem
 from ...core.residual import GIVEN, Check, domain_miss, measure, row_misses, sizes_of
 from ...core.rounding import stated_bounds
 from ...core.tolerances import ROUNDING
+from ..graph.operator import Kind
 from .disjunctions import Disjunctions
 from .linear import Rows
-
-
-class Kind(IntEnum):
-    ABS = 0
-    MAX = 1
-    FACTOR = 2  # its one argument as it is: a factor of a product
-    SELECT = 3  # of the arguments (g, a, b): a where g >= 0, and b where g <= −gap
-    SQUARES = 4  # the sum of its arguments' squares. The model may only push these three down.
-    NORM = 5  # the square root of that
-    # Of the arguments (p…, s, t): the norm of (p…, (s − t) / 2), less (s + t) / 2. It is at most
-    # zero just where Σ p² <= s·t. As a term of its own, it keeps its digits if s is far above t.
-    CONE = 6
-
-
-@dataclass(frozen=True)
-class Affine:
-    """The expressions `matrix @ w + constant`, one for each row."""
-
-    matrix: Sparse
-    constant: Vector
-    error: Vector | float = 0.0  # rounding that each constant does not show
-
-    @classmethod
-    def empty(cls, width: int) -> "Affine":
-        return cls(sp.csr_array((0, width)), np.zeros(0))
-
-    @property
-    def count(self) -> int:
-        return self.constant.size
-
-    def at(self, w: Vector) -> Vector:
-        return self.matrix @ w + self.constant
-
-    def selected(self, which: Indices | Mask | slice) -> "Affine":
-        return Affine(self.matrix[which], self.constant[which])
-
-    def ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-        matrix, rows = self.matrix, entry_rows(self.matrix)
-        least, most = (
-            np.bincount(rows, part, self.count) + self.constant
-            for part in entry_ranges(matrix.data, matrix.indices, low, high)
-        )
-        return least, most
-
-
-@dataclass(frozen=True)
-class Level:
-    """Terms that do not depend on each other, with their arguments as coordinates."""
-
-    terms: slice
-    columns: slice  # of the terms, in w
-    arguments: slice
-    kind: Vector
-    first: Indices  # each term's first argument; these four count within the level
-    owner: Indices  # each argument's term
-    selects: Indices
-    entry_argument: Indices
-    entry_column: Indices
-    entry_value: Vector
-    constant: Vector
-    constant_size: Vector  # of the numbers that went into it
-
-    def total(self, entries: Vector) -> Vector:
-        """The sum of the entries of each argument."""
-        return np.bincount(self.entry_argument, entries, self.constant.size).astype(float)
-
-    def as_norms(self, values: Vector) -> tuple[Vector, Vector]:
-        """With (s − t) / 2 and zero for each cone's s and t; and its (s + t) / 2, by term."""
-        values, heights = values.copy(), np.zeros(self.kind.size)
-        cones = np.flatnonzero(self.kind == Kind.CONE)
-        last = np.append(self.first[1:], values.size)[cones] - 1
-        s, t = values[last - 1], values[last]
-        values[last - 1], values[last], heights[cones] = (s - t) / 2, 0.0, (s + t) / 2
-        return values, heights
-
-    def curved(self, values: Vector, others: Vector) -> Vector:
-        """The value of each sum of squares, norm and cone, and otherwise `others`."""
-        if self.kind.max() < Kind.SQUARES:
-            return others
-        values, heights = self.as_norms(values)
-        squares = np.add.reduceat(values**2, self.first)
-        own = np.where(self.kind > Kind.SQUARES, np.sqrt(squares) - heights, squares)
-        return np.where(self.kind >= Kind.SQUARES, own, others)
-
-    def largest(self, values: Vector) -> Vector:
-        """Over the arguments of each term."""
-        return np.maximum.reduceat(values, self.first)
-
-
-@dataclass(frozen=True)
-class Terms:
-    """Term j has the arguments `start[j]:start[j + 1]`."""
-
-    kind: Vector
-    arguments: Affine
-    start: Indices
-    level_start: Indices  # terms are sorted by level
-    gap: Vector  # of a select; zero for the others
-
-    @property
-    def count(self) -> int:
-        return self.kind.size
-
-    @cached_property
-    def owner(self) -> Indices:
-        return owners(self.start)
-
-    @cached_property
-    def levels(self) -> list[Level]:
-        rows = entry_rows(self.arguments.matrix)
-        sizes = GIVEN * np.abs(self.arguments.constant) + self.arguments.error / ROUNDING
-        return [self._level(*ends, rows, sizes) for ends in pairwise(self.level_start.tolist())]
-
-    def _level(self, begin: int, end: int, rows: Indices, sizes: Vector) -> Level:
-        matrix = self.arguments.matrix
-        n, arguments = matrix.shape[1] - self.count, slice(self.start[begin], self.start[end])
-        entries = slice(matrix.indptr[arguments.start], matrix.indptr[arguments.stop])
-        return Level(
-            terms=slice(begin, end),
-            columns=slice(n + begin, n + end),
-            arguments=arguments,
-            kind=self.kind[begin:end],
-            first=self.start[begin:end] - arguments.start,
-            owner=self.owner[arguments] - begin,
-            selects=(self.kind[begin:end] == Kind.SELECT).nonzero()[0],
-            entry_argument=rows[entries] - arguments.start,
-            entry_column=matrix.indices[entries],
-            entry_value=matrix.data[entries],
-            constant=self.arguments.constant[arguments],
-            constant_size=sizes[arguments],
-        )
+from .terms import Affine, Terms
 
 
 @dataclass(frozen=True)
@@ -240,28 +105,8 @@ class Program:
 
     def extend(self, x: Vector) -> tuple[Vector, Vector]:
         """w at the point x, and the size of the numbers that went into each entry."""
-        w = np.concatenate([x, np.zeros(self.terms.count)])
-        size = np.concatenate([sizes_of(x, self.integer), w[x.size :]])
-        for level in self.terms.levels:
-            value = level.total(level.entry_value * w[level.entry_column]) + level.constant
-            parts = level.total(np.abs(level.entry_value) * size[level.entry_column])
-            result = level.largest(value)
-            if level.selects.size:
-                condition = level.first[level.selects]
-                fails = value[condition] < -self.terms.gap[level.terms][level.selects] / 2
-                result[level.selects] = value[condition + 1 + fails]
-            w[level.columns] = level.curved(
-                value, np.where(level.kind == Kind.ABS, np.abs(result), result)
-            )
-            # Only the arguments that a term takes its value from pass their rounding on to it.
-            taken = value == result[level.owner]
-            sizes = level.largest(np.where(taken, parts + level.constant_size, 0))
-            if level.kind.max() >= Kind.SQUARES:  # a square's slope is 2u, and a norm's at most one
-                slopes = np.where(level.kind[level.owner] > Kind.SQUARES, 1.0, 2 * np.abs(value))
-                curved = np.add.reduceat(slopes * (parts + level.constant_size), level.first)
-                sizes = np.where(level.kind >= Kind.SQUARES, curved, sizes)
-            size[level.columns] = sizes
-        return w, size
+        size = np.concatenate([sizes_of(x, self.integer), np.zeros(self.terms.count)])
+        return self.terms.extend(x, size), size
 
     def objective(self, w: Vector) -> float:
         curved = 0.0 if self.hessian is None else w @ (self.hessian @ w) / 2

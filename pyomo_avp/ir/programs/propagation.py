@@ -8,10 +8,11 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows, group_largest
 from ...core.rounding import rounded_up, whole_above, whole_below
 from ...core.tolerances import EPSILON, INTEGRALITY, ROUNDING
+from ..graph.operator import Kind
 from .convexity import ranges_of
 from .hidden_errors import range_errors, read_errors
 from .linear import Rows
-from .program import Kind, Program
+from .program import Program
 
 _PASSES = 10
 _POSITIVE = 1e-6  # a lower bound above this is no artefact of a tolerance
@@ -114,7 +115,7 @@ def _epigraph_rows(program: Program) -> Rows:
 
 def implied_ranges(program: Program) -> tuple[Vector, Vector]:
     """Bounds on w that follow from the rows, the terms and the bounds of x."""
-    ranges = ranges_of(program)
+    ranges = ranges_of(program.terms, program.lower, program.upper)
     if not program.rows.count:
         return ranges.low, ranges.high
     errors = read_errors(program)

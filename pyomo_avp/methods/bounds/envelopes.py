@@ -14,7 +14,7 @@ from ...core.tolerances import NEGLIGIBLE
 from ...forms.form import Form
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import Rows
-from ...ir.programs.program import Affine
+from ...ir.programs.terms import Affine
 from .implied import reaches
 
 SMALLEST_REACH, _LARGEST_REACH = 1e-4, 1e6  # keep the entries of added rows in proportion

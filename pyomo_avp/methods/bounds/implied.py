@@ -9,8 +9,8 @@ from ...core.tolerances import LEAST_ROOM, ROUNDING
 from ...forms import witness
 from ...forms.form import Form
 from ...ir.programs.linear import Rows
-from ...ir.programs.program import Affine
 from ...ir.programs.propagation import propagate
+from ...ir.programs.terms import Affine
 
 
 @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ from ...core.errors import OptionError
 from ...forms.form import Form
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import LinearProgram, Rows
-from ...ir.programs.program import Affine
+from ...ir.programs.terms import Affine
 
 Value = tuple[int, float, float]  # slope * v[variable] + constant; new columns come after v
 

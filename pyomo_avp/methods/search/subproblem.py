@@ -10,7 +10,7 @@ from ...core.tolerances import PRIMAL
 from ...forms import witness
 from ...forms.form import Form, Region
 from ...ir.programs.linear import LinearProgram, Rows
-from ...ir.programs.program import Affine
+from ...ir.programs.terms import Affine
 from .search import Search
 
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ...core.arrays import Mask, Vector, group_largest, widened
 from ...forms.form import Form, Region
 from ...ir.programs.linear import LinearProgram, Rows
-from ...ir.programs.program import Affine
+from ...ir.programs.terms import Affine
 from ..bounds.envelopes import indicators, linking_rows
 from ..bounds.implied import reaches
 from .ill_conditioning import clearances, has_large_numbers, has_swamped_entries, rounding_of

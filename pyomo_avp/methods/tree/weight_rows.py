@@ -12,7 +12,7 @@ from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, mem
 from ...forms.form import Form
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import Rows
-from ...ir.programs.program import Affine
+from ...ir.programs.terms import Affine
 
 _ZERO, _STEEPEST = 1e-10, 100  # a weight that should be zero can be their product at most
 _MOST_ARMS = 40  # the rows have an entry for each arm and each weight

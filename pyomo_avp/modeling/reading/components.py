@@ -7,12 +7,14 @@ import pyomo.environ as pyo
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.constraint import IConstraint
 from pyomo.core.kernel.expression import IExpression
 from pyomo.core.kernel.objective import IObjective
 from pyomo.core.kernel.parameter import IParameter
+from pyomo.core.kernel.sos import ISOS
 from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
-from pyomo.gdp import Disjunct
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Port
 from pyomo.repn.util import categorize_valid_components
@@ -20,8 +22,11 @@ from pyomo.repn.util import categorize_valid_components
 from ...core.clock import checkpoint
 from ...core.errors import ModelError
 from .refusals import refusal
-from .table import COMPONENTS
 
+COMPONENTS = (
+    pyo.Objective, IObjective, pyo.Constraint, IConstraint, pyo.SOSConstraint, ISOS,
+    Complementarity, pyo.LogicalConstraint, Disjunction, Disjunct,
+)  # fmt: skip
 _WITHOUT_EFFECT = {pyo.Block, pyo.Expression, pyo.Suffix, Port, PiecewiseLinearFunction}
 _KERNEL_WITHOUT_EFFECT = {IBlock, IExpression, IParameter, ISuffix, IVariable}
 _CONTAINERS = pyo.Block, Disjunct, Complementarity, PiecewiseLinearFunction
@@ -79,7 +84,7 @@ def active_components(model: Any) -> list[Any]:
         return _of_kernel(model)
     require_concrete(model)
     _refuse_unknown(model)
-    return of_types(model, tuple(COMPONENTS))
+    return of_types(model, COMPONENTS)
 
 
 def active_objective(model: Any) -> Any:

@@ -1,34 +1,13 @@
 """Which disjuncts a component stands in, and so under which indicators it must hold."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from typing import Any
 
 from pyomo.core.base.block import Block, BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp import Disjunct
 
-from .algebra import Sum
-
-
-@dataclass(eq=False)
-class Guard:
-    """A disjunct. Its rows hold where its indicator is one, and so are those of its parents."""
-
-    indicator: Any
-    parent: "Guard | None"
-    rows: list[tuple[float, Sum, float]] = field(default_factory=list)
-
-    @property
-    def chain(self) -> list["Guard"]:
-        return [self, *(self.parent.chain if self.parent else ())]
-
-    @property
-    def is_off(self) -> bool:
-        return any(guard.indicator.fixed and guard.indicator.value < 0.5 for guard in self.chain)
-
-    def holds(self, value_of: Callable[[Any], float]) -> bool:
-        return value_of(self.indicator) > 0.5 and (not self.parent or self.parent.holds(value_of))
+from ...ir.graph.statements import Guard
 
 
 def _is_reached(component: Any, root: Any) -> bool:
@@ -46,8 +25,8 @@ def _referring_blocks(root: Any) -> dict[int, list[Any]]:
     """By the id of each component that a `Reference` brings in: the blocks that it holds in."""
     found: dict[int, list[Any]] = {}
     for block in root.block_data_objects(active=True, descend_into=(Block, Disjunct)):
-        for own in filter(_is_reference, block.component_map().values()):
-            for target in own.values():
+        for reference in filter(_is_reference, block.component_map().values()):
+            for target in reference.values():
                 if target.active:
                     natural = [target.parent_block()] * _is_reached(target, root)
                     found.setdefault(id(target), natural).append(block)
@@ -55,27 +34,24 @@ def _referring_blocks(root: Any) -> dict[int, list[Any]]:
 
 
 class Guards:
-    def __init__(self, root: Any = None) -> None:
+    def __init__(self, root: Any, disjunctions: Iterable[Any] = ()) -> None:
         self._root = root
         self._of_block: dict[int, Guard | None] = {}
-        self.disjunctions: list[Any] = []
         self.listed_in: dict[int, list[Any]] = {}  # the disjunctions, by the id of a disjunct
         self.all: list[Guard] = []
-        self.walked: set[int] = set()  # the ids of the disjuncts whose components are read
+        self.walked: set[int] = set()  # the ids of the components that are read
         is_block = isinstance(root, BlockData)
         self.has_disjuncts = is_block and any(
             True for _ in root.model().component_objects(Disjunct)
         )
         self._referring = _referring_blocks(root) if self.has_disjuncts else {}
+        for disjunction in disjunctions:
+            for disjunct in disjunction.disjuncts:
+                self.listed_in.setdefault(id(disjunct), []).append(disjunction)
 
     @property
     def has_references(self) -> bool:
         return bool(self._referring)
-
-    def list_disjunction(self, disjunction: Any) -> None:
-        """Before anything is read: a disjunct's parent is where its disjunction stands."""
-        for disjunct in disjunction.disjuncts:
-            self.listed_in.setdefault(id(disjunct), []).append(disjunction)
 
     def places(self, component: Any) -> list[Guard | None]:
         """Where it holds. That is one place, unless a `Reference` in a disjunct adds others."""
@@ -127,6 +103,8 @@ class Guards:
                         f"the indicator_var of '{block.name}' is fixed, but has no value. Fix it "
                         "to True or False, or unfix it"
                     )
-                self.all.append(guard := Guard(indicator, guard))
+                is_off = indicator.fixed and indicator.value < 0.5
+                guard = Guard(block, guard, is_off or (guard is not None and guard.is_off))
+                self.all.append(guard)
             self._of_block[id(block)] = guard
         return self._of_block[id(block)]

@@ -14,11 +14,13 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.errors import ModelError
 from ...core.garbage import paused_collector
+from ...ir.builder.settings import Settings
+from ...ir.graph.algebra import FORMULATION_ERRORS
 from ...methods.search.head_start import HeadStart
+from ...reductions.formulation.result import Formulation
+from ..checking.long_sums import LongSums
 from ..reading.components import active_components
-from ..reading.model import ModelProgram, read_model
-from ..reading.settings import Settings
-from ..reading.walking import READING_ERRORS
+from ..reading.reader import read_model
 from .rereading import Rereading
 from .watch import Watch
 
@@ -35,9 +37,9 @@ class Memory:
         self._rereading: Rereading | None = None
         self._settings, self._most_nodes = Settings(), 0
         self._pause, self._failures = 1, 0
-        self._point: tuple[list[Any], Vector] | None = None
+        self._point: tuple[list[Any], Vector, Vector] | None = None
 
-    def read(self, model: Any, settings: Settings) -> ModelProgram:
+    def read(self, model: Any, settings: Settings) -> Formulation:
         if self._pause:
             self._pause -= 1
             return read_model(model, settings)
@@ -47,14 +49,21 @@ class Memory:
                 read = self._followed(components, settings) or self._watched(
                     model, components, settings
                 )
-            except (ModelError, *READING_ERRORS):  # a whole reading says what is wrong, if anything
+            except (
+                ModelError,
+                *FORMULATION_ERRORS,
+            ):  # a whole reading says what is wrong, if anything
                 read = None
         if read is None:
             self._watch = self._rereading = None
             self._pause = min(2**self._failures - 1, _LONGEST_PAUSE)
         return read or read_model(model, settings)
 
-    def _followed(self, components: list[Any], settings: Settings) -> ModelProgram | None:
+    @property
+    def long_sums(self) -> LongSums | None:
+        return self._rereading.long_sums if self._rereading else None
+
+    def _followed(self, components: list[Any], settings: Settings) -> Formulation | None:
         watch, rereading, self._rereading = self._watch, self._rereading, None
         if watch is None or rereading is None:
             return None
@@ -63,12 +72,10 @@ class Memory:
             self._watch = None
         elif settings == self._settings and not watch.is_blind and rereading.follow(changes):
             self._rereading, self._failures = rereading, 0
-            return rereading.read
+            return rereading.formulation
         return None
 
-    def _watched(
-        self, model: Any, components: list[Any], settings: Settings
-    ) -> ModelProgram | None:
+    def _watched(self, model: Any, components: list[Any], settings: Settings) -> Formulation | None:
         self._failures = min(self._failures + 1, _LONGEST_PAUSE)
         if self._watch is None:
             self._watch = Watch(model, components)
@@ -81,20 +88,20 @@ class Memory:
         ):
             return None
         self._rereading, self._settings = rereading, settings
-        return rereading.read
+        return rereading.formulation
 
-    def last_point(self, read: ModelProgram) -> Vector | None:
+    def last_point(self, read: Formulation) -> Vector | None:
         """NaN for a variable that the last solve did not have."""
         if self._point is None:
             return None
-        variables, x = self._point
+        variables, values, x = self._point
         if variables is read.variables:
             return x
-        known = dict(zip(map(id, variables), x.tolist(), strict=False))
-        return read.point_or_part(np.array([known.get(id(own), np.nan) for own in read.variables]))
+        known = dict(zip(map(id, variables), values.tolist(), strict=True))
+        return read.point(np.array([known.get(id(v), np.nan) for v in read.variables]))
 
-    def keep_point(self, read: ModelProgram, x: Vector | None) -> None:
-        self._point = self._point if x is None else (read.variables, x)
+    def keep_point(self, read: Formulation, x: Vector | None) -> None:
+        self._point = self._point if x is None else (read.variables, read.carried_back(x), x)
 
 
 @contextmanager

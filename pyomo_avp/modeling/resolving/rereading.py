@@ -1,7 +1,7 @@
-"""A reading that is kept, so that only the rows and the objective that changed are read again.
+"""A formulation that is kept, so that only the rows and the objective that changed are read again.
 
-That is done for a plain component: all that it left is its own row or the cost, and terms, which
-are dropped once nothing holds them. After any other change the whole model is read again.
+That is done for a plain component: all that it left is one row or the cost, and terms, which are
+dropped once nothing holds them. After any other change the whole model is read again.
 """
 
 import math
@@ -13,137 +13,168 @@ import pyomo.environ as pyo
 
 from ...core.errors import ModelError
 from ...core.rounding import stated_bounds
+from ...ir.builder.expansion import Builder
+from ...ir.builder.settings import Settings
+from ...ir.graph.algebra import Sum
+from ...ir.graph.statements import Cost, Row, Statement
+from ...ir.operators.table import OPERATORS
+from ...reductions.formulation.assembly import sides_of
+from ...reductions.formulation.formulate import add_statements, close_auxiliaries, finish
+from ...reductions.formulation.result import Formulation, statements_to_check
 from ..checking.long_sums import LongSums
-from ..reading.algebra import Sum
-from ..reading.assembly import sides_of
-from ..reading.model import ModelProgram, assembled, domain_of, finish, new_reader
-from ..reading.reader import Reader
-from ..reading.settings import Settings
-from ..reading.table import close_helpers, read_components
+from ..reading.reader import read_components
+from ..reading.variables import bounds_of
 from .watch import Changes
 
 _SPARE = 1000  # terms and nodes beyond twice the first count, before the stale ones are cleared
 
 
-def _footprint(reader: Reader) -> tuple[int, ...]:
-    lists = reader.hidden, reader.arm_counts, reader.observed, reader.curved, reader.booleans
-    more = reader.conditions, reader.second_rows, reader.row_factors, reader.lacking
-    return *map(len, lists + more), reader.has_ratio_rows, reader.divisor is None
+def _footprint(builder: Builder) -> tuple[int, ...]:
+    lists = builder.auxiliary, builder.disjunct_counts, builder.observed, builder.curved
+    more = builder.pairs, builder.second_rows, builder.row_factors, builder.lacking
+    return *map(len, lists + more), builder.has_ratio_rows, builder.divisor is None
 
 
 class Rereading:
     def __init__(self, model: Any, components: list[Any], settings: Settings) -> None:
-        self._reader = reader = new_reader(model, components, settings)
-        self._plain = {id(own) for own in components if self._read(own)}
-        close_helpers(reader)
-        self.read = finish(reader)
+        self._reader, graph = read_components(model, components)
+        self._builder = builder = Builder(graph, OPERATORS, settings)
+        self._plain = {
+            id(statement.origin) for statement in graph.statements if self._add(statement)
+        }
+        close_auxiliaries(builder)
+        self.formulation = finish(builder)
         self._most = 2 * self._size + _SPARE
-        self._long_sums: LongSums | None = None
+        self.long_sums: LongSums | None = None
 
     @property
     def _size(self) -> int:
-        return len(self._reader.origins) + len(self._reader.known) + len(self._reader.rows)
+        return len(self._builder.origins) + len(self._builder.known) + len(self._builder.rows)
 
     @property
     def is_final(self) -> bool:
-        """Whether this is all that `read_model` would do, and no helper depends on other rows."""
-        read = self.read
-        return not (read.has_helpers or self._reader.spans.is_wanting or read.rising_norms())
+        """Whether this is all that `formulate` would do, and nothing depends on other rows."""
+        found, wants_bounds = self.formulation, self._builder.intervals.wants_bounds
+        return not (found.has_auxiliaries or wants_bounds or found.nonconvex_norms())
 
-    def _read(self, component: Any) -> bool:
+    def _add(self, statement: Statement) -> bool:
         """Returns whether it is plain."""
-        reader = self._reader
-        before, rows = _footprint(reader), len(reader.rows)
-        read_components(reader, [component])
-        if component.ctype is pyo.Objective:
-            return _footprint(reader) == before and len(reader.rows) == rows
-        is_own_row = reader.constraints.get(component) == rows == len(reader.rows) - 1
-        return is_own_row and _footprint(reader) == before and reader.guard is None
+        builder = self._builder
+        before, rows = _footprint(builder), len(builder.rows)
+        add_statements(builder, [statement])
+        if isinstance(statement, Cost):
+            return _footprint(builder) == before and len(builder.rows) == rows
+        has_row = builder.constraints.get(statement.origin) == rows == len(builder.rows) - 1
+        is_alone = isinstance(statement, Row) and not statement.is_half and statement.guard is None
+        return has_row and is_alone and _footprint(builder) == before
 
     def _take_out(self, components: list[Any]) -> None:
         """A row stays as an empty one, so that the others keep their numbers."""
-        reader, ids = self._reader, set(map(id, components))
-        reader.written = [own for own in reader.written if id(own[0]) not in ids]
-        reader.verbatim = [own for own in reader.verbatim if id(own[0]) not in ids]
-        reader.constraints = dict(reader.constraints)  # an earlier result still reads the old one
+        builder, ids = self._builder, set(map(id, components))
+        builder.rewritten = [s for s in builder.rewritten if id(s.origin) not in ids]
+        builder.verbatim = [s for s in builder.verbatim if id(s.origin) not in ids]
+        builder.constraints = dict(builder.constraints)  # an earlier result still reads the old one
         for component in components:
-            if component is reader.objective:
-                reader.objective, reader.cost = None, Sum()
+            if component.ctype is not pyo.Objective:
+                row = builder.constraints.pop(component)
+                builder.rows[row] = Sum()
+                builder.row_lower[row], builder.row_upper[row] = -math.inf, math.inf
             else:
-                row = reader.constraints.pop(component)
-                reader.rows[row] = Sum()
-                reader.row_lower[row], reader.row_upper[row] = -math.inf, math.inf
+                builder.objective, builder.cost = None, Sum()
         self._plain -= ids
+
+    def _statement(self, component: Any) -> Statement:
+        """Raises `_NotPlain` unless it is one, and has no new variable."""
+        walk = self._reader.walk
+        variables, booleans = len(walk.variables), len(walk.booleans)
+        try:
+            found = self._reader.statements([component])
+            if len(found) != 1 or walk.variables[variables:] or walk.booleans[booleans:]:
+                raise _NotPlain
+        finally:  # earlier results share these lists
+            del walk.variables[variables:], walk.booleans[booleans:]
+        return found[0]
 
     def _read_again(self, changes: Changes) -> list[int] | None:
         """The rows of which only the sides are new, or None if more is. Raises `_NotPlain`."""
-        reader, rows = self._reader, dict(self._reader.constraints)
-        bodies, cost, count = list(reader.rows), reader.cost, len(reader.keys)
-        reader.forget(changes.nodes)
+        builder, rows = self._builder, dict(self._builder.constraints)
+        bodies, cost, nodes = list(builder.rows), builder.cost, self._reader.walk.nodes
+        for key in changes.nodes & nodes.keys():
+            builder.known.pop(nodes.pop(key), None)
         self._take_out(changes.changed + changes.removed)
         for component in changes.changed + changes.added:
-            if not self._read(component) or len(reader.keys) > count:
+            if not self._add(self._statement(component)):
                 raise _NotPlain
             self._plain.add(id(component))
-            if component is not reader.objective and (row := rows.get(component)) is not None:
-                reader.constraints[component] = row
-                reader.rows[row] = reader.rows.pop()
-                reader.row_lower[row] = reader.row_lower.pop()
-                reader.row_upper[row] = reader.row_upper.pop()
-        if changes.has_other_expressions or reader.cost != cost:
+            if component.ctype is not pyo.Objective and (row := rows.get(component)) is not None:
+                builder.constraints[component] = row
+                builder.rows[row] = builder.rows.pop()
+                builder.row_lower[row] = builder.row_lower.pop()
+                builder.row_upper[row] = builder.row_upper.pop()
+        if changes.has_other_expressions or builder.cost != cost:
             return None
-        moved = [rows[own] for own in changes.changed if own is not reader.objective]
-        return (
-            moved if all(reader.rows[row].linear == bodies[row].linear for row in moved) else None
-        )
+        moved = [
+            rows[component] for component in changes.changed if component.ctype is not pyo.Objective
+        ]
+        return moved if all(builder.rows[i].linear == bodies[i].linear for i in moved) else None
 
-    def _with_other_numbers(self, rows: list[int], bounded: list[Any]) -> ModelProgram:
-        reader, read = self._reader, self.read
-        program = read.program
+    def _with_other_numbers(self, rows: list[int], keys: list[int]) -> Formulation:
+        builder, program = self._builder, self.formulation.program
         if rows:
-            program = program.with_sides(np.array(rows), *sides_of(reader, rows))
-        if bounded:
-            columns = read.column[[reader.keys[id(own)] for own in bounded]]
-            ends = np.array([domain_of(own, strict=True)[:2] for own in bounded], dtype=float).T
-            lower, upper = program.lower.copy(), program.upper.copy()
+            program = program.with_sides(np.array(rows), *sides_of(builder, rows))
+        if keys:
+            columns, lower, upper = (
+                self.formulation.column[keys],
+                program.lower.copy(),
+                program.upper.copy(),
+            )
+            ends = np.array(
+                [(builder.variables.lower[k], builder.variables.upper[k]) for k in keys], float
+            )
             lower[columns], upper[columns] = stated_bounds(
-                ends[0], ends[1], program.integer[columns]
+                ends[:, 0], ends[:, 1], program.integer[columns]
             )
             program = replace(program, lower=lower, upper=upper)
         return replace(
-            read, program=program, constraints=reader.constraints, written=reader.to_check()
+            self.formulation,
+            program=program,
+            objective=builder.objective,
+            constraints=builder.constraints,
+            to_check=statements_to_check(builder),
         )
 
-    def _may_follow(self, changes: Changes) -> bool:
-        reader = self._reader
-        keys = [reader.keys.get(id(own)) for own in changes.bounded]
+    def _may_follow(self, changes: Changes, keys: list[int]) -> bool:
+        builder = self._builder
         return not (
             changes.has_other_variables
             or self._size > self._most
-            or any(key is None or reader.has_used_bounds(key) for key in keys)
-            or any(id(own) not in self._plain for own in changes.changed + changes.removed)
-            or (reader.guards.has_disjuncts and changes.has_other_expressions)
+            or any(key < 0 or key in builder.unused or builder.has_used_bounds(key) for key in keys)
+            or any(id(c) not in self._plain for c in changes.changed + changes.removed)
+            or (self._reader.guards.has_disjuncts and changes.has_other_expressions)
         )
 
     def follow(self, changes: Changes) -> bool:
-        """Returns whether `read` is now the model's. If not, this reading is of no more use."""
-        if not self._may_follow(changes):
+        """Returns whether the formulation is now the model's. If not, it is of no more use."""
+        keys = [self._reader.walk.keys.get(id(variable), -1) for variable in changes.bounded]
+        if not self._may_follow(changes, keys):
             return False
+        stated = self._builder.variables
         try:
+            for key in keys:
+                stated.lower[key], stated.upper[key] = bounds_of(stated.origins[key])
             if (rows := self._read_again(changes)) is None:
-                self.read = assembled(self._reader)
+                self.formulation = Formulation.of(self._builder)
             else:
-                self.read = self._with_other_numbers(rows, changes.bounded)
+                self.formulation = self._with_other_numbers(rows, keys)
         except (_NotPlain, ModelError):
             return False
         if changes.has_other_expressions:
-            self._long_sums, program = None, self.read.program
+            self.long_sums, program = None, self.formulation.program
             uses = np.bincount(program.sources.matrix.indices, minlength=program.cost.size)
             if not uses[: program.n].all():  # such a variable may have left the model
                 return False
         else:
-            self._long_sums = self._long_sums or LongSums(self.read.checked, self.read.variables)
-        self.read = replace(self.read, long_sums=self._long_sums)
+            self.long_sums = self.long_sums or LongSums(self.formulation)
         return self.is_final
 
 

@@ -21,9 +21,9 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from ...core.clock import checkpoint
-from ..reading.constructs.complementarity import is_marked
+from ..reading.complementarity import is_marked
 from ..reading.guards import Guards
-from ..reading.walking import binary_of, expressions_of
+from ..reading.inspecting import binary_of, expressions_of
 
 # These read data that their arguments do not show.
 _WITH_HIDDEN_DATA = ExternalFunctionExpression, GetItemExpression, PiecewiseLinearExpression

@@ -1,4 +1,4 @@
-"""The answer in the model's own terms. Both solver classes build on this."""
+"""The answer in the model's terms. Both solver classes build on this."""
 
 import operator
 from abc import ABC, abstractmethod
@@ -12,16 +12,9 @@ from ...core.arrays import Vector
 from ...core.result import Result
 from ...core.status import Reason, Status
 from ...ir.programs.linear import Rows
-from ..reading.model import ModelProgram
-from ..reading.nonlinear.model import NonlinearModel
-from ..reading.walking import Values
-
-
-def given_values(variables: list[Any], known: Values | None = None) -> Vector:
-    """Those that are known, or else their own. NaN for a variable without a usable value."""
-    own = [known.get(id(v), v.value) if known else v.value for v in variables]
-    values = np.array(own, dtype=float)
-    return np.where(np.isfinite(values), values, np.nan)
+from ...reductions.formulation.result import Formulation
+from ...reductions.nonlinear.piece import Piece
+from ..reading.source import source_of
 
 
 def row_room(rows: Rows, w: Vector) -> Vector:
@@ -35,12 +28,13 @@ def is_optimum(result: Result) -> bool:
 
 
 class Answer(ABC):
-    model: ModelProgram | NonlinearModel
+    model: Formulation | Piece
     result: Result
 
-    @abstractmethod
     def values(self) -> Any:
         """By variable."""
+        assert self.result.x is not None
+        return ComponentMap(source_of(self.model).decided(self.model.carried_back(self.result.x)))
 
     @abstractmethod
     def _prices(self) -> tuple[Vector, Vector] | None:
@@ -79,7 +73,9 @@ class Answer(ABC):
         if (prices := self._prices()) is None:
             return None
         costs = (self.model.sense * prices[1] + 0.0).tolist()
-        return ComponentMap(zip(self.model.variables, costs, strict=False))
+        return ComponentMap(
+            zip(map(self.model.variables.__getitem__, self.model.keys), costs, strict=False)
+        )
 
     def slacks(self) -> dict[Any, float]:
         return self._by_constraint(self._row_slacks(), min)

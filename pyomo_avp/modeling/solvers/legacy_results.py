@@ -91,10 +91,10 @@ def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
     for number, constraint in enumerate(answer.model.constraints if found else ()):
         solution.constraint[f"c{number}"] = {name: own[constraint] for name, own in found.items()}
         named.append((constraint, f"c{number}"))
-    if answer.objective is not None and answer.bound is not None:
+    if answer.model.objective and answer.objective is not None and answer.bound is not None:
         solution.objective["objective"] = {"Value": answer.objective}
         solution.gap = abs(answer.objective - answer.bound)
-        named.append((answer.model.objective, "objective"))
+        named.append((answer.model.objective.origin, "objective"))
     symbols.addSymbols(named)
     results.solution.insert(solution)
     results._smap = symbols  # where `model.solutions.load_from` looks
@@ -126,11 +126,11 @@ def _describe(results: Any, answer: Answer, solver_name: str, model_name: str) -
     problem.name = model_name
     problem.number_of_objectives = int(read.objective is not None)
     problem.number_of_constraints = len(read.constraints)
-    problem.number_of_variables = len(read.variables)
+    problem.number_of_variables = read.keys.size
     problem.number_of_integer_variables = int(read.program.integer.sum())
     problem.number_of_nonzeros = read.program.rows.matrix.nnz
     if read.objective is not None:
-        problem.sense = read.objective.sense
+        problem.sense = read.objective.origin.sense
         reached = read.sense * float("inf") if answer.objective is None else answer.objective
         ends = (answer.bound, reached) if read.sense > 0 else (reached, answer.bound)
         problem.lower_bound, problem.upper_bound = ends

@@ -1,9 +1,10 @@
 """Solving a model, which is left as it was: as a linear program with terms, or else locally.
 
-A refusal names the other solver only if that one has read the model.
+A refusal names the other solver only if that one can formulate the model.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,15 +13,20 @@ from ...core.clock import Clock
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options, parse_options
 from ...core.status import Stopped
+from ...driver.formulated import Request
 from ...driver.interrupts import stop_on_interrupt
 from ...driver.log import Log
+from ...driver.loops.descent import first_piece, solve_locally
+from ...driver.loops.ties import solve_with_ties
+from ...ir.builder.settings import Settings
 from ...reductions.convex_objective import NonconvexQuadratic, with_convex_objective
-from ..reading.model import read_model
-from ..reading.nonlinear.model import is_nonlinear
-from ..reading.settings import Settings
+from ...reductions.formulation.formulate import formulate
+from ...reductions.nonlinear.piece import is_nonlinear
+from ..checking.last_check import LastCheck
+from ..reading.reader import read_graph, read_model
+from ..reading.variables import current_values
 from ..resolving.memory import Memory, memory_of
 from .answer import Answer
-from .descent import first_piece
 from .linear_answer import LinearAnswer
 from .local_answer import LocalAnswer
 from .unread_answer import UnreadAnswer
@@ -31,7 +37,8 @@ _TO_SLA = 'SolverFactory("avp_sla") takes this model.'
 
 def _smooth_takes(model: Any, options: Options) -> bool:
     try:
-        first_piece(model, options.strict_gap)
+        graph = read_graph(model)
+        first_piece(graph, options.strict_gap, current_values(graph.variables.origins))
     except (ModelError, Stopped):
         return False
     return True
@@ -39,25 +46,27 @@ def _smooth_takes(model: Any, options: Options) -> bool:
 
 def _sla_takes(model: Any, options: Options, clock: Clock) -> bool:
     try:
-        read = read_model(model, Settings.of(options))
+        found = read_model(model, Settings.of(options))
         with np.errstate(all="ignore"):
-            with_convex_objective(read.program, clock)
+            with_convex_objective(found.program, clock)
     except (ModelError, NonconvexQuadratic, Stopped):
         return False
-    return read.divisor is None or (read.divisor.hessian is None and not read.curved)
+    return found.divisor is None or (found.divisor.hessian is None and not found.curved)
 
 
 def _by_smoothing(
     model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool
 ) -> Answer:
-    """The paper's own method, where the model is of its kind."""
+    """The paper's method, where the model is of its kind."""
+    graph = read_graph(model)
+    request = Request(options, clock, LastCheck, current_values(graph.variables.origins), warm)
     try:
-        if not (read := read_model(model, Settings.of(options))).has_helpers:
-            return LinearAnswer(model, read, options, clock, streams, warm)
+        if not (found := formulate(graph, Settings.of(options))).has_auxiliaries:
+            return LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense)))
     except (ModelError, OptionError):
-        if not is_nonlinear(model):
+        if not is_nonlinear(graph):
             raise
-    return LocalAnswer(model, options, clock, streams)
+    return LocalAnswer(*solve_locally(graph, request, streams))
 
 
 def _from_memory(
@@ -68,9 +77,11 @@ def _from_memory(
     streams: Sequence[TextIO],
     warm: bool,
 ) -> Answer:
-    read, head = memory.read(model, Settings.of(options)), memory.head_start
-    head.x = memory.last_point(read)
-    answer = LinearAnswer(model, read, options, clock, streams, warm, head)
+    found, head = memory.read(model, Settings.of(options)), memory.head_start
+    head.x = memory.last_point(found)
+    checker = partial(LastCheck, long_sums=memory.long_sums)
+    request = Request(options, clock, checker, current_values(found.variables), warm)
+    answer = LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense), head))
     memory.keep_point(answer.model, answer.result.x)
     head.rest()
     return answer

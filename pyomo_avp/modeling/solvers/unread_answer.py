@@ -8,24 +8,26 @@ from ...core.clock import Clock
 from ...core.result import Result
 from ...core.status import Reason, Status
 from ...driver.conclusion import message_for
+from ...ir.builder.settings import Settings
+from ...ir.graph.nodes import as_node
+from ...ir.graph.statements import Cost
+from ...reductions.formulation.formulate import formulate
 from ..reading.components import active_objective
-from ..reading.model import read_parts
-from ..reading.settings import Settings
+from ..reading.reader import read_components
 from .answer import Answer
 
 
 class UnreadAnswer(Answer):
     def __init__(self, model: Any, reason: Reason, clock: Clock) -> None:
-        objective, nothing = active_objective(model), read_parts(model, [], Settings())
-        sense = 1.0 if objective is None else float(objective.sense)
-        self.model = replace(nothing, objective=objective, sense=sense)
+        self.model = formulate(read_components(model, [])[1], Settings())
+        if (objective := active_objective(model)) is not None:
+            self.model = replace(
+                self.model, objective=Cost(objective, None, as_node(0), int(objective.sense))
+            )
         message = f"{message_for(Status.UNKNOWN, reason)} The model was still being read."
         self.result = Result(
             status=Status.UNKNOWN, reason=reason, seconds=clock.elapsed, message=message
         )
-
-    def values(self) -> Any:
-        raise AssertionError("It has no solution.")
 
     def _prices(self) -> None:
         return None

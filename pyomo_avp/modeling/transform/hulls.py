@@ -13,9 +13,9 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from ...forms.piecewise.families import families_of, worked_out
 from ...forms.piecewise.graph import Graph, Use, graph_of
 from ...forms.piecewise.pieces import Unsuitable
+from ...ir.builder.keys import Term
+from ...ir.graph.algebra import Sum
 from ...reductions.lowering.hinges import hinges_of
-from ..reading.algebra import Sum
-from ..reading.program_builder import Term
 from .limits import Limits
 from .substitution import Substitution
 
@@ -64,7 +64,7 @@ class Hulls:
         self._substitution, self._limits, program = substitution, limits, substitution.program
         self._families = families_of(program)
         by_name: dict[int, list[Term]] = {}
-        for term in substitution.own_terms(parametric=False):
+        for term in substitution.target_terms(parametric=False):
             by_name.setdefault(self._families.of_term[substitution.index(term)], []).append(term)
         is_hinge, self._members = hinges_of(program).is_hinge, {}
         for name, terms in by_name.items():

@@ -9,12 +9,15 @@ from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
-from ..checking.evaluation import Evaluation
-from ..reading.algebra import Sum
-from ..reading.constructs.integer_functions import short_table
-from ..reading.helpers.axes import MOST_CELLS, Table
-from ..reading.reader import Reader
-from ..reading.walking import entry_of, variables_in
+from ...ir.builder.encodings import MOST_CELLS, Table
+from ...ir.builder.expansion import Builder
+from ...ir.graph.algebra import Sum
+from ...ir.graph.nodes import Node
+from ...ir.linearization.tables import short_table
+from ..reading.evaluation import Evaluation
+from ..reading.inspecting import entry_of, variables_in
+from ..reading.source import origin_of
+from ..reading.walk import Walk
 
 
 class _AtPoint(ExpressionReplacementVisitor):
@@ -29,23 +32,26 @@ class _AtPoint(ExpressionReplacementVisitor):
         return (False, child) if is_table else super().beforeChild(node, child, place)
 
 
-def mutable_table(reader: Reader, node: Any) -> Sum | None:
+def mutable_table(builder: Builder, walk: Walk, node: Node) -> Sum | None:
     """Of a function of integer variables and parameters. Each entry is the function at a point."""
-    variables = list(variables_in(node))
-    if not all(own.is_numeric_type() for own in variables):
+    variables = list(variables_in(expression := origin_of(node)))
+    if not all(v.is_numeric_type() and id(v) in walk.keys for v in variables):
         return None
-    tables = [short_table(reader, reader.read(own), node, MOST_CELLS) for own in variables]
-    axes = tuple(table.axes[0] for table in tables if table is not None)
-    shape = [axis.levels.size for axis in axes]
-    if not axes or len(axes) < len(variables) or math.prod(shape) > MOST_CELLS:
+    tables = [
+        short_table(builder, builder.expand(walk.node(v)), node, MOST_CELLS) for v in variables
+    ]
+    encodings = tuple(table.encodings[0] for table in tables if table is not None)
+    shape = [encoding.levels.size for encoding in encodings]
+    if not encodings or len(encodings) < len(variables) or math.prod(shape) > MOST_CELLS:
         return None
     values, written = np.zeros(shape), {}
     for cell in product(*map(range, shape)):
         point = {
-            id(v): float(axis.levels[i]) for v, axis, i in zip(variables, axes, cell, strict=True)
+            id(v): float(encoding.levels[i])
+            for v, encoding, i in zip(variables, encodings, cell, strict=True)
         }
-        values[cell] = Evaluation(dict(point))(node)
+        values[cell] = Evaluation(dict(point))(expression)
         if math.isfinite(values[cell]):
-            written[cell] = _AtPoint(point).walk_expression(node)
-    table = Table(axes, np.where(np.isfinite(values), values, np.nan), written)
-    return reader.helpers.result(node, reader.axes.value_of(table, node))
+            written[cell] = walk.node(_AtPoint(point).walk_expression(expression))
+    table = Table(encodings, np.where(np.isfinite(values), values, np.nan), written)
+    return builder.auxiliaries.result(node, builder.encodings.value_of(table, node))

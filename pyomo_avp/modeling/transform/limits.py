@@ -8,21 +8,23 @@ import numpy as np
 from ...core.errors import ModelError
 from ...core.rounding import big_m
 from ...driver.services.inspection import Inspector
-from ...ir.programs.program import Kind, Program
+from ...ir.builder.keys import Term
+from ...ir.graph.algebra import Sum
+from ...ir.graph.operator import Kind
+from ...ir.programs.program import Program
 from ...methods.bounds.envelopes import SMALLEST_REACH
-from ..reading.algebra import Sum
-from ..reading.program_builder import Term
 from ..reading.refusals import brief
+from ..reading.source import origin_of
 from . import selects
 from .substitution import Substitution
 
 
-def _spans(term: Term) -> list[Sum]:
+def _needed_maxima(term: Term) -> list[Sum]:
     """The expressions whose largest values bound the term's slacks."""
     arguments = term.arguments
-    if term.kind is Kind.SELECT:
-        return selects.spans(term)
-    if term.kind is Kind.ABS:
+    if term.kind == Kind.SELECT:
+        return selects.needed_maxima(term)
+    if term.kind == Kind.ABS:
         return [arguments[0], arguments[0].times(-1)]
     if len(arguments) == 2:
         return [arguments[1].minus(arguments[0]), arguments[0].minus(arguments[1])]
@@ -44,7 +46,7 @@ class Limits:
         self._zero_with += [first + 1, first] if complementary else [-1] * len(expressions)
 
     def ask_term(self, term: Term) -> None:
-        self.ask(term, _spans(term))
+        self.ask(term, _needed_maxima(term))
 
     def find(self) -> None:
         if self._expressions:
@@ -76,13 +78,13 @@ def no_safe_bound(
     source: list[Any],
     label: tuple[Any, Any],
 ) -> ModelError:
-    def reach(variable: Any) -> float:
+    def size(variable: Any) -> float:
         return max(np.inf if end is None else abs(end) for end in variable.bounds)
 
-    node = substitution.reader.helpers.made_for.get(id(label[0]), label[0])
+    node = substitution.builder.auxiliaries.made_for.get(label[0], label[0])
     variables = substitution.variables_of(source)
     named = [variable for variable in variables if not variable.is_expression_type()]
-    wide = [v for v in named if reach(v) > max_bound / len(variables)] or named
+    wide = [v for v in named if size(v) > max_bound / len(variables)] or named
     names = ", ".join(v.name for v in wide[:10]) + (", ..." if len(wide) > 10 else "")
     cause = (
         "the model implies no bound on it"
@@ -96,6 +98,6 @@ def no_safe_bound(
         else "Bound its nonlinear part through a variable"
     )
     return ModelError(
-        f"{brief(node)} in '{label[1].name}' is nonconvex and needs a binary, but {cause}. "
-        f"{remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
+        f"{brief(origin_of(node))} in '{label[1].name}' is nonconvex and needs a binary, but "
+        f"{cause}. {remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
     )

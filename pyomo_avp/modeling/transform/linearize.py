@@ -14,22 +14,23 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.logical_expr import AllDifferentExpression
-from pyomo.core.expr.numeric_expr import AbsExpression
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.gdp import Disjunction
 
 from ...core.errors import ModelError, OptionError
 from ...core.options import Options
-from ...ir.programs.program import Kind
+from ...ir.builder.keys import Term
+from ...ir.builder.settings import Settings
+from ...ir.graph.algebra import Sum
+from ...ir.graph.nodes import Node, Op
+from ...ir.graph.operator import Kind
+from ...reductions.formulation.formulate import implied_bounds
 from ..function_nodes import FunctionNode
-from ..reading.algebra import Sum
 from ..reading.components import of_types
-from ..reading.constructs.rounding import is_rounding
-from ..reading.model import implied_bounds
-from ..reading.program_builder import Term
+from ..reading.inspecting import expressions_of, inner_first, variables_in
 from ..reading.refusals import brief
-from ..reading.settings import Settings
-from ..reading.walking import expressions_of, inner_first, variables_in
+from ..reading.source import origin_of
 from . import selects
 from .hulls import Hull, Hulls, secant
 from .limits import Limits, no_safe_bound
@@ -45,7 +46,7 @@ from .record import (
     split_targets,
 )
 from .substitution import Substitution
-from .symbolic import SymbolicReader
+from .symbolic import Targets
 
 # Solvers accept a binary that is off by 1e-5 (Gurobi, CPLEX) or less, so a side that should be
 # zero can reach that share of its bound. At 1e4 this stays well under one unit.
@@ -88,16 +89,16 @@ class _Linearizer:
     ) -> None:
         self._substitution, self._max_bound, self._sos1 = substitution, max_bound, sos1
         self._limits = limits = Limits(substitution, max_bound)
-        for term in substitution.own_terms():
+        for term in substitution.target_terms():
             if substitution.analysis.nonconvex[substitution.index(term)]:
                 limits.ask_term(term)
             if term.key in substitution.guarded:
                 limits.ask(("range", term), [Sum({term.key: -1.0}), Sum({term.key: 1.0})])
-        for *_, pairs in substitution.conditions:
+        for _, pairs in substitution.conditions:
             for pair in pairs:
                 limits.ask(id(pair), pair, complementary=True)
-        for conditional in substitution.reader.helpers.conditionals:
-            limits.ask(conditional, [conditional.excess.read])
+        for conditional in substitution.builder.auxiliaries.conditionals:
+            limits.ask(conditional, [conditional.excess.sum])
         hulls = Hulls(substitution, limits)
         limits.find()
         self._hulls = hulls.found(max_bound)
@@ -112,7 +113,7 @@ class _Linearizer:
         self._used: list[float | None] = []  # the bounds that the current term has needed
         self._reported = 0  # binaries
 
-    def define(self, term: Term, node: Any, operands: list[Any], owner: Any) -> Any:
+    def define(self, term: Term, node: Node, operands: list[Any], owner: Any) -> Any:
         """Inside a disjunct, it is a variable with bounds: `gdp.bigm` and `gdp.hull` need those."""
         stand_in = self._stand_in(term, node, operands, (node, owner))
         if term.key not in self._substitution.guarded:
@@ -124,12 +125,12 @@ class _Linearizer:
         self.block.definitions.add(bounded == stand_in)
         return bounded
 
-    def _stand_in(self, term: Term, node: Any, operands: list[Any], label: tuple[Any, Any]) -> Any:
+    def _stand_in(self, term: Term, node: Node, operands: list[Any], label: tuple[Any, Any]) -> Any:
         block, analysis = self.block, self._substitution.analysis
         index = self._substitution.index(term)
         if term in self._hulls:
             stand_in = self._on_hull(term, self._hulls[term], analysis.nonconvex[index])
-        elif term.kind is Kind.SELECT:
+        elif term.kind == Kind.SELECT:
             return self._select(term, operands, label)
         elif not analysis.up[index]:
             stand_in = block.term.add()
@@ -137,7 +138,7 @@ class _Linearizer:
                 block.definitions.add(stand_in >= operand)
         elif not analysis.nonconvex[index]:
             stand_in = operands[self._substitution.settled_operand(term)]
-        elif isinstance(node, AbsExpression):
+        elif node.op == Op.ABS:
             plus, minus = self._slacks(term, term.arguments, label)
             block.definitions.add(plus - minus == operands[0])
             stand_in = plus + minus
@@ -156,19 +157,19 @@ class _Linearizer:
         return stand_in
 
     def _select(self, term: Term, operands: list[Any], label: tuple[Any, Any]) -> Any:
-        block, most, reader = self.block, self._limits.most(term), self._substitution.reader
+        block, most, builder = self.block, self._limits.most(term), self._substitution.builder
         if (branch := selects.settled_branch(term, most)) is not None:
             self.report.append((*label, "fixed_sign"))
             return operands[branch]
-        # A margin that is −1 or 0 needs no binary of its own.
-        is_binary = reader.is_whole(term.arguments[0]) and most[0] < 1 and most[1] < 2
+        # A margin that is −1 or 0 needs no binary of its conditional.
+        is_binary = builder.is_integral(term.arguments[0]) and most[0] < 1 and most[1] < 2
         widest = max(map(abs, most))
         if widest > self._max_bound and not self._sos1:
-            if id(label[0]) not in reader.from_products:
+            if label[0] not in builder.from_products:
                 raise self._no_safe_bound(widest, term.arguments, label)
             self.report.append((*label, "left_alone"))
             return (operands[0] + 1) * operands[1]
-        if reader.is_parametric(label[0]):  # a bound below zero would not outlast any change
+        if builder.is_parametric(label[0]):  # a bound below zero would not outlast any change
             most = [max(limit, 0.0) for limit in most]
         top, holds = block.term.add(), operands[0] + 1 if is_binary else block.choice.add()
         of_condition, of_value = selects.conditional_rows(term, top, operands, most)
@@ -185,36 +186,44 @@ class _Linearizer:
         self._used += [hull.bound] * int(nonconvex)
         return hull.values[term]
 
-    def write_helpers(self) -> None:
-        """Their rows; and one entry in the report for each node that has helpers."""
+    def write_auxiliaries(self) -> None:
+        """Their rows; and one entry in the report for each node that has auxiliaries."""
         block, substitution = self.block, self._substitution
-        reader, helpers, bounds = (
-            substitution.reader,
-            substitution.reader.helpers,
+        builder, auxiliaries, bounds = (
+            substitution.builder,
+            substitution.builder.auxiliaries,
             dict[int, float](),
         )
-        if helpers.count:
-            block.helper = helpers.variables
-        add_rows(block.definitions, helpers.rows, substitution.rewritten)
-        for own in helpers.conditionals:
+        if auxiliaries.count:
+            block.helper = auxiliaries.variables
+        add_rows(block.definitions, auxiliaries.rows, substitution.rewritten)
+        for conditional in auxiliaries.conditionals:
             excess, (limit,) = (
-                as_body(substitution.rewritten(own.excess.written)),
-                self._limits.most(own),
+                as_body(substitution.rewritten(conditional.excess.node)),
+                self._limits.most(conditional),
             )
-            switch = substitution.rewritten(own.switch)
+            switch = substitution.rewritten(conditional.switch)
             if limit > self._max_bound and not self._sos1:
-                raise self._no_safe_bound(limit, [own.excess.read], own.label)
+                raise self._no_safe_bound(limit, [conditional.excess.sum], conditional.label)
             self._require_if(switch, excess, max(limit, 0.0) if limit <= self._max_bound else None)
             if limit <= self._max_bound:
-                bounds[id(own.label[0])] = max(bounds.get(id(own.label[0]), 0.0), limit)
+                bounds[id(conditional.label[0])] = max(
+                    bounds.get(id(conditional.label[0]), 0.0), limit
+                )
         integers = Counter(
-            id(node) for key, (node, _) in helpers.labels.items() if reader.hidden[key][2]
+            id(node) for key, (node, _) in auxiliaries.labels.items() if builder.auxiliary[key][2]
         )
-        self.report[:] = [entry for entry in self.report if id(entry[0]) not in helpers.made_for]
-        for name, label in {id(label[0]): label for label in helpers.labels.values()}.items():
+        self.report[:] = [
+            entry
+            for entry in self.report
+            if not (isinstance(entry[0], Node) and entry[0] in auxiliaries.made_for)
+        ]
+        for name, label in {id(label[0]): label for label in auxiliaries.labels.values()}.items():
             action = "integer" if integers[name] else "convex"
             self.report.append((*label, action, integers[name], bounds.get(name)))
-        block._avp_record.domains = tuple((own, own.domain) for own in reader.listed_variables)
+        block._avp_record.domains = tuple(
+            (builder.origins[k], builder.origins[k].domain) for k in builder.listed_keys
+        )
 
     def _require_if(self, on: Any, excess: Any, limit: float | None) -> None:
         """excess <= 0 where `on` is one. Without a limit on it, by an SOS1 set."""
@@ -228,7 +237,8 @@ class _Linearizer:
 
     def rewrite_conditions(self) -> None:
         substitution, block = self._substitution, self.block
-        for component, condition, pairs in substitution.conditions:
+        for condition, pairs in substitution.conditions:
+            component = condition.origin
             label, rows = ("complementarity", component), replace_by_rows(block, component)
             if condition.zero is not None:
                 rows.add((as_body(substitution.rewritten(condition.zero)), 0))
@@ -285,13 +295,14 @@ class _Linearizer:
     def keep_variables(self, components: list[Any]) -> None:
         """A row for each variable that would drop out, and for the binary of a fixed Boolean."""
         block, record = self.block, self.block._avp_record
-        for boolean, binary in self._substitution.reader.booleans.values():
-            if boolean.fixed and not binary.fixed:
+        for node in self._substitution.builder.graph.booleans:
+            boolean, binary = node.origin, node.args[0].origin
+            if boolean.fixed and boolean.value is not None and not binary.fixed:
                 block.definitions.add(binary == int(boolean.value))
         replaced = {id(original): original for original, _ in record.replaced}
-        blocks = block, *(own for _, own in block._avp_pending[1].values())
+        blocks = block, *(inner for _, inner in block._avp_pending[1].values())
         missing = _free_variables(replaced.values())
-        for kept in (*(of_types(own, RELATIONS) for own in blocks), components):
+        for kept in (*(of_types(b, RELATIONS) for b in blocks), components):
             for key in _free_variables(c for c in kept if missing and id(c) not in replaced):
                 missing.pop(key, None)
         for variable in missing.values():
@@ -308,10 +319,14 @@ class _Linearizer:
 
 
 def _needs_rewriting(proposition: Any) -> bool:
-    """Whether it holds what Pyomo's own transformations of logic do not know."""
+    """Whether it holds what Pyomo's conditional transformations of logic do not know."""
     unknown = AllDifferentExpression, GetItemExpression, FunctionNode
     nodes = inner_first(proposition.expr, {})
-    return any(isinstance(node, unknown) or is_rounding(node) for node in nodes)
+    return any(
+        isinstance(node, unknown)
+        or (isinstance(node, UnaryFunctionExpression) and node.getname() in ("floor", "ceil"))
+        for node in nodes
+    )
 
 
 def apply(
@@ -333,33 +348,32 @@ def apply(
     ]
     others = [c for c in others if c.ctype is not pyo.LogicalConstraint]
 
-    def read(settings: Settings) -> Substitution:
-        reader = SymbolicReader(model, settings)
-        for disjunction in of_types(model, (Disjunction,)):
-            reader.guards.list_disjunction(disjunction)
-        return Substitution(reader, components, others, np.inf if sos1 else max_bound / 100)
-
-    substitution = read(Settings(strict_gap))
-    if substitution.reader.spans.is_wanting and (implied := implied_bounds(substitution.read)):
-        substitution = read(Settings(strict_gap, implied=implied))
+    read = Targets(model, components, others, of_types(model, (Disjunction,)))
+    widest_sign = np.inf if sos1 else max_bound / 100
+    substitution = Substitution(read, Settings(strict_gap), widest_sign)
+    if substitution.builder.intervals.wants_bounds and (
+        implied := implied_bounds(substitution.formulation)
+    ):
+        substitution = Substitution(read, Settings(strict_gap, implied=implied), widest_sign)
     linearizer = _Linearizer(model, substitution, max_bound, sos1)
     substitution.define_terms(linearizer.define)
     substitution.replace_bodies(linearizer.block)
     linearizer.rewrite_conditions()
-    linearizer.write_helpers()
+    linearizer.write_auxiliaries()
     linearizer.add_sets()
     linearizer.keep_variables(components + others)
-    reader = substitution.reader
+    builder = substitution.builder
     declined = [
-        (node, owner) for node, owner in reader.declined if id(owner) not in reader.restated
+        (node, owner) for node, owner in builder.declined if id(owner) not in builder.restated
     ]
     for node, owner in declined[:1]:
         logging.getLogger("pyomo.avp").warning(
             "avp.linearize cannot express %s in '%s', and leaves it as it is. No MILP solver will "
             "take that model.",
-            brief(node),
+            brief(origin_of(node)),
             owner.name,
         )
     for node, owner in substitution.left_alone + declined:
         linearizer.report.append((node, owner, "left_alone"))
+    linearizer.report[:] = [(origin_of(node), *rest) for node, *rest in linearizer.report]
     return attach(model, linearizer.block)

@@ -24,7 +24,7 @@ from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError, OptionError, suggestion
 from ..reading.components import of_types, require_concrete
-from ..reading.walking import is_whole_domain
+from ..reading.inspecting import is_whole_domain
 
 RELATIONS = pyo.Objective, pyo.Constraint, Complementarity
 _BLOCKS = pyo.Block, Disjunct

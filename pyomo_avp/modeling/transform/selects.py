@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..reading.algebra import Sum
-from ..reading.program_builder import Term
+from ...ir.builder.keys import Term
+from ...ir.graph.algebra import Sum
 
 
-def spans(term: Term) -> list[Sum]:
+def needed_maxima(term: Term) -> list[Sum]:
     """The expressions whose largest values the rows need."""
     g, a, b = term.arguments
     return [g, g.times(-1), a.minus(b), b.minus(a)]

@@ -1,6 +1,6 @@
 """`avp.sla`: SLA's concave minimisation in its linearised form, as an LP for any solver.
 
-A variable t stands for each |e|, with −t <= e <= t. Where the model pushes it up, the cost gains
+A variable t stands for each |e|, with −t <= e <= t. In a nonconvex use, the cost gains
 ρ(t − σe). A maximum has t above each operand, and the penalty ρ(t − Σ σᵢaᵢ), where σ picks one.
 0 <= a ⊥ b >= 0 becomes its two rows, and is penalised as the maximum of −a and −b under t = 0.
 A model with no objective gets (CMP): its rows with terms turn elastic, and ρ is ε.
@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import AbsExpression
 
 from ...core.errors import ModelError
 from ...driver.services.inspection import relaxation_is_unbounded
+from ...ir.builder.keys import Term
+from ...ir.graph.nodes import Node, Op
+from ...reductions.formulation.formulate import add_statements, finish
 from ..reading.components import of_types
-from ..reading.model import finish
-from ..reading.program_builder import Term
 from ..reading.refusals import brief, refusal
-from ..reading.table import read_components
+from ..reading.source import origin_of
 from .record import (
     RELATIONS,
     as_body,
@@ -33,7 +33,7 @@ from .record import (
     split_targets,
 )
 from .substitution import Substitution
-from .symbolic import SymbolicReader
+from .symbolic import SymbolicBuilder, Targets
 
 _FIRST_PENALTY, _LARGEST_PENALTY = 1e-3, 1e6  # as shares of the largest cost
 _GROWTH = 4.0
@@ -77,7 +77,7 @@ class _State:
 def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
     require_positive("epsilon", epsilon)
     components, others = split_targets(model, targets)
-    substitution = Substitution(SymbolicReader(model), components, others)
+    substitution = Substitution(Targets(model, components, others))
     objective = next((c for c in components + others if c.ctype is pyo.Objective), None)
     scale = (
         0.0 if objective is None else float(np.abs(substitution.program.cost).max(initial=0)) or 1.0
@@ -98,20 +98,22 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
         penalties.append(top - sum(s * a for s, a in zip(signs, operands, strict=False)))
         state.terms.append(_Penalised(top, operands, signs))
 
-    def define(term: Term, node: Any, operands: list[Any], _owner: Any) -> Any:
+    def define(term: Term, node: Node, operands: list[Any], _owner: Any) -> Any:
         top = block.term.add()
         for operand in operands:
             block.definitions.add(top >= operand)
         if substitution.analysis.up[substitution.index(term)]:
             shares = [1 / len(operands)] * len(operands)
-            penalise(top, operands, [0.0] if isinstance(node, AbsExpression) else shares)
+            penalise(top, operands, [0.0] if node.op == Op.ABS else shares)
         return top
 
     substitution.define_terms(define)
     for node, owner in substitution.left_alone:
-        raise refusal(owner, f"the argument of {brief(node)} is not linear. Use avp.smooth")
-    for component, condition, _ in substitution.conditions:
-        rows = replace_by_rows(block, component)
+        raise refusal(
+            owner, f"the argument of {brief(origin_of(node))} is not linear. Use avp.smooth"
+        )
+    for condition, _ in substitution.conditions:
+        rows = replace_by_rows(block, condition.origin)
         if condition.zero is not None:
             rows.add((as_body(substitution.rewritten(condition.zero)), 0))
         for pair in condition.pairs:
@@ -141,9 +143,9 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
 
 
 def _is_unbounded(model: Any) -> bool:
-    reader = SymbolicReader(model)
-    read_components(reader, of_types(model, RELATIONS, in_disjuncts=False))
-    return not reader.opaque and relaxation_is_unbounded(finish(reader).program)
+    builder = SymbolicBuilder(Targets(model, [], of_types(model, RELATIONS, in_disjuncts=False)))
+    add_statements(builder, builder.graph.statements)
+    return not builder.opaque and relaxation_is_unbounded(finish(builder).program)
 
 
 def _raise_penalty(block: Any) -> bool:

@@ -3,21 +3,17 @@
 min(a, b) = 0 would become 4ab = ν. A complementarity gets 4ab <= ν, which cuts off no point.
 """
 
-from itertools import chain
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression
-from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
-from ..function_nodes import FunctionNode, InterpExpression
-from ..reading.constructs.complementarity import condition_of
-from ..reading.constructs.interpolation import as_hinges
-from ..reading.constructs.rows import variable_ends
+from ...ir.graph.nodes import Node, Op, bottom_up
+from ..reading.complementarity import condition_of
+from ..reading.reader import variable_ends
 from ..reading.refusals import refusal
-from ..reading.walking import expressions_of, inner_first
+from ..reading.source import origin_of
 from .record import (
     add_rows,
     as_body,
@@ -29,26 +25,39 @@ from .record import (
     require_positive,
     split_targets,
 )
-from .symbolic import TERM_NODES, not_expressed
+from .symbolic import KINK_OPERATORS, SymbolicBuilder, Targets, is_unknown_to_solvers, not_expressed
 
 
-class _Smoother(ExpressionReplacementVisitor):
-    def __init__(self, block: Any) -> None:
-        super().__init__()
-        self._block = block
-        self.count = 0
+class _Smoother:
+    def __init__(self, block: Any, builder: SymbolicBuilder) -> None:
+        self._block, self._builder = block, builder
+        self._stand_ins: dict[int, Any] = {}
+        self._replacer = ExpressionReplacementVisitor(self._stand_ins)
+        self._changed: dict[Node, bool] = {}  # whether each holds a stand-in
 
-    def exitNode(self, node: Any, data: Any) -> Any:
-        result = super().exitNode(node, data)
-        if isinstance(node, InterpExpression) and node.is_potentially_variable():
-            self.count += 1
-            return self.__class__(self._block).walk_expression(as_hinges(result, is_mutable=True))
-        if not (isinstance(node, TERM_NODES) and node.is_potentially_variable()):
-            return result
-        self.count += 1
-        if isinstance(node, AbsExpression):
-            return self._absolute(result.args[0])
-        return self._extremum(result.args, 1 if isinstance(node, MaxExpression) else -1)
+    def _rewritten(self, top: Node) -> Any:
+        for node in bottom_up(top, self._changed):
+            if (stand_in := self._stand_in(node)) is not None:
+                self._stand_ins[id(origin_of(node))] = stand_in
+            self._changed[node] = stand_in is not None or any(map(self._changed.get, node.args))
+        expression = origin_of(top)
+        return self._replacer.walk_expression(expression) if self._changed.get(top) else expression
+
+    def _stand_in(self, node: Node) -> Any:
+        if node.op in KINK_OPERATORS and not node.is_number:
+            arguments = [*map(self._rewritten, node.args)]
+            if node.op == Op.ABS:
+                return self._absolute(arguments[0])
+            return self._extremum(arguments, 1 if node.op == Op.MAX else -1)
+        if not is_unknown_to_solvers(node):
+            return None
+        if (definition := self._builder.operator_of(node).definition(self._builder, node)) is None:
+            raise not_expressed(node)
+        return self._rewritten(definition)
+
+    def __call__(self, expression: Any) -> Any:
+        """The same object, if it holds nothing to smooth."""
+        return self._rewritten(self._builder.targets.walk.node(expression))
 
     def _absolute(self, argument: Any) -> Any:
         return pyo.sqrt(argument**2 + self._block.nu)
@@ -75,9 +84,9 @@ class _SideSmoother(_Smoother):
         return p + q
 
 
-def _relax(block: Any, component: Any) -> None:
+def _relax(block: Any, smoothed: _SideSmoother, component: Any) -> None:
     condition = condition_of(component)
-    rows, smoothed = replace_by_rows(block, component), _SideSmoother(block).walk_expression
+    rows = replace_by_rows(block, component)
     if condition.zero is not None:
         rows.add((as_body(smoothed(condition.zero)), 0))
     for pair in condition.pairs:
@@ -86,22 +95,14 @@ def _relax(block: Any, component: Any) -> None:
             rows.add(row)
 
 
-def _smooth(block: Any, smoother: _Smoother, component: Any) -> None:
-    for node in chain.from_iterable(inner_first(part, {}) for part in expressions_of(component)):
-        is_unknown = (
-            isinstance(node, FunctionNode | GetItemExpression) and node.is_potentially_variable()
-        )
-        if is_unknown and not isinstance(node, InterpExpression):
-            raise not_expressed(node)
+def _smooth(block: Any, smoothed: _Smoother, of_sides: _SideSmoother, component: Any) -> None:
     # A row that mpec.nl has marked holds no term, and is left for a solver that reads the mark.
     if component.ctype is Complementarity:
-        _relax(block, component)
+        _relax(block, of_sides, component)
     elif component.ctype is pyo.Constraint and (rows := variable_ends(component)) is not None:
-        add_rows(replace_by_rows(block, component), rows, smoother.walk_expression)
-    else:
-        before, body = smoother.count, smoother.walk_expression(body_of(component))
-        if smoother.count > before:
-            replace(block, component, body)
+        add_rows(replace_by_rows(block, component), rows, smoothed)
+    elif (body := smoothed(before := body_of(component))) is not before:
+        replace(block, component, body)
 
 
 def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
@@ -110,10 +111,11 @@ def apply(model: Any, targets: Any = None, nu: float = 1.0) -> Any:
     block.nu = pyo.Param(initialize=nu, mutable=True, within=pyo.PositiveReals)
     block.term = pyo.VarList(initialize=0.0)
     block.side = pyo.VarList(domain=pyo.NonNegativeReals, initialize=0.0)
-    smoother = _Smoother(block)
+    builder = SymbolicBuilder(Targets(model, [], []))
+    smoothers = _Smoother(block, builder), _SideSmoother(block, builder)
     for component in split_targets(model, targets)[0]:
         try:
-            _smooth(block, smoother, component)
+            _smooth(block, *smoothers, component)
         except ValueError as cause:
             raise refusal(component, cause) from None
     return attach(model, block)

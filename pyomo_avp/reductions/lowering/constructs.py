@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...core.arrays import Indices, Vector, group_largest, members
+from ...ir.graph.operator import Kind
 from ...ir.programs.disjunctions import Disjunctions
-from ...ir.programs.program import Kind
 from ...ir.programs.propagation import adopted
-from .builder import FREE, NO_SOURCE, Builder, Role
+from .form_builder import FREE, NO_SOURCE, FormBuilder, Role
 
 
-def _term_columns(builder: Builder, terms: Indices) -> Indices:
+def _term_columns(builder: FormBuilder, terms: Indices) -> Indices:
     """A nonconvex term needs its range in the LP, as nothing else there may hold it."""
     entries, ranges = builder.program.n + terms, builder.analysis.ranges
     known = ranges.low[entries], ranges.high[entries]
@@ -30,7 +30,7 @@ def _highest_other(owner: Indices, most: Vector, count: int) -> Vector:
     return np.where(at_top & (np.bincount(owner, at_top)[owner] == 1), second[owner], top[owner])
 
 
-def lower_maxima(builder: Builder) -> None:
+def lower_maxima(builder: FormBuilder) -> None:
     """t >= aᵢ, unless the model only pushes t up. If it does push t up, the arms are t <= aᵢ."""
     analysis, all_terms = builder.analysis, builder.program.terms
     if not (terms := builder.take(all_terms.kind == Kind.MAX)).size:
@@ -61,7 +61,7 @@ def lower_maxima(builder: Builder) -> None:
     )
 
 
-def lower_selects(builder: Builder) -> None:
+def lower_selects(builder: FormBuilder) -> None:
     """The arms are g >= 0 with t = a, and g <= −gap with t = b. A one-sided use gets one side."""
     analysis, all_terms, ranges = builder.analysis, builder.program.terms, builder.analysis.ranges
     if not (terms := builder.take(all_terms.kind == Kind.SELECT)).size:
@@ -82,7 +82,7 @@ def lower_selects(builder: Builder) -> None:
     builder.disjunctions.append(Disjunctions.of_bounds(np.full(terms.size, 2), *columns))
 
 
-def lower_factors(builder: Builder) -> None:
+def lower_factors(builder: FormBuilder) -> None:
     """A factor of the objective is a column, so that its square is taken of a small number."""
     program, ranges = builder.program, builder.analysis.ranges
     terms = builder.take(program.terms.kind == Kind.FACTOR)
@@ -99,7 +99,7 @@ def lower_factors(builder: Builder) -> None:
     builder.equate(sources, claimed, levels, np.arange(terms.size), columns, np.ones(terms.size))
 
 
-def lower_curves(builder: Builder) -> None:
+def lower_curves(builder: FormBuilder) -> None:
     """Each argument u has u² <= s·t. A sum of squares is Σ s, with t = 1. A norm is t >= Σ s."""
     all_terms, n = builder.program.terms, builder.program.n
     if not (terms := builder.take(np.isin(all_terms.kind, (Kind.SQUARES, Kind.NORM)))).size:
@@ -127,7 +127,7 @@ def lower_curves(builder: Builder) -> None:
     builder.add_curves(u, s, t[owner])
 
 
-def lower_cones(builder: Builder) -> None:
+def lower_cones(builder: FormBuilder) -> None:
     """The term is a τ with Σ p² <= (s + τ)(t + τ): each p² <= σ·(t + τ), and Σ σ <= s + τ."""
     all_terms, n = builder.program.terms, builder.program.n
     if not (terms := builder.take(all_terms.kind == Kind.CONE)).size:
@@ -156,7 +156,7 @@ def lower_cones(builder: Builder) -> None:
     builder.add_curves(u, shares, height[owner])
 
 
-def lower_choices(builder: Builder) -> None:
+def lower_choices(builder: FormBuilder) -> None:
     """Each expression that an arm bounds is a row with no bounds of its own."""
     program, ranges = builder.program, builder.analysis.ranges
     if program.choices.count:

@@ -14,9 +14,10 @@ from ...core.arrays import Indices, Mask, Vector, as_sparse
 from ...core.rounding import hidden_error
 from ...core.tolerances import EPSILON
 from ...forms.parallel_rows import directions
+from ...ir.graph.operator import Kind
 from ...ir.programs.disjunctions import Disjunctions
-from ...ir.programs.program import Kind, Program
-from .builder import Builder
+from ...ir.programs.program import Program
+from .form_builder import FormBuilder
 
 _FARTHEST_KINK = 1e4  # max(x, −1e9) as e⁺ − 1e9 would lose the digits of x
 
@@ -57,7 +58,7 @@ def shared_kinks(program: Program, hinges: Hinges, terms: Indices) -> tuple[Indi
     return np.where(is_alone, np.arange(terms.size), first), np.where(is_alone, 1.0, ratio)
 
 
-def lower_hinges(builder: Builder, hinges: Hinges) -> None:
+def lower_hinges(builder: FormBuilder, hinges: Hinges) -> None:
     program, analysis, terms = builder.program, builder.analysis, builder.take(hinges.is_hinge)
     if not terms.size:
         return

@@ -22,7 +22,7 @@ from ...forms.piecewise.graph import Graph, Use, arms_of, graph_of
 from ...forms.piecewise.pieces import Unsuitable, added, folded, nearness, scaled, where_between
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.hidden_errors import range_errors, read_errors
-from .builder import NO_SOURCE, Builder, Role
+from .form_builder import NO_SOURCE, FormBuilder, Role
 
 _MOST_FILL = 20  # entries for each piece of a use; many uses with kinks of their own take more
 _MOST_USES = 12  # of a variable that its weights stand in for, as each use gets them all
@@ -55,7 +55,7 @@ class _Hull:
         return [weights.get(place, 0.0) for place in self.places]
 
 
-def _uses(builder: Builder, families: Families, wanted: Mask) -> dict[int, dict[int, list]]:
+def _uses(builder: FormBuilder, families: Families, wanted: Mask) -> dict[int, dict[int, list]]:
     """For each family and each source outside it: the terms that it holds, with their factors."""
     matrix, terms, n = builder.sources.matrix, builder.program.terms, builder.program.n
     entries = np.flatnonzero(np.concatenate([np.zeros(n, dtype=bool), wanted])[matrix.indices])
@@ -70,7 +70,7 @@ def _uses(builder: Builder, families: Families, wanted: Mask) -> dict[int, dict[
     return found
 
 
-def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
+def _hull(builder: FormBuilder, family: Family, held: dict[int, list]) -> _Hull:
     """A row that holds nothing but the family only narrows its domain."""
     analysis, rows, start = builder.analysis, builder.program.rows, builder.sources.matrix.indptr
     uses, domains = {}, {}
@@ -96,7 +96,7 @@ def _hull(builder: Builder, family: Family, held: dict[int, list]) -> _Hull:
     return _Hull(builder.first_argument + family.argument, graph, list(uses), anchor, places, arms)
 
 
-def _domains(builder: Builder) -> list[Vector]:
+def _domains(builder: FormBuilder) -> list[Vector]:
     """The range of each argument's linear part, with room for what cancelled in working it out."""
     program, ranges = builder.program, builder.analysis.ranges
     matrix = program.terms.arguments.matrix
@@ -112,7 +112,7 @@ def _domains(builder: Builder) -> list[Vector]:
     return ends
 
 
-def _hulls(builder: Builder, families: Families, wanted: Mask) -> Iterator[_Hull]:
+def _hulls(builder: FormBuilder, families: Families, wanted: Mask) -> Iterator[_Hull]:
     uses = _uses(builder, families, wanted)
     for family in worked_out(builder.program, families, wanted, *_domains(builder)):
         with suppress(Unsuitable):
@@ -138,14 +138,14 @@ def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunction
     )
 
 
-def lower_hulls(builder: Builder, families: Families, wanted: Mask) -> None:
+def lower_hulls(builder: FormBuilder, families: Families, wanted: Mask) -> None:
     if wanted.any():
         with paused_collector:
             if hulls := list(_hulls(builder, families, wanted)):
                 _add_hulls(builder, hulls)
 
 
-def _add_hulls(builder: Builder, hulls: list[_Hull]) -> None:
+def _add_hulls(builder: FormBuilder, hulls: list[_Hull]) -> None:
     builder.has_duals = False
     sources = np.array([hull.source for hull in hulls])
     expressions, counts = builder.sources.matrix[sources], [len(hull.places) for hull in hulls]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, members, starts
+from ...ir.graph.operator import Kind
 from ...ir.programs.disjunctions import Disjunctions
-from ...ir.programs.program import Kind
-from .builder import FREE, Builder, Role
+from .form_builder import FREE, FormBuilder, Role
 
 
-def _take(builder: Builder, wanted: Mask) -> tuple[Indices, Vector, Indices]:
+def _take(builder: FormBuilder, wanted: Mask) -> tuple[Indices, Vector, Indices]:
     """The rows of such terms, which are dropped; the factor in each; and the terms."""
     program, matrix = builder.program, builder.program.rows.matrix
     rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
@@ -29,7 +29,7 @@ def _take(builder: Builder, wanted: Mask) -> tuple[Indices, Vector, Indices]:
 
 
 def _arguments(
-    builder: Builder, rows: Indices, slope: Vector, terms: Indices
+    builder: FormBuilder, rows: Indices, slope: Vector, terms: Indices
 ) -> tuple[Indices, Indices]:
     """Those that can count, and how many each term has. They take on the rounding of its row."""
     all_terms, live = builder.program.terms, builder.analysis.live
@@ -41,7 +41,7 @@ def _arguments(
     return arguments, counts
 
 
-def lower_thresholds(builder: Builder, alone: Mask) -> None:
+def lower_thresholds(builder: FormBuilder, alone: Mask) -> None:
     """The arms of max(a₁ … aₖ) >= b are aᵢ >= b."""
     program, analysis = builder.program, builder.analysis
     rows, slope, terms = _take(builder, alone & ~analysis.down)
@@ -64,7 +64,7 @@ def lower_thresholds(builder: Builder, alone: Mask) -> None:
     )
 
 
-def lower_caps(builder: Builder, alone: Mask) -> None:
+def lower_caps(builder: FormBuilder, alone: Mask) -> None:
     """max(a₁ … aₖ) <= b is aᵢ <= b, and |e| <= b is one row with two sides, as for a ramp."""
     program, analysis = builder.program, builder.analysis
     rows, slope, terms = _take(builder, alone & analysis.down & ~analysis.up)

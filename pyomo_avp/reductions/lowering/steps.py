@@ -8,10 +8,10 @@ from ...forms import witness
 from ...forms.form import Form
 from ...forms.piecewise.families import Families, families_of
 from ...forms.simplify import simplified
+from ...ir.graph.operator import Kind
 from ...ir.programs.convexity import Analysis, analyse
-from ...ir.programs.program import Kind, Program
+from ...ir.programs.program import Program
 from ...ir.programs.propagation import implied_ranges, with_implied_bounds
-from .builder import Builder
 from .constructs import (
     lower_choices,
     lower_cones,
@@ -20,6 +20,7 @@ from .constructs import (
     lower_maxima,
     lower_selects,
 )
+from .form_builder import FormBuilder
 from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
 from .hulls import lower_hulls
 from .lone_terms import lower_caps, lower_thresholds
@@ -85,7 +86,7 @@ def lower(program: Program, *, tight: bool = True) -> Form:
         else:
             witness.in_program("implied bounds", program)
             analysis = analyse(program)
-    builder = Builder(program, analysis, centres, tight=tight)
+    builder = FormBuilder(program, analysis, centres, tight=tight)
     builder.has_duals = program is stated
     if related:
         families = families_of(program)

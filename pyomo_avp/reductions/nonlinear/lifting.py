@@ -5,7 +5,7 @@
     0 <= a ⊥ b >= 0                   where a = p and b = q
 
 As (p + q)² = e² + 4pq, the row 4pq <= ν puts |e| anywhere up to the paper's √(e² + ν). That cuts
-off no point of the original problem. A kink that the model only pushes down needs no such row.
+off no point of the original problem. A kink in which the model is only increasing needs none.
 """
 
 from dataclasses import dataclass
@@ -13,11 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Indices, Mask, Sparse, Vector, stack_rows
+from ...core.arrays import Indices, Mask, Sparse, Vector, stack_rows, starts
+from ...ir.graph.nodes import Op
+from ...ir.graph.operator import DECREASING, Kind
+from ...ir.operators.extrema import HINGE
+from ...ir.operators.table import OPERATORS
 from ...ir.programs.linear import Rows
-from ...ir.programs.nonlinear import ABS, HINGE, KINKS, MAX, PRODUCT, NonlinearProgram
-from ...ir.programs.program import Affine
-from ...ir.programs.pushes import pushed_up
+from ...ir.programs.nonlinear import KINKS, NonlinearProgram
+from ...ir.programs.terms import Affine, Terms
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def _stacked(*parts: Affine) -> Affine:
     return Affine(stack_rows(matrices), np.concatenate(constants))
 
 
-def _own_columns(program: NonlinearProgram) -> tuple[Mask, Indices, Vector, Vector]:
+def _direct_columns(program: NonlinearProgram) -> tuple[Mask, Indices, Vector, Vector]:
     """The sides that need no slack, being a variable against a bound or a multiple of a hinge.
 
     Returns which they are, and for every side an entry of w, a sign and a root.
@@ -76,7 +79,9 @@ def _own_columns(program: NonlinearProgram) -> tuple[Mask, Indices, Vector, Vect
     root, variable = -constant / slope + 0.0, column.clip(max=n)
     lower, upper = np.append(program.lower, np.inf), np.append(program.upper, -np.inf)
     in_bounds = (lower[variable] <= root) & (root <= upper[variable])
-    is_hinge = np.r_[np.zeros(n, dtype=bool), program.operation == HINGE, False][column]
+    is_hinge = np.r_[np.zeros(n, dtype=bool), program.terms.kind == OPERATORS[HINGE].kind, False][
+        column
+    ]
     own = (np.diff(matrix.indptr) == 1) & (in_bounds | (is_hinge & (root == 0) & (slope > 0)))
     return own, column, np.where(own, np.sign(slope), 1.0), np.where(own, root, 0.0)
 
@@ -85,26 +90,32 @@ class _Lifter:
     """The new variables are z = (x, the kinks' p and q in turn, the sides' slacks, the maxima)."""
 
     def __init__(self, program: NonlinearProgram) -> None:
-        self.program, n, names = program, program.n, program.operation
-        self.is_smooth = ~np.isin(names, KINKS)
+        self.program, n, kinds = program, program.n, program.terms.kind
+        self.is_smooth = ~np.isin(kinds, KINKS)
         self.kinks = kinks = np.flatnonzero(~self.is_smooth)
-        self.is_max, is_abs = names[kinks] == MAX, names[kinks] == ABS
-        self.own, own_column, sign, root = _own_columns(program)
+        self.is_max, is_abs = kinds[kinks] == Kind.MAX, kinds[kinks] == Kind.ABS
+        self.is_direct, direct_column, sign, root = _direct_columns(program)
         self.p = p = n + 2 * np.arange(kinks.size)
-        self.slacks = n + 2 * kinks.size + np.arange((~self.own).sum())
+        self.slacks = n + 2 * kinks.size + np.arange((~self.is_direct).sum())
         self.n = n + 2 * kinks.size + self.slacks.size + int(self.is_max.sum())
 
         self.place = place = np.arange(program.width)  # of each entry of w, in the new w
         place[n + kinks] = p
         place[n + kinks[self.is_max]] = np.arange(self.n - self.is_max.sum(), self.n)
         place[n:][self.is_smooth] = self.n + np.arange(self.is_smooth.sum())
-        column = np.zeros(self.own.size, dtype=np.intp)
-        column[self.own], column[~self.own] = place[own_column[self.own]], self.slacks
+        column = np.zeros(self.is_direct.size, dtype=np.intp)
+        column[self.is_direct], column[~self.is_direct] = (
+            place[direct_column[self.is_direct]],
+            self.slacks,
+        )
         self.pairs = Pairs(
             np.r_[n + np.arange(2 * kinks.size), column].reshape(-1, 2),
             np.r_[np.ones(2 * kinks.size), sign].reshape(-1, 2),
             np.r_[np.zeros(2 * kinks.size), root].reshape(-1, 2),
-            np.r_[pushed_up(program)[n + kinks], np.ones(column.size // 2, dtype=bool)],
+            np.r_[
+                program.monotonicity()[n + kinks] & DECREASING > 0,
+                np.ones(column.size // 2, dtype=bool),
+            ],
         )
         self.width = self.n + int(self.is_smooth.sum() + self.pairs.is_exact.sum())
         self._embedding = _entries(
@@ -113,6 +124,9 @@ class _Lifter:
             np.r_[place, p[is_abs] + 1],
             (program.width, self.width),
         )
+
+    def argument(self, terms: Indices, place: int | Mask) -> Affine:
+        return self.program.terms.arguments.selected(self.program.terms.start[terms] + place)
 
     def embedded(self, expressions: Affine) -> Affine:
         return Affine(expressions.matrix @ self._embedding, expressions.constant)
@@ -130,10 +144,10 @@ class _Lifter:
         t, own, free = self.place[program.n + maxima], np.arange(count), np.full(count, np.inf)
         rows = Rows(program.rows.matrix @ self._embedding, program.rows.lower, program.rows.upper)
         for more in (
-            self._equal_to(program.first.selected(others), p[~is_max], p[~is_max] + 1),
-            self._equal_to(program.first.selected(maxima), t, p[is_max] + 1),
-            self._equal_to(program.second.selected(maxima), t, p[is_max]),
-            self._equal_to(program.sides.selected(~self.own), self.slacks),
+            self._equal_to(self.argument(others, 0), p[~is_max], p[~is_max] + 1),
+            self._equal_to(self.argument(maxima, 0), t, p[is_max] + 1),
+            self._equal_to(self.argument(maxima, 1), t, p[is_max]),
+            self._equal_to(program.sides.selected(~self.is_direct), self.slacks),
             Rows(_entries(1.0, own, self.width - count + own, (count, self.width)), -free, free),
         ):
             rows = rows.joined(more)
@@ -148,11 +162,17 @@ class _Lifter:
 
     def levels(self) -> Affine:
         program, count = self.program, self.kinks.size
-        a, b = program.first.selected(self.kinks), program.second.selected(self.kinks)
-        rise = Affine(a.matrix - b.matrix, a.constant - b.constant)
+        a, b, has_two = (
+            self.argument(self.kinks, 0),
+            self.argument(self.kinks, self.is_max),
+            1.0 * self.is_max,
+        )
+        rise = Affine(
+            a.matrix - sp.diags_array(has_two) @ b.matrix, a.constant - has_two * b.constant
+        )
         both = _stacked(rise, Affine(-rise.matrix, -rise.constant))
         sides = program.sides  # one with a column of its own is measured in that column's units
-        slope = np.where(self.own, abs(sides.matrix).sum(axis=1), 1.0)
+        slope = np.where(self.is_direct, abs(sides.matrix).sum(axis=1), 1.0)
         sides = Affine(sp.diags_array(1 / slope) @ sides.matrix, sides.constant / slope)
         return _stacked(both.selected(np.arange(2 * count).reshape(2, -1).T.ravel()), sides)
 
@@ -160,16 +180,18 @@ class _Lifter:
 def lift(program: NonlinearProgram) -> Lifted:
     lifter = _Lifter(program)
     pairs, kept, count = lifter.pairs, lifter.is_smooth, lifter.pairs.is_exact.sum()
-    first, second = (
-        _stacked(lifter.embedded(arguments.selected(kept)), pairs.as_affine(side, lifter.width))
-        for side, arguments in enumerate((program.first, program.second))
+    terms = program.terms
+    sides = _stacked(*(pairs.as_affine(side, lifter.width) for side in (0, 1)))
+    arguments = _stacked(
+        lifter.embedded(terms.arguments.selected(kept[terms.owner])),
+        sides.selected(np.arange(2 * count).reshape(2, -1).T.ravel()),
     )
+    kind = np.r_[terms.kind[kept], np.full(count, OPERATORS[Op.PRODUCT].kind)].astype(np.int8)
+    start = starts(np.r_[np.diff(terms.start)[kept], np.full(count, 2)])
+    level_start = np.unique(np.r_[starts(kept)[terms.level_start], kind.size])
     smooth = NonlinearProgram(
         *lifter.bounds(),
-        np.r_[program.operation[kept], np.full(count, PRODUCT)],
-        np.r_[program.depth[kept], np.full(count, program.depth.max(initial=0) + 1)],
-        first,
-        second,
+        Terms(kind, arguments, start, level_start, np.zeros(kind.size)),
         lifter.embedded(program.cost),
         lifter.rows(),
         Affine.empty(lifter.width),

@@ -1,0 +1,1 @@
+"""Ways to make an expression linear, which several operators share."""

@@ -1,0 +1,1 @@
+"""One file for each kind of term. `table.py` finds them."""

@@ -1,0 +1,80 @@
+"""`interp`: its first height, and a hinge at each point for the change of slope there."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from ...core.tolerances import CANCELLED, DUST
+from ..builder.expansion import Builder
+from ..graph.nodes import Node, Op, apply
+from ..graph.operator import Operator
+
+
+def _corners(xs: Sequence[float], ys: Sequence[float]) -> list[int]:
+    """Without the points that are in line on paper, and might bend the wrong way in doubles.
+
+    A run of points goes only if the chord over all of it passes each one within its rounding.
+    """
+    kept, low, high = [0], -math.inf, math.inf  # the slopes that such a chord may have
+    for place in range(1, len(xs)):
+        for _ in range(2):
+            x, y = xs[kept[-1]], ys[kept[-1]]
+            slope = (ys[place] - y) / (xs[place] - x)
+            if low <= slope <= high:
+                break
+            kept.append(place - 1)
+            low, high = -math.inf, math.inf
+        # Along a step a few doubles wide, the rounding of x alone would explain any height.
+        along = min(CANCELLED * abs(slope) * (abs(xs[place]) + abs(x)), DUST)
+        room = (CANCELLED * (abs(ys[place]) + abs(y)) + along) / (xs[place] - x)
+        low, high = max(low, slope - room), min(high, slope + room)
+    return [*kept, len(xs) - 1][: len(xs)]
+
+
+class Interpolation(Operator):
+    name = "interp"
+
+    @staticmethod
+    def split(parts: Sequence[Any]) -> tuple[Any, Sequence[Any], Sequence[Any]]:
+        """Its arguments, as e, xs and ys."""
+        count = len(parts) // 2
+        return parts[0], parts[1 : 1 + count], parts[1 + count :]
+
+    @staticmethod
+    def require_rising(xs: Sequence[float]) -> None:
+        for earlier, later in pairwise(xs):
+            if not earlier < later:
+                raise ValueError(
+                    f"interp() needs xs that rise, but {later} follows {earlier}. Sort the points, "
+                    "and write a step with Expr_if"
+                )
+
+    def of_numbers(self, numbers: Sequence[float]) -> float:
+        at, xs, ys = self.split(numbers)
+        if (right := bisect.bisect_right(xs, at)) in (0, len(xs)):
+            return ys[-1 if right else 0]
+        slope = (ys[right] - ys[right - 1]) / (xs[right] - xs[right - 1])
+        return slope * (at - xs[right - 1]) + ys[right - 1]
+
+    def definition(self, builder: Builder, node: Node) -> Node:
+        at, xs, ys = self.split(node.args)
+        self.require_rising([*map(builder.number, xs)])
+        xs, ys = (
+            [
+                builder.number(a) if a.is_constant and not builder.is_parametric(a) else a
+                for a in part
+            ]
+            for part in (xs, ys)
+        )
+        if not any(isinstance(part, Node) for part in (*xs, *ys)):
+            corners = _corners(xs, ys)
+            xs, ys = [xs[place] for place in corners], [ys[place] for place in corners]
+        points = pairwise(zip(xs, ys, strict=True))
+        slopes = [0, *((b - a) / (y - x) for (x, a), (y, b) in points), 0]
+        hinges = (
+            (after - before) * apply(Op.MAX, at - x, 0)
+            for x, (before, after) in zip(xs, pairwise(slopes), strict=True)
+        )
+        return apply(Op.SUM, ys[0], *hinges)

@@ -1,1 +1,0 @@
-"""One file to a construct. `table.py` says which function reads which type."""

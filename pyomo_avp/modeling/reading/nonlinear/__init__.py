@@ -1,1 +1,0 @@
-"""A model with nonlinear functions into a `NonlinearProgram`."""

@@ -1,0 +1,157 @@
+"""From a builder to a program's arrays."""
+
+from collections.abc import Sequence
+from itertools import chain
+from operator import attrgetter
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Indices, Mask, Sparse, Vector, starts
+from ...core.clock import checkpoint
+from ...core.rounding import hidden_error, stated_bounds
+from ...ir.builder.keys import Term
+from ...ir.builder.program_builder import ProgramBuilder
+from ...ir.graph.algebra import Sum
+from ...ir.programs.disjunctions import Disjunctions
+from ...ir.programs.linear import Rows
+from ...ir.programs.program import Program
+from ...ir.programs.terms import Affine, Terms
+
+
+def terms_in_use(builder: ProgramBuilder, costs: list[Sum]) -> list[Term]:
+    """Without those that cancelled, or that stand only in a branch that is not taken."""
+    sums = chain(costs, builder.rows, builder.expressions)
+    used = builder.pinned.union(*(part.linear for part in sums))
+    used.update(*(keys for cost in costs for keys in cost.products or ()))
+    for term in reversed(builder.terms.values()):
+        if term.key in used:
+            for argument in term.arguments:
+                used.update(argument.linear)
+    return [term for term in builder.terms.values() if term.key in used]
+
+
+def _levels(terms: list[Term]) -> dict[int, int]:
+    level: dict[int, int] = {}
+    known = level.keys()
+    for term in sorted(terms, key=attrgetter("key")):
+        depth = 0
+        for argument in term.arguments:
+            for key in known & argument.linear.keys():
+                depth = max(depth, level[key] + 1)
+        level[term.key] = depth
+    return level
+
+
+def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
+    checkpoint()
+    linear = [row.linear for row in rows]
+    start = starts([*map(len, linear)])
+    keys = np.fromiter(chain.from_iterable(linear), np.intp, start[-1])
+    values = np.fromiter(chain.from_iterable(map(dict.values, linear)), float, start[-1])
+    matrix = sp.csr_array((values, column[keys], start), shape=(len(rows), width))
+    matrix.eliminate_zeros()
+    constants = np.array([row.constant for row in rows], dtype=float)
+    return Affine(matrix, constants, np.array([row.error for row in rows], dtype=float))
+
+
+def hessian_of(cost: Sum, column: Indices, width: int) -> Sparse | None:
+    if not cost.products:
+        return None
+    rows, columns = column[np.array(list(cost.products)).T]
+    half = sp.csr_array((list(cost.products.values()), (rows, columns)), (width, width), float)
+    return (half + half.T).tocsr()
+
+
+def _choices(builder: ProgramBuilder) -> Disjunctions:
+    owner, expression, way, default = np.array(builder.limits, dtype=float).reshape(-1, 4).T
+    limit, disjunct, value = np.array(builder.listed, dtype=float).reshape(-1, 3).T
+    arm_start = starts(builder.disjunct_counts)
+    owner, expression, limit, disjunct = (
+        part.astype(np.intp) for part in (owner, expression, limit, disjunct)
+    )
+    return Disjunctions(
+        arm_start, owner, expression, way, default, limit, arm_start[owner[limit]] + disjunct, value
+    )
+
+
+def _net_sides(sides: Vector, constant: Vector, error: Vector | float) -> tuple[Vector, Vector]:
+    return sides - constant, error + hidden_error(sides, -constant).max(axis=0)
+
+
+def sides_of(builder: ProgramBuilder, rows: list[int]) -> tuple[Vector, Vector]:
+    """Of these rows, less their constants; and the error in each."""
+    numbers = [
+        (
+            builder.row_lower[i],
+            builder.row_upper[i],
+            builder.rows[i].constant,
+            builder.rows[i].error,
+        )
+        for i in rows
+    ]
+    *sides, constant, error = np.array(numbers, dtype=float).T
+    return _net_sides(np.array(sides), constant, error)
+
+
+def arranged(
+    builder: ProgramBuilder, variables: list[int], terms: list[Term]
+) -> tuple[Terms, Indices, list[Term]]:
+    """The terms in arrays; each key's entry of w, or −1; and the terms in their new order."""
+    level = _levels(terms)
+    terms = sorted(terms, key=lambda term: level[term.key])
+    keys, column = [term.key for term in terms], np.full(len(builder.origins), -1)
+    column[variables + keys] = np.arange(width := len(variables) + len(keys))
+    levels = [*map(level.__getitem__, keys)]
+    arrays = Terms(
+        np.array([term.kind for term in terms], dtype=np.int8),
+        affine([argument for term in terms for argument in term.arguments], column, width),
+        starts([len(term.arguments) for term in terms]),
+        np.searchsorted(levels, np.arange(levels[-1] + 2 if levels else 1)),
+        np.array([term.gap for term in terms], dtype=float),
+    )
+    return arrays, column, terms
+
+
+def _domains(builder: ProgramBuilder) -> tuple[list[int], Vector, Vector, Mask]:
+    """The keys of the variables in use, their bounds, and whether each is integer."""
+    stated, given = builder.variables, builder.settings.bounds
+    keys = np.array([*range(len(stated.origins)), *builder.auxiliary], dtype=np.intp)
+    domains = np.hstack(
+        [
+            np.array([stated.lower, stated.upper, stated.integer], dtype=float),
+            np.array([*builder.auxiliary.values()], dtype=float).reshape(-1, 3).T,
+        ]
+    )
+    domains[:2, [*given]] = np.array([*given.values()]).reshape(-1, 2).T
+    is_used = ~np.isin(keys, [*builder.unused])
+    lower, upper, integer = domains[:, is_used]
+    return keys[is_used].tolist(), *stated_bounds(lower, upper, integer > 0), integer > 0
+
+
+def assemble(builder: ProgramBuilder) -> tuple[Program, Indices]:
+    """The program, and each key's column. For a transformation, it has every term."""
+    costs = [builder.cost, builder.divisor or Sum(), *builder.row_divisors.values()]
+    used = list(builder.terms.values()) if builder.symbolic else terms_in_use(builder, costs)
+    variables, lower, upper, integer = _domains(builder)
+    terms, column, _ = arranged(builder, variables, used)
+    width = len(variables) + terms.count
+    rows = affine(builder.rows, column, width)
+    sides = np.array([builder.row_lower, builder.row_upper], dtype=float)
+    sides, row_error = _net_sides(sides, rows.constant, rows.error)
+    program = Program(
+        cost=affine([builder.cost], column, width).matrix.toarray().ravel(),
+        offset=builder.cost.constant,
+        hessian=hessian_of(builder.cost, column, width),
+        rows=Rows(rows.matrix, *sides),
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        terms=terms,
+        choices=_choices(builder),
+        expressions=affine(builder.expressions, column, width),
+        pinned=column[np.array(list(builder.pinned), dtype=np.intp)],
+        offset_error=builder.cost.error,
+        row_error=row_error,
+    )
+    return program, column

@@ -1,5 +1,6 @@
 """Expands nodes to polynomials. Sums and multiples are done here, and the rest by its operator."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import repeat
@@ -10,7 +11,7 @@ from weakref import proxy
 from ...core.clock import checkpoint
 from ...core.rounding import net
 from ..graph.algebra import FORMULATION_ERRORS, Sum, not_finite
-from ..graph.nodes import VARIABLE, Node, Op, bottom_up
+from ..graph.nodes import BIG_M, VARIABLE, Node, Op, bottom_up
 from ..graph.operator import Operator
 from ..graph.term_graph import TermGraph
 from .auxiliaries import Auxiliaries, Need
@@ -23,7 +24,6 @@ from .settings import Settings
 from .values import Value
 
 _KINKS = {Op.ABS, Op.MAX, Op.MIN}  # which a program holds as they were written
-_BIG_M = 1e7  # from which its rounding nears the default `feasibility_tol`
 _STEPS_TO_CHECKPOINT = 256
 _DEEPEST = 60  # operators within each other, before the inner ones are formulated ahead
 
@@ -52,15 +52,17 @@ class Builder(ProgramBuilder):
     def expand(self, expression: Node) -> Sum:
         """As a polynomial of degree two at most."""
         if expression.op == Op.LINEAR:
-            return expression.data if expression.holds & VARIABLE else expression.data.tidied()
+            is_tidy = expression.holds & VARIABLE or math.isfinite(expression.data.constant)
+            return expression.data if is_tidy else expression.data.tidied()
         result, steps = Sum({}), 0
         pending: list[Iterator[tuple[Node, float]]] = [iter(((expression, 1.0),))]
         while pending:
             for node, factor in pending[-1]:
-                op = node.op
+                while (op := node.op) == Op.SUM and len(node.args) == 1 and node.data:
+                    node, factor = node.args[0], factor * node.data[0]
                 if not factor:
                     self.skip(node)
-                elif not -_BIG_M < factor < _BIG_M and self._add_big_multiple(result, node, factor):
+                elif not -BIG_M < factor < BIG_M and self._add_big_multiple(result, node, factor):
                     pass
                 elif op == Op.LINEAR:
                     result.add(node.data, factor)

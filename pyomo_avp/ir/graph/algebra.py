@@ -83,9 +83,10 @@ class Sum:
 
     def signature(self) -> tuple[Any, float]:
         """What all multiples of this linear expression share, and its leading coefficient."""
-        keys, linear = sorted(self.linear), self.linear
-        lead = linear[keys[0]]
-        ratios = [linear[key] / lead for key in keys]
+        keys = sorted(linear := self.linear)
+        lead, ratios = linear[keys[0]], []
+        for key in keys[1:]:
+            ratios.append(linear[key] / lead)
         if self.constant:
             ratios.append(self.constant / lead)
         if 0.0 in ratios or not math.isfinite(sum(ratios)):  # a ratio has under- or overflowed

@@ -27,11 +27,11 @@ class Domain:
 class Variables:
     """A variable's key is its place in these lists."""
 
-    origins: list[Any] = field(default_factory=list)
-    lower: list[float] = field(default_factory=list)
-    upper: list[float] = field(default_factory=list)
-    integer: list[bool] = field(default_factory=list)
-    domains: dict[int, Domain] = field(default_factory=dict)
+    origins: list[Any]
+    lower: list[float]
+    upper: list[float]
+    integer: list[bool]
+    domains: dict[int, Domain]
 
 
 class Evaluator(Protocol):

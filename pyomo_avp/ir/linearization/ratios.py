@@ -14,7 +14,7 @@ from ..builder.auxiliaries import Need
 from ..builder.expansion import Builder
 from ..builder.polynomials import linear_part
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply, if_else, less
+from ..graph.nodes import VARIABLE, Node, Op, apply, if_else, less
 from ..graph.statements import Row
 from .gaps import room_below_zero
 from .products import flat, operand
@@ -76,11 +76,14 @@ def _parts(builder: Builder, node: Node) -> Sequence[Node]:
 def starts_with_ratio(node: Node) -> bool:
     """Whether its first part that is no number leads to one. Every row is asked, so it is quick."""
     for _ in range(_DEEPEST):
-        if not node.args or node.is_number or node.op == Op.LOOKUP:
-            break
-        if _is_quotient(node):
+        if node.op in (Op.QUOTIENT, Op.IF) and _is_quotient(node):
             return True
-        node = next((part for part in node.args if not part.is_number), node.args[0])
+        for part in () if node.op == Op.LOOKUP else node.args:
+            if part.holds & VARIABLE:
+                node = part
+                break
+        else:
+            break
     return False
 
 

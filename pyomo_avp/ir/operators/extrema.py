@@ -59,7 +59,8 @@ class _Extremum(Operator):
     way: float
 
     def formulate(self, builder: Builder, node: Node) -> Sum:
-        arguments = [builder.expand(argument) for argument in _operands(builder, node)]
+        is_nested = node.op in [argument.op for argument in node.args]
+        arguments = [*map(builder.expand, _operands(builder, node) if is_nested else node.args)]
         arguments = arguments if self.way > 0 else [argument.times(-1) for argument in arguments]
         if len(arguments) > _MANY and not builder.symbolic:
             arguments = [side for argument in arguments for side in _sides(builder, argument)]

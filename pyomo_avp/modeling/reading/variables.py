@@ -1,10 +1,12 @@
 """The bounds and domains of Pyomo's variables."""
 
 import math
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.kernel.variable import IVariable
 
 from ...core.arrays import Vector
@@ -12,6 +14,8 @@ from ...ir.builder.keys import Interval
 from ...ir.graph.term_graph import Domain, Range, Variables
 from .inspecting import is_whole_domain
 from .refusals import refusal
+
+_SLOTS = attrgetter("_domain", "_lb", "_ub")
 
 
 def bounds_of(variable: Any) -> Interval:
@@ -39,23 +43,27 @@ def _domain_of(variable: Any) -> tuple[bool, Domain | None]:
 
 
 def describe(origins: list[Any]) -> Variables:
-    variables, known = Variables(origins), dict[int, tuple[bool, Domain | None]]()
-    for key, variable in enumerate(origins):
-        domain = getattr(variable, "_domain", variable)  # `pyomo.kernel` has none to share
-        if (found := known.get(id(domain))) is None:
-            found = known[id(domain)] = _domain_of(variable)
-        is_numeric = found[1] is None or found[1].ranges is not None
-        lower, upper = bounds_of(variable) if is_numeric else (-math.inf, math.inf)
-        variables.lower.append(lower)
-        variables.upper.append(upper)
-        variables.integer.append(found[0])
-        if found[1] is not None:
-            variables.domains[key] = found[1]
-    return variables
+    """Pyomo's properties are slow, so neighbours with the same slots share one description."""
+    found: list[tuple[float, float, bool, Domain | None]] = []
+    domains, last = dict[int, tuple[bool, Domain | None]](), (None, None, None)
+    for variable in origins:
+        slots = _SLOTS(variable) if variable.__class__ is VarData else (variable, None, None)
+        if slots[0] is last[0] and slots[1] is last[1] and slots[2] is last[2]:
+            found.append(found[-1])
+            continue
+        if id((last := slots)[0]) not in domains:
+            domains[id(slots[0])] = _domain_of(variable)
+        integer, domain = domains[id(slots[0])]
+        is_numeric = domain is None or domain.ranges is not None
+        found.append(
+            (*(bounds_of(variable) if is_numeric else (-math.inf, math.inf)), integer, domain)
+        )
+    lower, upper, integers, listed = map(list, zip(*found, strict=True) if found else [()] * 4)
+    return Variables(origins, lower, upper, integers, {k: d for k, d in enumerate(listed) if d})
 
 
 def require_plain(origins: list[Any]) -> None:
-    for variable in origins:
+    for variable in {id(getattr(v, "_component", v)): v for v in reversed(origins)}.values():
         if variable.ctype not in (pyo.Var, IVariable, pyo.BooleanVar):
             raise refusal(variable, "it is not a plain variable. Discretise the model first")
 

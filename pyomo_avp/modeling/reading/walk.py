@@ -7,20 +7,28 @@ tables that a failed walk leaves changed for the rest of the process.
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr.numeric_expr import (
+    DivisionExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.clock import checkpoint
 from ...core.rounding import net_slope
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
-from ...ir.graph.nodes import FREE, PARAMETRIC, VARIABLE, Node, Op, apply
+from ...ir.graph.nodes import BIG_M, FREE, PARAMETRIC, VARIABLE, Node, Op, apply, as_node
 from ...ir.graph.statements import Guard
 from ...ir.operators.functions import SMOOTH_FUNCTIONS
 from ...ir.operators.simplices import Pieces
@@ -31,7 +39,6 @@ from .tabular import TableEntries, holds_variables, pieces_of
 # A subclass counts as the first of its bases that is here.
 _OPERATORS: dict[type, str] = {
     numeric.SumExpression: Op.SUM,
-    numeric.NegationExpression: Op.SUM,
     numeric.ProductExpression: Op.PRODUCT,
     numeric.DivisionExpression: Op.QUOTIENT,
     numeric.PowExpression: Op.POWER,
@@ -61,8 +68,11 @@ _OPERATORS: dict[type, str] = {
     logical.EquivalenceExpression: Op.IFF,
 }
 _PLAIN = {Op.ABS, Op.MAX, Op.MIN}  # the commonest, whose nodes have no data
+_NUMBERS = {float, int}
+_SUMS = {LinearExpression, SumExpression}
+_MULTIPLES = {NegationExpression, ProductExpression, DivisionExpression}
 _KNOWN_FUNCTIONS = {*SMOOTH_FUNCTIONS, "floor", "ceil"}
-_STEPS_TO_CHECKPOINT = 256
+_STEPS_TO_CHECKPOINT, _LONG_SUM = 256, 4
 
 
 def _operator_of(part: Any) -> str:
@@ -80,22 +90,47 @@ def _operator_of(part: Any) -> str:
     return next((_OPERATORS[base] for base in part.__class__.__mro__ if base in _OPERATORS), other)
 
 
-def _add_number(result: Sum, part: Any) -> None:
+def _add_number(result: Sum, part: Any, factor: float) -> None:
     """Addend by addend, as a sum's parameters may cancel."""
     if isinstance(part, numeric.SumExpression):
         for addend in part.args:
-            _add_number(result, addend)
+            _add_number(result, addend, factor)
     else:
-        result.add_constant(number(part))
+        result.add_constant(factor * number(part))
 
 
 def _holds(part: Any) -> int:
     """Of a number."""
-    return 0 if part.__class__ in native_types or _is_literal(part) else PARAMETRIC
+    return PARAMETRIC if hasattr(part, "is_constant") and not part.is_constant() else 0
 
 
-def _is_literal(part: Any) -> bool:
-    return not hasattr(part, "is_constant") or bool(part.is_constant())
+def _in_runs(parts: Sequence[Any]) -> Iterator[Any]:
+    """Neighbours that are multiples of variables become one leaf."""
+    for kind, run in groupby(parts, type):
+        members = [*run]
+        yield from [LinearExpression(members)] if kind is MonomialTermExpression else members
+
+
+def _as_multiple(part: Any) -> tuple[float, Any] | None:
+    """A plain number and what it multiplies, if a negation, product or quotient is that."""
+    if (kind := part.__class__) is NegationExpression:
+        return -1.0, part.args[0]
+    first, second = part.args
+    if kind is ProductExpression:
+        return (first + 0.0, second) if first.__class__ in _NUMBERS else None
+    return (1 / second, first) if second.__class__ in _NUMBERS and second else None
+
+
+def _parts(part: Any, op: str) -> Iterable[Any]:
+    """Those that become its arguments."""
+    if op == Op.SUM:
+        return part.args if len(part.args) < _LONG_SUM else _in_runs(part.args)
+    if op == Op.LESS:
+        low, *rest = part.args
+        return -math.inf if low is None else low, *(math.inf if a is None else a for a in rest)
+    if op == Op.NAMED:
+        return () if part.expr is None else (part.expr,)
+    return () if op == Op.BOOLEAN else part.args[op == Op.LOOKUP :]
 
 
 class Walk:
@@ -105,7 +140,9 @@ class Walk:
         self.booleans: list[Node] = []
         self.nodes: dict[int, Node] = {}  # by the id of their origin, which they keep alive
         self._guard_around = guard_around
-        self._operators = {LinearExpression: Op.SUM, float: Op.LINEAR}  # by class
+        self._operators: dict[type, str] = {}  # by class
+        self._flat_classes: set[type] = set()
+        self._numbers: dict[float, Node] = {}
         self._tables: dict[int, TableEntries] = {}
 
     def key_of(self, variable: Any) -> int:
@@ -118,125 +155,127 @@ class Walk:
 
     def node(self, expression: Any) -> Node:
         """Without recursion, so that no nesting meets Python's limit."""
-        if expression.__class__ is LinearExpression and (leaf := self._linear(expression)):
-            return leaf
         nodes, operators = self.nodes, self._operators
-        pending: list[tuple[Any, str, Iterator[Any], list[Node]]] = []
+        pending: list[tuple[Any, str, Any, Iterator[Any], list[Node]]] = []
         parts, args = iter((expression,)), list[Node]()
         while True:
             for part in parts:
-                if (kind := part.__class__) is LinearExpression and (leaf := self._linear(part)):
-                    args.append(leaf)
-                    continue
-                if (op := operators.get(kind)) is None:
+                if (op := operators.get(kind := part.__class__)) is None:
                     op = operators[kind] = _operator_of(part)
                 if op == Op.LINEAR:
                     args.append(self._leaf(part))
+                elif kind in _SUMS and self._is_linear(part.args):
+                    args.append(self._linear(part, part.args))
                 elif (found := nodes.get(id(part))) is not None:
                     args.append(found)
                 else:
-                    pending.append((part, op, parts, args))
-                    parts, args = iter(part.args if op in _PLAIN else self._parts(part, op)), []
+                    if kind in _MULTIPLES and (multiple := _as_multiple(part)):
+                        pending.append((part, Op.SUM, multiple[:1], parts, args))
+                        parts = iter(multiple[1:])
+                    else:
+                        pending.append((part, op, None, parts, args))
+                        parts = iter(part.args if op in _PLAIN else _parts(part, op))
+                    args = []
                     break
             else:
                 if not pending:
                     return args[0]
-                part, op, parts, outer = pending.pop()
+                part, op, data, parts, outer = pending.pop()
                 holds = VARIABLE
                 for argument in args:
                     holds |= argument.holds
-                nodes[id(part)] = node = Node(op, args, None, holds, part)
-                if op not in _PLAIN:
+                nodes[id(part)] = node = Node(op, args, data, holds, part)
+                if op not in _PLAIN and op != Op.SUM:
                     self._complete(node, part)
                 if not len(nodes) % _STEPS_TO_CHECKPOINT:
                     checkpoint()
                 (args := outer).append(node)
 
-    def _leaf(self, part: Any) -> Node:
-        if (kind := part.__class__) is float or kind is int:
-            return Node(Op.LINEAR, (), Sum({}, part + 0.0), 0, part)
-        leaf = self._linear(part, (part,))
-        assert leaf is not None
-        return leaf
+    def _is_flat(self, parts: Sequence[Any]) -> bool:
+        """Whether they are all numbers, variables, and multiples of variables."""
+        if self._flat_classes.issuperset(map(type, parts)):
+            return True
+        for part in parts:
+            if (kind := part.__class__) not in self._operators:
+                self._operators[kind] = _operator_of(part)
+            if self._operators[kind] != Op.LINEAR:
+                return False
+            self._flat_classes.add(kind)
+        return True
 
-    def _linear(self, origin: Any, parts: Iterable[Any] = ()) -> Node | None:
-        """None if the origin is no sum of numbers, variables and their multiples."""
-        result, keys, holds = Sum({}), self.keys, 0
-        linear = result.linear
+    def _is_linear(self, parts: Sequence[Any]) -> bool:
+        """The same, with flat sums among them, and modest multiples of those."""
+        for part in () if self._is_flat(parts) else parts:
+            if (kind := part.__class__) not in self._flat_classes:
+                weight, inner = (kind in _MULTIPLES and _as_multiple(part)) or (1.0, part)
+                if inner.__class__ is not LinearExpression:
+                    return False
+                if not (0 < abs(weight) < BIG_M and self._is_flat(inner.args)):
+                    return False
+        return True
+
+    def _leaf(self, part: Any) -> Node:
+        if type(part) in _NUMBERS:
+            if (leaf := self._numbers.get(part)) is None:
+                self._numbers[part] = leaf = as_node(part)
+            return leaf
+        if (key := self.keys.get(id(part))) is not None:
+            return Node(Op.LINEAR, (), Sum({key: 1.0}), FREE | VARIABLE, part)
+        return self._linear(part, (part,))
+
+    def _linear(self, origin: Any, parts: Iterable[Any]) -> Node:
         try:
-            for part in parts or origin.args:
-                if (kind := part.__class__) is MonomialTermExpression:
-                    weight, part = part.args
-                    if weight.__class__ is int:
-                        weight += 0.0
-                    elif weight.__class__ is not float:
-                        holds, weight = holds | _holds(weight), coefficient(weight)
-                elif kind is float or kind is int:
-                    result.add_constant(part + 0.0)
-                    continue
-                elif id(part) in keys or (kind not in native_types and part.is_variable_type()):
-                    weight = 1.0
-                elif parts or is_number(part):
-                    holds |= _holds(part)
-                    _add_number(result, part)
-                    continue
-                else:
-                    return None
-                if (key := keys.get(id(part))) is None:
-                    if part.fixed:
-                        holds |= VARIABLE | PARAMETRIC
-                        result.add_constant(weight and weight * number(part))
-                        continue
-                    key = self.key_of(part)
-                linear[key] = net_slope(linear[key], weight) if key in linear else weight
-            holds |= FREE | VARIABLE if linear else 0
+            holds = self._add(result := Sum({}), parts, 1.0)
+            holds |= FREE | VARIABLE if result.linear else 0
             return Node(
                 Op.LINEAR, (), result.tidied() if holds & VARIABLE else result, holds, origin
             )
         except FORMULATION_ERRORS as cause:
+            holds = PARAMETRIC
             for variable in variables_in(origin, fixed=True):
-                holds |= VARIABLE | PARAMETRIC if variable.fixed else VARIABLE | FREE
+                holds |= VARIABLE if variable.fixed else VARIABLE | FREE
                 if not variable.fixed:
                     self.key_of(variable)
+            holds *= origin.__class__ not in native_types  # such as a text among a table's keys
             return Node(Op.INVALID, (), cause.with_traceback(None), holds, origin)
 
-    def _parts(self, part: Any, op: str) -> Iterable[Any]:
-        """Those that become its arguments."""
-        if op == Op.SUM:
-            return self._in_runs(part.args) if part.__class__ is SumExpression else part.args
-        if op == Op.PRODUCT:
-            return part.args[1:] if part.args[0].__class__ in (float, int) else part.args
-        if op == Op.LESS:
-            low, *rest = part.args
-            return -math.inf if low is None else low, *(math.inf if a is None else a for a in rest)
-        if op == Op.NAMED:
-            return () if part.expr is None else (part.expr,)
-        return () if op == Op.BOOLEAN else part.args[op == Op.LOOKUP :]
-
-    def _in_runs(self, parts: Sequence[Any]) -> Iterator[Any]:
-        """Neighbours that are linear become one leaf."""
-        run = []
+    def _add(self, result: Sum, parts: Iterable[Any], factor: float) -> int:
+        """Returns what they hold, other than free variables."""
+        linear, keys, holds = result.linear, self.keys, 0
         for part in parts:
-            if part.__class__ is MonomialTermExpression:
-                run.append(part)
+            if (kind := part.__class__) is MonomialTermExpression:
+                weight, part = part.args
+                if weight.__class__ is not float and weight.__class__ is not int:
+                    holds, weight = holds | _holds(weight), coefficient(weight)
+                weight *= factor
+            elif kind is float or kind is int:
+                result.add_constant(factor * part)
                 continue
-            if run:
-                yield LinearExpression(run) if len(run) > 1 else run[0]
-                run = []
-            yield part
-        if run:
-            yield LinearExpression(run) if len(run) > 1 else run[0]
+            elif kind is LinearExpression or kind in _MULTIPLES:
+                weight, inner = (kind in _MULTIPLES and _as_multiple(part)) or (1.0, part)
+                holds |= self._add(result, inner.args, factor * weight)
+                continue
+            elif id(part) in keys or (kind not in native_types and part.is_variable_type()):
+                weight = factor
+            else:
+                holds |= _holds(part)
+                _add_number(result, part, factor)
+                continue
+            if (key := keys.get(id(part))) is None:
+                if part.fixed:
+                    holds |= VARIABLE | PARAMETRIC
+                    result.add_constant(weight and weight * number(part))
+                    continue
+                key = self.key_of(part)
+            linear[key] = net_slope(linear[key], weight) if key in linear else weight
+        return holds
 
     def _complete(self, node: Node, part: Any) -> None:
         """With all that is not in its arguments."""
         op = node.op
-        if op == Op.PRODUCT and len(node.args) == 1:
-            node.op, node.data = Op.SUM, (part.args[0] + 0.0,)
-        elif op == Op.SUM:
-            node.data = (-1.0,) if isinstance(part, numeric.NegationExpression) else None
-        elif op == Op.PRODUCT:
+        if op == Op.PRODUCT:
             for factor in node.args:
-                if factor.op == Op.LINEAR and factor.is_number:
+                if factor.op == Op.LINEAR and factor.holds == PARAMETRIC:
                     factor.data = Sum({}, coefficient(factor.origin))
         elif op in (Op.LESS, Op.EQUAL, Op.NOT_EQUAL):
             node.holds = apply(op, *node.args).holds

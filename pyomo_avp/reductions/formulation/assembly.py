@@ -2,45 +2,19 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from operator import attrgetter
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Indices, Mask, Sparse, Vector, starts
+from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, members, owners, starts
 from ...core.clock import checkpoint
 from ...core.rounding import hidden_error, stated_bounds
-from ...ir.builder.keys import Term
 from ...ir.builder.program_builder import ProgramBuilder
 from ...ir.graph.algebra import Sum
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import Rows
 from ...ir.programs.program import Program
 from ...ir.programs.terms import Affine, Terms
-
-
-def terms_in_use(builder: ProgramBuilder, costs: list[Sum]) -> list[Term]:
-    """Without those that cancelled, or that stand only in a branch that is not taken."""
-    sums = chain(costs, builder.rows, builder.expressions)
-    used = builder.pinned.union(*(part.linear for part in sums))
-    used.update(*(keys for cost in costs for keys in cost.products or ()))
-    for term in reversed(builder.terms.values()):
-        if term.key in used:
-            for argument in term.arguments:
-                used.update(argument.linear)
-    return [term for term in builder.terms.values() if term.key in used]
-
-
-def _levels(terms: list[Term]) -> dict[int, int]:
-    level: dict[int, int] = {}
-    known = level.keys()
-    for term in sorted(terms, key=attrgetter("key")):
-        depth = 0
-        for argument in term.arguments:
-            for key in known & argument.linear.keys():
-                depth = max(depth, level[key] + 1)
-        level[term.key] = depth
-    return level
 
 
 def affine(rows: Sequence[Sum], column: Indices, width: int) -> Affine:
@@ -94,23 +68,52 @@ def sides_of(builder: ProgramBuilder, rows: list[int]) -> tuple[Vector, Vector]:
     return _net_sides(np.array(sides), constant, error)
 
 
-def arranged(
-    builder: ProgramBuilder, variables: list[int], terms: list[Term]
-) -> tuple[Terms, Indices, list[Term]]:
-    """The terms in arrays; each key's entry of w, or −1; and the terms in their new order."""
-    level = _levels(terms)
-    terms = sorted(terms, key=lambda term: level[term.key])
-    keys, column = [term.key for term in terms], np.full(len(builder.origins), -1)
-    column[variables + keys] = np.arange(width := len(variables) + len(keys))
-    levels = [*map(level.__getitem__, keys)]
-    arrays = Terms(
-        np.array([term.kind for term in terms], dtype=np.int8),
-        affine([argument for term in terms for argument in term.arguments], column, width),
-        starts([len(term.arguments) for term in terms]),
-        np.searchsorted(levels, np.arange(levels[-1] + 2 if levels else 1)),
-        np.array([term.gap for term in terms], dtype=float),
+def keys_in(builder: ProgramBuilder, others: list[Sum]) -> set[int]:
+    """Those that the rows, the choices and these expressions hold."""
+    used = builder.pinned.union(
+        *(part.linear for part in chain(others, builder.rows, builder.expressions))
     )
-    return arrays, column, terms
+    return used.union(*(keys for part in others for keys in part.products or ()))
+
+
+def arranged(
+    builder: ProgramBuilder, variables: list[int], used: set[int], *, by_kind: bool = False
+) -> tuple[Terms, Indices, Indices]:
+    """The terms in arrays, level by level; each key's entry of w, or −1; and the terms' keys.
+
+    One that no used key holds is left out: it has cancelled, or its branch is not taken.
+    """
+    terms, count = list(builder.terms.values()), len(builder.origins)
+    keys, start = np.fromiter(builder.terms, np.intp), starts([len(t.arguments) for t in terms])
+    arguments = affine([a for term in terms for a in term.arguments], np.arange(count), count)
+    holders, held = keys[owners(start)[entry_rows(arguments.matrix)]], arguments.matrix.indices
+    is_nested, level = np.isin(held, keys), [0] * count
+    nesting = list(zip(holders[is_nested].tolist(), held[is_nested].tolist(), strict=True))
+    for outer, inner in nesting:  # a term comes after its arguments
+        level[outer] = max(level[outer], level[inner] + 1)
+    for outer, inner in reversed(nesting):
+        if outer in used:
+            used.add(inner)
+    kinds, levels = (
+        np.array([term.kind for term in terms], dtype=np.int8),
+        np.array(level, np.intp)[keys],
+    )
+    order = np.lexsort((kinds * by_kind, levels))
+    order = order[np.isin(keys[order], np.fromiter(used, np.intp))]
+    column, rows, levels = np.full(count, -1), members(start, order), levels[order]
+    column[np.append(variables, keys[order]).astype(np.intp)] = np.arange(
+        width := len(variables) + order.size
+    )
+    kept = arguments.matrix[rows]
+    matrix = sp.csr_array((kept.data, column[kept.indices], kept.indptr), shape=(rows.size, width))
+    arrays = Terms(
+        kinds[order],
+        Affine(matrix, arguments.constant[rows], np.asarray(arguments.error)[rows]),
+        starts(np.diff(start)[order]),
+        np.searchsorted(levels, np.arange(levels.max(initial=-1) + 2)),
+        np.array([term.gap for term in terms], dtype=float)[order],
+    )
+    return arrays, column, keys[order]
 
 
 def _domains(builder: ProgramBuilder) -> tuple[list[int], Vector, Vector, Mask]:
@@ -132,7 +135,7 @@ def _domains(builder: ProgramBuilder) -> tuple[list[int], Vector, Vector, Mask]:
 def assemble(builder: ProgramBuilder) -> tuple[Program, Indices]:
     """The program, and each key's column. For a transformation, it has every term."""
     costs = [builder.cost, builder.divisor or Sum(), *builder.row_divisors.values()]
-    used = list(builder.terms.values()) if builder.symbolic else terms_in_use(builder, costs)
+    used = set(builder.terms) if builder.symbolic else keys_in(builder, costs)
     variables, lower, upper, integer = _domains(builder)
     terms, column, _ = arranged(builder, variables, used)
     width = len(variables) + terms.count

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...ir.builder.expansion import Builder
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
+from ...ir.graph.nodes import Op
 from ...ir.graph.statements import Row
 from ...ir.linearization.products import linear
 from ...ir.linearization.ratios import multiplied_through, starts_with_ratio
@@ -43,7 +44,7 @@ def _add_as_ratio(builder: Builder, row: Row, *, alone: bool) -> bool:
 
 def _add_any(builder: Builder, row: Row) -> bool:
     """Returns whether it was multiplied through."""
-    if row.body.args and starts_with_ratio(row.body) and _add_as_ratio(builder, row, alone=True):
+    if starts_with_ratio(row.body) and _add_as_ratio(builder, row, alone=True):
         return True
     try:
         value = builder.expand(row.body)
@@ -60,6 +61,9 @@ def _add_any(builder: Builder, row: Row) -> bool:
 
 
 def add_constraint(builder: Builder, row: Row) -> None:
+    if row.body.op == Op.LINEAR and not (row.error or row.is_half or row.guard):  # the commonest
+        _add(builder, row, builder.expand(row.body))
+        return
     met, rewrites = builder.operators_met, builder.rewrites
     is_ratio = _add_any(builder, row)
     if row.is_half and not is_ratio:

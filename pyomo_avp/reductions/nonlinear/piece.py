@@ -17,7 +17,7 @@ from ...ir.graph.term_graph import TermGraph
 from ...ir.operators.table import OPERATORS
 from ...ir.programs.linear import Rows
 from ...ir.programs.nonlinear import NonlinearProgram
-from ..formulation.assembly import affine, arranged, terms_in_use
+from ..formulation.assembly import affine, arranged, keys_in
 from ..formulation.conditions import note_pairs
 from ..formulation.cost import add_cost
 from ..formulation.formulate import add_statements, naming_the_component
@@ -63,8 +63,9 @@ def _assemble(
         [side for _, pair in pairs for side in pair],
         [*range(point.size), *builder.starts],
     )
-    used = sorted(terms_in_use(builder, [builder.cost, *sides]), key=lambda term: term.kind)
-    terms, column, used = arranged(builder, keys, used)
+    terms, column, used = arranged(
+        builder, keys, keys_in(builder, [builder.cost, *sides]), by_kind=True
+    )
     width = len(keys) + len(used)
     lower, upper = np.array([_bounds(builder, key) for key in keys], float).reshape(-1, 2).T.copy()
     bodies = affine(builder.rows, column, width)
@@ -83,7 +84,7 @@ def _assemble(
         program=NonlinearProgram(lower, upper, terms, cost, rows, affine(sides, column, width)),
         start=np.append(point, [*builder.starts.values()]),
         owners=row_owners + [component for component, _ in pairs],
-        nodes=[(builder.owners[term.key], builder.origins[term.key]) for term in used],
+        nodes=[(builder.owners[key], builder.origins[key]) for key in used.tolist()],
         edges=builder.edges,
     )
     return piece, column

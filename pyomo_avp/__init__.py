@@ -8,7 +8,6 @@ so SciPy and the engines load only when a name that needs them is first used. Th
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
 from .core.errors import (
     AvpError,
     DatError,
@@ -18,7 +17,7 @@ from .core.errors import (
     ProblemError,
 )
 from .core.status import Reason, Status
-from .modeling import registration as _registration  # noqa: F401
+from .core.version import __version__
 from .modeling.expressions import (
     count_nonzero,
     interp,
@@ -28,6 +27,7 @@ from .modeling.expressions import (
     sign,
     sum_largest,
 )
+from .modeling.plugin import registration as _registration  # noqa: F401
 from .modeling.standard import standard_model
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from .methods.paper.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
     from .methods.paper.dual import Dual, primal_dual_equation
     from .methods.paper.planted import zero_gap_problem
-    from .modeling.conflict import find_conflict
+    from .modeling.solvers.conflict import find_conflict
     from .modeling.transform.linearize import linearization_report
     from .modeling.transform.record import map_back, undo
     from .modeling.transform.sla import update_sla
@@ -57,7 +57,7 @@ _LOADED_ON_USE = {
     "driver.services.standard_form": ("solve",),
     "driver.services.equations": ("solve_ave", "solve_lcp"),
     "driver.services.many": ("solve_many",),
-    "modeling.conflict": ("find_conflict",),
+    "modeling.solvers.conflict": ("find_conflict",),
     "modeling.transform.linearize": ("linearization_report",),
     "modeling.transform.record": ("map_back", "undo"),
     "modeling.transform.sla": ("update_sla",),

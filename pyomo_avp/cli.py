@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ._version import __version__
 from .core.errors import AvpError, OptionError, suggestion
 from .core.options import OPTION_FIELDS, parse_options
 from .core.result import Result
 from .core.status import Status
+from .core.version import __version__
 from .dat.reader import read_dat
 from .driver.services.standard_form import solve
 from .kernel.build.runtime import warm_up

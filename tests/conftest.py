@@ -3,12 +3,16 @@ import gc
 import pytest
 
 from pyomo_avp.kernel.build import cache, runtime
-from pyomo_avp.kernel.lp import state
+from pyomo_avp.kernel.lp import lp_state as state
+from pyomo_avp.methods import roster
 from pyomo_avp.methods.bounds import cutting
-from pyomo_avp.methods.points import neighbourhoods
-from pyomo_avp.methods.search import roster, scheduler
-from pyomo_avp.methods.tree import milp, parts, pool, tree
-from pyomo_avp.methods.windows import order, ordering, solving
+from pyomo_avp.methods.milp import trust
+from pyomo_avp.methods.order import order
+from pyomo_avp.methods.search import scheduler
+from pyomo_avp.methods.subproblems import neighbourhoods, parts
+from pyomo_avp.methods.tree import pool, tree
+from pyomo_avp.methods.windows import ordering
+from pyomo_avp.methods.windows import sizing as solving
 
 # These hardly use the kernel, so on a new install they run while it is compiled.
 _FIRST = (
@@ -66,5 +70,5 @@ def every_technique(monkeypatch):
 def highs_alone(monkeypatch):
     """Usually the checked tree ends first, and hides what HiGHS would have been believed for."""
     monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Milp))
-    monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
-    monkeypatch.setattr(milp, "_NODES_IF_DOUBTFUL", 0)
+    monkeypatch.setattr(trust, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(trust, "_NODES_IF_ILL_CONDITIONED", 0)

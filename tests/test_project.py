@@ -2,9 +2,11 @@
 
 import ast
 import configparser
+import graphlib
 import math
 import re
 import runpy
+from collections import Counter
 
 import numpy as np
 import pyomo.environ as pyo
@@ -49,7 +51,7 @@ def test_a_layer_imports_only_from_below():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 layer = (*place[: -node.level], *(node.module or "").split("."))[1]
-                assert layer in ["_version", *LAYERS[: LAYERS.index(place[1]) + 1]], path
+                assert layer in LAYERS[: LAYERS.index(place[1]) + 1], path
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 package = getattr(node, "module", node.names[0].name).split(".")[0]
                 assert OWNERS.get(package, place[1]) == place[1], path
@@ -127,3 +129,34 @@ def test_the_docs_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def imports():
+    """Each module of the package with one that it imports, as dotted names."""
+    package = ROOT / "pyomo_avp"
+    paths = {
+        ".".join(p.relative_to(package).with_suffix("").parts): p for p in package.rglob("*.py")
+    }
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level and not name.endswith("__init__"):
+                base = name.split(".")[: -node.level] + (node.module or "").split(".")
+                found = (
+                    ".".join(filter(None, [*base, last]))
+                    for last in ["", *(a.name for a in node.names)]
+                )
+                yield from ((name, other) for other in found if other in paths)
+
+
+@pytest.mark.parametrize("of_folders", [False, True])
+def test_no_import_runs_in_a_circle(of_folders):
+    order = graphlib.TopologicalSorter()
+    for pair in imports():
+        importer, imported = (name.rpartition(".")[0] if of_folders else name for name in pair)
+        order.add(importer, *{imported} - {importer})
+    assert len(list(order.static_order())) > 30
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.name for path in (ROOT / "pyomo_avp").rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]

@@ -8,7 +8,7 @@ from unittest import mock
 import pyomo.environ as pyo
 
 from pyomo_avp.driver import attempts
-from pyomo_avp.methods.bounds.relaxation import bound_by_relaxation
+from pyomo_avp.methods.tree.relaxation import bound_by_relaxation
 
 from ..contenders import GAP, geometric_mean, on_written, ours_on_model, timed
 from ..models import chains, families

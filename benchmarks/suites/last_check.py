@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_avp.core.garbage import paused_collector
 from pyomo_avp.modeling.checking.last_check import LastCheck
-from pyomo_avp.modeling.reading.reader import read_model
+from pyomo_avp.modeling.reading.model_reader import read_model
 
 from ..models import families
 from ..models.modellers import Disjunctive, Native

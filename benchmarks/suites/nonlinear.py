@@ -9,7 +9,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo_avp.core.clock import Clock
 from pyomo_avp.core.options import Options
 from pyomo_avp.engines.nlp.derivatives import ProgramNlp
-from pyomo_avp.modeling.reading.reader import read_graph
+from pyomo_avp.modeling.reading.model_reader import read_graph
 from pyomo_avp.modeling.reading.variables import current_values
 from pyomo_avp.reductions.nonlinear.lifting import lift
 from pyomo_avp.reductions.nonlinear.piece import piece_at

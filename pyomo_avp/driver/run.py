@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.errors import OptionError
+from ..core.interrupts import stop_on_interrupt
 from ..core.options import Options
 from ..core.residual import Check, Referee
 from ..core.status import Stopped
@@ -17,10 +18,13 @@ from ..ir.graph.operator import Kind
 from ..ir.programs.program import Program
 from ..methods.search.head_start import HeadStart
 from ..reductions.convex_objective import with_convex_objective
-from .attempts import PAPER_METHODS, Attempts
-from .conclusion import Finished, conclude
-from .interrupts import stop_on_interrupt
-from .log import Log
+from ..reductions.lowering.other_sides import with_other_sides
+from ..reductions.within_tolerance import with_room_for_constants, with_room_for_zeros
+from .attempts import PAPER_METHODS, Attempts, form_for
+from .failed_check import search_and_check
+from .reporting.conclusion import Ending, Finished, conclude
+from .reporting.log import Log
+from .tolerance import WIDE_SHARE, search_within_tolerance
 
 
 def _remembering(check: Callable[[Vector], Check]) -> Callable[[Vector], Check]:
@@ -58,16 +62,33 @@ def run(
             warm,
             head_start or HeadStart(),
         )
-        ending = attempts.first(program, options)
+        ending = _first_search(attempts, program, options)
         if ending.search.bound == np.inf:
             with suppress(Stopped):  # the first proof stands
-                ending = attempts.within_tolerance(ending)
+                ending = search_within_tolerance(attempts, ending)
         finished = conclude(ending, attempts.nodes, attempts.solves)
         if log:
             log.line(finished.search)
             log.end(finished.result)
             log.shares(attempts.seconds)
     return finished
+
+
+def _first_search(attempts: Attempts, program: Program, options: Options) -> Ending:
+    """A repeated solve first tries the last form, with the new sides."""
+    room, head = WIDE_SHARE * options.feasibility_tol, attempts.head_start
+    program = with_room_for_constants(with_room_for_zeros(program), room)
+    is_repeat = head.is_repeat and options.method not in PAPER_METHODS
+    if is_repeat and head.form is not None and (form := with_other_sides(head.form, program)):
+        ending = search_and_check(attempts, form, options)
+        # Its units were chosen for other sides, so only an optimum is taken from it.
+        if (ending.search.has_point and ending.search.proved) or attempts.clock.stopped:
+            return ending
+        head.forget_form()
+    ending = search_and_check(attempts, form_for(program, options), options)
+    if is_repeat:
+        head.form = ending.search.form
+    return ending
 
 
 def _refuse_what_cannot_be_solved(program: Program, options: Options) -> None:

@@ -1,14 +1,18 @@
-"""Some rows and disjunctions of a form, as a form of their own."""
+"""The one way to cut a smaller form out of a form: some of its columns, rows and disjunctions."""
 
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..core.arrays import Indices, members, starts
+from ..core.arrays import Indices, Mask, Vector, members, starts
+from ..core.rounding import room
+from ..core.tolerances import PRIMAL
 from ..ir.programs.disjunctions import Disjunctions
 from ..ir.programs.linear import LinearProgram, Rows
-from .form import Form
+from ..ir.programs.terms import Affine
+from . import witness
+from .form import Form, Region
 
 
 def _counts(start: Indices, groups: Indices) -> Indices:
@@ -25,11 +29,13 @@ class Restrictor:
         self._entry_start = starts(np.bincount(own.entry_limit, minlength=own.owner.size))
 
     def part(self, columns: Indices, rows: Indices, disjunctions: Indices) -> Form:
-        """The columns and the rows must be sorted, and must cover all that the part uses."""
+        """The columns and the rows must be sorted. Any other column counts as zero."""
         form, lp, whole = self._form, self._form.lp, self._form.lp.rows.matrix
         variables, entries = np.append(columns, lp.width + rows), members(whole.indptr, rows)
         indices = np.searchsorted(columns, whole.indices[entries])
-        data = whole.data[entries], indices, starts(_counts(whole.indptr, rows))
+        is_inside = np.append(columns, -1)[indices] == whole.indices[entries]
+        start = starts(is_inside)[starts(_counts(whole.indptr, rows))]
+        data = whole.data[entries[is_inside]], indices[is_inside], start
         matrix = sp.csr_array(data, shape=(rows.size, columns.size))
         own_rows = Rows(matrix, lp.rows.lower[rows], lp.rows.upper[rows])
         return replace(
@@ -63,3 +69,44 @@ class Restrictor:
             own.entry_arm[entries] + moved,
             own.entry_value[entries],
         )
+
+
+def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Mask]:
+    """The region's points at which only the `free` columns differ from z. The rest cost nothing.
+
+    Rows and disjunctions that the free columns cannot affect, or cannot break, are left out. Also
+    returns which variables are kept.
+    """
+    lp, own, width = form.lp, form.disjunctions, form.lp.width
+    matrix, rest = lp.rows.matrix[:, free], np.where(free, 0.0, z)
+    moved = lp.extended(rest)
+    moves = np.concatenate([free, np.diff(matrix.indptr) > 0])
+    held = np.where(moves[own.variable], -np.inf, own.levels(moved) - PRIMAL)
+    alive = region.alive & ~own.breaks(held)
+    alive |= region.alive & (own.alive_counts(alive) == 0)[own.arm_owner]
+    floor, ceiling = region.floor, region.ceiling
+    if (alive != region.alive).any():
+        is_changed = own.alive_counts(alive != region.alive) > 0
+        floor, ceiling = own.imposed(alive | ~is_changed[own.arm_owner], floor, ceiling)
+    limits = moves[own.variable] & (own.tightest < own.most_levels(floor, ceiling))
+    is_open = (own.alive_counts(alive) > 1) & (np.bincount(own.owner, limits, own.count) > 0)
+    own = own.kept(alive & is_open[own.arm_owner], limits)
+
+    activity = Affine(matrix, moved[width:])
+    least, most = activity.ranges(floor[:width][free], ceiling[:width][free])
+    kept = moves & np.concatenate([free, (least < floor[width:]) | (most > ceiling[width:])])
+    kept[own.variable] = True
+    outwards = room(abs(lp.rows.matrix) @ np.abs(rest)) if rest.any() else np.zeros(lp.rows.count)
+    outwards = np.concatenate([np.zeros(width), outwards]) * (moved != 0)
+    floor, ceiling = floor - moved, ceiling - moved
+    shifted = replace(
+        form,
+        lp=lp.bounded(floor, ceiling),
+        disjunctions=own.on(np.arange(moved.size), 1, moved),
+        known_floor=np.fmax(form.known_floor - moved - outwards, floor),
+        known_ceiling=np.fmin(form.known_ceiling - moved + outwards, ceiling),
+    )
+    part = Restrictor(shifted).part(
+        free.nonzero()[0], kept[width:].nonzero()[0], np.arange(own.count)
+    )
+    return witness.in_form("subproblem", part, whole=False), kept

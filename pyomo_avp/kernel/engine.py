@@ -14,7 +14,7 @@ from ..engines.base import Claim, Engine, Outcome, Tolerances
 from ..engines.choice import is_small
 from ..ir.programs.linear import LinearProgram
 from .build.runtime import Kernel
-from .lp import state
+from .lp import lp_state as state
 from .lp.simplex import resolve
 
 _PIVOTS_AT_ONCE = 50

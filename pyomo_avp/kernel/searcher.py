@@ -13,9 +13,9 @@ from ..core.tolerances import ROUNDING
 from ..engines.checked import Tally
 from ..forms.form import Form, Region
 from .build.runtime import Kernel
-from .lp.state import point_of
+from .lp.lp_state import point_of
 from .tree.loop import explore
-from .tree.state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
+from .tree.tree_state import BOTTOM, HAND, MOST_CHILDREN, PAUSED, Rules, new_search
 
 _SLICE = 0.02  # seconds between two looks at the clock
 _COMPILED_STEP = 30 * 10**6  # each return has to wait for the interpreter's lock

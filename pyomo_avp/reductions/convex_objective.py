@@ -13,8 +13,8 @@ from ..core.isolation import call_within
 from ..core.tolerances import CANCELLED, FAINT_CURVATURE, HARMLESS
 from ..ir.builder.basis import ONE, curvature_noise, in_common_basis
 from ..ir.graph.operator import Kind
+from ..ir.programs.implied_bounds import implied_ranges
 from ..ir.programs.program import Program
-from ..ir.programs.propagation import implied_ranges
 
 _LARGEST_DENSE_FACTOR = 2000
 

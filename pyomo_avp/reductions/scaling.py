@@ -16,8 +16,8 @@ from ..core.rounding import without_dust
 from ..core.tolerances import PRIMAL
 from ..forms import witness
 from ..forms.form import Form
+from ..ir.programs.implied_bounds import propagate
 from ..ir.programs.linear import LinearProgram
-from ..ir.programs.propagation import propagate
 
 _PASSES = 30
 _LARGEST_IN_PARTS = 2000  # columns and rows, beyond which one unit serves them all

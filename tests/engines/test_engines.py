@@ -19,8 +19,8 @@ from pyomo_avp.engines.highs_model import HighsModel
 from pyomo_avp.ir.programs.linear import LinearProgram, Rows
 from pyomo_avp.kernel.build.runtime import Kernel
 from pyomo_avp.kernel.engine import TableauEngine
+from pyomo_avp.kernel.lp.lp_state import new_lp
 from pyomo_avp.kernel.lp.proofs import proved_bound
-from pyomo_avp.kernel.lp.state import new_lp
 
 every_engine = pytest.mark.parametrize(
     "name", ["glpk", "highs", partial(TableauEngine, Kernel(Clock()))]

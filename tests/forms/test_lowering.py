@@ -10,7 +10,7 @@ from benchmarks.models.families import discounts
 from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp import maximum, minimum
 from pyomo_avp.core.arrays import with_values
-from pyomo_avp.modeling.reading.reader import read_model
+from pyomo_avp.modeling.reading.model_reader import read_model
 from pyomo_avp.reductions.lowering.steps import lower
 
 

@@ -18,7 +18,7 @@ from benchmarks.models.modellers import ByHand, Disjunctive, Native
 from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
 from pyomo_avp.kernel.build import runtime
-from pyomo_avp.kernel.tree import state
+from pyomo_avp.kernel.tree import tree_state as state
 from pyomo_avp.methods.search import scheduler
 from pyomo_avp.methods.tree import pool
 

@@ -22,8 +22,8 @@ from support import (
 
 from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve
-from pyomo_avp.methods.tree import milp
-from pyomo_avp.methods.tree.whole import BranchAndBound
+from pyomo_avp.methods.milp import trust
+from pyomo_avp.methods.tree.branch_and_bound import BranchAndBound
 
 
 @pytest.mark.parametrize(
@@ -90,8 +90,8 @@ def test_harsh_numbers_give_no_false_claim_and_seldom_no_proof(disguise):
 @pytest.mark.parametrize("checked_nodes", [True, False], ids=["tree first", "HiGHS alone"])
 def test_rows_that_nearly_tie(checked_nodes, monkeypatch):
     if not checked_nodes:
-        monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
-        monkeypatch.setattr(milp, "_NODES_IF_DOUBTFUL", 0)
+        monkeypatch.setattr(trust, "_NODES_IF_SMALL", 0)
+        monkeypatch.setattr(trust, "_NODES_IF_ILL_CONDITIONED", 0)
         monkeypatch.setattr(BranchAndBound, "delay", np.inf)
     cases, proved = [*seeds(100), 563, 575, 974], 0  # on the last three, one MILP solve is wrong
     for seed in cases:

@@ -18,20 +18,22 @@ from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp import Problem, solve
 from pyomo_avp.core.clock import Clock
 from pyomo_avp.core.options import Options
-from pyomo_avp.engines.milp import process, run
+from pyomo_avp.engines.milp import highs_run as run
+from pyomo_avp.engines.milp import process
 from pyomo_avp.ir.programs.linear import Rows
 from pyomo_avp.ir.programs.program import program_of
-from pyomo_avp.methods.bounds.presolve import presolved
+from pyomo_avp.methods import roster
+from pyomo_avp.methods.milp import milp_worker as worker
+from pyomo_avp.methods.milp import trust
+from pyomo_avp.methods.milp.ill_conditioning import clearances
+from pyomo_avp.methods.milp.milp_formulation import MilpFormulation
 from pyomo_avp.methods.points.polish import polish
-from pyomo_avp.methods.search import roster
-from pyomo_avp.methods.search.search import Search
+from pyomo_avp.methods.search.main_search import MainSearch
 from pyomo_avp.methods.search.worker import finished
-from pyomo_avp.methods.tree import milp as worker
-from pyomo_avp.methods.tree.ill_conditioning import clearances
-from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
-from pyomo_avp.methods.tree.whole import BranchAndBound
-from pyomo_avp.modeling.reading.reader import read_model
+from pyomo_avp.methods.tree.branch_and_bound import BranchAndBound
+from pyomo_avp.modeling.reading.model_reader import read_model
 from pyomo_avp.reductions.lowering.steps import lower
+from pyomo_avp.reductions.presolve.passes import presolved
 from pyomo_avp.reductions.scaling import scale
 
 
@@ -73,7 +75,7 @@ def test_the_formulation_is_exact_and_as_tight_as_an_experts(family, size):
 
 @pytest.fixture
 def highs_first(monkeypatch):
-    monkeypatch.setattr(worker, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(trust, "_NODES_IF_SMALL", 0)
     monkeypatch.setattr(worker, "_MOST_UNSAFE", 1)
     monkeypatch.setattr(BranchAndBound, "delay", np.inf)
     monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, worker.Milp, BranchAndBound))
@@ -94,7 +96,7 @@ def test_enumeration_with_highs_first():
 def test_ordinary_data_is_not_in_doubt():
     for seed in range(6):
         model = families.commitment(Native(), np.random.default_rng(seed), units=60, hours=24)
-        assert not formulation(model)[1].is_doubtful, seed
+        assert not formulation(model)[1].is_ill_conditioned, seed
 
 
 @pytest.mark.parametrize(("tie", "is_typed"), [(1e-6, False), (1e-11, True)])
@@ -102,8 +104,10 @@ def test_a_tie_among_many_numbers_is_cleared_or_doubted(tie, is_typed):
     matrix = np.random.default_rng(0).uniform(1, 9, (400, 2))
     matrix[0] = 1, 1 + tie
     rows = Rows(csr_array(matrix), np.full(400, -np.inf), np.full(400, 40.0))
-    room, is_doubtful = clearances(rows, np.ones(2, dtype=bool))
-    assert is_doubtful == is_typed and (is_typed or (room[0] > 10 * tie and (room > 0).sum() < 5))
+    room, is_ill_conditioned = clearances(rows, np.ones(2, dtype=bool))
+    assert is_ill_conditioned == is_typed and (
+        is_typed or (room[0] > 10 * tie and (room > 0).sum() < 5)
+    )
 
 
 @pytest.mark.usefixtures("highs_first")
@@ -193,7 +197,7 @@ def test_a_point_that_misses_only_in_the_users_units_is_polished():
     matrix = [[1, 1, 0], [1e9, 0, -1e9], [0, -1, 4]]
     data = {"c": [3, 1, 0.5], "H": matrix, "p": [2, 0.5, 0], "lower": 0, "upper": [9, 9, 9]}
     program = program_of(Problem(**data, integer=[False, False, True]))
-    search = Search(scale(lower(program)), program.check, Options(), Clock())
+    search = MainSearch(scale(lower(program)), program.check, Options(), Clock())
     z = search.form.columns(np.array([1.0, 1.0, 1.0]))
     assert not search.offer(z)
     finished(polish(search, z))

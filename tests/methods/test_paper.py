@@ -10,7 +10,7 @@ from support import SHAPES, as_model, assert_feasible, run_python, seeds, solve_
 
 import pyomo_avp as avp
 from benchmarks.models.problems import boxed_problem
-from pyomo_avp.methods.paper.smooth import SmoothedNlp
+from pyomo_avp.methods.paper.smoothing import SmoothedNlp
 
 
 @pytest.mark.parametrize("degeneracy", [0, 0.5, 1])

@@ -14,14 +14,16 @@ from benchmarks.models import chains, families, more_families
 from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp.driver import attempts
 from pyomo_avp.forms.witness import Witness, WitnessLost, following
-from pyomo_avp.methods.bounds.relaxation import Relaxation
-from pyomo_avp.methods.search import roster
-from pyomo_avp.methods.search.subproblem import Subproblem
-from pyomo_avp.methods.windows import chain, master, order, ordering, pricing, rolling, solving
+from pyomo_avp.methods import roster
+from pyomo_avp.methods.order import chain, order
+from pyomo_avp.methods.order.order import find_order
+from pyomo_avp.methods.subproblems.subproblem import Subproblem
+from pyomo_avp.methods.tree.relaxation import Relaxation
+from pyomo_avp.methods.windows import master, ordering, pricing, rolling
+from pyomo_avp.methods.windows import sizing as solving
 from pyomo_avp.methods.windows.forward import ForwardPass
 from pyomo_avp.methods.windows.improvement import Improvement
 from pyomo_avp.methods.windows.lagrangian import Lagrangian
-from pyomo_avp.methods.windows.order import find_order
 
 pytestmark = pytest.mark.usefixtures("compiled")
 

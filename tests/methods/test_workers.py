@@ -13,14 +13,15 @@ from benchmarks.contenders import highs_on_file, on_written
 from benchmarks.models import families, more_families
 from benchmarks.models.modellers import ByHand
 from pyomo_avp.kernel.build import runtime
-from pyomo_avp.methods.bounds.relaxation import Relaxation
+from pyomo_avp.methods import roster
 from pyomo_avp.methods.points.dive import FirstDive
 from pyomo_avp.methods.points.jump import FeasibilityJump
-from pyomo_avp.methods.points.neighbourhoods import Neighbourhoods
 from pyomo_avp.methods.points.polish import Rounding
 from pyomo_avp.methods.points.start import UserStart
-from pyomo_avp.methods.search import roster, scheduler
+from pyomo_avp.methods.search import scheduler
 from pyomo_avp.methods.search.worker import Worker
+from pyomo_avp.methods.subproblems.neighbourhoods import Neighbourhoods
+from pyomo_avp.methods.tree.relaxation import Relaxation
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
@@ -78,7 +79,7 @@ def test_a_dive_finds_a_point_near_the_bound(family, size, gap, only):
 )
 def test_neighbourhoods_alone_come_near_the_optimum(family, size, only, monkeypatch):
     best = on_written(built(family, modeller=ByHand, **size), 60, [highs_on_file])[0].value
-    monkeypatch.setattr("pyomo_avp.methods.points.neighbourhoods._ALWAYS_WHOLE", 0)
+    monkeypatch.setattr("pyomo_avp.methods.subproblems.neighbourhoods._ALWAYS_WHOLE", 0)
     only(Rounding, FirstDive, Neighbourhoods, slices=25)
     results = solved(built(family, **size))
     assert "neighbourhoods" in finders(results)

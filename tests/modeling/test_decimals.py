@@ -15,8 +15,9 @@ from support import evaluating_pieces, solve_model
 from pyomo_avp import ModelError, Problem, find_conflict, maximum, solve
 from pyomo_avp.ir.builder.settings import Settings
 from pyomo_avp.ir.operators.table import OPERATORS
+from pyomo_avp.methods.search.main_search import MainSearch
 from pyomo_avp.methods.search.search import Search
-from pyomo_avp.modeling.reading.reader import read_model
+from pyomo_avp.modeling.reading.model_reader import read_model
 
 If = pyo.Expr_if
 
@@ -363,7 +364,9 @@ def test_a_big_m_does_not_set_the_units(m):
 def test_a_bound_above_a_checked_point_proves_nothing(m, monkeypatch):
     """With a fault in the proofs: every bound is five too high."""
     offer = Search.offer_dual
-    monkeypatch.setattr(Search, "offer_dual", lambda search, bound, y: offer(search, bound + 5, y))
+    monkeypatch.setattr(
+        MainSearch, "offer_dual", lambda search, bound, y: offer(search, bound + 5, y)
+    )
     results = answer(m, abs(m.x - 1))
     assert (results.extra_info.status, results.objective_bound) == ("feasible", -np.inf)
 

@@ -11,8 +11,8 @@ from pyomo.gdp import Disjunction
 from support import assert_optimum, outcome
 
 import pyomo_avp as avp
-from pyomo_avp.methods.tree.milp_formulation import MilpFormulation
-from pyomo_avp.modeling.reading.reader import read_model
+from pyomo_avp.methods.milp.milp_formulation import MilpFormulation
+from pyomo_avp.modeling.reading.model_reader import read_model
 from pyomo_avp.reductions.lowering.steps import lower
 from pyomo_avp.reductions.scaling import scale
 
@@ -149,7 +149,7 @@ def test_highs_is_doubted_wherever_a_large_number_stands(place, M):
         m.rows.add((body if place == "row" else avp.maximum(body, m.x - 4)) >= 0)
     m.gain = pyo.Objective(expr=m.x + m.b, sense=pyo.maximize)
     milp = MilpFormulation(scale(lower(read_model(m).program)))
-    assert milp.is_doubtful and milp.gives_points_only == (M >= 1e12)
+    assert milp.is_ill_conditioned and milp.gives_points_only == (M >= 1e12)
 
 
 STEPS = {  # from 0 at `start` to 1 at `end`

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from support import largest_violation, solve_model
 
 from pyomo_avp import ModelError, maximum, minimum
-from pyomo_avp.modeling.reading.reader import read_model
+from pyomo_avp.modeling.reading.model_reader import read_model
 from pyomo_avp.reductions.lowering.steps import lower
 
 

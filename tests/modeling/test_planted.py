@@ -25,10 +25,10 @@ from pyomo_avp.forms.witness import Witness, WitnessLost, following
 from pyomo_avp.ir.linearization import gaps
 from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import propagation
+from pyomo_avp.methods import roster
 from pyomo_avp.methods.bounds import cuts
 from pyomo_avp.methods.convex import tall
-from pyomo_avp.methods.search import roster
-from pyomo_avp.methods.tree import milp
+from pyomo_avp.methods.milp import trust
 from pyomo_avp.reductions import scaling
 from pyomo_avp.reductions.lowering import allowances
 
@@ -144,7 +144,7 @@ def middling(seed):
 @pytest.mark.usefixtures("every_technique")
 def test_the_witness_passes_every_technique(monkeypatch):
     steps, solve = Counter(), tall.TallEngine.solve
-    monkeypatch.setattr(milp, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(trust, "_NODES_IF_SMALL", 0)
     monkeypatch.setattr(
         tall.TallEngine, "solve", lambda *own: (steps.update(["tall"]), solve(*own))[1]
     )

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ...core.arrays import Matrix, Vector, as_sparse
 from ...core.clock import Clock
+from ...core.interrupts import stop_on_interrupt
 from ...core.isolation import call_within
 from ...core.options import Options, parse_options
 from ...core.problem import Problem, as_point, check_point
@@ -22,9 +23,8 @@ from ...ir.programs.program import program_of
 from ...ir.programs.terms import Affine
 from ...methods.paper.conversions import as_lcp_data
 from ...methods.paper.newton import first_solution
-from ..conclusion import message_for
-from ..interrupts import stop_on_interrupt
-from ..log import Log, streams_of
+from ..reporting.conclusion import message_for
+from ..reporting.log import Log, streams_of
 from ..run import run
 from .standard_form import solve_problem
 

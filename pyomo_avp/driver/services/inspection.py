@@ -11,14 +11,14 @@ from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Tally
 from ...forms.form import Form
 from ...ir.programs.convexity import ranges_of
+from ...ir.programs.implied_bounds import with_implied_bounds
 from ...ir.programs.linear import Rows
 from ...ir.programs.program import Program
-from ...ir.programs.propagation import with_implied_bounds
 from ...ir.programs.terms import Affine
 from ...methods.bounds.by_lps import largest, limited_by_lps
-from ...methods.bounds.implied import propagated
 from ...methods.search.worker import finished
 from ...reductions.lowering.steps import lower
+from ...reductions.presolve.implied import propagated
 from ...reductions.scaling import scale
 
 

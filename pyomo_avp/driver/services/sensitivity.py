@@ -13,7 +13,7 @@ from ...engines.base import Outcome
 from ...forms.form import Form
 from ...reductions.lowering.steps import lower
 from ...reductions.scaling import scale
-from ..conclusion import Finished
+from ..reporting.conclusion import Finished
 
 _OVERTIME = 0.5  # seconds beyond the time limit
 

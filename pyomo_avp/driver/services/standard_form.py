@@ -11,7 +11,7 @@ from ...core.options import Options, parse_options
 from ...core.problem import Problem, as_point, check_point
 from ...core.result import Result
 from ...ir.programs.program import program_of
-from ..log import Log, streams_of
+from ..reporting.log import Log, streams_of
 from ..run import run
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Vector
 from ...core.clock import Clock
-from .base import Ending, Nlp, NlpPoint
+from .nlp_protocol import Ending, Nlp, NlpPoint
 
 _ENDINGS = {
     "Solve_Succeeded": Ending.CONVERGED,

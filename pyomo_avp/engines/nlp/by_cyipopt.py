@@ -5,7 +5,7 @@ from typing import Any
 import cyipopt
 
 from ...core.clock import Clock
-from .base import Ending, Nlp, NlpPoint
+from .nlp_protocol import Ending, Nlp, NlpPoint
 
 _ENDINGS = {0: Ending.CONVERGED, 1: Ending.CONVERGED, 4: Ending.DIVERGED}
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ...core.arrays import Indices, Sparse, Vector, stack_rows
 from ...core.clock import Clock
-from ...ir.graph.nodes import Op
+from ...ir.graph.expression_nodes import Op
 from ...ir.programs.nonlinear import NonlinearProgram
 from ...ir.programs.terms import Affine
 

@@ -7,7 +7,7 @@ from typing import Any
 from ...core.clock import Clock
 from ...core.errors import MissingDependencyError
 from ...core.isolation import call_within
-from .base import Nlp, NlpPoint
+from .nlp_protocol import Nlp, NlpPoint
 
 Binding = Callable[[Nlp, NlpPoint, Clock, dict[str, Any]], NlpPoint]
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from ...core.clock import checkpoint
 from ..graph.algebra import Sum
-from ..graph.nodes import Node
+from ..graph.expression_nodes import Node
 from ..graph.operator import BOTH, DECREASING, INCREASING, Kind
 from .intervals import Intervals
 from .monotonicity import INSIDE, SEEN, Monotonicity

@@ -3,7 +3,7 @@
 import math
 
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply, as_node, less
+from ..graph.expression_nodes import Node, Op, apply, as_node, less
 from .nonlinear_builder import Edge, NonlinearBuilder
 from .program_builder import Observed
 

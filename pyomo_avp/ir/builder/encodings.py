@@ -15,7 +15,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...core.rounding import whole_above, whole_below
-from ..graph.nodes import Node, Op, apply
+from ..graph.expression_nodes import Node, Op, apply
 from .auxiliaries import Auxiliaries, Need
 from .intervals import Intervals, NeedsBounds
 from .program_builder import ProgramBuilder, Refill

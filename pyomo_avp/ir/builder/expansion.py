@@ -11,7 +11,7 @@ from weakref import proxy
 from ...core.clock import checkpoint
 from ...core.rounding import net
 from ..graph.algebra import FORMULATION_ERRORS, Sum, not_finite
-from ..graph.nodes import BIG_M, VARIABLE, Node, Op, bottom_up
+from ..graph.expression_nodes import BIG_M, VARIABLE, Node, Op, bottom_up
 from ..graph.operator import Operator
 from ..graph.term_graph import TermGraph
 from .auxiliaries import Auxiliaries, Need

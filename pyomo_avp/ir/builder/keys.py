@@ -8,7 +8,7 @@ from typing import Any
 from ...core.clock import checkpoint
 from ...core.rounding import whole_above, whole_below
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, variable_node
+from ..graph.expression_nodes import Node, variable_node
 from ..graph.operator import Kind, Operator
 from ..graph.term_graph import Variables
 

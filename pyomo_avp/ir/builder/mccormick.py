@@ -10,7 +10,7 @@ import numpy as np
 from ...core.rounding import without_dust
 from ...core.tolerances import ROUNDING
 from ..graph.algebra import Sum
-from ..graph.nodes import Node
+from ..graph.expression_nodes import Node
 from .auxiliaries import Auxiliaries
 from .intervals import Intervals
 from .polynomials import switched

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core.arrays import Vector
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op
+from ..graph.expression_nodes import Node, Op
 from ..graph.operator import Operator
 from ..graph.term_graph import TermGraph
 from .expansion import Builder

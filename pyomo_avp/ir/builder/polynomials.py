@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from ...core.clock import checkpoint
 from ..graph.algebra import Sum, multiplied_out, total
-from ..graph.nodes import Node
+from ..graph.expression_nodes import Node
 from ..graph.operator import Kind
 from .basis import ONE, in_common_basis
 from .program_builder import ProgramBuilder, TooLarge

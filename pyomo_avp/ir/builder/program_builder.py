@@ -9,7 +9,7 @@ from enum import Enum, auto
 from typing import Any
 
 from ..graph.algebra import Sum
-from ..graph.nodes import PARAMETRIC, Node, Op
+from ..graph.expression_nodes import PARAMETRIC, Node, Op
 from ..graph.operator import Operator
 from ..graph.statements import Complementary, Cost, Guard, Statement
 from ..graph.term_graph import TermGraph

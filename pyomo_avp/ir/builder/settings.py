@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ...core.options import Options
-from ..graph.nodes import Node
+from ..graph.expression_nodes import Node
 from ..graph.operator import INCREASING
 from .keys import Interval
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..graph.algebra import Sum
-from ..graph.nodes import as_node, weighted
+from ..graph.expression_nodes import as_node, weighted
 
 
 @dataclass(frozen=True, slots=True, eq=False)

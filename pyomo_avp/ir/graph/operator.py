@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Indices, Vector
 from .algebra import Sum
-from .nodes import Node
+from .expression_nodes import Node
 
 # Monotonicity, as bits: of a term in one of its arguments, or of a model in one of its terms. A
 # model is increasing in a term if its objective, or a row's violation, can grow with that term. It

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .nodes import Node
+from .expression_nodes import Node
 
 
 @dataclass(eq=False)

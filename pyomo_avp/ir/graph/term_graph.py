@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from ...core.errors import ModelError
-from .nodes import Node
+from .expression_nodes import Node
 from .statements import Guard, Statement
 
 

@@ -7,7 +7,7 @@ from itertools import combinations
 from ..builder.auxiliaries import Need
 from ..builder.expansion import Builder
 from ..builder.values import Value, combined, lifted
-from ..graph.nodes import Node, Op, apply
+from ..graph.expression_nodes import Node, Op, apply
 from .products import operand
 from .tables import short_table
 

@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 
 from ...core.tolerances import CANCELLED
 from ..builder.expansion import Builder
-from ..graph.nodes import Node, Op, apply, as_node, bottom_up, extremum
+from ..graph.expression_nodes import Node, Op, apply, as_node, bottom_up, extremum
 from .distinct import as_pairs
 from .gaps import above_grid, room_below_zero
 from .grids import step_of

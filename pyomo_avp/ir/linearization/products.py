@@ -12,7 +12,7 @@ from ..builder.polynomials import NAME_THE_FACTORS, factor_of, linear_part, mult
 from ..builder.program_builder import Refill
 from ..builder.values import Value, combined, key_of
 from ..graph.algebra import Sum, total
-from ..graph.nodes import Node
+from ..graph.expression_nodes import Node
 from .domains import is_discrete_key, is_tabled
 from .grids import on_grid
 from .tables import common_tables, short_product, tabulated

@@ -14,7 +14,7 @@ from ..builder.auxiliaries import Need
 from ..builder.expansion import Builder
 from ..builder.polynomials import linear_part
 from ..graph.algebra import Sum
-from ..graph.nodes import VARIABLE, Node, Op, apply, if_else, less
+from ..graph.expression_nodes import VARIABLE, Node, Op, apply, if_else, less
 from ..graph.statements import Row
 from .gaps import room_below_zero
 from .products import flat, operand

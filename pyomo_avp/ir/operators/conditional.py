@@ -12,7 +12,7 @@ from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..builder.program_builder import Observed
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply
+from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import BOTH, INCREASING, RESTRICTED, Kind, Operator
 from ..linearization.margins import margin_of
 from ..linearization.products import flat

@@ -16,7 +16,7 @@ from ..builder.expansion import Builder
 from ..builder.program_builder import Observed, Refill
 from ..builder.values import Value, combined, lifted
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply, if_else
+from ..graph.expression_nodes import Node, Op, apply, if_else
 from ..graph.operator import Operator
 from ..linearization.covers import Ceiling, add_covers
 from ..linearization.gaps import above_grid, room_below_integers, whole_steps

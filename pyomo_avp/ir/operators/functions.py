@@ -10,7 +10,7 @@ from ...core.arrays import Indices, Vector
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op
+from ..graph.expression_nodes import Node, Op
 from ..graph.operator import BOTH, INCREASING, RESTRICTED, Operator
 from .absolute import nonlinear_absolute
 from .power import as_table, base_of_square, constant_of, square_root

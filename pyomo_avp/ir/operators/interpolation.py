@@ -8,7 +8,7 @@ from typing import Any
 
 from ...core.tolerances import CANCELLED, DUST
 from ..builder.expansion import Builder
-from ..graph.nodes import Node, Op, apply
+from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import Operator
 
 

@@ -6,7 +6,7 @@ Each connective takes the shape that suits its use, so logic needs rows and no s
 
 from ..builder.expansion import Builder
 from ..graph.algebra import Sum, total
-from ..graph.nodes import Node, Op, as_node
+from ..graph.expression_nodes import Node, Op, as_node
 from ..graph.operator import Kind, Operator
 from ..linearization.gaps import above_grid, room_below_zero
 from ..linearization.products import linear

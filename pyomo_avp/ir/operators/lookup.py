@@ -16,7 +16,7 @@ from ..builder.expansion import Builder
 from ..builder.program_builder import Refill
 from ..builder.values import Value
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply
+from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import Operator
 from ..linearization.domains import is_tabled
 from ..linearization.grids import on_grid

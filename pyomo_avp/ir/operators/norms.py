@@ -16,7 +16,7 @@ from ..builder.basis import ONE, curvature_noise
 from ..builder.expansion import Builder
 from ..builder.polynomials import factor_of, rebased, with_plain_factors
 from ..graph.algebra import Sum, total
-from ..graph.nodes import Node
+from ..graph.expression_nodes import Node
 from ..graph.operator import BOTH, CONVEX, Kind, Operator
 from .absolute import Absolute, absolute
 

@@ -2,7 +2,7 @@
 
 from ..builder.expansion import Builder
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op
+from ..graph.expression_nodes import Node, Op
 from ..graph.operator import Operator
 
 

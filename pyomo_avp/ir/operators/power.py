@@ -10,7 +10,7 @@ from ...core.arrays import Indices, Vector
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import FORMULATION_ERRORS, Sum, not_finite
-from ..graph.nodes import Node, Op
+from ..graph.expression_nodes import Node, Op
 from ..graph.operator import BOTH, INCREASING, RESTRICTED, Operator
 from ..linearization.products import product
 from ..linearization.tables import tabulated

@@ -8,7 +8,7 @@ from ...core.arrays import Indices, Vector
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op
+from ..graph.expression_nodes import Node, Op
 from ..graph.operator import AFFINE, INCREASING, Kind, Operator
 from ..linearization.products import product
 

@@ -6,7 +6,7 @@ from ...core.arrays import Vector
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply
+from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import Operator
 from ..linearization.tables import is_discrete, tabulated
 

@@ -19,7 +19,7 @@ from ..builder.nonlinear_builder import NonlinearBuilder
 from ..builder.program_builder import Refill
 from ..builder.values import Value, combined, key_of
 from ..graph.algebra import Sum, total
-from ..graph.nodes import Node, Op, extremum
+from ..graph.expression_nodes import Node, Op, extremum
 from ..graph.operator import Operator
 from ..graph.statements import Complementary
 from ..linearization.products import operand

@@ -12,7 +12,7 @@ from ..builder.expansion import Builder
 from ..builder.program_builder import Observed, Refill
 from ..builder.values import Value, combined, lifted
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, apply, if_else, less
+from ..graph.expression_nodes import Node, Op, apply, if_else, less
 from ..graph.operator import Operator
 from ..linearization.products import operand
 

@@ -19,7 +19,7 @@ from ...core.tolerances import CANCELLED, DUST, TOUCHING
 from ..builder.expansion import Builder
 from ..builder.program_builder import Filler, Observed
 from ..graph.algebra import Sum
-from ..graph.nodes import Node, Op, bottom_up
+from ..graph.expression_nodes import Node, Op, bottom_up
 from ..graph.operator import Operator
 from ..graph.statements import Guard, Row
 from ..linearization.products import flat

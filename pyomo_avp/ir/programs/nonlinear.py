@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
 from ...core.residual import Check, domain_miss, measure
-from ..graph.nodes import Op
+from ..graph.expression_nodes import Op
 from ..graph.operator import INCREASING
 from ..operators.extrema import HINGE
 from ..operators.table import OPERATORS

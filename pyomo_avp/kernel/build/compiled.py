@@ -16,7 +16,7 @@ from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import LinearProgram, Rows
 from ..lp import loops, parking, proofs, simplex, tableau, vectors
 from ..tree import branching, loop, nodes, penalties, propagation, stack
-from ..tree.state import new_search, rules_of
+from ..tree.tree_state import new_search, rules_of
 from .pointers import unpacker
 
 # The kernel allocates nothing, so it needs no counting of references. There is no fast-math, which

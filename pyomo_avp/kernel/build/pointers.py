@@ -8,7 +8,7 @@ from numba.core import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
-from .packing import ENTRIES
+from ..lp.packing import ENTRIES
 
 
 class _Packed(types.Type):

@@ -6,7 +6,7 @@ slack one, when it is violated or its multipliers are needed.
 
 import math
 
-from .state import BASIC, Lp
+from .lp_state import BASIC, Lp
 from .vectors import SMALLEST_PIVOT, add_multiple, measure_parked
 
 _CLEARLY_SLACK = 1e-7

@@ -9,7 +9,7 @@ import math
 from ...core.arrays import Vector
 from ...core.rounding import most_forgiven, proof_error
 from ...core.tolerances import LEAST_ROOM, NOISE, NOISE_WITHOUT_BOUND, ROUNDING
-from .state import Lp
+from .lp_state import Lp
 from .tableau import value_of
 
 _DUST = 1e-13  # of the largest multiplier

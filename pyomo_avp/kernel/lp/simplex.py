@@ -2,8 +2,8 @@
 
 import math
 
+from .lp_state import CUTOFF, INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UNFINISHED, UPPER, Lp
 from .parking import admit_blocking, admit_violated
-from .state import CUTOFF, INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UNFINISHED, UPPER, Lp
 from .tableau import draw, gain_of, move, pivot, reach_basis, refactorise, reprice, rest_on_bounds
 from .vectors import DUAL_TOLERANCE, SMALLEST_PIVOT, entering_column, leaving_row
 

@@ -2,8 +2,8 @@
 
 import math
 
+from .lp_state import BASIC, LOWER, UPPER, Lp
 from .parking import row_of
-from .state import BASIC, LOWER, UPPER, Lp
 from .vectors import DUAL_TOLERANCE, add_multiple, eliminate
 
 _SOUND_PIVOT = 1e-7  # for a change of basis that no ratio test has chosen

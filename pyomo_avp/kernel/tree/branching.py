@@ -5,13 +5,13 @@ See Achterberg, Koch and Martin (2005). Estimates only choose; a trial kills a s
 
 import math
 
-from ..lp.state import Lp
+from ..lp.lp_state import Lp
 from ..lp.tableau import rest_on_bounds
 from ..lp.vectors import measure_parked
 from .nodes import CLOSED, announce, learn, live_sides, restrict, settle
 from .penalties import DISTANCE, GAIN
 from .stack import copy_node, take_snapshot, take_up
-from .state import HAND, KEPT, MOST_CHILDREN, Rules, Tree
+from .tree_state import HAND, KEPT, MOST_CHILDREN, Rules, Tree
 
 _MOST_TRIALS = 8
 _LOOKAHEAD = 4  # trials in a row without a better choice

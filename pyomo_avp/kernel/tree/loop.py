@@ -6,15 +6,15 @@ propagation, of a search that has no tableau. The engine's point is then given b
 
 import math
 
+from ..lp.lp_state import Lp
 from ..lp.proofs import proved_bound
-from ..lp.state import Lp
 from ..lp.tableau import refactorise
 from .branching import choose
 from .nodes import CLOSED, GOING, SOLVED, announce, branch, learn, settle
 from .penalties import examine, measure_marked
 from .propagation import narrow_by_costs, propagate, wake
 from .stack import take_up
-from .state import BOTTOM, EMPTY, FAILED, FULL, HAND, MOST_CHILDREN, PAUSED, POINT, Rules, Tree
+from .tree_state import BOTTOM, EMPTY, FAILED, FULL, HAND, MOST_CHILDREN, PAUSED, POINT, Rules, Tree
 
 _LP_WORK = 3_000_000  # between two chances to pause, or twenty dense pivots if that is more
 _MOST_PASSES = 2000  # over one node

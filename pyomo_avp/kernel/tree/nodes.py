@@ -3,13 +3,13 @@
 import math
 
 from ...core.tolerances import SETTLED
+from ..lp.lp_state import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED, Lp
 from ..lp.proofs import proved_bound
 from ..lp.simplex import solve
-from ..lp.state import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED, Lp
 from .penalties import DISTANCE, GAIN, level_of
 from .propagation import enqueue, propagate, shared_value, wake
 from .stack import copy_node, take_snapshot
-from .state import HAND, MOST_CHILDREN, Rules, Tree
+from .tree_state import HAND, MOST_CHILDREN, Rules, Tree
 
 SOLVED, CLOSED, GOING, TROUBLE = range(4)
 

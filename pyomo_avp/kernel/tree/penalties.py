@@ -7,13 +7,13 @@ the first dual pivot (Driebeek, 1966). A side whose cost is proved to pass the c
 import math
 
 from ...core.tolerances import SETTLED
+from ..lp.lp_state import Lp
 from ..lp.parking import row_of
 from ..lp.proofs import proved_bound
-from ..lp.state import Lp
 from ..lp.tableau import value_of
 from ..lp.vectors import DUAL_TOLERANCE, SMALLEST_PIVOT, steepest
 from .propagation import enqueue, narrow
-from .state import Rules, Tree
+from .tree_state import Rules, Tree
 
 DISTANCE, GAIN = range(2)  # rows of `tree.sides`
 _OWN_VALUE = 3

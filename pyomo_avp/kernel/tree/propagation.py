@@ -4,8 +4,8 @@ import math
 
 from ...core.rounding import exceeds, room, whole_below
 from ...core.tolerances import INTEGRALITY
-from ..lp.state import Lp
-from .state import Rules, Tree
+from ..lp.lp_state import Lp
+from .tree_state import Rules, Tree
 
 _WORTHWHILE = 0.02  # share of a domain's width that a derived bound must take off
 _LARGEST = 1e9  # of a derived bound

@@ -1,9 +1,9 @@
 """Keeping nodes and tableaux, and taking them up again."""
 
+from ..lp.lp_state import Lp
 from ..lp.simplex import take_basis
-from ..lp.state import Lp
 from ..lp.vectors import copy
-from .state import HAND, Tree
+from .tree_state import HAND, Tree
 
 
 def copy_node(lp: Lp, tree: Tree, target: int, source: int) -> None:

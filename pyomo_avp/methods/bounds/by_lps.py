@@ -9,8 +9,8 @@ from ...core.rounding import room
 from ...engines.checked import CheckedLp
 from ...forms import witness
 from ...forms.form import Form
+from ...reductions.presolve.implied import reaches
 from ..search.worker import Steps, solving
-from .implied import reaches
 
 
 def largest(lp: CheckedLp, cost: Vector, floor: Vector, ceiling: Vector) -> Steps[float]:

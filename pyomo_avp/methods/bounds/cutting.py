@@ -8,8 +8,8 @@ from ...core.arrays import Mask, Vector
 from ...engines.base import Outcome
 from ...engines.checked import Tally
 from ...forms import witness
+from ...forms.choices import Choices
 from ...forms.form import Form
-from ..search.choices import Choices
 from ..search.pacing import is_tree_promising, suits_kernel, unless_promising
 from ..search.worker import MILLISECOND, Routine, Steps, Task, solving
 from .cuts import batches_of_cuts

@@ -9,9 +9,9 @@ from ...engines.checked import Tally
 from ...forms.piecewise.families import families_of
 from ...ir.programs.convexity import analyse
 from ...ir.programs.program import Program
+from ...reductions.presolve.passes import with_envelopes
 from ..search.worker import MILLISECOND, Routine, Steps, solving
 from .by_lps import limited_by_lps
-from .presolve import with_envelopes
 
 _MOST_LIMITS = 600
 _PASSES = 2  # the second has the first one's envelopes

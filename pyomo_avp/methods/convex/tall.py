@@ -15,7 +15,7 @@ from ...core.arrays import Indices, Mask, Vector, as_sparse
 from ...core.clock import Clock
 from ...engines.base import Claim, Engine, Outcome, Tolerances
 from ...ir.programs.linear import LinearProgram, Rows
-from .hinges import Hinges, HingeView, is_tall
+from .hinge_sums import Hinges, HingeView, is_tall
 
 _SHRINK = 6  # from a problem to its subsample
 _ROUNDS = 60

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.clock import Clock
-from ...engines.nlp.base import Ending, NlpPoint
 from ...engines.nlp.ipopt import solve_nlp
+from ...engines.nlp.nlp_protocol import Ending, NlpPoint
 from .incumbent import Found, Record
 from .scales import Scales
 from .smoothed import Smoothed, ipopt_settings

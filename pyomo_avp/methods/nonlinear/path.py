@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...core.clock import Clock
-from ...engines.nlp.base import Ending, Nlp, NlpPoint
+from ...engines.nlp.nlp_protocol import Ending, Nlp, NlpPoint
 from ..paper.continuation import Next
 from .active_set import Pieces
 from .incumbent import Record

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.clock import Clock
-from ...engines.nlp.base import NlpPoint
 from ...engines.nlp.ipopt import nonlinear_binding
+from ...engines.nlp.nlp_protocol import NlpPoint
 from ...reductions.nonlinear.lifting import Lifted
 from .scales import Scales
 

@@ -14,7 +14,7 @@ from ...core.arrays import Sparse, Vector
 from ...core.clock import Clock
 from ...core.tolerances import ROUNDING, STATIONARY
 from ...engines.checked import CheckedLp, Tally
-from ...engines.nlp.base import Nlp
+from ...engines.nlp.nlp_protocol import Nlp
 from ...ir.programs.linear import LinearProgram, Rows
 
 _ACTIVE = 1e-4  # relative distance. With a small multiplier, Ipopt stops about √μ from a bound.

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 from ...core.clock import Clock
 from ...core.options import Options
 from ...core.status import Reason, Stopped
-from ...engines.nlp.base import Nlp, NlpPoint
 from ...engines.nlp.ipopt import Binding, solve_nlp
+from ...engines.nlp.nlp_protocol import Nlp, NlpPoint
 
 _ROUNDS = 20
 

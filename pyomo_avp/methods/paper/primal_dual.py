@@ -16,7 +16,7 @@ from ...core.status import Reason, Stopped
 from ...core.tolerances import SETTLED
 from ...engines.certificates import Certifier
 from ...ir.programs.linear import LinearProgram, Rows
-from ..search.search import Search
+from ..search.main_search import MainSearch
 from .dual import primal_dual_equation, with_bounds_as_rows
 from .standard_view import StandardView
 
@@ -41,7 +41,7 @@ def _concave_program(A: Sparse, B: Sparse, b: Vector) -> LinearProgram:
     )
 
 
-def _sla(search: Search, A: Sparse, B: Sparse, b: Vector, x: Vector) -> Iterator[Vector]:
+def _sla(search: MainSearch, A: Sparse, B: Sparse, b: Vector, x: Vector) -> Iterator[Vector]:
     """The iterates, until the linearised objective no longer falls."""
     (m, n), options = A.shape, search.options
     usual = "glpk" if 2 * (m + n) <= _GLPK_ROWS else "auto"
@@ -64,7 +64,7 @@ def _sla(search: Search, A: Sparse, B: Sparse, b: Vector, x: Vector) -> Iterator
     raise Stopped(Reason.ITERATION_LIMIT)
 
 
-def solve_primal_dual(search: Search, start: Vector) -> None:
+def solve_primal_dual(search: MainSearch, start: Vector) -> None:
     form, view = search.form, StandardView(search.form)
     problem = view.problem
     n, m, k = problem.n, problem.m, with_bounds_as_rows(problem).k

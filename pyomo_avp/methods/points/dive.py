@@ -9,9 +9,9 @@ import numpy as np
 from ...core.arrays import Indices, Mask, Vector
 from ...core.tolerances import SETTLED
 from ...engines.checked import CheckedLp, Verdict
+from ...forms.choices import Choices
 from ...forms.form import Form, Region
 from ..bounds.tangents import tangents_of
-from ..search.choices import Choices
 from ..search.pacing import descent_delay
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Routine, Steps, open_at_root, solving
@@ -138,7 +138,7 @@ class FirstDive(Routine):
 
     @property
     def least_share(self) -> float:
-        return 0.02 if self._has_dived or self.search.finder in ("tree", "highs") else 0.5
+        return 0.02 if self._has_dived or self.search.finder.is_prover else 0.5
 
     def steps(self) -> Steps[None]:
         search, form = self.search, descent_form(self.search)

@@ -183,7 +183,7 @@ class FeasibilityJump(Routine):
         return descent_delay(self.search, _DELAY * (20 if is_dense else 1))
 
     def can_run(self) -> bool:
-        return self.search.x is None and not self.slices_running
+        return not self.search.has_point and not self.slices_running
 
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.presolved

@@ -81,13 +81,13 @@ class Rounding(Routine):
         return Rank.USUAL if self.is_midway else Rank.FIRST
 
     def slice(self, budget: Budget) -> Steps[None]:
-        self.search.outlook.is_rounding = self.search.x is None
+        self.search.outlook.is_rounding = not self.search.has_point
         yield from super().slice(budget)
         self.search.outlook.is_rounding = False
 
     def steps(self) -> Steps[None]:
         search = self.search
-        if (z := search.relaxed) is not None and search.finder != "tree":
+        if (z := search.relaxed) is not None and not search.finder.gives_polished_points:
             search.offer_unsettled(z)
             yield from polish(search, z)
 
@@ -111,7 +111,7 @@ class Polishing(Routine):
         return Rank.WINDOWS if self.search.outlook.has_tiles else Rank.USUAL
 
     def can_run(self) -> bool:
-        is_new = self.search.objective < self._last and self.search.finder != "tree"
+        is_new = self.search.objective < self._last and not self.search.finder.gives_polished_points
         has_patchwork = self.search.outlook.patchwork is not None
         return super().can_run() and (is_new or has_patchwork or self.is_midway)
 
@@ -123,5 +123,5 @@ class Polishing(Routine):
         assert self.search.z is not None
         self._last = self.search.objective
         yield from polish(self.search, self.search.z)
-        if self.search.finder == self.name:
+        if self.search.finder == self.finder:
             self._last = self.search.objective

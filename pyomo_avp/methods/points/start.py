@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Mask, Vector
 from ...core.tolerances import PRIMAL
 from ...engines.checked import Tally
+from ..search.main_search import MainSearch
 from ..search.worker import MILLISECOND, Rank, Routine, Steps
 from .dive import Dive
 from .polish import polish
@@ -20,6 +21,7 @@ class UserStart(Routine):
     Solving a model again then gives the same result, although its values have changed.
     """
 
+    search: MainSearch
     name, finds_first_points = "start", True
 
     @property
@@ -49,7 +51,7 @@ class UserStart(Routine):
 
     def steps(self) -> Steps[None]:
         search = self.search
-        if search.is_warm or search.clock.limited or search.x is None:
+        if search.is_warm or search.clock.limited or not search.has_point:
             yield from self._follow(search.start, keeps_values=True)
 
     def _follow(self, start: Vector | None, *, keeps_values: bool) -> Steps[None]:

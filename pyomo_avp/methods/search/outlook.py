@@ -15,7 +15,7 @@ class Outlook:
     is_in_parts: bool = False  # whether parts are searched apart, while the whole tree waits
     is_milp_leading: bool = False
     checked_nodes: float = 0  # the tree's; infinite once it is over
-    needs_checked_nodes: bool = False  # whether HiGHS's bound is waiting for more of them
+    nodes_to_check: float = 0  # before HiGHS's bound counts
     is_rounding: bool = False  # whether an LP that often gives a first point is being solved
     is_long_chain: bool = False
     # Of a chain, from the tiles of its bound:
@@ -23,3 +23,7 @@ class Outlook:
     gaps_by_place: Vector | None = None  # the part of the gap that lies before each place
     hub_values: Vector | None = None  # each column at the mean of its copies
     patchwork: Vector | None = None  # nearly a point, which waits to be polished
+
+    @property
+    def needs_checked_nodes(self) -> bool:
+        return self.checked_nodes < self.nodes_to_check

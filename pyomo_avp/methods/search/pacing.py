@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engines.choice import work_of
-from ...kernel.lp.state import table_cells
+from ...kernel.lp.lp_state import table_cells
 from .search import Search
 from .worker import MILLISECOND
 
@@ -17,7 +17,7 @@ _BEFORE_LOADING, _BEFORE_COMPILING = 1000 * MILLISECOND, 3000 * MILLISECOND
 
 def relative_gap(search: Search) -> float:
     """The objective's constant does not count."""
-    if search.x is None:
+    if not search.has_point:
         return np.inf
     size = abs(search.objective - search.form.lp.offset)
     return (search.objective - search.bound) / max(size, 1e-300)
@@ -60,7 +60,7 @@ def kernel_delay(search: Search) -> float:
 
 def unless_promising(search: Search, delay: float) -> float:
     """A tree that is well on its way is left alone for longer, and more so if it has a point."""
-    return delay * (_LEFT_ALONE[search.x is not None] if is_tree_promising(search) else 1)
+    return delay * (_LEFT_ALONE[search.has_point] if is_tree_promising(search) else 1)
 
 
 def descent_delay(search: Search, delay: float) -> float:

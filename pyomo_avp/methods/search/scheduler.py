@@ -142,7 +142,7 @@ class Scheduler:
             tally.work = tally.solves = 0
         own.budget.used += work
         before, own.task, own.future = search.objective - search.bound, None, None
-        with search.at_work(worker.name, seconds), suppress(StopIteration):
+        with search.at_work(worker.finder, seconds), suppress(StopIteration):
             own.task = own.steps.send(result)
         if search.clock.limited:
             work = (seconds + time.perf_counter() - started) * 1e9

@@ -53,7 +53,7 @@ class Shares:
         for worker in due:
             account = accounts[worker]
             account.share = worker.least_share + account.rate / best
-            if worker.finds_first_points and worker.search.x is None:
+            if worker.finds_first_points and not worker.search.has_point:
                 account.share += _WITHOUT_A_POINT / (1 + account.slices / _PATIENCE)
         first = min(due, key=lambda worker: accounts[worker].lead, default=None)
         return None if first is None or (may_idle and accounts[first].lead > self.now) else first

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...engines.checked import CheckedLp, Tally, Verdict
 from ...forms.form import Form
-from .search import Search
+from .search import Finder, Search
 
 T = TypeVar("T")
 MILLISECOND = 1e6
@@ -57,11 +57,12 @@ class Rank(IntEnum):
 class Worker(ABC):
     name: str
     is_essential = False  # the search is over when all such workers are done
-    finds_first_points = False
+    finds_first_points = is_prover = gives_polished_points = False
     stride = 1.0  # the length of its slices, relative
 
     def __init__(self, search: Search) -> None:
         self.search, self.is_done, self.slices_running = search, False, 0
+        self.finder = Finder(self.name, self.is_prover, self.gives_polished_points)
 
     @property
     def delay(self) -> float:

@@ -13,8 +13,8 @@ from ...core.arrays import Indices, Vector, group_largest
 from ...core.status import Reason, Stopped
 from ...core.tolerances import PRIMAL, SETTLED
 from ...engines.checked import CheckedLp, Tally, Verdict
+from ...forms.choices import Choices
 from ...forms.form import Form, Region
-from ..search.choices import Choices
 from ..search.rescaling import solve_until
 from ..search.search import Search
 from ..search.worker import Steps
@@ -127,7 +127,7 @@ class EngineNodes:
         """Returns the choices to split on, and a point that violates them."""
         form, search, choices, z = self.form, self._search, self._choices, v[: ray.size]
         violated = choices.violated(v, region)
-        if not violated.size and search.x is None:
+        if not violated.size and not search.has_point:
             search.offer(z)
         further = z + ray * ~form.integer
         if (crossed := choices.crossed_by_ray(v, ray, region)).size:

@@ -55,7 +55,7 @@ class Objective:
     @property
     def outer_cutoff(self) -> float:
         search = self._search
-        if self.is_guided or search.x is None:
+        if self.is_guided or not search.has_point:
             return math.inf
         best = search.objective - self._offset
         below = search.objective - 0.99 * self._step if abs(best) < 1e9 * self._step else math.inf

@@ -13,9 +13,9 @@ import numpy as np
 from ...core.arrays import Vector
 from ...forms import witness
 from ...forms.form import Form, Region
-from ...kernel.lp.state import sides_at, table_cells
+from ...kernel.lp.lp_state import sides_at, table_cells
 from ...kernel.searcher import Searcher
-from ...kernel.tree.state import FAILED, POINT, rules_of
+from ...kernel.tree.tree_state import FAILED, POINT, rules_of
 from ..search.search import Search
 from ..search.worker import Budget, Steps, Task
 from .engine_nodes import EngineNodes
@@ -95,7 +95,7 @@ class Tree:
         search, searcher = self._search, self._idle_searcher()
         search.check_nodes()
         share = -(-len(self._pool) // max(search.options.usable_threads - len(self._busy), 1))
-        nodes = self._pool.take(min(_BATCH, searcher.room // 2, share), newest=search.x is None)
+        nodes = self._pool.take(min(_BATCH, searcher.room // 2, share), newest=not search.has_point)
         searcher.load(nodes)
         searcher.tune(budget.work, has_trials=self._engine is not None)
         searcher.history[:], history = self._history, self._history.copy()

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.tolerances import SETTLED
+from ..order.chain import Chain
 from ..search.worker import MILLISECOND
-from .chain import Chain
-from .solving import SETUP, Sizing, Solved
+from ..subproblems.subproblem import SETUP
+from .sizing import Sizing, Solved
 from .tiles import Job, Round, Tile, Tiling
 
 _USUAL_WORK, _MOST_WORK = 1.5 * SETUP, 15 * MILLISECOND

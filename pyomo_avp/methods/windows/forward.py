@@ -10,9 +10,9 @@ from ..points.polish import polish
 from ..search.pacing import relative_gap
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps, Task, open_at_root, solving
+from ..subproblems.subproblem import SETUP
 from .ordering import WindowWorker
 from .rolling import RollingPass
-from .solving import SETUP
 from .splicing import spliced
 
 _PER_TASK = 20 * MILLISECOND
@@ -42,7 +42,7 @@ class ForwardPass(WindowWorker, Routine):
 
     @property
     def usual_share(self) -> float:
-        is_urgent = self.search.outlook.is_long_chain or self.search.x is None
+        is_urgent = self.search.outlook.is_long_chain or not self.search.has_point
         return 6.0 if self.leads and is_urgent else 0.4
 
     @property

@@ -12,8 +12,9 @@ from ...core.arrays import Vector
 from ...engines.checked import Tally
 from ..search.search import Search
 from ..search.worker import Budget, Steps, Task
+from ..subproblems.subproblem import SETUP
 from .ordering import WindowWorker
-from .solving import SETUP, Effort, Sizing
+from .sizing import Effort, Sizing
 from .splicing import spliced
 from .working_point import WorkingPoint
 
@@ -63,7 +64,7 @@ class Improvement(WindowWorker):
         if chain.form.lp.value(point.z) < search.objective - gap / 100:
             if not search.offer(point.z):
                 self._point = None
-            elif search.finder == self.name:
+            elif search.finder == self.finder:
                 self._seen = search.objective
         if self._start == chain.length:
             self._end_sweep()

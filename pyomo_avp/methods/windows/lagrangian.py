@@ -15,11 +15,12 @@ from ...core.arrays import Vector
 from ...engines.checked import Tally
 from ..search.search import Search, allowed_gap
 from ..search.worker import MILLISECOND, Budget, Steps, Task
+from ..subproblems.subproblem import SETUP
 from .first_tiles import first_tiles
 from .merging import Merging
 from .ordering import WindowWorker
 from .pricing import SeamPricing, SpanPricing
-from .solving import SETUP, Effort, solve_window
+from .sizing import Effort, solve_window
 from .splicing import spliced
 from .tiles import Job, Tile, Tiling
 
@@ -42,7 +43,7 @@ class Lagrangian(WindowWorker):
         self._rounds = self._all_rounds()
         self._queue: deque[tuple[int, Job]] = deque()
         self._solved: list[Tile] | None = None  # for the round, as its jobs come back
-        self._work, self._is_stalled, self._winners = 0.0, False, Counter[str]()
+        self._work, self._is_stalled, self._milp_wins = 0.0, False, Counter[bool | None]()
 
     @property
     def usual_share(self) -> float:
@@ -50,7 +51,7 @@ class Lagrangian(WindowWorker):
 
     @property
     def leads(self) -> bool:
-        has_use = self.search.x is not None or not self.search.outlook.has_tiles
+        has_use = self.search.has_point or not self.search.outlook.has_tiles
         return has_use and not self._is_stalled
 
     def can_run(self) -> bool:
@@ -89,11 +90,11 @@ class Lagrangian(WindowWorker):
         return batch
 
     def _effort(self, job: Job) -> Effort:
-        search, chain, window, winners = self.search, self.chain, job.tile.window, self._winners
+        search, chain, window, milp_wins = self.search, self.chain, job.tile.window, self._milp_wins
         gap = _OF_ALLOWED * allowed_gap(search.options, search.bound)
-        if job.expected > _HARD and search.x is not None:
+        if job.expected > _HARD and search.has_point:
             gap = max(gap, _OF_OPEN * (search.objective - search.bound))
-        milp_share = (winners["highs"] + 3) / (winners["highs"] + winners["tree"] + 4)
+        milp_share = (milp_wins[True] + 3) / (milp_wins[True] + milp_wins[False] + 4)
         gap *= chain.ruler.share(window.start, window.end)
         return Effort(gap, job.most_work, min(max(milp_share, 0.1), 0.9))
 
@@ -120,7 +121,7 @@ class Lagrangian(WindowWorker):
         assert self._solved is not None
         for (number, _), tile in zip(batch, tiles, strict=True):
             self._solved[number], self._work = tile, self._work + tile.solved.work
-            self._winners[tile.solved.winner] += 1
+            self._milp_wins[tile.solved.milp_won] += 1
 
     def _report(self, tiling: Tiling) -> None:
         search, z = self.search, self.search.z

@@ -16,8 +16,8 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Sparse, Vector, group_largest, members, owners, starts
 from ...core.tolerances import SETTLED
 from ...ir.programs.linear import LinearProgram, Rows
-from .graph import connected_parts
-from .solving import Solved
+from ..order.adjacency import connected_parts
+from .sizing import Solved
 from .tiles import Tile, Tiling
 
 _TOLL = 0.003  # on a change of price, so that one that gains nothing is not made

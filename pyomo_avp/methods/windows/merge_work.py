@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ..order.chain import Chain
 from ..search.worker import MILLISECOND
+from ..subproblems.subproblem import MILP_SETUP, SETUP, least_work
 from ..tree.tree import MOST_CELLS
-from .chain import Chain
-from .solving import MILP_SETUP, SETUP, least_work
 from .tiles import Tile, Tiling
 
 QUICK = 25 * MILLISECOND  # beyond which a merge is hard
@@ -56,7 +56,7 @@ class MergeWork:
                 self._hard_seams.append(tiling.cuts[first + 1])
             if guess <= QUICK and tiling.open_seams[first : end - 1].any():
                 misses.append(np.log(result.work / guess) + (not result.is_over))
-            if result.winner or (guess > QUICK and not result.is_over):
+            if result.milp_won is not None or (guess > QUICK and not result.is_over):
                 seen = (
                     max(result.work - MILP_SETUP, QUICK)
                     / self._chain.ruler.size(*places) ** _MILP_GROWTH

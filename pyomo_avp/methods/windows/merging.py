@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ..order.chain import Chain
 from ..search.worker import MILLISECOND
-from .chain import Chain
 from .merge_work import QUICK, MergeWork, run_sums
-from .solving import Solved
+from .sizing import Solved
 from .tiles import Job, Round, Tile, Tiling
 
 _AT_PEACE = 0.02  # the weight of a seam with no dispute, among those that may cause a gap

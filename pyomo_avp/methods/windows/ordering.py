@@ -5,11 +5,11 @@ from contextlib import closing
 import numpy as np
 
 from ...engines.base import Outcome
+from ..order.chain import Chain
+from ..order.order import Order, find_order
 from ..search.pacing import is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Rank, Routine, Steps, Worker, open_at_root
-from .chain import Chain
-from .order import Order, find_order
 
 _FEWEST_CHOICES = 36
 # A long chain has so many choices for each link, and more still if it is not narrow. On any other,

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.arrays import Indices, Vector
 from ...engines.checked import Tally
+from ..order.chain import Chain
 from ..search.search import Search
 from ..search.worker import MILLISECOND, solving
-from .chain import Chain
+from ..subproblems.subproblem import SETUP
 from .master import Master, Step
-from .solving import SETUP
 from .tiles import Job, Round, Tile, Tiling
 
 _FIRST_RADIUS, _WIDER, _NARROWER = 0.25, 2.0, 0.6

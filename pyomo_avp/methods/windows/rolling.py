@@ -13,10 +13,10 @@ import numpy as np
 from ...core.arrays import Mask, Vector, entry_rows
 from ...engines.checked import Tally
 from ...forms.form import Form
+from ..order.chain import Chain, Window
 from ..search.search import Search
 from ..search.worker import MILLISECOND
-from .chain import Chain, Window
-from .solving import Effort, Sizing
+from .sizing import Effort, Sizing
 from .working_point import WorkingPoint
 
 _KEPT = 0.6  # of a window

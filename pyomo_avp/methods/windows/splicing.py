@@ -4,8 +4,8 @@ import numpy as np
 
 from ...core.arrays import Indices, Vector
 from ...core.tolerances import SETTLED
-from .chain import Chain
-from .order import crossings
+from ..order.chain import Chain
+from ..order.order import crossings
 
 
 def _faulty_places(chain: Chain, z: Vector) -> Indices:

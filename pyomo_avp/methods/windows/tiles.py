@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, owners, starts
 from ...core.tolerances import EPSILON, SETTLED
+from ..order.chain import Chain, Window
+from ..order.order import crossings
 from ..search.worker import Task
-from .chain import Chain, Window
-from .order import crossings
-from .solving import Solved
+from .sizing import Solved
 
 _MOST_POINTS = 12
 

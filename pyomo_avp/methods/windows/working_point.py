@@ -10,9 +10,9 @@ from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, wit
 from ...forms import witness
 from ...forms.form import Form, Region
 from ...ir.programs.linear import LinearProgram, Rows
+from ..order.chain import Chain, Window
 from ..search.search import Search
-from .chain import Chain, Window
-from .solving import Effort, Solved, solve_window
+from .sizing import Effort, Solved, solve_window
 
 _INTEREST = 3.0  # times the dearest column
 

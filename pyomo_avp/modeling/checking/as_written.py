@@ -16,7 +16,7 @@ from ...ir.graph.statements import (
     Sos,
     Statement,
 )
-from ...reductions.formulation.result import Formulated
+from ...reductions.formulation.formulated import Formulated
 from ..reading.evaluation import Evaluation
 from ..reading.inspecting import Values
 from ..reading.source import origin_of, source_of

@@ -15,7 +15,7 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.tolerances import DUST, ROUNDING, SAME_FUNCTION_VALUE
 from ...ir.builder.program_builder import Observed
-from ...reductions.formulation.result import Formulation
+from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import Piece
 from ..reading.evaluation import Evaluation
 from ..reading.inspecting import Values, variables_in

@@ -11,8 +11,8 @@ from ...core.garbage import paused_collector
 from ...core.residual import Ruling
 from ...core.tolerances import NEGLIGIBLE, SAME_OBJECTIVE
 from ...ir.builder.program_builder import Observed
-from ...ir.graph.nodes import Node
-from ...reductions.formulation.result import Formulation
+from ...ir.graph.expression_nodes import Node
+from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import Piece
 from ..reading.evaluation import Evaluation
 from ..reading.refusals import brief, kind_of

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ...core.arrays import Vector
-from ...reductions.formulation.result import Formulation
+from ...reductions.formulation.formulated import Formulation
 from ..reading.inspecting import Values, has_parts
 from .as_written import as_written
 

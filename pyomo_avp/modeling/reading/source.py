@@ -14,9 +14,9 @@ from pyomo.core.expr.template_expr import GetItemExpression
 
 from ...core.arrays import Vector
 from ...core.errors import ModelError
-from ...ir.graph.nodes import Node, Op
+from ...ir.graph.expression_nodes import Node, Op
 from ...ir.operators.functions import SMOOTH_FUNCTIONS
-from ...reductions.formulation.result import Formulated
+from ...reductions.formulation.formulated import Formulated
 from ..expressions import call, maximum, minimum
 from .evaluation import Evaluation
 from .inspecting import Values, binary_of, inner_first, number, variables_in

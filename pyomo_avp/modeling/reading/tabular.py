@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...ir.graph.nodes import Node
+from ...ir.graph.expression_nodes import Node
 from ...ir.operators.simplices import Point
 from .inspecting import entry_of, number
 

@@ -28,7 +28,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from ...core.clock import checkpoint
 from ...core.rounding import net_slope
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
-from ...ir.graph.nodes import BIG_M, FREE, PARAMETRIC, VARIABLE, Node, Op, apply, as_node
+from ...ir.graph.expression_nodes import BIG_M, FREE, PARAMETRIC, VARIABLE, Node, Op, apply, as_node
 from ...ir.graph.statements import Guard
 from ...ir.operators.functions import SMOOTH_FUNCTIONS
 from ...ir.operators.simplices import Pieces
@@ -117,8 +117,8 @@ def _as_multiple(part: Any) -> tuple[float, Any] | None:
         return -1.0, part.args[0]
     first, second = part.args
     if kind is ProductExpression:
-        return (first + 0.0, second) if first.__class__ in _NUMBERS else None
-    return (1 / second, first) if second.__class__ in _NUMBERS and second else None
+        return (first + 0.0, second) if type(first) in _NUMBERS else None
+    return (1 / second, first) if type(second) in _NUMBERS and second else None
 
 
 def _parts(part: Any, op: str) -> Iterable[Any]:

@@ -17,10 +17,10 @@ from ...core.garbage import paused_collector
 from ...ir.builder.settings import Settings
 from ...ir.graph.algebra import FORMULATION_ERRORS
 from ...methods.search.head_start import HeadStart
-from ...reductions.formulation.result import Formulation
+from ...reductions.formulation.formulated import Formulation
 from ..checking.long_sums import LongSums
 from ..reading.components import active_components
-from ..reading.reader import read_model
+from ..reading.model_reader import read_model
 from .rereading import Rereading
 from .watch import Watch
 

@@ -20,9 +20,9 @@ from ...ir.graph.statements import Cost, Row, Statement
 from ...ir.operators.table import OPERATORS
 from ...reductions.formulation.assembly import sides_of
 from ...reductions.formulation.formulate import add_statements, close_auxiliaries, finish
-from ...reductions.formulation.result import Formulation, statements_to_check
+from ...reductions.formulation.formulated import Formulation, statements_to_check
 from ..checking.long_sums import LongSums
-from ..reading.reader import read_components
+from ..reading.model_reader import read_components
 from ..reading.variables import bounds_of
 from .watch import Changes
 

@@ -12,7 +12,7 @@ from ...core.arrays import Vector
 from ...core.result import Result
 from ...core.status import Reason, Status
 from ...ir.programs.linear import Rows
-from ...reductions.formulation.result import Formulation
+from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import Piece
 from ..reading.source import source_of
 

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Any
 
-from ..._version import __version__
+from ...core.version import __version__
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 

@@ -101,7 +101,7 @@ class LegacySla(OptSolver):
         raise_exception_on_nonoptimal_result: bool = False,
         **keywords: Any,
     ) -> Any:
-        from ...driver.log import LogFile, streams_of
+        from ...driver.reporting.log import LogFile, streams_of
         from .legacy_results import legacy_results
         from .solving import answer_for
 

@@ -3,9 +3,9 @@
 from functools import cached_property
 
 from ...core.arrays import Vector
-from ...driver.formulated import Solved
+from ...driver.request import Solved
 from ...driver.services.sensitivity import Sensitivity, sensitivity
-from ...reductions.formulation.result import Formulation
+from ...reductions.formulation.formulated import Formulation
 from .answer import Answer, row_room
 
 

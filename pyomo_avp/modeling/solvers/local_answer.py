@@ -1,7 +1,7 @@
 """The answer for a nonlinear model."""
 
 from ...core.arrays import Vector
-from ...driver.nonlinear import LocalResult
+from ...driver.local_run import LocalResult
 from ...reductions.nonlinear.piece import Piece
 from .answer import Answer, row_room
 

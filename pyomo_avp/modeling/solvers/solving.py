@@ -11,19 +11,19 @@ import numpy as np
 
 from ...core.clock import Clock
 from ...core.errors import ModelError, OptionError
+from ...core.interrupts import stop_on_interrupt
 from ...core.options import Options, parse_options
 from ...core.status import Stopped
-from ...driver.formulated import Request
-from ...driver.interrupts import stop_on_interrupt
-from ...driver.log import Log
-from ...driver.loops.descent import first_piece, solve_locally
-from ...driver.loops.ties import solve_with_ties
+from ...driver.descent import first_piece, solve_locally
+from ...driver.reporting.log import Log
+from ...driver.request import Request
+from ...driver.ties import solve_with_ties
 from ...ir.builder.settings import Settings
 from ...reductions.convex_objective import NonconvexQuadratic, with_convex_objective
 from ...reductions.formulation.formulate import formulate
 from ...reductions.nonlinear.piece import is_nonlinear
 from ..checking.last_check import LastCheck
-from ..reading.reader import read_graph, read_model
+from ..reading.model_reader import read_graph, read_model
 from ..reading.variables import current_values
 from ..resolving.memory import Memory, memory_of
 from .answer import Answer

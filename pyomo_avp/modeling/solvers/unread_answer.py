@@ -7,13 +7,13 @@ from ...core.arrays import Vector
 from ...core.clock import Clock
 from ...core.result import Result
 from ...core.status import Reason, Status
-from ...driver.conclusion import message_for
+from ...driver.reporting.conclusion import message_for
 from ...ir.builder.settings import Settings
-from ...ir.graph.nodes import as_node
+from ...ir.graph.expression_nodes import as_node
 from ...ir.graph.statements import Cost
 from ...reductions.formulation.formulate import formulate
 from ..reading.components import active_objective
-from ..reading.reader import read_components
+from ..reading.model_reader import read_components
 from .answer import Answer
 
 

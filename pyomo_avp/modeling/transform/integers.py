@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from ...ir.builder.encodings import MOST_CELLS, Table
 from ...ir.builder.expansion import Builder
 from ...ir.graph.algebra import Sum
-from ...ir.graph.nodes import Node
+from ...ir.graph.expression_nodes import Node
 from ...ir.linearization.tables import short_table
 from ..reading.evaluation import Evaluation
 from ..reading.inspecting import entry_of, variables_in

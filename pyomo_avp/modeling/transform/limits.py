@@ -12,7 +12,7 @@ from ...ir.builder.keys import Term
 from ...ir.graph.algebra import Sum
 from ...ir.graph.operator import Kind
 from ...ir.programs.program import Program
-from ...methods.bounds.envelopes import SMALLEST_REACH
+from ...reductions.presolve.envelopes import SMALLEST_REACH
 from ..reading.refusals import brief
 from ..reading.source import origin_of
 from . import selects

@@ -23,7 +23,7 @@ from ...core.options import Options
 from ...ir.builder.keys import Term
 from ...ir.builder.settings import Settings
 from ...ir.graph.algebra import Sum
-from ...ir.graph.nodes import Node, Op
+from ...ir.graph.expression_nodes import Node, Op
 from ...ir.graph.operator import Kind
 from ...reductions.formulation.formulate import implied_bounds
 from ..function_nodes import FunctionNode
@@ -32,7 +32,7 @@ from ..reading.inspecting import expressions_of, inner_first, variables_in
 from ..reading.refusals import brief
 from ..reading.source import origin_of
 from . import selects
-from .hulls import Hull, Hulls, secant
+from .incremental import Hull, Hulls, secant
 from .limits import Limits, no_safe_bound
 from .record import (
     RELATIONS,

@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from ...core.errors import ModelError
 from ...driver.services.inspection import relaxation_is_unbounded
 from ...ir.builder.keys import Term
-from ...ir.graph.nodes import Node, Op
+from ...ir.graph.expression_nodes import Node, Op
 from ...reductions.formulation.formulate import add_statements, finish
 from ..reading.components import of_types
 from ..reading.refusals import brief, refusal

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.mpec import Complementarity
 
-from ...ir.graph.nodes import Node, Op, bottom_up
+from ...ir.graph.expression_nodes import Node, Op, bottom_up
 from ..reading.complementarity import condition_of
-from ..reading.reader import variable_ends
+from ..reading.model_reader import variable_ends
 from ..reading.refusals import refusal
 from ..reading.source import origin_of
 from .record import (

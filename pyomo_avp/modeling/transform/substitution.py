@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from ...ir.builder.keys import Term
 from ...ir.builder.settings import Settings
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
-from ...ir.graph.nodes import Node, Op
+from ...ir.graph.expression_nodes import Node, Op
 from ...ir.graph.operator import Kind
 from ...ir.graph.statements import Proposition, Row, Statement
 from ...ir.programs.convexity import analyse
@@ -26,7 +26,7 @@ from ...reductions.formulation.formulate import (
 )
 from ..reading.refusals import refusal
 from ..reading.source import origin_of
-from .products import sign_condition
+from .distribution import sign_condition
 from .record import add_rows, body_of, replace, replace_by_rows
 from .symbolic import SymbolicBuilder, Targets
 

@@ -12,16 +12,16 @@ from ...ir.builder.intervals import NeedsBounds
 from ...ir.builder.settings import Settings
 from ...ir.builder.values import Value
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
-from ...ir.graph.nodes import Node, Op, apply, if_else, less, weighted
+from ...ir.graph.expression_nodes import Node, Op, apply, if_else, less, weighted
 from ...ir.linearization.domains import is_discrete_key
 from ...ir.linearization.tables import tabulated
 from ...ir.operators.table import OPERATORS
 from ..function_nodes import FunctionNode
-from ..reading.reader import Reader
+from ..reading.model_reader import Reader
 from ..reading.refusals import brief
 from ..reading.source import origin_of
+from .distribution import Switch, distributed
 from .integers import mutable_table
-from .products import Switch, distributed
 from .written_auxiliaries import WrittenAuxiliaries
 
 KINK_OPERATORS = Op.ABS, Op.MAX, Op.MIN

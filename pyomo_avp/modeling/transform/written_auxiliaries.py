@@ -11,7 +11,7 @@ from ...ir.builder.expansion import Builder
 from ...ir.builder.intervals import Intervals
 from ...ir.builder.values import Value, key_of
 from ...ir.graph.algebra import Sum
-from ...ir.graph.nodes import Node, Op, apply
+from ...ir.graph.expression_nodes import Node, Op, apply
 from ...ir.graph.operator import BOTH
 
 

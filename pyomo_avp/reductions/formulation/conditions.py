@@ -5,7 +5,7 @@ import math
 from ...ir.builder.expansion import Builder
 from ...ir.builder.program_builder import Observed
 from ...ir.graph.algebra import Sum, total
-from ...ir.graph.nodes import Node, Op, bottom_up
+from ...ir.graph.expression_nodes import Node, Op, bottom_up
 from ...ir.graph.statements import Complementary, Proposition, Sos
 from ...ir.linearization.distinct import require_distinct
 from ...ir.linearization.margins import margin_of

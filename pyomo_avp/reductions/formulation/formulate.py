@@ -14,7 +14,7 @@ from ...ir.builder.expansion import Builder
 from ...ir.builder.keys import Interval
 from ...ir.builder.settings import Settings
 from ...ir.graph.algebra import FORMULATION_ERRORS
-from ...ir.graph.nodes import if_else
+from ...ir.graph.expression_nodes import if_else
 from ...ir.graph.statements import (
     Alternatives,
     Complementary,
@@ -28,11 +28,11 @@ from ...ir.graph.term_graph import TermGraph
 from ...ir.linearization.domains import close_domains
 from ...ir.linearization.products import operand
 from ...ir.operators.table import OPERATORS
-from ...ir.programs.propagation import with_implied_bounds
+from ...ir.programs.implied_bounds import with_implied_bounds
 from .alternatives import add_alternatives, close_disjunctions
 from .conditions import add_complementary, add_proposition, add_sos
 from .cost import add_cost
-from .result import Formulation
+from .formulated import Formulation
 from .rows import add_constraint
 
 _ROOM = 1e-4

@@ -7,7 +7,7 @@ from ...core.rounding import net
 from ...ir.builder.expansion import Builder
 from ...ir.builder.polynomials import factor_of, linear_part
 from ...ir.graph.algebra import Sum, total
-from ...ir.graph.nodes import Node
+from ...ir.graph.expression_nodes import Node
 from ...ir.linearization.products import linear, suits_milp
 from ...ir.linearization.tables import least_partner
 from ...ir.operators.norms import convex_form

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...ir.builder.expansion import Builder
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
-from ...ir.graph.nodes import Op
+from ...ir.graph.expression_nodes import Op
 from ...ir.graph.statements import Row
 from ...ir.linearization.products import linear
 from ...ir.linearization.ratios import multiplied_through, starts_with_ratio

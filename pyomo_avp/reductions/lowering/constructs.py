@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Indices, Vector, group_largest, members
 from ...ir.graph.operator import Kind
 from ...ir.programs.disjunctions import Disjunctions
-from ...ir.programs.propagation import adopted
+from ...ir.programs.implied_bounds import adopted
 from .form_builder import FREE, NO_SOURCE, FormBuilder, Role
 
 

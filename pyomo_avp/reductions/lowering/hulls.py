@@ -18,7 +18,7 @@ from ...core.garbage import paused_collector
 from ...core.rounding import hidden_error
 from ...core.tolerances import EPSILON
 from ...forms.piecewise.families import Families, Family, worked_out
-from ...forms.piecewise.graph import Graph, Use, arms_of, graph_of
+from ...forms.piecewise.joint_graph import Graph, Use, arms_of, graph_of
 from ...forms.piecewise.pieces import Unsuitable, added, folded, nearness, scaled, where_between
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.hidden_errors import range_errors, read_errors

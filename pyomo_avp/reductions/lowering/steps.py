@@ -10,8 +10,8 @@ from ...forms.piecewise.families import Families, families_of
 from ...forms.simplify import simplified
 from ...ir.graph.operator import Kind
 from ...ir.programs.convexity import Analysis, analyse
+from ...ir.programs.implied_bounds import implied_ranges, with_implied_bounds
 from ...ir.programs.program import Program
-from ...ir.programs.propagation import implied_ranges, with_implied_bounds
 from .constructs import (
     lower_choices,
     lower_cones,

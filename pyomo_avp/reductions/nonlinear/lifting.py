@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, stack_rows, starts
-from ...ir.graph.nodes import Op
+from ...ir.graph.expression_nodes import Op
 from ...ir.graph.operator import DECREASING, Kind
 from ...ir.operators.extrema import HINGE
 from ...ir.operators.table import OPERATORS

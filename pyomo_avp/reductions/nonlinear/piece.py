@@ -10,7 +10,7 @@ from ...core.rounding import net
 from ...ir.builder.keys import Interval
 from ...ir.builder.nonlinear_builder import Edge, NonlinearBuilder
 from ...ir.builder.settings import Settings
-from ...ir.graph.nodes import Node, Op, bottom_up
+from ...ir.graph.expression_nodes import Node, Op, bottom_up
 from ...ir.graph.operator import DECREASING
 from ...ir.graph.statements import Complementary, Cost, Row
 from ...ir.graph.term_graph import TermGraph
@@ -21,7 +21,7 @@ from ..formulation.assembly import affine, arranged, keys_in
 from ..formulation.conditions import note_pairs
 from ..formulation.cost import add_cost
 from ..formulation.formulate import add_statements, naming_the_component
-from ..formulation.result import Formulated
+from ..formulation.formulated import Formulated
 from ..formulation.rows import add_constraint
 
 _STATEMENTS = {Cost: add_cost, Row: add_constraint, Complementary: note_pairs}

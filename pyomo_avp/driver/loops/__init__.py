@@ -1,1 +1,0 @@
-"""Every loop that solves a problem again, because the first answer does not stand."""

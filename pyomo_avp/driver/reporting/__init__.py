@@ -1,0 +1,1 @@
+"""What a run says: its log, and its final status."""

@@ -1,0 +1,88 @@
+"""One run on a formulation of a graph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..core.arrays import Vector
+from ..core.clock import Clock
+from ..core.options import Options
+from ..core.residual import Referee
+from ..forms import witness
+from ..ir.graph.expression_nodes import Node
+from ..methods.search.head_start import HeadStart
+from ..reductions.convex_objective import NonconvexQuadratic
+from ..reductions.formulation.formulated import Formulation
+from .reporting.conclusion import Finished
+from .reporting.log import Log
+from .run import run
+
+
+class ModelChecker(Referee, Protocol):
+    """Asks the user's model about the points of one formulation."""
+
+    def value(self, node: Node, x: Vector) -> float: ...
+
+    def lost_tie(self, x: Vector) -> str:
+        """Names a rounding that may go either way here, and that the model finds otherwise."""
+        ...
+
+    def disputed_tie(self, x: Vector) -> str:
+        """Names a condition that floating point decides against the program, if any."""
+        ...
+
+
+@dataclass(frozen=True)
+class Request:
+    """What all the runs of one solve share."""
+
+    options: Options
+    clock: Clock
+    checker_of: Callable[[Any], ModelChecker]  # takes a formulation, or a piece
+    values: Vector  # of the graph's variables, to start from. NaN where there is none.
+    is_warm: bool = False  # whether they are to be the first incumbent
+
+    def starting_at(self, values: Vector) -> "Request":
+        return replace(self, values=np.where(np.isnan(values), self.values, values), is_warm=True)
+
+
+def run_formulation(
+    formulation: Formulation, request: Request, log: Log, head_start: HeadStart | None = None
+) -> Finished:
+    program = formulation.program
+    if (known := witness.current()) is not None and known.value_of is not None:
+        values = np.full(len(formulation.variables), np.nan)
+        values[formulation.keys] = [
+            known.value_of(formulation.variables[k]) for k in formulation.keys
+        ]
+        known.x = formulation.point(values)
+        witness.in_program("reading", program)
+    given = request.values[formulation.keys]
+    start = np.append(given, np.full(program.n - given.size, np.nan))
+    try:
+        return run(
+            program,
+            request.options,
+            request.clock,
+            log,
+            referee=None if formulation.lacking else request.checker_of(formulation),
+            start=formulation.point(request.values) if request.is_warm else start,
+            warm=request.is_warm,
+            head_start=head_start,
+        )
+    except NonconvexQuadratic as error:
+        assert formulation.objective is not None
+        raise formulation.source.refusal(
+            formulation.objective.origin,
+            f"its quadratic part, which holds {formulation.product_at(error.columns)}, is "
+            "nonconvex. It must be convex when minimised and concave when maximised",
+        ) from None
+
+
+@dataclass(frozen=True)
+class Solved:
+    formulation: Formulation  # that the point is of
+    finished: Finished
+    factor: float = 1.0  # for its multipliers; zero if it has none

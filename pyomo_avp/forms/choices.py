@@ -1,0 +1,95 @@
+"""What a search must decide, numbered together: the disjunctions, then the integers.
+
+Each choice is made between two sides: two sets of a disjunction's arms, or rounding down and up.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Indices, Mask, Vector, within
+from ..core.tolerances import NOISE, SETTLED
+from .form import Form, Region
+
+
+class Choices:
+    def __init__(self, form: Form) -> None:
+        self.form, self.disjunctions = form, form.disjunctions
+        self.integers = np.flatnonzero(form.integer)
+        self.count = self.disjunctions.count + self.integers.size
+
+    def values(self, z: Vector, region: Region) -> Vector:
+        """All variables at z, within the bounds that an engine may miss by its tolerance."""
+        return within(self.form.lp.extended(z), region.floor, region.ceiling)
+
+    def distances(self, v: Vector, region: Region, weights: Vector | float = 1.0) -> Vector:
+        """For each choice, how far v is from two sides: its nearest two arms, or down and up."""
+        disjunctions, alive = self.disjunctions, region.alive
+        missed = disjunctions.violations(disjunctions.levels(v), weights)
+        nearest = disjunctions.cheapest(missed, alive)
+        arms = [
+            np.flatnonzero(own)
+            for own in (nearest, disjunctions.cheapest(missed, alive & ~nearest))
+        ]
+        ends = missed[np.sort(np.column_stack(arms), axis=1)]
+        ends[disjunctions.alive_counts(alive) < 2] = 0.0
+        fraction = v[self.integers] - np.floor(v[self.integers])
+        return np.concatenate([ends, np.column_stack([fraction, 1 - fraction])])
+
+    def violated(self, v: Vector, region: Region, tolerance: float = SETTLED) -> Indices:
+        disjunctions, whole = self.disjunctions, v[self.integers]
+        misses = np.abs(whole - np.round(whole))
+        if disjunctions.count:
+            levels = disjunctions.levels(v)
+            open_ = disjunctions.alive_counts(region.alive) > 1
+            own = disjunctions.misses(levels, disjunctions.nearest(levels, region.alive))
+            misses = np.concatenate([own * open_, misses])
+        return (misses > tolerance).nonzero()[0]
+
+    def along(self, v: Vector, ray: Vector) -> Vector:
+        """The level of each limit at the worst of v + t * ray, for all t >= 0."""
+        disjunctions, variables = self.disjunctions, self.form.lp.variables
+        noise = NOISE * (abs(variables) @ np.abs(ray))[disjunctions.variable]
+        return np.where(disjunctions.levels(variables @ ray) > noise, 1e300, disjunctions.levels(v))
+
+    def crossed_by_ray(self, v: Vector, ray: Vector, region: Region) -> Indices:
+        """The disjunctions with no arm that holds all along the ray."""
+        disjunctions = self.disjunctions
+        holds = disjunctions.violations(self.along(v, ray), most=1.0) <= SETTLED
+        none = disjunctions.alive_counts(region.alive & holds) == 0
+        return (none & (disjunctions.alive_counts(region.alive) > 1)).nonzero()[0]
+
+    def undecided(self, region: Region) -> Indices:
+        return (self.disjunctions.alive_counts(region.alive) > 1).nonzero()[0]
+
+    def sides(self, choice: int, v: Vector, region: Region) -> list[tuple[Region, float]]:
+        """The two sides, each with how far v is from it."""
+        if choice >= self.disjunctions.count:
+            column = self.integers[choice - self.disjunctions.count]
+            floor, ceiling = region.floor.copy(), region.ceiling.copy()
+            floor[column], ceiling[column] = np.ceil(v[column]), np.floor(v[column])
+            return [
+                (replace(region, ceiling=ceiling), v[column] - ceiling[column]),
+                (replace(region, floor=floor), floor[column] - v[column]),
+            ]
+        first, end = self.disjunctions.arm_start[choice : choice + 2]
+        arms, levels = first + region.alive[first:end].nonzero()[0], self.disjunctions.levels(v)
+
+        def halves(cut: int) -> list[tuple[Mask, float]]:
+            sets = [region.alive.copy(), region.alive.copy()]
+            sets[0][arms[cut:]] = sets[1][arms[:cut]] = False
+            return [(alive, self.disjunctions.misses(levels, alive)[choice]) for alive in sets]
+
+        # The later the cut, the nearer the first half and the farther the second: find the balance.
+        low, high, best = 1, arms.size - 1, None
+        while low <= high:
+            cut = (low + high) // 2
+            found = halves(cut)
+            left, right = found[0][1], found[1][1]
+            if best is None or min(left, right) > min(best[0][1], best[1][1]):
+                best = found
+            if left == right:
+                break
+            low, high = (cut + 1, high) if left > right else (low, cut - 1)
+        assert best is not None
+        return [(self.form.narrowed(region, alive), miss) for alive, miss in best]

@@ -1,0 +1,208 @@
+"""HiGHS's MILP solver as a worker.
+
+If its optimum breaks a disjunction that has no binaries, it is solved again on each side of that.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from weakref import proxy
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...engines.checked import Tally
+from ...engines.milp.highs_run import MilpSettings
+from ...forms import witness
+from ...forms.choices import Choices
+from ...forms.form import Form, Region
+from ...reductions.presolve.implied import reaches
+from ..bounds.by_lps import limited_by_lps
+from ..search.pacing import (
+    is_gap_hopeless,
+    is_tree_promising,
+    kernel_delay,
+    relative_gap,
+    suits_kernel,
+    unless_promising,
+)
+from ..search.search import Search
+from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps
+from .adapter import MilpAdapter
+from .milp_formulation import SAFE_REACH, MilpFormulation, safe_disjunctions
+from .trust import nodes_to_check, solve_and_confirm
+
+_MOST_LIMITS_BY_LPS = 600
+_MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
+_CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
+_DELAY = 20 * MILLISECOND
+_QUICK_ROOT = 300 * MILLISECOND  # with an LP this quick, HiGHS soon reaches a callback and stops
+_GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
+_OWN_CORE, _BESIDE_WINDOWS = 5.0, 0.4
+_GAP_OF_WINDOWS = 0.02
+_GRACE = 0.25  # seconds
+_LEADING = 0.9  # its own gap may be a little wider than the search's
+
+
+@dataclass
+class _Part:
+    region: Region
+    bound: float = -np.inf
+
+
+class Milp(Routine):
+    name, is_essential, stride = "highs", True, 2.0
+    is_prover = True
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        weak = proxy(self)
+        self._adapter = MilpAdapter(search, self.finder, lambda: weak._grace)
+        self._parts, self._closed, self._bound = list[_Part](), np.inf, -np.inf
+        self._is_finished = False
+        search.outlook.nodes_to_check = nodes_to_check(search.form)
+
+    @property
+    def delay(self) -> float:
+        """Many models need only the relaxation, or a short tree."""
+        search = self.search
+        if search.outlook.is_long_chain and not search.is_relaxed:
+            return np.inf
+        if suits_kernel(search):
+            return unless_promising(search, _DELAY) if search.is_relaxed else np.inf
+        return 0.0 if search.is_relaxed else _DELAY
+
+    @property
+    def least_share(self) -> float:
+        """It shows nothing until its cuts are in. It keeps a core for as long as it leads."""
+        search = self.search
+        if search.chain is not None and search.outlook.is_long_chain:
+            return _OWN_CORE if self._is_ahead else _BESIDE_WINDOWS
+        if not search.has_point or not search.form.disjunctions.count:
+            return _OWN_CORE
+        if is_tree_promising(search):
+            return 0.15 if search.outlook.is_tree_closing else 0.7
+        is_hopeless = is_gap_hopeless(search) and search.seconds[self.name] > _CREDIT
+        return _OWN_CORE if self._leads and not is_hopeless else 0.1
+
+    @property
+    def rank(self) -> Rank:
+        """Where windows leave a wide gap, its cuts may do better. Small ones leave a core idle."""
+        search = self.search
+        is_wide = relative_gap(search) > _GAP_OF_WINDOWS and not search.outlook.is_rounding
+        if search.chain is None or not is_wide:
+            return Rank.USUAL
+        return Rank.FIRST if search.options.usable_threads > 1 else Rank.WINDOWS
+
+    @property
+    def _is_ahead(self) -> bool:
+        search = self.search
+        gap, own = search.objective - search.bound, search.objective - self._bound
+        return self._bound > -np.inf and gap >= _LEADING * own
+
+    @property
+    def _leads(self) -> bool:
+        return self._bound == -np.inf or not self._adapter.nodes or self._is_ahead
+
+    @property
+    def _grace(self) -> float:
+        """With a core of its own, it does not wait while the scheduler is busy with another."""
+        search, options = self.search, self.search.options
+        is_beside = options.usable_threads > 1 and options.node_limit is None
+        return _GRACE if search.clock.limited and is_beside and self.least_share == _OWN_CORE else 0
+
+    @property
+    def has_heuristics(self) -> bool:
+        return not self.search.form.disjunctions.count or kernel_delay(self.search) > 0
+
+    def can_run(self) -> bool:
+        """A small model waits for the checked tree to start, and an ill-conditioned one to end."""
+        is_between_runs = not self.is_midway or self._is_finished
+        return not (
+            self.slices_running or (self.search.outlook.needs_checked_nodes and is_between_runs)
+        )
+
+    def slice(self, budget: Budget) -> Steps[None]:
+        self._adapter.budget = budget
+        if not self._is_finished:
+            self.search.outlook.is_milp_leading = self._leads
+            yield from super().slice(budget)
+            self.search.outlook.is_milp_leading = self._leads and not self.is_done
+            self._is_finished = self.is_done
+        self.is_done = self._is_finished and self._publish()
+
+    def _publish(self) -> bool:
+        """Returns whether there is nothing left to hold back."""
+        bound = min([self._closed, *(part.bound for part in self._parts)])
+        if self.search.outlook.checked_nodes == np.inf:
+            return True  # what the checked tree ended without deciding is too fine for HiGHS too
+        if bound == -np.inf or not self.search.outlook.needs_checked_nodes:
+            self.search.raise_bound(bound, "MILP")
+            return True
+        return False
+
+    def close(self) -> None:
+        self._adapter.close()
+        super().close()
+
+    def _bounded_form(self) -> Steps[Form]:
+        form = self.search.presolved
+        if form.integer.any() and 0 < (reaches(form) > SAFE_REACH).sum() <= _MOST_LIMITS_BY_LPS:
+            nothing = form.lp.with_cost(np.zeros(form.lp.width))
+            lp = self.search.open(nothing, many_solves=True, tally=Tally())
+            form = yield from limited_by_lps(form, lp, SAFE_REACH)
+        return form
+
+    def _suits_continuous(self, form: Form) -> bool:
+        is_safe = safe_disjunctions(form)
+        is_mostly_safe = is_safe.size > 0 and is_safe.mean() >= 1 - _MOST_UNSAFE
+        return self.search.options.lp_solver == "auto" and bool(is_mostly_safe)
+
+    def steps(self) -> Steps[None]:
+        search = self.search
+        self._parts = [_Part(search.presolved.root)]
+        if search.form.is_curved:
+            return
+        form = yield from self._bounded_form()
+        if not (form.integer.any() or self._suits_continuous(form)):
+            return
+        milp, choices = MilpFormulation(form), Choices(form)
+        if milp.is_ill_conditioned:
+            search.outlook.nodes_to_check = nodes_to_check(form, milp)
+        while self._parts:
+            part = min(self._parts, key=lambda part: part.bound)
+            z = None if part.bound >= search.cutoff else (yield from self._solve(milp, part))
+            witness.in_node("MILP", form, part.bound, part.region)
+            self._parts = [other for other in self._parts if other is not part]
+            broken = np.zeros(0, dtype=np.intp)
+            if z is not None and part.bound < search.cutoff:
+                v = choices.values(z, part.region)
+                broken = np.intersect1d(choices.violated(v, part.region), (~milp.safe).nonzero())
+            if broken.size:
+                sides = choices.sides(int(broken[0]), v, part.region)
+                self._parts += [_Part(region, part.bound) for region, _ in sides]
+            else:
+                self._closed = min(self._closed, part.bound)
+
+    def _solve(self, milp: MilpFormulation, part: _Part) -> Steps[Vector | None]:
+        """Raises the part's bound, and returns its best point."""
+        search, options = self.search, self.search.options
+        settings = MilpSettings(
+            _GAP_SHARE * options.rel_gap,
+            _GAP_SHARE * options.abs_gap,
+            options.seed,
+            # Just above the incumbent, so that the incumbent's own region is not found empty.
+            search.objective + 1e-5 * (1 + abs(search.objective)),
+            has_heuristics=self.has_heuristics,
+            has_quick_lps=(search.outlook.root_work or np.inf) < _QUICK_ROOT,
+        )
+        lp, believe = milp.within(part.region), partial(self._note_bound, part)
+        return solve_and_confirm(self._adapter, milp, lp, settings, believe, search)
+
+    def _note_bound(self, part: _Part, bound: float) -> None:
+        search, before = self.search, self._bound
+        part.bound, self._bound = max(part.bound, bound), max(before, bound)
+        # Behind the search's own bound, the scheduler would see no gain.
+        if bound < search.bound and np.isfinite(gap := search.objective - before) and gap > 0:
+            closed, standing = self._bound - before, (search.objective - search.bound) / gap
+            self._adapter.budget.promise += standing * closed / gap
+        self._publish()

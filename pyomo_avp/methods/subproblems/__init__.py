@@ -1,0 +1,1 @@
+"""The search of a part of a form, and the workers for neighbourhoods and for separate parts."""

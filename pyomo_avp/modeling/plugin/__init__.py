@@ -1,0 +1,1 @@
+"""What importing the package enters in Pyomo's tables."""

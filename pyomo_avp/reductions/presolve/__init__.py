@@ -1,0 +1,1 @@
+"""From a form to a tighter one with the same columns."""

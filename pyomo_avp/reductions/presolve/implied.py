@@ -1,0 +1,39 @@
+"""Bounds that the model implies: by interval propagation. None is guessed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...core.tolerances import LEAST_ROOM, ROUNDING
+from ...forms import witness
+from ...forms.form import Form
+from ...ir.programs.implied_bounds import propagate
+from ...ir.programs.linear import Rows
+from ...ir.programs.terms import Affine
+
+
+@np.errstate(all="ignore")
+def propagated(form: Form) -> Form:
+    """With the known bounds that the rows imply."""
+    lp, floor, ceiling = form.lp, form.known_floor, form.known_ceiling
+    width, matrix = lp.width, lp.rows.matrix
+    rows = Rows(matrix, floor[width:], ceiling[width:])
+    magnitudes = abs(matrix)
+    error = LEAST_ROOM * (1 + magnitudes @ ~form.integer)  # in the row, and in its columns' bounds
+    lower, upper = propagate(rows, floor[:width], ceiling[:width], form.integer, error, form.splits)
+    least, most = Affine(matrix, np.zeros(rows.count)).ranges(lower, upper)
+    sizes = np.where(np.isfinite(ends := np.array([lower, upper])), np.abs(ends), 0).max(axis=0)
+    rounding = ROUNDING * (magnitudes @ sizes) + error
+    form = replace(
+        form,
+        known_floor=np.concatenate([lower, np.fmax(rows.lower, least - rounding)]),
+        known_ceiling=np.concatenate([upper, np.fmin(rows.upper, most + rounding)]),
+    )
+    return witness.in_form("propagation", form)
+
+
+def reaches(form: Form) -> Vector:
+    """How far each limit can be missed."""
+    disjunctions = form.disjunctions
+    return disjunctions.most_levels(form.known_floor, form.known_ceiling) - disjunctions.tightest

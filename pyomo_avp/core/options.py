@@ -34,7 +34,9 @@ def _folded(name: Any) -> str:
     return str(name).lower().replace(".", "_").replace(" ", "_")
 
 
-_OWN_NAMES = {_folded(other): own for own, others in OTHER_NAMES.items() for other in others}
+_OPTION_NAMES = {
+    _folded(other): name_here for name_here, others in OTHER_NAMES.items() for other in others
+}
 
 
 # These set the threads or the seed of a solver's LPs, so they give way to those of its search.
@@ -43,14 +45,16 @@ _DEFAULT_AT_MINUS_ONE = {"seed", "threads", "time_limit"}  # under another solve
 _CBC_MODES = 100  # CBC's threads=102 is two threads, in its repeatable mode
 
 
-def own_name(name: Any) -> Any:
-    return _OWN_NAMES.get(_folded(name), name)
+def option_name(name: Any) -> Any:
+    return _OPTION_NAMES.get(_folded(name), name)
 
 
 def overridden(options: Mapping[str, Any], by: Mapping[str, Any]) -> dict[str, Any]:
     """An option of `by` takes the place of the same option under any name."""
-    taken = set(map(own_name, by))
-    return {name: value for name, value in options.items() if own_name(name) not in taken} | {**by}
+    taken = set(map(option_name, by))
+    return {name: value for name, value in options.items() if option_name(name) not in taken} | {
+        **by
+    }
 
 
 def _choice(*words: str) -> Parser:
@@ -159,21 +163,21 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     of_lps: dict[str, Any] = {}
     spelled: dict[str, str] = {}
     for name, value in given.items():
-        if (own := own_name(name)) not in OPTION_FIELDS:
+        if (known := option_name(name)) not in OPTION_FIELDS:
             raise OptionError(f"Unknown option {name!r}. {suggestion(str(name), OPTION_FIELDS)}")
-        is_borrowed = own != name
-        if value is None or (is_borrowed and own in _DEFAULT_AT_MINUS_ONE and _real(value) == -1):
+        is_borrowed = known != name
+        if value is None or (is_borrowed and known in _DEFAULT_AT_MINUS_ONE and _real(value) == -1):
             continue
         try:
-            parsed = OPTION_FIELDS[own].metadata["parse"](value)
+            parsed = OPTION_FIELDS[known].metadata["parse"](value)
         except ValueError as cause:
             raise OptionError(f"Option {name}={value!r} {cause}") from None
         if _folded(name) in _OF_LP_SOLVER:
-            of_lps[own] = parsed
+            of_lps[known] = parsed
             continue
-        if values.setdefault(own, parsed) != parsed:
+        if values.setdefault(known, parsed) != parsed:
             raise OptionError(
-                f"Options {spelled[own]} and {name}={value!r} both set {own}. Give only one."
+                f"Options {spelled[known]} and {name}={value!r} both set {known}. Give only one."
             )
-        spelled[own] = f"{name}={value!r}"
+        spelled[known] = f"{name}={value!r}"
     return Options(**of_lps | values)

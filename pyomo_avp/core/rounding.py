@@ -81,7 +81,9 @@ def _sticky(total: float, first: float, second: float) -> float:
     large, small = (first, second) if abs(first) > abs(second) else (second, first)
     if not (lost := small - (total - large)) or is_rough(total):
         return total
-    typing = EPSILON * sum(abs(own) for own in (large, small) if is_rough(own))  # as in 0.3 + 0.7
+    typing = EPSILON * sum(
+        abs(addend) for addend in (large, small) if is_rough(addend)
+    )  # as in 0.3 + 0.7
     return math.nextafter(total, lost * math.inf) if abs(lost) > typing else total
 
 

@@ -143,7 +143,7 @@ class Certifier:
         if (absent := np.isinf(sides)).any():
             y, sides = np.where(absent, 0.0, y), np.where(absent, 0.0, sides)
         reduced = cost - self._transposed @ y
-        own_size, size = size.sum(), size + self._sizes_transposed @ np.abs(y)
+        direct_size, size = size.sum(), size + self._sizes_transposed @ np.abs(y)
         worst = np.where(reduced > 0, lp.lower, lp.upper)
         noise = np.abs(reduced) <= size * np.where(np.isinf(worst), NOISE_WITHOUT_BOUND, NOISE)
         nearest, total = within(np.zeros(lp.width), lp.lower, lp.upper), 0.0
@@ -160,7 +160,7 @@ class Certifier:
         total = float(total + np.abs(y) @ np.abs(sides) + size @ np.abs(worst))
         reduced = np.where(noise, 0.0, reduced)
         weight = float(np.abs(y).sum() + np.abs(reduced).sum())
-        error = proof_error(total, weight, float(own_size))
+        error = proof_error(total, weight, float(direct_size))
         forgiven = min(error + max(drift, 0.0), most_forgiven(bound))
         bound += forgiven - error
         valid = bound < np.inf and total < np.inf  # false after an overflow, too

@@ -101,11 +101,14 @@ class GlpkEngine(Engine):
             (kinds, np.where(below, lower, 0.0), np.where(above, upper, 0.0)),
             variables >= width,
         )
-        for call, own, first in (
+        for call, which, first in (
             (glpk.glp_set_col_bnds, ~rows, 0),
             (glpk.glp_set_row_bnds, rows, width),
         ):
-            deque(self._each(call, variables[own] - first, *(part[own] for part in data)), maxlen=0)
+            deque(
+                self._each(call, variables[which] - first, *(part[which] for part in data)),
+                maxlen=0,
+            )
         self._use_primal = False
 
     def _cost_changed(self, columns: Indices) -> None:

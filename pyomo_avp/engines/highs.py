@@ -106,11 +106,11 @@ class HighsEngine(Engine):
 
     def _bounds_changed(self, variables: Indices) -> None:
         rows = variables >= self._width
-        for name, own, first in (
+        for name, which, first in (
             ("changeColsBounds", ~rows, 0),
             ("changeRowsBounds", rows, self._width),
         ):
-            if self._highs is not None and (changed := variables[own]).size:
+            if self._highs is not None and (changed := variables[which]).size:
                 ends = self._floor[changed], self._ceiling[changed]
                 self._check(getattr(self._highs, name)(changed.size, changed - first, *ends))
         self._use_primal = False

@@ -28,8 +28,8 @@ class Choices:
         missed = disjunctions.violations(disjunctions.levels(v), weights)
         nearest = disjunctions.cheapest(missed, alive)
         arms = [
-            np.flatnonzero(own)
-            for own in (nearest, disjunctions.cheapest(missed, alive & ~nearest))
+            np.flatnonzero(taken)
+            for taken in (nearest, disjunctions.cheapest(missed, alive & ~nearest))
         ]
         ends = missed[np.sort(np.column_stack(arms), axis=1)]
         ends[disjunctions.alive_counts(alive) < 2] = 0.0
@@ -42,8 +42,8 @@ class Choices:
         if disjunctions.count:
             levels = disjunctions.levels(v)
             open_ = disjunctions.alive_counts(region.alive) > 1
-            own = disjunctions.misses(levels, disjunctions.nearest(levels, region.alive))
-            misses = np.concatenate([own * open_, misses])
+            missed = disjunctions.misses(levels, disjunctions.nearest(levels, region.alive))
+            misses = np.concatenate([missed * open_, misses])
         return (misses > tolerance).nonzero()[0]
 
     def along(self, v: Vector, ray: Vector) -> Vector:

@@ -88,13 +88,15 @@ class Form:
 
     def faults(self, z: Vector) -> tuple[Mask, Mask]:
         """The variables whose bounds or integrality z misses, and the disjunctions that it does."""
-        lp, own, v = self.lp, self.disjunctions, self.lp.extended(z)
+        lp, disjunctions, v = self.lp, self.disjunctions, self.lp.extended(z)
         is_missed = ~(np.maximum(lp.floor - v, v - lp.ceiling) <= JOINED)
         is_missed[: lp.width] |= self.integer & (np.abs(z - z.round()) > JOINED)
-        return is_missed, own.alive_counts(own.violations(own.levels(v)) <= JOINED) == 0
+        return is_missed, disjunctions.alive_counts(
+            disjunctions.violations(disjunctions.levels(v)) <= JOINED
+        ) == 0
 
     def is_met_by(self, z: Vector) -> bool:
-        return not any(own.any() for own in self.faults(z))
+        return not any(faults.any() for faults in self.faults(z))
 
     def narrowed(self, region: Region, alive: Mask) -> Region:
         return Region(alive, *self.disjunctions.imposed(alive, region.floor, region.ceiling))
@@ -136,7 +138,9 @@ class Form:
         return replace(
             self,
             lp=lp.bounded(0.0 - raised(-lp.floor, error), raised(lp.ceiling, error)),
-            disjunctions=self.disjunctions.with_values(lambda own, at: raised(own, error[at])),
+            disjunctions=self.disjunctions.with_values(
+                lambda values, at: raised(values, error[at])
+            ),
             known_floor=0.0 - raised(-self.known_floor, error),
             known_ceiling=raised(self.known_ceiling, error),
             error=self.error - error,

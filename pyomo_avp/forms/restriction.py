@@ -23,10 +23,12 @@ class Restrictor:
     """It indexes the form once. A part then takes time in proportion to its own size."""
 
     def __init__(self, form: Form) -> None:
-        self._form, own = form, form.disjunctions
-        self._limit_start = np.searchsorted(own.owner, np.arange(own.count + 1))
-        self._entries = np.argsort(own.entry_limit, kind="stable")
-        self._entry_start = starts(np.bincount(own.entry_limit, minlength=own.owner.size))
+        self._form, disjunctions = form, form.disjunctions
+        self._limit_start = np.searchsorted(disjunctions.owner, np.arange(disjunctions.count + 1))
+        self._entries = np.argsort(disjunctions.entry_limit, kind="stable")
+        self._entry_start = starts(
+            np.bincount(disjunctions.entry_limit, minlength=disjunctions.owner.size)
+        )
 
     def part(self, columns: Indices, rows: Indices, disjunctions: Indices) -> Form:
         """The columns and the rows must be sorted. Any other column counts as zero."""
@@ -37,10 +39,10 @@ class Restrictor:
         start = starts(is_inside)[starts(_counts(whole.indptr, rows))]
         data = whole.data[entries[is_inside]], indices[is_inside], start
         matrix = sp.csr_array(data, shape=(rows.size, columns.size))
-        own_rows = Rows(matrix, lp.rows.lower[rows], lp.rows.upper[rows])
+        part_rows = Rows(matrix, lp.rows.lower[rows], lp.rows.upper[rows])
         return replace(
             form,
-            lp=LinearProgram(lp.cost[columns], own_rows, lp.lower[columns], lp.upper[columns]),
+            lp=LinearProgram(lp.cost[columns], part_rows, lp.lower[columns], lp.upper[columns]),
             integer=form.integer[columns],
             disjunctions=self._disjunctions(disjunctions, variables),
             known_floor=form.known_floor[variables],
@@ -53,21 +55,21 @@ class Restrictor:
         )
 
     def _disjunctions(self, chosen: Indices, variables: Indices) -> Disjunctions:
-        own, limits = self._form.disjunctions, members(self._limit_start, chosen)
+        disjunctions, limits = self._form.disjunctions, members(self._limit_start, chosen)
         entries = self._entries[members(self._entry_start, limits)]
-        arm_start = starts(_counts(own.arm_start, chosen))
+        arm_start = starts(_counts(disjunctions.arm_start, chosen))
         owner = np.arange(chosen.size).repeat(_counts(self._limit_start, chosen))
         limit = np.arange(limits.size).repeat(_counts(self._entry_start, limits))
-        moved = (arm_start[:-1] - own.arm_start[chosen])[owner[limit]]
+        moved = (arm_start[:-1] - disjunctions.arm_start[chosen])[owner[limit]]
         return Disjunctions(
             arm_start,
             owner,
-            np.searchsorted(variables, own.variable[limits]),
-            own.way[limits],
-            own.default[limits],
+            np.searchsorted(variables, disjunctions.variable[limits]),
+            disjunctions.way[limits],
+            disjunctions.default[limits],
             limit,
-            own.entry_arm[entries] + moved,
-            own.entry_value[entries],
+            disjunctions.entry_arm[entries] + moved,
+            disjunctions.entry_value[entries],
         )
 
 
@@ -77,36 +79,42 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     Rows and disjunctions that the free columns cannot affect, or cannot break, are left out. Also
     returns which variables are kept.
     """
-    lp, own, width = form.lp, form.disjunctions, form.lp.width
+    lp, disjunctions, width = form.lp, form.disjunctions, form.lp.width
     matrix, rest = lp.rows.matrix[:, free], np.where(free, 0.0, z)
     moved = lp.extended(rest)
     moves = np.concatenate([free, np.diff(matrix.indptr) > 0])
-    held = np.where(moves[own.variable], -np.inf, own.levels(moved) - PRIMAL)
-    alive = region.alive & ~own.breaks(held)
-    alive |= region.alive & (own.alive_counts(alive) == 0)[own.arm_owner]
+    held = np.where(moves[disjunctions.variable], -np.inf, disjunctions.levels(moved) - PRIMAL)
+    alive = region.alive & ~disjunctions.breaks(held)
+    alive |= region.alive & (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]
     floor, ceiling = region.floor, region.ceiling
     if (alive != region.alive).any():
-        is_changed = own.alive_counts(alive != region.alive) > 0
-        floor, ceiling = own.imposed(alive | ~is_changed[own.arm_owner], floor, ceiling)
-    limits = moves[own.variable] & (own.tightest < own.most_levels(floor, ceiling))
-    is_open = (own.alive_counts(alive) > 1) & (np.bincount(own.owner, limits, own.count) > 0)
-    own = own.kept(alive & is_open[own.arm_owner], limits)
+        is_changed = disjunctions.alive_counts(alive != region.alive) > 0
+        floor, ceiling = disjunctions.imposed(
+            alive | ~is_changed[disjunctions.arm_owner], floor, ceiling
+        )
+    limits = moves[disjunctions.variable] & (
+        disjunctions.tightest < disjunctions.most_levels(floor, ceiling)
+    )
+    is_open = (disjunctions.alive_counts(alive) > 1) & (
+        np.bincount(disjunctions.owner, limits, disjunctions.count) > 0
+    )
+    disjunctions = disjunctions.kept(alive & is_open[disjunctions.arm_owner], limits)
 
     activity = Affine(matrix, moved[width:])
     least, most = activity.ranges(floor[:width][free], ceiling[:width][free])
     kept = moves & np.concatenate([free, (least < floor[width:]) | (most > ceiling[width:])])
-    kept[own.variable] = True
+    kept[disjunctions.variable] = True
     outwards = room(abs(lp.rows.matrix) @ np.abs(rest)) if rest.any() else np.zeros(lp.rows.count)
     outwards = np.concatenate([np.zeros(width), outwards]) * (moved != 0)
     floor, ceiling = floor - moved, ceiling - moved
     shifted = replace(
         form,
         lp=lp.bounded(floor, ceiling),
-        disjunctions=own.on(np.arange(moved.size), 1, moved),
+        disjunctions=disjunctions.on(np.arange(moved.size), 1, moved),
         known_floor=np.fmax(form.known_floor - moved - outwards, floor),
         known_ceiling=np.fmin(form.known_ceiling - moved + outwards, ceiling),
     )
     part = Restrictor(shifted).part(
-        free.nonzero()[0], kept[width:].nonzero()[0], np.arange(own.count)
+        free.nonzero()[0], kept[width:].nonzero()[0], np.arange(disjunctions.count)
     )
     return witness.in_form("subproblem", part, whole=False), kept

@@ -63,9 +63,14 @@ class _Seen:
         return (floor - self.room <= self.v) & (self.v <= ceiling + self.room)
 
     def is_in(self, region: Region) -> bool:
-        own = self.form.disjunctions
-        holds = own.violations(own.levels(self.v) - self.room[own.variable], most=1.0) <= 0
-        on_arms = own.alive_counts(holds & region.alive).all()
+        disjunctions = self.form.disjunctions
+        holds = (
+            disjunctions.violations(
+                disjunctions.levels(self.v) - self.room[disjunctions.variable], most=1.0
+            )
+            <= 0
+        )
+        on_arms = disjunctions.alive_counts(holds & region.alive).all()
         return bool(on_arms and self.is_within(region.floor, region.ceiling).all())
 
 

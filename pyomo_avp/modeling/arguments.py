@@ -72,5 +72,5 @@ def broadcast(name: str, given: Sequence[Any], function: Callable[[list[Any]], A
     if not any(isinstance(value, NumericValue) for value in result.flat):
         return result.astype(float)[()]
     # As in NumPy, the subclass passes on. The comparisons of Pyomo's own make constraints.
-    own = any(isinstance(value, NumericNDArray) or is_indexed(value) for value in given)
-    return (result.view(NumericNDArray) if own else result)[()]
+    is_pyomos = any(isinstance(value, NumericNDArray) or is_indexed(value) for value in given)
+    return (result.view(NumericNDArray) if is_pyomos else result)[()]

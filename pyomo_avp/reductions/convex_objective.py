@@ -55,9 +55,9 @@ def is_positive_semidefinite(hessian: Sparse, clock: Clock, allowed: float = 0.0
 
 def _rebased(program: Program) -> Program:
     """The same objective in factors that are independent: w = M w + m."""
-    terms, width, n, own = program.terms, program.cost.size, program.n, program.hessian
-    assert own is not None
-    arguments, weights = terms.arguments, abs(own).max(axis=1).toarray().ravel()
+    terms, width, n, stated = program.terms, program.cost.size, program.n, program.hessian
+    assert stated is not None
+    arguments, weights = terms.arguments, abs(stated).max(axis=1).toarray().ravel()
 
     def factor(key: int) -> tuple[float, int, dict[int, float]]:
         if key < n or terms.kind[key - n] != Kind.FACTOR:
@@ -83,13 +83,13 @@ def _rebased(program: Program) -> Program:
         [key for row in rows for key in row],
     )
     matrix = sp.csr_array((values, columns, starts(list(map(len, rows)))), (width, width), float)
-    curved, hessian = own @ shift, (matrix.T @ own @ matrix).tocsr()
+    curved, hessian = stated @ shift, (matrix.T @ stated @ matrix).tocsr()
     # What cancels must leave no rounding behind, which would look like curvature.
-    size = abs(matrix).T @ abs(own) @ abs(matrix)
+    size = abs(matrix).T @ abs(stated) @ abs(matrix)
     hessian = hessian.multiply(abs(hessian) > CANCELLED * size).tocsr()
     hessian.eliminate_zeros()
     # Where the shift has cost digits all the same, the objective is lowered by what it may be off.
-    lost = CANCELLED * (np.abs(shift) @ (abs(own) @ np.abs(shift)))
+    lost = CANCELLED * (np.abs(shift) @ (abs(stated) @ np.abs(shift)))
     return replace(
         program,
         cost=clean_product(

@@ -111,9 +111,9 @@ def _part_units(lp: LinearProgram, in_arms: Vector, unscaled: Mask, factors: Vec
     count, part = connected_components(links, directed=False)
     units = np.ones(count)
     for number in np.delete(np.arange(count), part[: lp.width][unscaled]):
-        own, priced = ends[:, part == number], weights[part[: lp.width] == number]
-        if (np.isfinite(own) & (own != 0)).any():
-            units[number] = typical_unit(own)
+        of_part, priced = ends[:, part == number], weights[part[: lp.width] == number]
+        if (np.isfinite(of_part) & (of_part != 0)).any():
+            units[number] = typical_unit(of_part)
         else:
             units[number] = 1 / typical_unit(priced)
     return units[part]

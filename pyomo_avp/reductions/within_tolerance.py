@@ -23,7 +23,7 @@ def with_room_for_zeros(program: Program) -> Program:
     """A bound or a side that is zero on paper, as 0.1 + 0.2 − 0.3 is, allows zero."""
     rows = program.rows
     ends = -program.lower, program.upper, -rows.lower, rows.upper
-    wider = [np.maximum(own, without_dust(own)) for own in ends]
+    wider = [np.maximum(end, without_dust(end)) for end in ends]
     if all(map(np.array_equal, ends, wider)):
         return program
     rows = replace(rows, lower=0.0 - wider[2], upper=wider[3])
@@ -50,8 +50,8 @@ def within_tolerance(form: Form, tolerance: float) -> Program:
     sizes = np.concatenate([units, np.zeros(terms.count)])
     whole = np.concatenate([program.integer, np.zeros(terms.count, dtype=bool)])
     for level in terms.levels:
-        own = level.total(np.abs(level.entry_value) * sizes[level.entry_column])
-        sizes[level.columns] = level.largest(own + np.abs(level.constant))
+        of_arguments = level.total(np.abs(level.entry_value) * sizes[level.entry_column])
+        sizes[level.columns] = level.largest(of_arguments + np.abs(level.constant))
     matrix = sources.matrix
     uneven = ~whole[matrix.indices] | _is_off_grid(matrix.data, tolerance)
     loose = np.bincount(entry_rows(matrix), uneven, sources.count) > 0

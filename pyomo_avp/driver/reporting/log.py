@@ -134,7 +134,9 @@ class Log:
         """Of the time that the workers took, on all threads together."""
         if total := sum(seconds.values()):
             ranked = sorted(seconds.items(), key=lambda item: -item[1])
-            shares = (f"{name} {own / total:.0%}" for name, own in ranked if own > 0.005 * total)
+            shares = (
+                f"{name} {spent / total:.0%}" for name, spent in ranked if spent > 0.005 * total
+            )
             self.remark(f"Time: {', '.join(shares)}")
 
     def end(self, result: Result) -> None:

@@ -49,12 +49,14 @@ class Inspector:
         # The constants are put back below: a row loses those of the columns that it is lowered to.
         errors = np.append(np.zeros(program.rows.count) + program.row_error, np.zeros(count))
         form = propagated(scale(lower(replace(program, rows=rows, row_error=errors), tight=False)))
-        own = form.lp.width + program.rows.count + np.arange(count)
+        variables = form.lp.width + program.rows.count + np.arange(count)
         x = np.clip(0.0, program.lower, program.upper)
         w = program.extend(x)[0]
         lost = (
             self._expressions.at(w)
-            - (form.lp.extended(form.from_w(w) / form.units[: form.lp.width]) * form.units)[own]
+            - (form.lp.extended(form.from_w(w) / form.units[: form.lp.width]) * form.units)[
+                variables
+            ]
         )
         with closing(
             CheckedLp(form.lp.with_cost(np.zeros(form.lp.width)), Clock(), "auto", Tally())
@@ -64,10 +66,13 @@ class Inspector:
             for item in np.flatnonzero(most > self._wanted):
                 floor, ceiling, other = form.known_floor, form.known_ceiling.copy(), zero_with[item]
                 if other >= 0:
-                    ceiling[own[other]] = min(
-                        ceiling[own[other]], -lost[other] / form.units[own[other]]
+                    ceiling[variables[other]] = min(
+                        ceiling[variables[other]], -lost[other] / form.units[variables[other]]
                     )
-                row = form.lp.variables[[own[item]]].toarray().ravel() * form.units[own[item]]
+                row = (
+                    form.lp.variables[[variables[item]]].toarray().ravel()
+                    * form.units[variables[item]]
+                )
                 most[item] = min(
                     most[item], finished(largest(lp, row, floor, ceiling)) + lost[item]
                 )

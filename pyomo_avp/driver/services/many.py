@@ -122,7 +122,7 @@ def solve_many(
     batch = _Batch(problems, report, options)
     waiting = deque(range(len(problems)))
     if executor is None:
-        _run_in_own_pools(batch, waiting, min(len(problems), usable_cores()))
+        _run_in_new_pools(batch, waiting, min(len(problems), usable_cores()))
     elif problems:
         if isinstance(executor, ProcessPoolExecutor):
             _require_workers(executor)
@@ -145,7 +145,7 @@ def _require_workers(pool: Executor) -> None:
             raise AvpError(f"The worker processes could not start. {_NO_GUARD}")
 
 
-def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
+def _run_in_new_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
     """A worker that dies breaks its pool. What was running is tried again alone, to find the cause.
 
     Nothing is queued ahead of the workers, so that Ctrl-C has no backlog to wait for.
@@ -157,4 +157,4 @@ def _run_in_own_pools(batch: _Batch, waiting: deque[int], workers: int) -> None:
         if workers == 1:
             batch.give_up(lost)
         else:
-            _run_in_own_pools(batch, deque(lost), 1)
+            _run_in_new_pools(batch, deque(lost), 1)

@@ -50,17 +50,17 @@ def families_of(program: Program) -> Families:
     name, slope = directions(stack_rows([matrix, *parts]))
     of_term, nests = np.full(terms.count, -1), np.zeros(count, dtype=bool)
     for level in terms.levels:
-        own, inner = name[level.arguments], level.entry_column >= n
+        names, inner = name[level.arguments], level.entry_column >= n
         if inner.any():
             plain = slice(count + level.arguments.start, count + level.arguments.stop)
             within = of_term[level.entry_column[inner] - n]
-            shared = _common(level.entry_argument[inner], within, own.size)
+            shared = _common(level.entry_argument[inner], within, names.size)
             nests[level.arguments] = fits = (shared >= 0) & (
                 (name[plain] < 0) | (name[plain] == shared)
             )
-            own = np.where(fits, shared, own)
+            names = np.where(fits, shared, names)
             slope[level.arguments] = np.where(fits, slope[plain], slope[level.arguments])
-        common = _common(level.owner[own >= 0], own[own >= 0], level.first.size)
+        common = _common(level.owner[names >= 0], names[names >= 0], level.first.size)
         of_term[level.terms] = np.where(level.kind >= Kind.SQUARES, -1, common)
     return Families(np.where(terms.kind == Kind.FACTOR, -1, of_term), slope[:count], nests)
 
@@ -107,9 +107,13 @@ def worked_out(
         with suppress(Unsuitable):
             for term in members:
                 given = [argument(row, name, functions) for row in range(*start[term : term + 2])]
-                own = [size_of(row, family.sizes) for row in range(*start[term : term + 2])]
-                functions[term] = _term(kind[term], given, gap[term], errors[start[term]], own[0])
-                family.sizes[term] = max(own[kind[term] == Kind.SELECT :])
+                of_arguments = [
+                    size_of(row, family.sizes) for row in range(*start[term : term + 2])
+                ]
+                functions[term] = _term(
+                    kind[term], given, gap[term], errors[start[term]], of_arguments[0]
+                )
+                family.sizes[term] = max(of_arguments[kind[term] == Kind.SELECT :])
                 if (work := work - len(functions[term])) < 0:
                     raise Unsuitable
             yield family

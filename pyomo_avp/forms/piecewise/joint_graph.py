@@ -140,5 +140,5 @@ def arms_of(graph: Graph, uses: list[Use]) -> list[list[tuple[int, int]]]:
     """
     stretches = graph.stretches
     if len(stretches) > 2 and _can_ends_share_an_arm(graph, uses):
-        return [[stretches[0], stretches[-1]], *([own] for own in stretches[1:-1])]
-    return [[own] for own in stretches]
+        return [[stretches[0], stretches[-1]], *([stretch] for stretch in stretches[1:-1])]
+    return [[stretch] for stretch in stretches]

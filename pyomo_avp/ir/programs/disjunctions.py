@@ -147,8 +147,10 @@ class Disjunctions:
         """For each arm, the weighted sum of what its bounds are missed by, each up to `most`."""
         weights, listed = weights * np.ones(levels.size), self.entry_limit
         usual = weights * np.minimum(np.fmax(levels - self.default, 0), most)
-        own = weights[listed] * np.minimum(np.fmax(levels[listed] - self.entry_value, 0), most)
-        changes = np.bincount(self.entry_arm, own - usual[listed], self.arm_count)
+        of_entries = weights[listed] * np.minimum(
+            np.fmax(levels[listed] - self.entry_value, 0), most
+        )
+        changes = np.bincount(self.entry_arm, of_entries - usual[listed], self.arm_count)
         return np.bincount(self.owner, usual, self.count)[self.arm_owner] + changes
 
     def breaks(self, levels: Vector) -> Mask:

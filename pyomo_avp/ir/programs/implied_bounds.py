@@ -92,11 +92,11 @@ def propagate(
     return lower, upper
 
 
-def adopted(own: Vector, derived: Vector) -> Vector:
+def adopted(stated: Vector, derived: Vector) -> Vector:
     """Upper bounds, with a derived one where that is modest and clearly lower."""
     derived = rounded_up(derived)
-    lower = derived + 1e-4 * (1 + np.abs(derived)) < own
-    return np.where(lower & (np.abs(derived) <= LARGEST_USEFUL), derived, own)
+    lower = derived + 1e-4 * (1 + np.abs(derived)) < stated
+    return np.where(lower & (np.abs(derived) <= LARGEST_USEFUL), derived, stated)
 
 
 def _epigraph_rows(program: Program) -> Rows:

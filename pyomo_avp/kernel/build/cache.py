@@ -55,11 +55,11 @@ def _places() -> Iterator[Path]:
     with suppress(RuntimeError):
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     with suppress(OSError, KeyError):
-        own = Path(tempfile.gettempdir(), f"pyomo-avp-{getpass.getuser()}")
-        own.mkdir(mode=0o700, exist_ok=True)
+        place = Path(tempfile.gettempdir(), f"pyomo-avp-{getpass.getuser()}")
+        place.mkdir(mode=0o700, exist_ok=True)
         # What is kept there is run as code, so no other user may have made it.
-        if not hasattr(os, "getuid") or own.lstat().st_uid == os.getuid():
-            yield own
+        if not hasattr(os, "getuid") or place.lstat().st_uid == os.getuid():
+            yield place
 
 
 def _adopt(source: Path, target: Path) -> None:
@@ -91,54 +91,54 @@ def folder() -> Path | None:
     return None
 
 
-def is_ready(own: Path) -> bool:
-    return os.path.exists(own / "ready")  # false, too, where it may not be read
+def is_ready(place: Path) -> bool:
+    return os.path.exists(place / "ready")  # false, too, where it may not be read
 
 
-def is_being_built(own: Path) -> bool:
+def is_being_built(place: Path) -> bool:
     with suppress(OSError):
-        return time.time() - (own / "building").stat().st_mtime < _SILENCE
+        return time.time() - (place / "building").stat().st_mtime < _SILENCE
     return False
 
 
-def claim(own: Path) -> bool:
+def claim(place: Path) -> bool:
     """Whether this process may compile. Of several that ask at once, one may."""
     with suppress(OSError):
-        if (own / "building").exists() and not is_being_built(own):
-            (own / "building").unlink()
+        if (place / "building").exists() and not is_being_built(place):
+            (place / "building").unlink()
     try:
-        (own / "building").touch(exist_ok=False)
+        (place / "building").touch(exist_ok=False)
     except OSError:
         return False
     return True
 
 
-def build(own: Path) -> None:
+def build(place: Path) -> None:
     """Compile into a folder that has been claimed."""
     done = threading.Event()
 
     def beat() -> None:
         with suppress(OSError):
             while not done.wait(_HEARTBEAT):
-                os.utime(own / "building")
+                os.utime(place / "building")
 
     threading.Thread(target=beat, daemon=True).start()
     try:
         from .compiled import entry_points
 
-        entry_points(own)
-        (own / "ready").touch()
+        entry_points(place)
+        (place / "ready").touch()
     finally:
         done.set()
-        (own / "building").unlink(missing_ok=True)
+        (place / "building").unlink(missing_ok=True)
 
 
-def build_in_background(own: Path) -> "subprocess.Popen[bytes]":
+def build_in_background(place: Path) -> "subprocess.Popen[bytes]":
     """In a process that outlives this one, so that short runs get warm too."""
 
     process, greeting = start_python(_BUILD, stdout=subprocess.DEVNULL, start_new_session=True)
     assert process.stdin is not None
     with process.stdin:
-        process.stdin.write(greeting + pickle.dumps(own))
+        process.stdin.write(greeting + pickle.dumps(place))
     threading.Thread(target=process.wait, daemon=True).start()
     return process

@@ -22,8 +22,8 @@ def steepest(row: Vector, rises: Vector, falls: Vector) -> float:
     found = 0.0
     for j in range(rises.size):
         up, down = row[j] * rises[j], -row[j] * falls[j]
-        own = up if up > down else down
-        found = own if own > found else found
+        miss = up if up > down else down
+        found = miss if miss > found else found
     return found
 
 

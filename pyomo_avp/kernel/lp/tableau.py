@@ -123,11 +123,11 @@ def refactorise(lp: Lp) -> None:
     """Build the tableau of the basis that `side` names from the data."""
     width, rows = lp.nonbasic.size, lp.basic.size - 1
     for row in range(rows + 1):
-        own = row if row < rows else lp.levels.size - 1
+        place = row if row < rows else lp.levels.size - 1
         lp.table[row].fill(0.0)
-        for k in range(lp.start[own], lp.start[own + 1]):
+        for k in range(lp.start[place], lp.start[place + 1]):
             lp.table[row, lp.column[k]] = lp.entry[k]
-        lp.basic[row], lp.place[width + own] = width + own, row
+        lp.basic[row], lp.place[width + place] = width + place, row
         lp.values[row], lp.weights[row] = 0.0, -1.0
     for k in range(lp.parked.size):
         lp.parked[k], lp.place[width + rows + k] = width + rows + k, rows + 1 + k

@@ -61,9 +61,9 @@ def announce(lp: Lp, rules: Rules, tree: Tree, choice: int) -> None:
 
 def _impose(lp: Lp, tree: Tree, row: int, end: int, value: float) -> None:
     """On a node's LP and its domain."""
-    own = tree.bounds[row]
-    own[end] = min(own[end], max(value, -own[end ^ 1]))
-    own[lp.ends.size + end] = min(own[lp.ends.size + end], value)
+    side = tree.bounds[row]
+    side[end] = min(side[end], max(value, -side[end ^ 1]))
+    side[lp.ends.size + end] = min(side[lp.ends.size + end], value)
 
 
 def restrict(

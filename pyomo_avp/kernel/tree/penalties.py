@@ -16,7 +16,7 @@ from .propagation import enqueue, narrow
 from .tree_state import Rules, Tree
 
 DISTANCE, GAIN = range(2)  # rows of `tree.sides`
-_OWN_VALUE = 3
+_LIMIT_VALUE = 3
 
 
 def level_of(lp: Lp, end: int) -> float:
@@ -97,12 +97,12 @@ def _price_arms(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
         rate, count = _unit_cost(lp, tree, end), rules.entry_start[limit + 1] - listed
         everyone = level_of(lp, end) > rules.default[limit]
         for arm in range(first, last if everyone else first):
-            tree.sides[_OWN_VALUE, arm] = rules.default[limit]
+            tree.sides[_LIMIT_VALUE, arm] = rules.default[limit]
         for k in range(listed, listed + count):
-            tree.sides[_OWN_VALUE, rules.entry_arm[k]] = rules.entry_value[k]
+            tree.sides[_LIMIT_VALUE, rules.entry_arm[k]] = rules.entry_value[k]
         for k in range(last - first if everyone else count):
             arm = first + k if everyone else rules.entry_arm[listed + k]
-            if _charge(lp, tree, arm, end, tree.sides[_OWN_VALUE, arm], rate):
+            if _charge(lp, tree, arm, end, tree.sides[_LIMIT_VALUE, arm], rate):
                 tree.alive[arm], killed = 0, True
     if killed:
         enqueue(tree, lp.levels.size + choice)

@@ -45,7 +45,7 @@ def narrow(lp: Lp, rules: Rules, tree: Tree, end: int, value: float) -> None:
 
 def _propagate_row(lp: Lp, rules: Rules, tree: Tree, row: int, way: int) -> bool:
     """For one side: ±(row) is at least Σ of its terms' least values. Returns False if it fails."""
-    domain, own = tree.domain, 2 * (lp.cost.size + row) + way
+    domain, side = tree.domain, 2 * (lp.cost.size + row) + way
     least, spare, widest, unbounded = 0.0, 0.0, 0.0, 0
     for k in range(lp.start[row], lp.start[row + 1]):
         end, slope = 2 * lp.column[k] + ((lp.entry[k] > 0) != way), abs(lp.entry[k])
@@ -56,10 +56,10 @@ def _propagate_row(lp: Lp, rules: Rules, tree: Tree, row: int, way: int) -> bool
             unbounded += 1
     least -= spare
     if not unbounded:
-        if exceeds(least, domain[own]):
+        if exceeds(least, domain[side]):
             return False
-        narrow(lp, rules, tree, own ^ 1, -least)
-    slack = domain[own] + room(abs(domain[own])) - least
+        narrow(lp, rules, tree, side ^ 1, -least)
+    slack = domain[side] + room(abs(domain[side])) - least
     if unbounded > 1 or not slack < widest:
         return True
     for k in range(lp.start[row], lp.start[row + 1]):

@@ -93,32 +93,40 @@ class Tree(NamedTuple):
     addresses: Indices
 
 
-def rules_of(lp: LinearProgram, own: Disjunctions, integer: Mask) -> Rules:
+def rules_of(lp: LinearProgram, disjunctions: Disjunctions, integer: Mask) -> Rules:
     """The limits must be in the order of their disjunctions."""
     integers = np.flatnonzero(integer)
     size, height, matrix = lp.floor.size + 1, lp.rows.count + 1, lp.rows.matrix
-    order = np.argsort(own.entry_limit, kind="stable")
-    limits, arms = own.entry_limit[order], own.entry_arm[order]
-    sole = np.full((own.arm_count + 2 * integers.size, 2), -1)
-    plain = np.bincount(own.owner, own.default < np.inf, own.count) == 0
-    single = (np.bincount(arms, minlength=own.arm_count) == 1)[arms] & plain[own.owner[limits]]
+    order = np.argsort(disjunctions.entry_limit, kind="stable")
+    limits, arms = disjunctions.entry_limit[order], disjunctions.entry_arm[order]
+    sole = np.full((disjunctions.arm_count + 2 * integers.size, 2), -1)
+    plain = np.bincount(disjunctions.owner, disjunctions.default < np.inf, disjunctions.count) == 0
+    single = (np.bincount(arms, minlength=disjunctions.arm_count) == 1)[arms] & plain[
+        disjunctions.owner[limits]
+    ]
     sole[arms[single]] = np.column_stack([np.flatnonzero(single), limits[single]])
     priced = np.flatnonzero(lp.cost)
-    watched = np.concatenate([matrix.indices, priced, np.arange(lp.width, size), own.variable])
+    watched = np.concatenate(
+        [matrix.indices, priced, np.arange(lp.width, size), disjunctions.variable]
+    )
     rows = np.arange(height - 1).repeat(np.diff(matrix.indptr)), np.full(priced.size, height - 1)
-    watchers = np.concatenate([*rows, np.arange(height), height + own.owner])
-    lengths = np.concatenate([np.diff(matrix.indptr), [priced.size], np.zeros(own.count, int)])
+    watchers = np.concatenate([*rows, np.arange(height), height + disjunctions.owner])
+    lengths = np.concatenate(
+        [np.diff(matrix.indptr), [priced.size], np.zeros(disjunctions.count, int)]
+    )
     watchers = watchers[np.lexsort((lengths[watchers], watched))].astype(np.intp)
     return packed(
         Rules,
-        np.append(own.arm_start, own.arm_count + 2 * np.arange(1, integers.size + 1)),
-        np.searchsorted(own.owner, np.arange(own.count + 1)),
-        (2 * own.variable + (own.way > 0)).astype(np.intp),
-        own.default.astype(float),
-        own.tightest.astype(float),
-        np.searchsorted(limits, np.arange(own.owner.size + 1)),
+        np.append(
+            disjunctions.arm_start, disjunctions.arm_count + 2 * np.arange(1, integers.size + 1)
+        ),
+        np.searchsorted(disjunctions.owner, np.arange(disjunctions.count + 1)),
+        (2 * disjunctions.variable + (disjunctions.way > 0)).astype(np.intp),
+        disjunctions.default.astype(float),
+        disjunctions.tightest.astype(float),
+        np.searchsorted(limits, np.arange(disjunctions.owner.size + 1)),
         arms.astype(np.intp),
-        own.entry_value[order].astype(float),
+        disjunctions.entry_value[order].astype(float),
         sole,
         integers.copy(),
         np.append(integer, np.zeros(height, dtype=bool)),

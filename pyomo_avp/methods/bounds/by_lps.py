@@ -38,11 +38,11 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
         unbounded = np.isinf(reaches(form)).sum()
         for limit in np.flatnonzero(reaches(form) > wanted).tolist():
             variable, way = disjunctions.variable[limit], disjunctions.way[limit]
-            tight, own = disjunctions.tightest[limit], disjunctions.entry_limit == limit
+            tight, entries = disjunctions.tightest[limit], disjunctions.entry_limit == limit
             loose = (disjunctions.arm_owner != disjunctions.owner[limit]) | (
                 disjunctions.default[limit] > tight
             )
-            loose[disjunctions.entry_arm[own]] = disjunctions.entry_value[own] > tight
+            loose[disjunctions.entry_arm[entries]] = disjunctions.entry_value[entries] > tight
             row = way * form.lp.variables[[variable]].toarray().ravel()
             most = yield from largest(lp, row, *disjunctions.imposed(loose, floor, ceiling))
             level = max(tight, most)

@@ -126,9 +126,11 @@ def _most_missed(disjunctions: Disjunctions, v: Vector, basic: Mask) -> Iterator
     limit, value, miss = np.zeros((3, disjunctions.count, _MOST_ARMS))
     for arm in range(min(_MOST_ARMS, counts.max())):
         values = disjunctions.values(position == arm)
-        own = np.where(basic[disjunctions.variable] & np.isfinite(values), levels - values, 0.0)
-        order = np.argsort(own, kind="stable")  # the largest is written last
-        for table, entries in ((limit, order), (value, values[order]), (miss, own[order])):
+        of_limits = np.where(
+            basic[disjunctions.variable] & np.isfinite(values), levels - values, 0.0
+        )
+        order = np.argsort(of_limits, kind="stable")  # the largest is written last
+        for table, entries in ((limit, order), (value, values[order]), (miss, of_limits[order])):
             table[disjunctions.owner[order], arm] = entries
     for count in range(2, _MOST_ARMS + 1):
         least = miss[:, :count].min(axis=1) * (counts == count)

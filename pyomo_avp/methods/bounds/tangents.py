@@ -32,23 +32,23 @@ class Tangents:
         self._base, lp, self._curves = base, base.lp, base.curves
         self._root = None if lp.hessian is None else square_root(lp.hessian)
         if self._root is not None:
-            lp, own = with_objective_as_curves(lp, self._root)
-            self._curves = np.concatenate([self._curves, own])
+            lp, of_objective = with_objective_as_curves(lp, self._root)
+            self._curves = np.concatenate([self._curves, of_objective])
         self._lp = lp
 
     def _ratios(self, z: Vector) -> Vector:
-        own = ratios_at(self._base.curves, z)
-        return own if self._root is None else np.append(own, self._root @ z)
+        of_rows = ratios_at(self._base.curves, z)
+        return of_rows if self._root is None else np.append(of_rows, self._root @ z)
 
     def form(self, search: Search, leaves: list[Vector]) -> Form:
-        base, middle, own_count = self._base, self._ratios(self._centre), len(self._base.curves)
+        base, middle, row_cones = self._base, self._ratios(self._centre), len(self._base.curves)
         self._points = [*self._points, *leaves][-4:]
         points, gap = self._points, 0.1 * (1 + abs(self._bound))
         if search.z is not None:
             points, gap = [search.z, *points], max(search.objective - self._bound, 0.0)
         # A square in the objective has used up the gap after √(2 gap).
         reach = np.full(middle.size, np.sqrt(2 * gap))
-        reach[:own_count] = 4 * np.sqrt(np.sum(middle[:own_count] ** 2) / max(own_count, 1) + 1e-6)
+        reach[:row_cones] = 4 * np.sqrt(np.sum(middle[:row_cones] ** 2) / max(row_cones, 1) + 1e-6)
         places = [middle + share * reach for share in _SPREAD] + list(map(self._ratios, points))
         rows = [tangents(self._curves, self._lp.width, ratios) for ratios in places]
         lp = with_rows(self._lp, rows)

@@ -87,7 +87,9 @@ class CheckedConic(CheckedLp):
             other = self._judged(self._by_clarabel(lp, 1e-12, -margin), cutoff, careful)
             if other.outcome is not Outcome.FAILED:
                 return other
-            verdict = max(other, verdict, key=lambda own: (own.z is not None, own.bound))
+            verdict = max(
+                other, verdict, key=lambda checked: (checked.z is not None, checked.bound)
+            )
         return verdict
 
     def _judged(self, answer: ConicAnswer, cutoff: float, careful: bool) -> Verdict:
@@ -134,9 +136,9 @@ class CheckedConic(CheckedLp):
             outer = with_rows(lp, rows)
             verdict = self._solved(_linearised(outer, answer.z))
             if lp.hessian is not None and verdict.bound < wanted and number < _QUADRATIC_ROUNDS:
-                verdict = max(self._solved(outer), verdict, key=lambda own: own.bound)
+                verdict = max(self._solved(outer), verdict, key=lambda checked: checked.bound)
             idle = 0 if verdict.bound > best.bound or best.bound == -np.inf else idle + 1
-            best = max(verdict, best, key=lambda own: own.bound)
+            best = max(verdict, best, key=lambda checked: checked.bound)
             if best.bound >= wanted or idle > _PATIENCE:
                 break
             step *= 8

@@ -23,17 +23,19 @@ SAFE_REACH = 1e4
 
 
 def safe_disjunctions(form: Form) -> Mask:
-    own = form.disjunctions
-    return group_largest(own.owner, reaches(form), own.count) <= SAFE_REACH
+    disjunctions = form.disjunctions
+    return group_largest(disjunctions.owner, reaches(form), disjunctions.count) <= SAFE_REACH
 
 
 class MilpFormulation:
     def __init__(self, form: Form) -> None:
         self._form, self.safe = form, safe_disjunctions(form)
-        self._own, self._linked = indicators(form)
-        own, self.width = form.disjunctions, form.lp.width
-        self._is_fresh = (self.safe & ~self._linked)[own.arm_owner]
-        is_first = np.arange(own.arm_count) == own.arm_start[own.arm_owner]
+        self._indicators, self._linked = indicators(form)
+        disjunctions, self.width = form.disjunctions, form.lp.width
+        self._is_fresh = (self.safe & ~self._linked)[disjunctions.arm_owner]
+        is_first = (
+            np.arange(disjunctions.arm_count) == disjunctions.arm_start[disjunctions.arm_owner]
+        )
         self._arms = np.flatnonzero(self._is_fresh & ~is_first)
         self.integer = np.concatenate([form.integer, np.ones(self._arms.size, dtype=bool)])
         self._taken = self._whether_taken(is_first)
@@ -44,15 +46,18 @@ class MilpFormulation:
 
     def _whether_taken(self, is_first: Mask) -> Affine:
         """An arm's binary says "this one or a later one", as in the incremental formulation."""
-        arms, own = self._arms, self._form.disjunctions
-        shape, columns = (own.arm_count, self.integer.size), self.width + np.arange(arms.size)
+        arms, disjunctions = self._arms, self._form.disjunctions
+        shape, columns = (
+            (disjunctions.arm_count, self.integer.size),
+            self.width + np.arange(arms.size),
+        )
         entries = (
             np.repeat([1.0, -1.0], arms.size),
             (np.r_[arms, arms - 1], np.r_[columns, columns]),
         )
-        linked = self._linked[own.arm_owner]
-        kept = widened((sp.diags_array(1.0 * linked) @ self._own.matrix).tocsr(), shape[1])
-        constant = np.where(self._is_fresh, is_first, self._own.constant * linked)
+        linked = self._linked[disjunctions.arm_owner]
+        kept = widened((sp.diags_array(1.0 * linked) @ self._indicators.matrix).tocsr(), shape[1])
+        constant = np.where(self._is_fresh, is_first, self._indicators.constant * linked)
         return Affine(sp.csr_array(entries, shape=shape) + kept, constant)
 
     def _linking_rows(self) -> Rows:
@@ -82,6 +87,10 @@ class MilpFormulation:
         )
 
     def with_binaries(self, z: Vector) -> Vector:
-        own = self._form.disjunctions
-        taken = np.flatnonzero(own.nearest(own.levels(self._form.lp.extended(z)), own.every_arm))
-        return np.concatenate([z, taken[own.arm_owner[self._arms]] >= self._arms])
+        disjunctions = self._form.disjunctions
+        taken = np.flatnonzero(
+            disjunctions.nearest(
+                disjunctions.levels(self._form.lp.extended(z)), disjunctions.every_arm
+            )
+        )
+        return np.concatenate([z, taken[disjunctions.arm_owner[self._arms]] >= self._arms])

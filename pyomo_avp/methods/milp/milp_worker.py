@@ -37,7 +37,7 @@ _CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
 _DELAY = 20 * MILLISECOND
 _QUICK_ROOT = 300 * MILLISECOND  # with an LP this quick, HiGHS soon reaches a callback and stops
 _GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
-_OWN_CORE, _BESIDE_WINDOWS = 5.0, 0.4
+_FULL_CORE, _BESIDE_WINDOWS = 5.0, 0.4
 _GAP_OF_WINDOWS = 0.02
 _GRACE = 0.25  # seconds
 _LEADING = 0.9  # its own gap may be a little wider than the search's
@@ -76,13 +76,13 @@ class Milp(Routine):
         """It shows nothing until its cuts are in. It keeps a core for as long as it leads."""
         search = self.search
         if search.chain is not None and search.outlook.is_long_chain:
-            return _OWN_CORE if self._is_ahead else _BESIDE_WINDOWS
+            return _FULL_CORE if self._is_ahead else _BESIDE_WINDOWS
         if not search.has_point or not search.form.disjunctions.count:
-            return _OWN_CORE
+            return _FULL_CORE
         if is_tree_promising(search):
             return 0.15 if search.outlook.is_tree_closing else 0.7
         is_hopeless = is_gap_hopeless(search) and search.seconds[self.name] > _CREDIT
-        return _OWN_CORE if self._leads and not is_hopeless else 0.1
+        return _FULL_CORE if self._leads and not is_hopeless else 0.1
 
     @property
     def rank(self) -> Rank:
@@ -96,8 +96,8 @@ class Milp(Routine):
     @property
     def _is_ahead(self) -> bool:
         search = self.search
-        gap, own = search.objective - search.bound, search.objective - self._bound
-        return self._bound > -np.inf and gap >= _LEADING * own
+        gap, its_gap = search.objective - search.bound, search.objective - self._bound
+        return self._bound > -np.inf and gap >= _LEADING * its_gap
 
     @property
     def _leads(self) -> bool:
@@ -108,7 +108,9 @@ class Milp(Routine):
         """With a core of its own, it does not wait while the scheduler is busy with another."""
         search, options = self.search, self.search.options
         is_beside = options.usable_threads > 1 and options.node_limit is None
-        return _GRACE if search.clock.limited and is_beside and self.least_share == _OWN_CORE else 0
+        return (
+            _GRACE if search.clock.limited and is_beside and self.least_share == _FULL_CORE else 0
+        )
 
     @property
     def has_heuristics(self) -> bool:

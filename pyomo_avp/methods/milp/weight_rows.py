@@ -23,15 +23,24 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
 
     The slack of the row is one too, if a limit holds that at zero. Other limits get no slope.
     """
-    own, lp, matrix = form.disjunctions, form.lp, form.lp.rows.matrix
-    is_usual = wanted[own.owner] & (own.default == own.tightest)
-    is_usual &= np.bincount(own.entry_limit, own.entry_value < np.inf, own.owner.size) == 0
-    is_zero = is_usual & (own.way > 0) & (np.abs(own.tightest) <= _ZERO)
-    is_zero &= (own.variable < lp.width) & (form.known_floor[own.variable] >= -_ZERO)
+    disjunctions, lp, matrix = form.disjunctions, form.lp, form.lp.rows.matrix
+    is_usual = wanted[disjunctions.owner] & (disjunctions.default == disjunctions.tightest)
+    is_usual &= (
+        np.bincount(
+            disjunctions.entry_limit, disjunctions.entry_value < np.inf, disjunctions.owner.size
+        )
+        == 0
+    )
+    is_zero = is_usual & (disjunctions.way > 0) & (np.abs(disjunctions.tightest) <= _ZERO)
+    is_zero &= (disjunctions.variable < lp.width) & (
+        form.known_floor[disjunctions.variable] >= -_ZERO
+    )
     limit = np.full(lp.width, -1)
-    limit[own.variable[is_zero]] = np.flatnonzero(is_zero)
+    limit[disjunctions.variable[is_zero]] = np.flatnonzero(is_zero)
     owner = np.where(
-        (limit[matrix.indices] >= 0) & (matrix.data > 0), own.owner[limit[matrix.indices]], -1
+        (limit[matrix.indices] >= 0) & (matrix.data > 0),
+        disjunctions.owner[limit[matrix.indices]],
+        -1,
     )
     rows, ceiling = entry_rows(matrix), form.known_ceiling[lp.width :]
     highest, lowest = (way * group_largest(rows, way * owner, lp.rows.count) for way in (1, -1))
@@ -40,54 +49,59 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
         fits & (group_largest(rows, matrix.data, fits.size) <= _STEEPEST * ceiling)
     )
     fits = fits[np.argsort(np.diff(matrix.indptr)[fits], kind="stable")]
-    row = np.full(own.count, -1)
+    row = np.full(disjunctions.count, -1)
     row[lowest[fits].astype(np.intp)] = fits  # the longest is written last
     entries = members(matrix.indptr, row[row >= 0])
-    slope, constant = np.zeros((2, own.owner.size))
+    slope, constant = np.zeros((2, disjunctions.owner.size))
     slope[limit[matrix.indices[entries]]] = matrix.data[entries] / ceiling[rows[entries]]
-    is_slack = is_usual & (own.way < 0) & (row[own.owner] >= 0)
-    is_slack &= own.variable == lp.width + row[own.owner]
-    full = form.known_ceiling[own.variable]
-    is_slack &= np.abs(own.tightest + full) <= _ZERO * full
+    is_slack = is_usual & (disjunctions.way < 0) & (row[disjunctions.owner] >= 0)
+    is_slack &= disjunctions.variable == lp.width + row[disjunctions.owner]
+    full = form.known_ceiling[disjunctions.variable]
+    is_slack &= np.abs(disjunctions.tightest + full) <= _ZERO * full
     slope[is_slack], constant[is_slack] = -1 / full[is_slack], 1.0
     return slope, constant
 
 
 def _prefixes_and_suffixes(
-    own: Disjunctions, owner: Indices, first: Vector, last: Vector
+    disjunctions: Disjunctions, owner: Indices, first: Vector, last: Vector
 ) -> tuple[Indices, Indices]:
     """The sets that hold each run of arms, and the run for each of those.
 
     Set 2a has the arms of its disjunction up to a, and set 2a + 1 has those from a on.
     """
-    arm = members(own.arm_start, owner)
-    run = np.arange(owner.size).repeat(np.diff(own.arm_start)[owner])
+    arm = members(disjunctions.arm_start, owner)
+    run = np.arange(owner.size).repeat(np.diff(disjunctions.arm_start)[owner])
     before, after = last[run] <= arm, first[run] >= arm
     return np.r_[2 * arm[before], 2 * arm[after] + 1], np.r_[run[before], run[after]]
 
 
 def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
     """Also returns the limits that these rows enforce, wherever the binaries are whole."""
-    own, height = form.disjunctions, 2 * form.disjunctions.arm_count
-    wanted = wanted & (np.diff(own.arm_start) <= _MOST_ARMS)
-    if not (wanted[own.owner] & (own.default < np.inf)).any():
+    disjunctions, height = form.disjunctions, 2 * form.disjunctions.arm_count
+    wanted = wanted & (np.diff(disjunctions.arm_start) <= _MOST_ARMS)
+    if not (wanted[disjunctions.owner] & (disjunctions.default < np.inf)).any():
         nothing = Rows(taken.matrix[:0], np.zeros(0), np.zeros(0))
-        return nothing, np.zeros(own.owner.size, dtype=bool)
+        return nothing, np.zeros(disjunctions.owner.size, dtype=bool)
     slope, constant = _shares(form, wanted)
     first, last = (
-        way * group_largest(own.entry_limit, way * own.entry_arm, slope.size) for way in (-1, 1)
+        way * group_largest(disjunctions.entry_limit, way * disjunctions.entry_arm, slope.size)
+        for way in (-1, 1)
     )
     limits = np.flatnonzero((slope != 0) & (first <= last))
-    row, run = _prefixes_and_suffixes(own, own.owner[limits], first[limits], last[limits])
-    entries = slope[limits[run]], (row, own.variable[limits[run]])
+    row, run = _prefixes_and_suffixes(
+        disjunctions, disjunctions.owner[limits], first[limits], last[limits]
+    )
+    entries = slope[limits[run]], (row, disjunctions.variable[limits[run]])
     sums = sp.csr_array(entries, (height, form.lp.floor.size)) @ form.lp.variables
-    arms = members(own.arm_start, np.unique(own.owner[limits]))
-    sets, arm = _prefixes_and_suffixes(own, own.arm_owner[arms], arms, arms)
-    allowed = sp.csr_array((np.ones(sets.size), (sets, arms[arm])), (height, own.arm_count))
+    arms = members(disjunctions.arm_start, np.unique(disjunctions.owner[limits]))
+    sets, arm = _prefixes_and_suffixes(disjunctions, disjunctions.arm_owner[arms], arms, arms)
+    allowed = sp.csr_array(
+        (np.ones(sets.size), (sets, arms[arm])), (height, disjunctions.arm_count)
+    )
     binaries = (allowed @ taken.matrix).tocsr()
     binaries.eliminate_zeros()
     matrix = widened(sums.tocsr(), binaries.shape[1]) - binaries
     upper = allowed @ taken.constant - np.bincount(row, constant[limits[run]], height)
     is_needed = (np.diff(binaries.indptr) > 0) & (np.bincount(row, minlength=height) > 0)
-    is_run = np.bincount(own.entry_limit, minlength=slope.size) == last - first + 1
+    is_run = np.bincount(disjunctions.entry_limit, minlength=slope.size) == last - first + 1
     return Rows(matrix, np.full(height, -np.inf), upper).selected(is_needed), (slope != 0) & is_run

@@ -80,5 +80,5 @@ def stationary_multipliers(nlp: Nlp, x: Vector, proposed: Vector, clock: Clock) 
         return None
     if conditions.hold_with(proposed):
         return proposed
-    own = conditions.least_multipliers(clock)
-    return own if own is not None and conditions.hold_with(own) else None
+    least = conditions.least_multipliers(clock)
+    return least if least is not None and conditions.hold_with(least) else None

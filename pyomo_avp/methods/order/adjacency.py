@@ -66,8 +66,8 @@ def unfolded(graph: Sparse, levels: Indices, ends: Indices, band: int) -> tuple[
     count, between = some_node.size, piece[first] != piece[second]
     rank, parents = _walk(piece[first[between]], piece[second[between]], count, piece[ends])
     rank = rank[piece]
-    own_bands = np.append(bands[some_node], -1)
-    is_forwards = (own_bands[parents] < own_bands[:count])[piece]
+    node_bands = np.append(bands[some_node], -1)
+    is_forwards = (node_bands[parents] < node_bands[:count])[piece]
     offsets = np.where(is_forwards, levels % band, band - 1 - levels % band)
     return rank * float(band) + offsets, np.abs(rank[first] - rank[second]) > 1
 
@@ -75,7 +75,7 @@ def unfolded(graph: Sparse, levels: Indices, ends: Indices, band: int) -> tuple[
 def smoothed(table: Sparse, positions: Vector) -> Vector:
     """Of the items. What hangs on one step is met some levels after it: draw it back there."""
     by_column = table.T.tocsr()
-    items, columns = (1 / np.diff(own.indptr).clip(1) for own in (table, by_column))
+    items, columns = (1 / np.diff(links.indptr).clip(1) for links in (table, by_column))
     is_alone = np.diff(table.indptr) == 0
     for _ in range(_SMOOTHINGS):
         positions = items * (table @ (columns * (by_column @ positions))) + positions * is_alone

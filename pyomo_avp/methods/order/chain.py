@@ -61,16 +61,17 @@ class Chain:
 
     def _split_costs(self, y: Vector, proved_reduced: Vector) -> None:
         """Each use of a column takes a part of its cost, and of the relaxation's bound."""
-        lp, own, order = self.form.lp, self.form.disjunctions, self.order
-        matrix, direct = lp.variables, own.variable < lp.width
+        lp, disjunctions, order = self.form.lp, self.form.disjunctions, self.order
+        matrix, direct = lp.variables, disjunctions.variable < lp.width
         lengths, nothing = np.diff(matrix.indptr), np.zeros(lp.width)
         places = np.append(
-            order.variable_place.repeat(lengths), order.disjunction_place[own.owner[direct]]
+            order.variable_place.repeat(lengths),
+            order.disjunction_place[disjunctions.owner[direct]],
         )
         self._uses = uses = _Grouped(places, self.length)
         kept = uses.between(0, self.length)
         uses.start = uses.start - uses.start[0]
-        self._column = column = np.append(matrix.indices, own.variable[direct])[kept]
+        self._column = column = np.append(matrix.indices, disjunctions.variable[direct])[kept]
         paid = np.append(nothing, y).repeat(lengths) * matrix.data
         paid = np.append(paid, np.zeros(direct.sum()))[kept]
         reduced = self.priced_cost - np.bincount(column, paid, lp.width)

@@ -29,22 +29,26 @@ def is_rare(degrees: Vector) -> Mask:
 
 def items_of(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Indices, Indices, Sparse]:
     """The item of each variable and of each disjunction, or −1; and each item's columns."""
-    lp, own, size = form.lp, form.disjunctions, form.lp.floor.size
+    lp, disjunctions, size = form.lp, form.disjunctions, form.lp.floor.size
     lengths = np.diff(lp.variables.indptr)
     is_item = np.append(np.zeros(lp.width, dtype=bool), ~spans(lengths[lp.width :]))
-    on_row = own.variable >= lp.width
-    is_local = ~spans(np.bincount(own.owner, lengths[own.variable], own.count))
-    is_local[own.owner[on_row & ~is_item[own.variable]]] = False
-    tied, direct = is_local[own.owner] & on_row, is_local[own.owner] & ~on_row
+    on_row = disjunctions.variable >= lp.width
+    is_local = ~spans(
+        np.bincount(disjunctions.owner, lengths[disjunctions.variable], disjunctions.count)
+    )
+    is_local[disjunctions.owner[on_row & ~is_item[disjunctions.variable]]] = False
+    tied, direct = is_local[disjunctions.owner] & on_row, is_local[disjunctions.owner] & ~on_row
     is_used = np.zeros(lp.width, dtype=bool)
-    is_used[lp.variables[is_item].indices] = is_used[own.variable[direct]] = True
+    is_used[lp.variables[is_item].indices] = is_used[disjunctions.variable[direct]] = True
     is_item[: lp.width] = ~is_used
     is_item = np.append(is_item, is_local)
-    parts = connected_parts(own.variable[tied], size + own.owner[tied], is_item.size)
+    parts = connected_parts(
+        disjunctions.variable[tied], size + disjunctions.owner[tied], is_item.size
+    )
     item = np.full(is_item.size, -1)
     item[is_item] = np.unique(parts[is_item], return_inverse=True)[1]
-    items = np.append(item[:size].repeat(lengths), item[size + own.owner[direct]])
-    columns, kept = np.append(lp.variables.indices, own.variable[direct]), items >= 0
+    items = np.append(item[:size].repeat(lengths), item[size + disjunctions.owner[direct]])
+    columns, kept = np.append(lp.variables.indices, disjunctions.variable[direct]), items >= 0
     entries = np.ones(kept.sum()), (items[kept], columns[kept])
     table = sp.csr_array(entries, shape=(item.max(initial=-1) + 1, lp.width))
     return item[:size], item[size:], with_values(table, np.ones(table.nnz))

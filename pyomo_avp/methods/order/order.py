@@ -51,7 +51,7 @@ def _extents(groups: Indices, places: Indices, count: int) -> tuple[Indices, Ind
 
 def crossings(first: Indices, last: Indices, length: int, weights: Vector | None = None) -> Vector:
     """For a cut before each place and at the end: what it crosses."""
-    begun, ended = (np.bincount(own + 1, weights, length + 1) for own in (first, last))
+    begun, ended = (np.bincount(places + 1, weights, length + 1) for places in (first, last))
     return np.cumsum(begun - ended)
 
 

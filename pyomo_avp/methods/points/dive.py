@@ -48,15 +48,15 @@ class Dive:
 
     def make(self, batch: Indices, v: Vector, *, pinned: bool = False) -> None:
         """Take the side that is nearest to v. A `pinned` integer keeps to its one value."""
-        own, random = self._choices.disjunctions, self._search.random
+        disjunctions, random = self._choices.disjunctions, self._search.random
         self._rank[batch] = self._rank.max(initial=0) + 1 + np.arange(batch.size)
         chosen = np.zeros(self._rank.size, dtype=bool)
         chosen[batch] = True
-        missed = own.violations(own.levels(v))
+        missed = disjunctions.violations(disjunctions.levels(v))
         if self._noise:
             missed = missed * np.exp(self._noise * random.normal(size=missed.size))
-        self._alive &= own.cheapest(missed, self._alive) | ~chosen[own.arm_owner]
-        whole = np.flatnonzero(chosen[own.count :])
+        self._alive &= disjunctions.cheapest(missed, self._alive) | ~chosen[disjunctions.arm_owner]
+        whole = np.flatnonzero(chosen[disjunctions.count :])
         values = v[self._whole[whole]]
         shifted = values + 0.5 + self._noise * (random.random(whole.size) - 0.5) / 2
         nearest = np.floor(shifted).clip(np.floor(values), np.ceil(values))
@@ -72,28 +72,33 @@ class Dive:
 
     def _blamed(self, verdict: Verdict, region: Region) -> Indices:
         """The choices that have moved a bound which the proof of infeasibility uses."""
-        own, lp = self._choices.disjunctions, self._form.lp
+        disjunctions, lp = self._choices.disjunctions, self._form.lp
         used: Mask = region.floor > region.ceiling
         if verdict.farkas is not None:
             weights = np.abs(np.concatenate([verdict.farkas @ lp.rows.matrix, verdict.farkas]))
             used = weights > 1e-9 * weights.max()
         elif not used.any():
             used = ~used
-        moved = own.values(self._alive) < own.most_levels(self._root.floor, self._root.ceiling)
-        arms = np.bincount(own.owner, moved & used[own.variable], own.count) > 0
+        moved = disjunctions.values(self._alive) < disjunctions.most_levels(
+            self._root.floor, self._root.ceiling
+        )
+        arms = (
+            np.bincount(disjunctions.owner, moved & used[disjunctions.variable], disjunctions.count)
+            > 0
+        )
         return np.flatnonzero(np.append(arms, used[self._whole]) & (self._rank > 0))
 
     def _turn_round(self, blamed: Indices) -> None:
         """The latest of those that have been turned least."""
         choice = blamed[np.lexsort((-self._rank[blamed], self._turns[blamed]))[0]]
-        own, root = self._choices.disjunctions, self._root
+        disjunctions, root = self._choices.disjunctions, self._root
         self._turns[choice] += 1
-        if choice < own.count:
-            arms = slice(*own.arm_start[choice : choice + 2])
+        if choice < disjunctions.count:
+            arms = slice(*disjunctions.arm_start[choice : choice + 2])
             others = root.alive[arms] & ~self._alive[arms]
             self._alive[arms] = others if others.any() else root.alive[arms]
             return
-        number = choice - own.count
+        number = choice - disjunctions.count
         (low, high), column = self._ends[:, number], self._whole[number]
         floor, ceiling = root.floor[column], root.ceiling[column]
         if low > floor:

@@ -57,24 +57,27 @@ def _sides_without_slacks(form: Form) -> tuple[Sparse, Vector, Vector]:
 
 class _Clauses:
     def __init__(self, form: Form) -> None:
-        own, lp = form.disjunctions, form.lp
-        arm = members(own.arm_start, own.owner)  # each limit in each arm of its disjunction
-        counts = np.diff(own.arm_start)[own.owner]
-        limit = np.arange(own.owner.size).repeat(counts)
-        value = own.default[limit]
-        first = starts(counts)[own.entry_limit] - own.arm_start[own.owner[own.entry_limit]]
-        value[first + own.entry_arm] = own.entry_value
+        leaders, lp = form.disjunctions, form.lp
+        arm = members(leaders.arm_start, leaders.owner)  # each limit in each arm of its disjunction
+        counts = np.diff(leaders.arm_start)[leaders.owner]
+        limit = np.arange(leaders.owner.size).repeat(counts)
+        value = leaders.default[limit]
+        first = (
+            starts(counts)[leaders.entry_limit]
+            - leaders.arm_start[leaders.owner[leaders.entry_limit]]
+        )
+        value[first + leaders.entry_arm] = leaders.entry_value
         order = np.flatnonzero(value < np.inf)
         order = order[np.argsort(arm[order], kind="stable")]
         limit = limit[order]
         matrix, lower, upper = _sides_without_slacks(form)
         caps, floors = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
-        in_arms = sp.diags_array(own.way[limit]) @ lp.variables[own.variable[limit]]
+        in_arms = sp.diags_array(leaders.way[limit]) @ lp.variables[leaders.variable[limit]]
         self.matrix = sp.vstack([in_arms, matrix[caps], -matrix[floors]], format="csr")
         self.side = np.concatenate([value[order], upper[caps], -lower[floors]])
         rows = np.arange(caps.size + floors.size)
-        self.arm = np.concatenate([arm[order], own.arm_count + rows])  # of each atom
-        self.arm_start = np.append(own.arm_start, own.arm_count + 1 + rows)
+        self.arm = np.concatenate([arm[order], leaders.arm_count + rows])  # of each atom
+        self.arm_start = np.append(leaders.arm_start, leaders.arm_count + 1 + rows)
         self.clause = owners(self.arm_start)[self.arm]
         self.count = self.arm_start.size - 1
 
@@ -155,9 +158,9 @@ class _Jumps:
         after = (excess[atom, None] + self._slope[cells, None] * moves[which]).clip(0)
         is_new = np.diff(which, prepend=-1) != 0
         arms = np.flatnonzero(is_new | (np.diff(clauses.arm[atom], prepend=-1) != 0))
-        own = np.flatnonzero((is_new | (np.diff(clauses.clause[atom], prepend=-1) != 0))[arms])
-        after = np.minimum.reduceat(np.add.reduceat(after, arms), own)
-        clause, column = clauses.clause[atom[arms[own]]], which[arms[own]]
+        leaders = np.flatnonzero((is_new | (np.diff(clauses.clause[atom], prepend=-1) != 0))[arms])
+        after = np.minimum.reduceat(np.add.reduceat(after, arms), leaders)
+        clause, column = clauses.clause[atom[arms[leaders]]], which[arms[leaders]]
         first = starts(np.diff(pairs.indptr)[columns])[:-1]
         costs = np.add.reduceat(_cost(after) * self._weights[clause, None], first)
         gains = costs[:, 0] - costs.min(axis=1)
@@ -187,8 +190,8 @@ class FeasibilityJump(Routine):
 
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.presolved
-        own, z = form.disjunctions, search.relaxed
-        if form.curves.size or np.diff(own.arm_start)[own.owner].sum() > _LARGEST_TABLE:
+        leaders, z = form.disjunctions, search.relaxed
+        if form.curves.size or np.diff(leaders.arm_start)[leaders.owner].sum() > _LARGEST_TABLE:
             return
         z = np.zeros(form.lp.width) if z is None else z
         search.offer_unsettled(z)

@@ -34,7 +34,7 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
 def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:
     """Solve the arms nearest to z. If another holds too and would free a costly bound, take it."""
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
-    region, is_own = form.pattern(z := z[: form.lp.width]), lp is None
+    region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
         lp = search.open(form.lp.bounded(region.floor, region.ceiling), tally=Tally())
         lp.start_near(z)
@@ -54,7 +54,7 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
         if (arms == region.alive).all():
             break
         region = form.pattern(verdict.z, arms)
-    if is_own:
+    if is_opened_here:
         lp.close()
 
 

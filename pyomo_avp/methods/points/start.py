@@ -60,13 +60,16 @@ class UserStart(Routine):
             return
         search, form = self.search, self.search.base
         v, is_given = self._implied(start)
-        own, width = form.disjunctions, form.lp.width
+        disjunctions, width = form.disjunctions, form.lp.width
         if not np.isnan(start).any():
             search.offer_unsettled(v[:width])
         # A choice is made if its variables are all given, or if the given ones meet an arm.
-        unknown = np.where(is_given[own.variable], own.levels(v) - PRIMAL, 1e300)
-        made = own.alive_counts(~own.breaks(unknown)) > 0
-        made |= np.bincount(own.owner, ~is_given[own.variable], own.count) == 0
+        unknown = np.where(is_given[disjunctions.variable], disjunctions.levels(v) - PRIMAL, 1e300)
+        made = disjunctions.alive_counts(~disjunctions.breaks(unknown)) > 0
+        made |= (
+            np.bincount(disjunctions.owner, ~is_given[disjunctions.variable], disjunctions.count)
+            == 0
+        )
         choices = np.flatnonzero(np.append(made, is_given[:width][form.integer]))
         is_given[width:] = False
         floor, ceiling = (np.where(is_given, v, ends) for ends in (form.lp.floor, form.lp.ceiling))

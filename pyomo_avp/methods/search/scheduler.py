@@ -83,22 +83,26 @@ class Scheduler:
         search, shares = self._search, self._shares
         if search.clock.limited:
             shares.pass_time((time.perf_counter() - self._started) * 1e9)
-        horizon = max([shares.now, *(own.due for own in self._running)])
+        horizon = max([shares.now, *(other.due for other in self._running)])
         if len(self._running) >= (self._lanes if horizon >= _WORK_BEFORE_THREADS else 1):
             return None
         if search.is_relaxed and search.outlook.root_work is None:
             search.outlook.root_work = shares.now
         age = shares.now - (search.outlook.root_work or 0.0)
         ready = [worker for worker in self._workers if not worker.is_done and worker.can_run()]
-        busy = [own.worker for own in self._running]
-        if rank := max((own.rank for own in ready + busy if own.holds_others), default=Rank.USUAL):
-            free = [own for own in ready if own.rank >= rank]
-            due = [own for own in free if own.delay <= age or own.holds_others]
+        busy = [other.worker for other in self._running]
+        if rank := max(
+            (other.rank for other in ready + busy if other.holds_others), default=Rank.USUAL
+        ):
+            free = [other for other in ready if other.rank >= rank]
+            due = [other for other in free if other.delay <= age or other.holds_others]
             return shares.furthest_behind(due, may_idle=bool(busy))
         due = [worker for worker in ready if worker.delay <= age]
-        is_under_way = any(own.worker.is_essential for own in self._running)
+        is_under_way = any(other.worker.is_essential for other in self._running)
         if not (is_under_way or any(worker.is_essential for worker in due)):
-            due += sorted((own for own in ready if own.is_essential), key=lambda own: own.delay)[:1]
+            due += sorted(
+                (other for other in ready if other.is_essential), key=lambda other: other.delay
+            )[:1]
         return shares.furthest_behind(due, may_idle=is_under_way)
 
     def _begin(self, worker: Worker) -> None:
@@ -109,78 +113,78 @@ class Scheduler:
             budget.deadline = time.perf_counter() + 1.5 * budget.work / 1e9
         worker.slices_running += 1
         account.slices, account.booked = account.slices + 1, account.booked + budget.work
-        self._running.append(own := _Slice(worker, budget, worker.slice(budget), now))
-        self._resume(own, None, 0.0)
+        self._running.append(part := _Slice(worker, budget, worker.slice(budget), now))
+        self._resume(part, None, 0.0)
 
     def _next_due(self) -> _Slice:
         clock = self._search.clock
         while clock.limited:
-            for own in sorted(self._running, key=lambda own: (own.future is None, own.due)):
-                if own.future is None or own.future.done():
-                    return own
-            futures = [own.future for own in self._running if own.future is not None]
+            for part in sorted(self._running, key=lambda part: (part.future is None, part.due)):
+                if part.future is None or part.future.done():
+                    return part
+            futures = [part.future for part in self._running if part.future is not None]
             wait(futures, _GLANCE, FIRST_COMPLETED)
             clock.check()
             if (worker := self._next_worker()) is not None:  # its time has come meanwhile
                 self._begin(worker)
-        own = min(self._running, key=lambda own: own.due)
-        while own.future is not None and not wait([own.future], _GLANCE).done:
+        part = min(self._running, key=lambda part: part.due)
+        while part.future is not None and not wait([part.future], _GLANCE).done:
             clock.check()
-        return own
+        return part
 
-    def _collect(self, own: _Slice) -> None:
-        assert own.task is not None
-        self._resume(own, *(_timed(own.task) if own.future is None else own.future.result()))
+    def _collect(self, part: _Slice) -> None:
+        assert part.task is not None
+        self._resume(part, *(_timed(part.task) if part.future is None else part.future.result()))
 
-    def _resume(self, own: _Slice, result: Any, seconds: float) -> None:
+    def _resume(self, part: _Slice, result: Any, seconds: float) -> None:
         """Give a slice its task's result, and start its next task."""
-        search, worker, account = self._search, own.worker, self._shares.accounts[own.worker]
+        search, worker, account = self._search, part.worker, self._shares.accounts[part.worker]
         work, started = self._overhead, time.perf_counter()
-        if own.task is not None:
-            tally = own.task.tally
+        if part.task is not None:
+            tally = part.task.tally
             work, search.tally.solves = work + tally.work, search.tally.solves + tally.solves
             tally.work = tally.solves = 0
-        own.budget.used += work
-        before, own.task, own.future = search.objective - search.bound, None, None
+        part.budget.used += work
+        before, part.task, part.future = search.objective - search.bound, None, None
         with search.at_work(worker.finder, seconds), suppress(StopIteration):
-            own.task = own.steps.send(result)
+            part.task = part.steps.send(result)
         if search.clock.limited:
             work = (seconds + time.perf_counter() - started) * 1e9
         else:
-            self._shares.pass_time(own.began + own.budget.used)
+            self._shares.pass_time(part.began + part.budget.used)
         account.work += work
         if 0 < before < math.inf:
             account.gain += 1 - max(search.objective - search.bound, 0.0) / before
-        if own.task is None:
-            self._running.remove(own)
+        if part.task is None:
+            self._running.remove(part)
             worker.slices_running -= 1
-            account.booked -= own.budget.work
-            account.gain += own.budget.promise
-        elif self._is_worth_a_thread(own):
-            own.future = begin(self._threads, copy_context().run, _timed, own.task)
+            account.booked -= part.budget.work
+            account.gain += part.budget.promise
+        elif self._is_worth_a_thread(part):
+            part.future = begin(self._threads, copy_context().run, _timed, part.task)
 
-    def _is_worth_a_thread(self, own: _Slice) -> bool:
-        assert own.task is not None
-        is_long = own.task.expected >= _WORTH_A_THREAD and own.due >= _WORK_BEFORE_THREADS
-        return self._lanes > 1 and own.task.frees_interpreter and is_long
+    def _is_worth_a_thread(self, part: _Slice) -> bool:
+        assert part.task is not None
+        is_long = part.task.expected >= _WORTH_A_THREAD and part.due >= _WORK_BEFORE_THREADS
+        return self._lanes > 1 and part.task.frees_interpreter and is_long
 
     def _collect_last_results(self) -> None:
         """At a time limit, the tasks that it has cut short may hold better points and bounds."""
-        for own in list(self._running):
-            if self._search.clock.stopped and own.future is not None:
+        for part in list(self._running):
+            if self._search.clock.stopped and part.future is not None:
                 with suppress(Stopped):
-                    self._collect(own)
+                    self._collect(part)
 
     def _close(self) -> None:
         """A task that is still running is stopped, and counts for nothing."""
-        for own in self._running:
-            if own.task is not None and own.task.cancel is not None:
-                own.task.cancel()
+        for part in self._running:
+            if part.task is not None and part.task.cancel is not None:
+                part.task.cancel()
         try:
             with self._search.clock.halted():
                 self._threads.shutdown()
-            for own in self._running:
-                own.steps.close()
+            for part in self._running:
+                part.steps.close()
         finally:  # or a second Ctrl-C would leave HiGHS paused, and the process unable to exit
             for worker in self._workers:
                 worker.close()

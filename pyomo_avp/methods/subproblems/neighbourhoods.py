@@ -121,7 +121,7 @@ class Neighbourhoods(Worker):
         shape.size = min(max(shape.size * growth, 3), self._cutter.structure.count)
         shape.rows = shape.rows * 1.3 if outcome.lacks_rows else max(shape.rows * 0.99, 1.0)
         kind.gain, kind.work = kind.gain + gain * is_better, kind.work + outcome.work - booked
-        for own in self._kinds:
-            own.gain, own.work = 0.99 * own.gain, 0.99 * own.work
+        for other in self._kinds:
+            other.gain, other.work = 0.99 * other.gain, 0.99 * other.work
         effort = self._effort * (0.9 if is_better else 1.01)
         self._effort = min(max(effort, _FIRST_EFFORT), _MOST_EFFORT)

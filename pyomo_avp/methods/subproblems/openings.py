@@ -19,11 +19,12 @@ class Structure:
     """Which columns each choice and each row holds."""
 
     def __init__(self, form: Form) -> None:
-        self.form, own, lp = form, form.disjunctions, form.lp
+        self.form, disjunctions, lp = form, form.disjunctions, form.lp
         self.integers = np.flatnonzero(form.integer)
         variables = with_values(lp.variables, np.ones(lp.variables.nnz))
         limits = sp.csr_array(
-            (np.ones(own.owner.size), (own.owner, own.variable)), (own.count, variables.shape[0])
+            (np.ones(disjunctions.owner.size), (disjunctions.owner, disjunctions.variable)),
+            (disjunctions.count, variables.shape[0]),
         )
         self.columns: Sparse = sp.vstack([limits @ variables, variables[self.integers]], "csr")
         self.count, self.links = self.columns.shape[0], variables[lp.width :]
@@ -114,18 +115,18 @@ def by_value(structure: Structure, centre: Centre, random: Random) -> Vector:
 
 def by_nearness(structure: Structure, centre: Centre, random: Random) -> Vector:
     """Those for which another arm is all but met."""
-    own = structure.form.disjunctions
-    distances = centre.missed[own.cheapest(centre.missed, ~centre.taken)]
-    usual = np.median(distances) if own.count else 1.0
+    disjunctions = structure.form.disjunctions
+    distances = centre.missed[disjunctions.cheapest(centre.missed, ~centre.taken)]
+    usual = np.median(distances) if disjunctions.count else 1.0
     distances = np.append(distances, np.full(structure.integers.size, usual)) + 0.05 * usual
     return distances * np.exp(random.normal(size=distances.size))
 
 
 def by_relaxation(structure: Structure, centre: Centre, random: Random) -> Vector:
     """Those on which the relaxation disagrees (Danna, Rothberg and Le Pape, 2005)."""
-    own, relaxed = structure.form.disjunctions, centre.relaxed
+    disjunctions, relaxed = structure.form.disjunctions, centre.relaxed
     apart = np.abs(relaxed - centre.v)[structure.integers]
-    apart = np.append(own.violations(own.levels(relaxed))[centre.taken], apart)
+    apart = np.append(disjunctions.violations(disjunctions.levels(relaxed))[centre.taken], apart)
     return random.random(apart.size) * np.where(apart > 1e-6, 0.1, 1.0)
 
 

@@ -25,22 +25,26 @@ _WORK_TO_CUT_OUT = 1.5 * MILLISECOND
 
 def _labels(form: Form) -> Indices:
     """The part of each variable."""
-    own, matrix, size = form.disjunctions, form.lp.rows.matrix, form.lp.floor.size
-    first = np.concatenate([matrix.indices, own.variable])
-    second = np.concatenate([form.lp.width + entry_rows(matrix), size + own.owner])
-    links = sp.csr_array((np.ones(first.size), (first, second)), shape=(size + own.count,) * 2)
+    disjunctions, matrix, size = form.disjunctions, form.lp.rows.matrix, form.lp.floor.size
+    first = np.concatenate([matrix.indices, disjunctions.variable])
+    second = np.concatenate([form.lp.width + entry_rows(matrix), size + disjunctions.owner])
+    links = sp.csr_array(
+        (np.ones(first.size), (first, second)), shape=(size + disjunctions.count,) * 2
+    )
     return connected_components(links, directed=False)[1][:size]
 
 
 def _groups(form: Form, start: Vector) -> list[Mask]:
     """The columns of each part that the relaxation leaves open. The rest are one more."""
-    choices, own = Choices(form), form.disjunctions
+    choices, disjunctions = Choices(form), form.disjunctions
     violated = choices.violated(choices.values(start, form.root), form.root)
     if choices.count < _FEWEST_CHOICES or violated.size < 2:
         return []
     labels = _labels(form)
-    first_limits = np.searchsorted(own.owner, np.arange(own.count))
-    opened = np.unique(labels[np.append(own.variable[first_limits], choices.integers)[violated]])
+    first_limits = np.searchsorted(disjunctions.owner, np.arange(disjunctions.count))
+    opened = np.unique(
+        labels[np.append(disjunctions.variable[first_limits], choices.integers)[violated]]
+    )
     group = np.zeros(labels.max() + 1, dtype=np.intp)
     group[opened[np.argsort(np.bincount(labels)[opened], kind="stable")]] = (
         np.arange(opened.size) + 1
@@ -116,12 +120,12 @@ class Parts(Worker):
         searches = [part.search for part in self._parts if part.search is not None]
         if not searches or len(searches) < len(self._parts) or search.proved:
             return
-        search.raise_bound(lp.offset + sum(own.bound for own in searches), "parts")
+        search.raise_bound(lp.offset + sum(sub.bound for sub in searches), "parts")
         z = np.zeros(lp.width)
-        for part, own in zip(self._parts, searches, strict=True):
-            if own.z is None:
+        for part, sub in zip(self._parts, searches, strict=True):
+            if sub.z is None:
                 return
-            z[part.free] = own.z
+            z[part.free] = sub.z
         if lp.value(z) < self._offered:
             self._offered = lp.value(z)
             search.offer(z)

@@ -46,31 +46,31 @@ class Cutter:
         self._relaxed = lp.extended(np.zeros(lp.width) if relaxed is None else relaxed)
 
     def _centre(self, z: Vector, prices: Vector, random: Random) -> Centre:
-        form, own = self._form, self._form.disjunctions
+        form, disjunctions = self._form, self._form.disjunctions
         v = form.lp.extended(z)
-        missed = own.violations(own.levels(v))
+        missed = disjunctions.violations(disjunctions.levels(v))
         ties = 1e-9 * random.random(missed.size)
-        taken = own.cheapest(missed * (missed > PRIMAL) + ties, own.every_arm)
+        taken = disjunctions.cheapest(missed * (missed > PRIMAL) + ties, disjunctions.every_arm)
         region = form.narrowed(form.root, taken)
         slack = np.minimum(v - region.floor, region.ceiling - v).clip(0)
-        costly = ((np.abs(prices) > 1e-9) & (slack < PRIMAL))[own.variable]
-        priced = np.bincount(own.owner, costly, self.structure.count) > 0
+        costly = ((np.abs(prices) > 1e-9) & (slack < PRIMAL))[disjunctions.variable]
+        priced = np.bincount(disjunctions.owner, costly, self.structure.count) > 0
         return Centre(v, missed, taken, self._relaxed, slack, priced)
 
     def _near(self, opened: Mask, random: Random) -> Mask:
         """The columns of the open choices, those next to them, and the slacks of all their rows."""
         structure = self.structure
-        own, free = structure.columns_of(opened), np.zeros(self._form.lp.width, dtype=bool)
-        if own.size:
-            distances = structure.distances(own, random)
-            free[np.argsort(distances, kind="stable")[: _NEAR * own.size + 10]] = True
+        columns, free = structure.columns_of(opened), np.zeros(self._form.lp.width, dtype=bool)
+        if columns.size:
+            distances = structure.distances(columns, random)
+            free[np.argsort(distances, kind="stable")[: _NEAR * columns.size + 10]] = True
         return free | (structure.is_slack & (structure.links @ free @ structure.links > 0))
 
     def _slack_arms(self, region: Region, centre: Centre, opened: Mask, count: int) -> Mask:
         """Rows that can be left out, as in a schedule most follow from a few tight ones."""
-        lp, own = self._form.lp, self._form.disjunctions
+        lp, disjunctions = self._form.lp, self._form.disjunctions
         rows = np.isinf(lp.floor) & np.isinf(lp.ceiling) & (centre.slack < np.inf)
-        rows[: lp.width] = rows[own.variable[opened[own.owner]]] = False
+        rows[: lp.width] = rows[disjunctions.variable[opened[disjunctions.owner]]] = False
         if rows.sum() <= count * lp.width:
             return np.zeros_like(rows)
         ways = np.where(region.ceiling - centre.v < centre.v - region.floor, 1, -1)[lp.width :]
@@ -80,13 +80,13 @@ class Cutter:
 
     def _opening(self, shape: Shape, centre: Centre, random: Random) -> tuple[Region, Mask, Mask]:
         """The region, its free columns, and the rows that it leaves out."""
-        form, structure, own = self._form, self.structure, self._form.disjunctions
+        form, structure, disjunctions = self._form, self.structure, self._form.disjunctions
         order = shape.rule(structure, centre, random) + 1e-12 * random.random(structure.count)
         opened = np.zeros(order.size, dtype=bool)
         opened[np.argsort(order)[: int(shape.size)]] = True
-        region = form.narrowed(form.root, centre.taken | opened[own.arm_owner])
+        region = form.narrowed(form.root, centre.taken | opened[disjunctions.arm_owner])
         free = (region.ceiling - region.floor)[: form.lp.width] > 1e-9
-        free[structure.integers[~opened[own.count :]]] = False
+        free[structure.integers[~opened[disjunctions.count :]]] = False
         if shape.is_local:
             free &= self._near(opened, random)
         left_out = self._slack_arms(region, centre, opened, int(shape.rows))

@@ -56,11 +56,11 @@ class EngineNodes:
         if not self._idle:
             stated = objective.lp if is_guided else form.lp
             self._idle.append(search.open(stated, many_solves=not form.is_convex, tally=Tally()))
-        lp, own = (
+        lp, inner = (
             self._idle.pop(),
             Region(region.alive, region.floor[places], region.ceiling[places]),
         )
-        found = yield from self._solve(lp, own, bound, objective, is_guided)
+        found = yield from self._solve(lp, inner, bound, objective, is_guided)
         self._idle.append(lp)
         if not found.choices.size:
             return found

@@ -64,9 +64,9 @@ class Pool:
             self._ends,
         )
         for number, row in enumerate(rows.tolist()):
-            values, changed, own = self._packed[row]
+            values, changed, packed = self._packed[row]
             nodes.bounds[number, np.frombuffer(changed, np.int32)] = np.frombuffer(values)
-            flags[number] = np.frombuffer(own, np.int8)
+            flags[number] = np.frombuffer(packed, np.int8)
         if not self._keeps_domains:
             np.minimum(nodes.bounds[:, ends:], nodes.bounds[:, :ends], out=nodes.bounds[:, ends:])
             nodes.facts["choice"] = -1

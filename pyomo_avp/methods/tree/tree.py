@@ -80,15 +80,18 @@ class Tree:
 
     def _idle_searcher(self) -> Searcher:
         search = self._search
-        for own in self._searchers:
-            if own not in self._busy and bool(own.status["has_tableau"]) == self.has_tableau:
-                return own
+        for searcher in self._searchers:
+            if (
+                searcher not in self._busy
+                and bool(searcher.status["has_tableau"]) == self.has_tableau
+            ):
+                return searcher
         number = len(self._searchers) + 100 * (search.options.seed % 2**16)
-        own = Searcher(
+        searcher = Searcher(
             search.kernel, search.clock, self._inner, self._rules, number, self.has_tableau
         )
-        self._searchers.append(own)
-        return own
+        self._searchers.append(searcher)
+        return searcher
 
     def explore(self, budget: Budget) -> Steps[None]:
         """One slice. Several may run at once."""

@@ -71,9 +71,9 @@ class ForwardPass(WindowWorker, Routine):
         if self._guide is None:
             self._guide = yield from self._first_guide()
         guide, work = self._with_hubs(self._guide), _WORKS[self._passes]
-        own = RollingPass(self.search, self.chain, guide, work, tracks=self._tracks)
-        has_ended = yield from self._run(own)
-        if own.has_failed and not self._tracks:
+        rolling = RollingPass(self.search, self.chain, guide, work, tracks=self._tracks)
+        has_ended = yield from self._run(rolling)
+        if rolling.has_failed and not self._tracks:
             self._tracks = True
         else:
             self._passes, self._misses = self._passes + 1, self._misses + (not has_ended)
@@ -98,23 +98,23 @@ class ForwardPass(WindowWorker, Routine):
         is_taken = chain.order.is_hub & ~chain.form.integer
         return guide if other is None else np.where(is_taken, other, guide)
 
-    def _run(self, own: RollingPass) -> Steps[bool]:
+    def _run(self, rolling: RollingPass) -> Steps[bool]:
         """Returns whether it has reached the end."""
         search, chain, saving = self.search, self.chain, 0.0
-        while not own.is_over:
-            start = own.reached
-            yield Task(partial(own.advance, _PER_TASK), own.tally, _PER_TASK)
-            self._has_had_trouble |= own.is_in_trouble
+        while not rolling.is_over:
+            start = rolling.reached
+            yield Task(partial(rolling.advance, _PER_TASK), rolling.tally, _PER_TASK)
+            self._has_had_trouble |= rolling.is_in_trouble
             if (z := search.z) is not None and not search.proved:
-                window = chain.window(start, max(own.reached, start))
-                gain = window.cost @ (z - own.point.z)[window.columns]
+                window = chain.window(start, max(rolling.reached, start))
+                gain = window.cost @ (z - rolling.point.z)[window.columns]
                 saving += gain
                 self._budget.promise += (saving > 0) * gain / (search.objective - search.bound)
-                if not self._is_first and own.reached > _TRIAL * chain.length and saving <= 0:
+                if not self._is_first and rolling.reached > _TRIAL * chain.length and saving <= 0:
                     return False
-        if own.has_failed:
+        if rolling.has_failed:
             return False
-        z = own.point.z if search.z is None else spliced(chain, search.z, own.point.z)
-        if not search.offer(z) or chain.form.lp.value(own.point.z) < search.cutoff:
-            yield from polish(search, own.point.z)
+        z = rolling.point.z if search.z is None else spliced(chain, search.z, rolling.point.z)
+        if not search.offer(z) or chain.form.lp.value(rolling.point.z) < search.cutoff:
+            yield from polish(search, rolling.point.z)
         return True

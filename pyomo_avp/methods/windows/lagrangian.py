@@ -159,7 +159,7 @@ class Lagrangian(WindowWorker):
                 search.outlook.hub_values = tiling.mean_of_copies
             gaps = self._gaps(tiling)
             merges = merging.plan(tiling, gaps, self._work)
-            rates = [merging.rate(merges), *(own.rate(tiling, gaps) for own in pricings)]
+            rates = [merging.rate(merges), *(pricing.rate(tiling, gaps) for pricing in pricings)]
             best, prospect = int(np.argmax(rates)), max(rates) * self._work
             if not prospect > _HOPELESS * gaps.sum() > 0:
                 return

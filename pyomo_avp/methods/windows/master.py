@@ -93,8 +93,8 @@ class Master:
         """The tile of each known point, and the points as rows over all copies."""
         tiling, numbers, points = self._tiling, [], []
         for number in self._tiles.tolist():
-            points += (own := tiling.tiles[number].known(incumbent))
-            numbers += [number] * len(own)
+            points += (known := tiling.tiles[number].known(incumbent))
+            numbers += [number] * len(known)
         tile = np.array(numbers)
         entries = np.concatenate(points), members(tiling.start, tile)
         start = starts(np.diff(tiling.start)[tile])
@@ -157,8 +157,8 @@ class Master:
         gains = -np.bincount(name[groups], self.lp.cost * z * self._units[groups])
         moves, tiles = changes @ self._effect, defaultdict[int, dict[int, Tile]](dict)
         for number in np.flatnonzero(tiling.sums(np.abs(moves))).tolist():
-            tile, own = tiling.tiles[number], slice(*tiling.start[number : number + 2])
-            window = replace(tile.window, cost=tile.window.cost + moves[own])
+            tile, part = tiling.tiles[number], slice(*tiling.start[number : number + 2])
+            window = replace(tile.window, cost=tile.window.cost + moves[part])
             tiles[name[self._tile_group[number]]][number] = Tile(window, Solved(), tile.points)
         by_step = defaultdict[int, list[int]](list)
         for price, step in zip(
@@ -166,7 +166,13 @@ class Master:
         ):
             by_step[step].append(price)
         return [
-            Step(tiles[k], y if own[-1] >= count else None, self._keys[own], lengths[own], gains[k])
-            for k, own in by_step.items()
+            Step(
+                tiles[k],
+                y if part[-1] >= count else None,
+                self._keys[part],
+                lengths[part],
+                gains[k],
+            )
+            for k, part in by_step.items()
             if tiles[k]
         ]

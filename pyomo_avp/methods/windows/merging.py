@@ -72,14 +72,14 @@ class Merging:
 
     def rate(self, merges: list[Merge]) -> float:
         """Their gain for their work, judging by how the last promises were kept."""
-        gain = sum(own.gain * self._kept[own.kind] for own in merges)
-        return gain / sum(own.work for own in merges) if merges else 0.0
+        gain = sum(merge.gain * self._kept[merge.kind] for merge in merges)
+        return gain / sum(merge.work for merge in merges) if merges else 0.0
 
     def _job(self, tiling: Tiling, merge: Merge) -> Job:
         tile, *others = tiles = tiling.tiles[merge.first : merge.end]
         if others:
-            window = reduce(self._chain.joined, (own.window for own in tiles))
-            tile = Tile(window, Solved(sum(own.solved.bound for own in tiles)))
+            window = reduce(self._chain.joined, (other.window for other in tiles))
+            tile = Tile(window, Solved(sum(other.solved.bound for other in tiles)))
         return Job(tile, merge.work, merge.most_work)
 
     def round(self, tiling: Tiling, merges: list[Merge]) -> Round:

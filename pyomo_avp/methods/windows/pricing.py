@@ -68,13 +68,13 @@ class Pricing(ABC):
     ) -> tuple[Tiling, float]:
         tiles, y, total = list(tiling.tiles), tiling.y, 0.0
         for step in steps:
-            gain = sum(solved[own].solved.bound - tiling.bounds[own] for own in step.tiles)
+            gain = sum(solved[tile].solved.bound - tiling.bounds[tile] for tile in step.tiles)
             if step.y is not None:
                 gain += (tiling.paid_sides(step.y) - tiling.paid_sides(y)).sum()
             self._learn(step, gain, tiling, gaps)
-            for own in step.tiles:
-                new = solved[own]
-                tiles[own] = new if gain > 0 else tiles[own].with_point(new.solved.z)
+            for tile in step.tiles:
+                new = solved[tile]
+                tiles[tile] = new if gain > 0 else tiles[tile].with_point(new.solved.z)
             y = step.y if gain > 0 and step.y is not None else y
             total += gain if gain > 0 else _LESSON * step.gain
         return Tiling(self._chain, tiles, y), total

@@ -89,7 +89,7 @@ class RollingPass:
             # At its whole cost, a hub may go the way that breaks no window before this one.
             is_used = is_hub & (first < window.start)
             cost = np.where(is_hub, chain.priced_cost[columns], window.cost)
-            stays = (is_past | (is_used & own[columns]) for own in self._locks)
+            stays = (is_past | (is_used & lock[columns]) for lock in self._locks)
             yield point.form(replace(window, cost=cost), *stays)
             return
         if self._tracks and not is_loose:
@@ -101,10 +101,10 @@ class RollingPass:
     @cached_property
     def _locks(self) -> list[Mask]:
         """Whether some row or arm could break if a column fell, and if it rose."""
-        lp, own = self._chain.form.lp, self._chain.form.disjunctions
+        lp, disjunctions = self._chain.form.lp, self._chain.form.disjunctions
         is_limited = np.isfinite([lp.floor, lp.ceiling])
         is_limited[:, : lp.width] = False
-        is_limited[1 * (own.way > 0), own.variable] = True
+        is_limited[1 * (disjunctions.way > 0), disjunctions.variable] = True
         matrix, by_entry = lp.variables, is_limited[:, entry_rows(lp.variables)]
         by_entry = np.where(matrix.data > 0, by_entry, by_entry[::-1])
         return [np.bincount(matrix.indices, way, lp.width) > 0 for way in by_entry]

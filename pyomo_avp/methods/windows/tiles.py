@@ -27,7 +27,7 @@ class Tile:
         return [*([] if incumbent is None else [incumbent[self.window.columns]]), *self.points]
 
     def with_point(self, z: Vector | None) -> "Tile":
-        if z is None or any(z is own for own in self.points):
+        if z is None or any(z is point for point in self.points):
             return self
         return replace(self, points=(*self.points[1 - _MOST_POINTS :], z))
 
@@ -57,12 +57,12 @@ class Tiling:
         self.cost = np.concatenate([window.cost for window in windows])
         self.z = np.concatenate(
             [
-                w.cost + np.nan if own.z is None else own.z
-                for w, own in zip(windows, solved, strict=True)
+                w.cost + np.nan if result.z is None else result.z
+                for w, result in zip(windows, solved, strict=True)
             ]
         )
         self.bounds, self.values, self.works = np.array(
-            [(own.bound, own.value, own.work) for own in solved]
+            [(result.bound, result.value, result.work) for result in solved]
         ).T
 
     def paid_sides(self, y: Vector) -> Vector:

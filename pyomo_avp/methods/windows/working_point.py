@@ -41,8 +41,8 @@ class WorkingPoint:
 
     def _disjunctions(self, window: Window) -> Indices:
         chain = self._chain
-        own = chain.disjunctions(window.start, window.end)
-        return np.append(chain.disjunctions(0, chain.order.frame), own)
+        inside = chain.disjunctions(window.start, window.end)
+        return np.append(chain.disjunctions(0, chain.order.frame), inside)
 
     def form(self, window: Window, no_lower: Mask, no_higher: Mask) -> Form:
         """Of a window `with_frame`, in which these columns may not fall, and these not rise."""
@@ -61,17 +61,19 @@ class WorkingPoint:
         """The choices outside these places and the frame stay as they are."""
         order = self._chain.order
         places = order.disjunction_place[self._disjunctions(window)], order.first[window.columns]
-        stay = ((own >= order.frame) & ((own < start) | (own >= end)) for own in places)
+        stay = ((place >= order.frame) & ((place < start) | (place >= end)) for place in places)
         return _within(form, form.pattern_of(self.z[window.columns], *stay))
 
     def _spanning_rows(self, columns: Indices) -> tuple[Rows, Mask]:
         """With the other columns where they are. Also returns which have any of these."""
-        matrix, own = (
+        matrix, variables = (
             self._spanning[:, columns].tocsr(),
             self._chain.form.lp.width + self._chain.spanning,
         )
         rest, is_met = self._activity - matrix @ self.z[columns], np.diff(matrix.indptr) > 0
-        rows = Rows(matrix, self._region.floor[own] - rest, self._region.ceiling[own] - rest)
+        rows = Rows(
+            matrix, self._region.floor[variables] - rest, self._region.ceiling[variables] - rest
+        )
         return rows.selected(is_met), is_met
 
     def with_spanning_rows(self, form: Form, window: Window) -> Form:
@@ -115,7 +117,7 @@ def _within(form: Form, region: Region) -> Form:
 
 def _with_slacks(form: Form, rows: Indices, cost: Vector) -> Form:
     """Two last columns for each of these rows, to miss it either way at a cost."""
-    lp, own, count = form.lp, form.disjunctions, 2 * rows.size
+    lp, disjunctions, count = form.lp, form.disjunctions, 2 * rows.size
     entries = np.repeat([1.0, -1.0], rows.size), (np.tile(rows, 2), np.arange(count))
     matrix = sp.hstack([lp.rows.matrix, sp.csr_array(entries, (lp.rows.count, count))], "csr")
 
@@ -131,7 +133,10 @@ def _with_slacks(form: Form, rows: Indices, cost: Vector) -> Form:
             longer(lp.upper, np.inf),
         ),
         integer=longer(form.integer, False),
-        disjunctions=replace(own, variable=own.variable + count * (own.variable >= lp.width)),
+        disjunctions=replace(
+            disjunctions,
+            variable=disjunctions.variable + count * (disjunctions.variable >= lp.width),
+        ),
         known_floor=longer(form.known_floor, 0.0),
         known_ceiling=longer(form.known_ceiling, np.inf),
         units=longer(form.units, 1.0),

@@ -64,8 +64,8 @@ def _differentiate(node: Any, values: Any, derivatives: Any) -> None:
 
 def _common_units(visitor: Any, node: Any, arguments: Any, units: list[Any]) -> Any:
     """Those of the arguments, which must agree. A plain zero fits any."""
-    own = [u for a, u in zip(arguments, units, strict=True) if type(a) not in (int, float) or a]
-    return visitor._get_unit_for_equivalent_children(node, own or units)
+    counted = [u for a, u in zip(arguments, units, strict=True) if type(a) not in (int, float) or a]
+    return visitor._get_unit_for_equivalent_children(node, counted or units)
 
 
 def _units(visitor: Any, node: Any, units: list[Any]) -> Any:
@@ -79,14 +79,14 @@ def _function_units(visitor: Any, node: Any, units: list[Any]) -> Any:
     groups = [slice(-1)]
     if isinstance(node, nodes.InterpExpression):
         groups = [slice(1 + len(units) // 2), slice(1 + len(units) // 2, None)]
-    return [_common_units(visitor, node, node.args[own], units[own]) for own in groups][-1]
+    return [_common_units(visitor, node, node.args[group], units[group]) for group in groups][-1]
 
 
 def _function_range(_visitor: Any, node: Any, *ranges: tuple[float, float]) -> tuple[float, float]:
     lows, highs = zip(*ranges, strict=True)
     if isinstance(node, nodes.CountNonzeroExpression):
         return sum(low > 0 or high < 0 for low, high in ranges), sum(
-            own != (0, 0) for own in ranges
+            ends != (0, 0) for ends in ranges
         )
     if isinstance(node, nodes.InterpExpression):
         split = nodes.operator_named(node.NAME).split
@@ -95,7 +95,7 @@ def _function_range(_visitor: Any, node: Any, *ranges: tuple[float, float]) -> t
 
 
 def _bound_function(visitor: Any, node: Any, *arguments: Any) -> None:
-    ranges = (visitor.bnds_dict[own] for own in arguments)
+    ranges = (visitor.bnds_dict[argument] for argument in arguments)
     visitor.bnds_dict[node] = _function_range(visitor, node, *ranges)
 
 

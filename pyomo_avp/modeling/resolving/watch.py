@@ -52,8 +52,8 @@ def _parts(component: Any, kind: type) -> tuple[Any, ...]:
     if kind is pyo.Objective:
         return component.expr, int(component.sense)
     if kind is Disjunction:
-        own = ((d.active, d.indicator_var) for d in component.disjuncts)
-        return component.xor, *(part for pair in own for part in pair)
+        pairs = ((d.active, d.indicator_var) for d in component.disjuncts)
+        return component.xor, *(part for pair in pairs for part in pair)
     if kind is Disjunct:
         return (component.indicator_var,)
     if kind is pyo.SOSConstraint:
@@ -172,7 +172,9 @@ class Watch:
         if not (is_same := _are_identical(components, self._components)):
             now = set(map(id, components))
             changes.removed = [
-                self._said.pop(id(own))[0] for own in self._components if id(own) not in now
+                self._said.pop(id(before))[0]
+                for before in self._components
+                if id(before) not in now
             ]
             self._components = components
         places = [] if is_same and not self._places else self._places_of(components)
@@ -201,13 +203,15 @@ class Watch:
         if _are_identical(slots, self._slots):
             return self._followers
         self._slots = slots
-        self._followers = [k for k, own in enumerate(self._variables) if _follows_others(own)]
+        self._followers = [
+            k for k, variable in enumerate(self._variables) if _follows_others(variable)
+        ]
         return range(len(self._variables))
 
     def _compare_leaves(self, changes: Changes) -> None:
-        values = [own(exception=False) for own in self._numbers]
+        values = [leaf(exception=False) for leaf in self._numbers]
         pairs = zip(self._numbers, values, self._values, strict=True)
-        changes.nodes.update(id(own) for own, value, before in pairs if value != before)
+        changes.nodes.update(id(leaf) for leaf, value, before in pairs if value != before)
         self._values = values
         for place in self._variables_to_compare():
             variable, before = self._variables[place], self._states[place]
@@ -239,6 +243,8 @@ class Watch:
         added = set(map(id, changes.added))
         if changes.nodes:
             changes.changed = [
-                own for own in components if id(own) in changes.nodes and id(own) not in added
+                component
+                for component in components
+                if id(component) in changes.nodes and id(component) not in added
             ]
         return changes

@@ -25,7 +25,7 @@ from pyomo.contrib.solver.common.util import (
 from pyomo.core.staleflag import StaleFlagManager
 
 from ...core.errors import OptionError, suggestion
-from ...core.options import OPTION_FIELDS, overridden, own_name, parse_options
+from ...core.options import OPTION_FIELDS, overridden, option_name, parse_options
 from ...core.status import Reason, Status
 from .availability import VERSION, missing_packages
 
@@ -70,7 +70,9 @@ class Loader(SolutionLoader):
             raise NoSolutionError()
         values = self._answer.values()
         values.update(
-            (own, own.value) for own in vars_to_load or () if own.fixed and own not in values
+            (variable, variable.value)
+            for variable in vars_to_load or ()
+            if variable.fixed and variable not in values
         )
         return _selected(values, vars_to_load)
 
@@ -133,7 +135,7 @@ class Sla(SolverBase):
         """Other solvers' names for options are moved into `solver_options`."""
         others = {name: value for name, value in keywords.items() if name not in self.CONFIG}
         for name in others:
-            if own_name(name) not in OPTION_FIELDS:
+            if option_name(name) not in OPTION_FIELDS:
                 raise OptionError(f"Unknown option {name!r}. {suggestion(name, self.CONFIG)}")
         declared = {name: value for name, value in keywords.items() if name not in others}
         if others:
@@ -143,8 +145,8 @@ class Sla(SolverBase):
     def _options(self, config: Any, keywords: dict[str, Any]) -> dict[str, Any]:
         """The solver's own options, overridden by those of one call. There, None is the default."""
         options: dict[str, Any] = {}
-        own = {name: value for name, value in config.value().items() if value is not None}
-        for source in (own, keywords):
+        given = {name: value for name, value in config.value().items() if value is not None}
+        for source in (given, keywords):
             named = {name: source[name] for name in OPTION_FIELDS if name in source}
             options = overridden(options, named | {**(source.get("solver_options") or {})})
         return self.DEFAULTS | {name: value for name, value in options.items() if value is not None}

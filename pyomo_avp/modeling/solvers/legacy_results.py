@@ -86,10 +86,14 @@ def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
         named.append((variable, f"x{number}"))
     columns = {"Dual": answer.duals, "Slack": answer.slacks}
     found = {
-        name: own for name, of in columns.items() if name.lower() in suffixes and (own := of())
+        name: column
+        for name, of in columns.items()
+        if name.lower() in suffixes and (column := of())
     }
     for number, constraint in enumerate(answer.model.constraints if found else ()):
-        solution.constraint[f"c{number}"] = {name: own[constraint] for name, own in found.items()}
+        solution.constraint[f"c{number}"] = {
+            name: column[constraint] for name, column in found.items()
+        }
         named.append((constraint, f"c{number}"))
     if answer.model.objective and answer.objective is not None and answer.bound is not None:
         solution.objective["objective"] = {"Value": answer.objective}

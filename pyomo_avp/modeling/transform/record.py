@@ -153,9 +153,9 @@ def _hull_of(variable: Any) -> Any:
 
 def attach(model: Any, block: Any) -> Any:
     record, inner = block._avp_record, list(block.__dict__.pop("_avp_pending")[1].values())
-    for parent, own in [(model, block), *inner]:
-        parent.add_component(unique_component_name(parent, f"avp_{record.kind}"), own)
-    record.inner = tuple(own for _, own in inner)
+    for parent, added in [(model, block), *inner]:
+        parent.add_component(unique_component_name(parent, f"avp_{record.kind}"), added)
+    record.inner = tuple(added for _, added in inner)
     for original, _ in record.replaced:
         original.deactivate()
     for variable, _ in record.domains:
@@ -202,5 +202,5 @@ def undo(model: Any, block: Any = None) -> None:
         original.activate()
     for variable, domain in latest._avp_record.domains:
         variable.domain = domain
-    for own in (latest, *latest._avp_record.inner):
-        own.parent_block().del_component(own)
+    for added in (latest, *latest._avp_record.inner):
+        added.parent_block().del_component(added)

@@ -14,13 +14,13 @@ class Allowances:
     def __init__(self, program: Program, ranges: Ranges, centres: Vector) -> None:
         self._program, self._ranges, self._centres = program, ranges, centres
         self.as_read = read_errors(program).sources
-        self._own = program.sources.error + np.zeros(program.sources.count)
+        self._of_sources = program.sources.error + np.zeros(program.sources.count)
         self.entry_columns: list[tuple[Indices, Indices]] = []  # columns, and their entries of w
         self.source_columns: list[tuple[Indices, Indices]] = []  # the same, for parts of sources
 
     def add(self, sources: Indices, errors: Vector) -> None:
         """For the rounding of the caller's own arithmetic."""
-        np.add.at(self._own, sources, errors)
+        np.add.at(self._of_sources, sources, errors)
 
     def settle(self, shift: Vector, added: Vector) -> None:
         """Once w = S z + shift is known, and the constant that each source has had added."""
@@ -29,10 +29,10 @@ class Allowances:
             program.sources.at(shift),
             slice(program.first_argument, program.first_expression),
         )
-        own = self._own + hidden_errors(program.sources, shift) + hidden_error(at, added)
-        own[arguments] += hidden_error(at[arguments], -centres[program.n + program.terms.owner])
+        errors = self._of_sources + hidden_errors(program.sources, shift) + hidden_error(at, added)
+        errors[arguments] += hidden_error(at[arguments], -centres[program.n + program.terms.owner])
         in_ends = hidden_error(np.array([ranges.low, ranges.high]), -shift).max(axis=0)
-        self._of_values = carried(program, own, in_ends)
+        self._of_values = carried(program, errors, in_ends)
         self._of_ranges = range_errors(program, ranges.low, ranges.high, self._of_values)
 
     def of_objective(self) -> float:
@@ -63,6 +63,6 @@ def in_arms(arms: Disjunctions, variables: Indices, moved: Vector) -> Vector:
     """For each variable, what cancels as the bounds of its arms lose what has `moved`."""
     errors = np.zeros(moved.size)
     for limits, values in ((slice(None), arms.default), (arms.entry_limit, arms.entry_value)):
-        own = variables[arms.variable[limits]]
-        np.maximum.at(errors, own, hidden_error(values, -arms.way[limits] * moved[own]))
+        limited = variables[arms.variable[limits]]
+        np.maximum.at(errors, limited, hidden_error(values, -arms.way[limits] * moved[limited]))
     return errors

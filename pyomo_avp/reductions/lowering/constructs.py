@@ -19,7 +19,7 @@ def _term_columns(builder: FormBuilder, terms: Indices) -> Indices:
     lower, upper = (
         np.where(held, adopted(unbounded, end), np.inf) for end in (-known[0], known[1])
     )
-    return builder.own_columns(entries, (0.0 - lower, upper), known)
+    return builder.plain_columns(entries, (0.0 - lower, upper), known)
 
 
 def _highest_other(owner: Indices, most: Vector, count: int) -> Vector:
@@ -70,10 +70,10 @@ def lower_selects(builder: FormBuilder) -> None:
     conditions = builder.add_rows(builder.first_argument + first, FREE, role=Role.LIMIT)
     bounds = []
     for arm, way, level in ((0, -1, 0.0), (1, 1, -all_terms.gap[terms])):
-        own, other, arms = first + 1 + arm, first + 2 - arm, 2 * np.arange(terms.size) + arm
-        apart = ranges.least[own] - ranges.most[other], ranges.most[own] - ranges.least[other]
+        branch, other, arms = first + 1 + arm, first + 2 - arm, 2 * np.arange(terms.size) + arm
+        apart = ranges.least[branch] - ranges.most[other], ranges.most[branch] - ranges.least[other]
         known = np.minimum(apart[0], 0), np.maximum(apart[1], 0)
-        rows = builder.add_rows(builder.first_argument + own, FREE, known)  # a − t, or b − t
+        rows = builder.add_rows(builder.first_argument + branch, FREE, known)  # a − t, or b − t
         builder.put(rows, tops, -1)
         bounds.append(np.broadcast_arrays(arms, ~conditions, way, level))
         for side, needed in ((1, analysis.down[terms]), (-1, analysis.up[terms])):
@@ -95,7 +95,7 @@ def lower_factors(builder: FormBuilder) -> None:
         np.array([ranges.low[entries], ranges.high[entries]]),
     )
     claimed = builder.claim(sources, levels)
-    columns = builder.own_columns(entries, np.where(claimed, known, [[-np.inf], [np.inf]]), known)
+    columns = builder.plain_columns(entries, np.where(claimed, known, [[-np.inf], [np.inf]]), known)
     builder.equate(sources, claimed, levels, np.arange(terms.size), columns, np.ones(terms.size))
 
 
@@ -143,7 +143,7 @@ def lower_cones(builder: FormBuilder) -> None:
         larger = np.sqrt(squares + half**2) + np.abs(half)
         return np.where(half > 0, squares / larger.clip(1e-300), larger)
 
-    tau = builder.own_columns(n + terms, FREE)
+    tau = builder.plain_columns(n + terms, FREE)
     height = builder.add_columns(terms.size, heights, (0, np.inf))
     u = builder.add_columns(owner.size, lambda _, at: at[of_p], FREE)
     shares = builder.add_columns(

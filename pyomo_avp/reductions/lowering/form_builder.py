@@ -150,7 +150,7 @@ class FormBuilder:
         self._substitution.add(entries, columns, values)
         self._shift[entries] += constants
 
-    def own_columns(self, entries: Indices, bounds: Any, known: Any = FREE) -> Indices:
+    def plain_columns(self, entries: Indices, bounds: Any, known: Any = FREE) -> Indices:
         centres = self._centres[entries]
         bounds, known = self._ends(entries.size, bounds, known).reshape(2, 2, -1) - centres
         columns = self.add_columns(entries.size, lambda w, _: w[entries] - centres, bounds, known)
@@ -246,8 +246,8 @@ class FormBuilder:
         bare = self.sources.matrix @ shift + self._direct_constant
         matrix, moved = lowered[sources], np.where(is_bare, bare[sources], constants[sources])
         if self._row_columns:  # a row that holds a column itself, and not its entry of w
-            matrix = matrix + (own := self._row_columns.matrix(self._height, width))
-            moved += own @ self._column_centres()
+            matrix = matrix + (of_columns := self._row_columns.matrix(self._height, width))
+            moved += of_columns @ self._column_centres()
         cost, offset, top = np.zeros(width), constants[0], slice(lowered.indptr[1])
         cost[lowered.indices[top]] = lowered.data[top]
         if hessian is not None:
@@ -277,7 +277,7 @@ class FormBuilder:
     def finish(self, stated: Program) -> Form:
         """`stated` is the program as it was before any bound was derived."""
         program, rest = self.program, np.flatnonzero(~self._claimed)
-        columns = self.own_columns(rest, (program.lower[rest], program.upper[rest]))
+        columns = self.plain_columns(rest, (program.lower[rest], program.upper[rest]))
         self._readout.add(rest, columns, 1)
         width, sources, meanings = self._width, self.sources, self._meanings
         ends = np.hstack(self._column_ends + self._row_ends)
@@ -292,8 +292,8 @@ class FormBuilder:
 
         def from_w(w: Vector) -> Vector:
             z, values = np.zeros(width), sources.at(w)
-            for own, meaning in meanings:
-                z[own] = meaning(w, values)
+            for indices, meaning in meanings:
+                z[indices] = meaning(w, values)
             return z
 
         arms = Disjunctions.joined(self.disjunctions)

@@ -37,10 +37,12 @@ def hinges_of(program: Program) -> Hinges:
     if (pairs := np.flatnonzero((terms.kind == Kind.MAX) & (np.diff(terms.start) == 2))).size:
         first, constant = terms.start[pairs], terms.arguments.constant
         sizes = np.abs(matrix).max(axis=1).toarray().ravel()
-        own, other = first + (sizes[first] == 0), first + (sizes[first] != 0)
-        near = np.abs(constant[other] - constant[own]) <= _FARTHEST_KINK * np.minimum(sizes[own], 1)
-        is_hinge[pairs] = (sizes[other] == 0) & (sizes[own] != 0) & near
-        argument[pairs], c[pairs] = own, constant[other]
+        moving, other = first + (sizes[first] == 0), first + (sizes[first] != 0)
+        near = np.abs(constant[other] - constant[moving]) <= _FARTHEST_KINK * np.minimum(
+            sizes[moving], 1
+        )
+        is_hinge[pairs] = (sizes[other] == 0) & (sizes[moving] != 0) & near
+        argument[pairs], c[pairs] = moving, constant[other]
     return Hinges(is_hinge, argument, c)
 
 

@@ -125,8 +125,10 @@ def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunction
     first_limits = starts([len(hull.places) + 1 for hull in hulls])
     for hull, arm, limit in zip(hulls, arm_start.tolist(), first_limits.tolist(), strict=False):
         limit -= hull.graph.stretches[0][0]
-        for number, own in enumerate(hull.arms, arm):
-            listed += [(limit + i, number) for first, last in own for i in range(first, last + 1)]
+        for number, stretch in enumerate(hull.arms, arm):
+            listed += [
+                (limit + i, number) for first, last in stretch for i in range(first, last + 1)
+            ]
     anchors = first_limits[:-1] + [hull.anchor - hull.graph.stretches[0][0] for hull in hulls]
     is_anchor = np.isin(np.arange(first_limits[-1]), anchors)
     variable = np.empty(is_anchor.size, dtype=np.intp)
@@ -150,7 +152,11 @@ def _add_hulls(builder: FormBuilder, hulls: list[_Hull]) -> None:
     sources = np.array([hull.source for hull in hulls])
     expressions, counts = builder.sources.matrix[sources], [len(hull.places) for hull in hulls]
     rays = [{-1: hull.graph.rays[0], len(hull.graph.points): hull.graph.rays[1]} for hull in hulls]
-    reach = [own.get(i, np.nan) for hull, own in zip(hulls, rays, strict=True) for i in hull.places]
+    reach = [
+        of_hull.get(i, np.nan)
+        for hull, of_hull in zip(hulls, rays, strict=True)
+        for i in hull.places
+    ]
     is_weight, item = np.isnan(reach), np.arange(len(hulls)).repeat(counts)
 
     def meaning(w: Vector, _: Vector) -> Vector:

@@ -28,14 +28,16 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
     old, lost, width = form.program, form.row_constants, form.lp.width
     if lost is None or not _is_same_but_for_sides(old, program):
         return None
-    before, after = (np.array([own.rows.lower, own.rows.upper]) for own in (old, program))
+    before, after = (
+        np.array([variables.rows.lower, variables.rows.upper]) for variables in (old, program)
+    )
     errors = np.zeros(program.rows.count) + program.row_error
     rows = np.flatnonzero((before != after).any(axis=0) | (errors > old.row_error))
     ends = np.array([form.lp.floor, form.lp.ceiling])
-    own, lost, units = width + rows, lost[rows], form.units[width + rows]
+    variables, lost, units = width + rows, lost[rows], form.units[width + rows]
     error = (errors[rows] + hidden_error(after[:, rows], -lost).max(axis=0)) / units
-    is_as_stated = (ends[:, own] == (before[:, rows] - lost) / units).all()
-    if not is_as_stated or significant(error + form.error[own]).any():
+    is_as_stated = (ends[:, variables] == (before[:, rows] - lost) / units).all()
+    if not is_as_stated or significant(error + form.error[variables]).any():
         return None
     start, columns = program.rows.matrix.indptr, program.rows.matrix.indices
     holds_terms = any(columns[start[i] : start[i + 1]].max(initial=0) >= program.n for i in rows)
@@ -44,7 +46,7 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
     ):
         return None
     known = np.array([form.known_floor, form.known_ceiling])
-    ends[:, own] = known[:, own] = (after[:, rows] - lost) / units
+    ends[:, variables] = known[:, variables] = (after[:, rows] - lost) / units
     lp = form.lp.bounded(*ends)
     form = replace(form, lp=lp, program=program, known_floor=known[0], known_ceiling=known[1])
     return witness.in_form("other sides", form)

@@ -50,15 +50,15 @@ def needs_hull(program: Program, analysis: Analysis, families: Families, hinges:
     """The terms of each family that is nonconvex, and has more to it than one kink."""
     name, size = families.of_term, program.terms.arguments.count + 1  # the last is for "none"
     simple = np.flatnonzero(hinges.is_hinge & ~families.nests[hinges.argument] & (name >= 0))
-    own_kink = np.ones(name.size)
-    own_kink[np.setdiff1d(np.arange(name.size), simple)] = 2
-    own_kink[simple] = shared_kinks(program, hinges, simple)[0] == np.arange(simple.size)
+    kink_counts = np.ones(name.size)
+    kink_counts[np.setdiff1d(np.arange(name.size), simple)] = 2
+    kink_counts[simple] = shared_kinks(program, hinges, simple)[0] == np.arange(simple.size)
     barred = name < 0
     if program.hessian is not None:  # a product needs its terms one by one
         barred |= np.diff(program.hessian.indptr)[program.n :] > 0
     kinks, nonconvex, bars = (
         np.bincount(name % size, part, size)[name]
-        for part in (own_kink, analysis.nonconvex, barred)
+        for part in (kink_counts, analysis.nonconvex, barred)
     )
     return (kinks > 1) & (nonconvex > 0) & (bars == 0)
 

@@ -82,8 +82,13 @@ def _direct_columns(program: NonlinearProgram) -> tuple[Mask, Indices, Vector, V
     is_hinge = np.r_[np.zeros(n, dtype=bool), program.terms.kind == OPERATORS[HINGE].kind, False][
         column
     ]
-    own = (np.diff(matrix.indptr) == 1) & (in_bounds | (is_hinge & (root == 0) & (slope > 0)))
-    return own, column, np.where(own, np.sign(slope), 1.0), np.where(own, root, 0.0)
+    is_direct = (np.diff(matrix.indptr) == 1) & (in_bounds | (is_hinge & (root == 0) & (slope > 0)))
+    return (
+        is_direct,
+        column,
+        np.where(is_direct, np.sign(slope), 1.0),
+        np.where(is_direct, root, 0.0),
+    )
 
 
 class _Lifter:
@@ -133,22 +138,26 @@ class _Lifter:
 
     def _equal_to(self, expressions: Affine, plus: Indices, minus: Indices | None = None) -> Rows:
         """expression = z[plus] − z[minus]"""
-        own, shape = np.arange(plus.size), (plus.size, self.width)
-        matrix = self.embedded(expressions).matrix - _entries(1.0, own, plus, shape)
-        matrix = matrix if minus is None else matrix + _entries(1.0, own, minus, shape)
+        numbers, shape = np.arange(plus.size), (plus.size, self.width)
+        matrix = self.embedded(expressions).matrix - _entries(1.0, numbers, plus, shape)
+        matrix = matrix if minus is None else matrix + _entries(1.0, numbers, minus, shape)
         return Rows(matrix, -expressions.constant, -expressions.constant)
 
     def rows(self) -> Rows:
         program, p, is_max, count = self.program, self.p, self.is_max, self.pairs.is_exact.sum()
         maxima, others = self.kinks[is_max], self.kinks[~is_max]
-        t, own, free = self.place[program.n + maxima], np.arange(count), np.full(count, np.inf)
+        t, numbers, free = self.place[program.n + maxima], np.arange(count), np.full(count, np.inf)
         rows = Rows(program.rows.matrix @ self._embedding, program.rows.lower, program.rows.upper)
         for more in (
             self._equal_to(self.argument(others, 0), p[~is_max], p[~is_max] + 1),
             self._equal_to(self.argument(maxima, 0), t, p[is_max] + 1),
             self._equal_to(self.argument(maxima, 1), t, p[is_max]),
             self._equal_to(program.sides.selected(~self.is_direct), self.slacks),
-            Rows(_entries(1.0, own, self.width - count + own, (count, self.width)), -free, free),
+            Rows(
+                _entries(1.0, numbers, self.width - count + numbers, (count, self.width)),
+                -free,
+                free,
+            ),
         ):
             rows = rows.joined(more)
         return rows

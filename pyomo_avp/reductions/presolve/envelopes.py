@@ -56,11 +56,11 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
             disjunctions.tightest == np.minimum(disjunctions.way, 0)
         )
         pair = np.flatnonzero((np.diff(disjunctions.variable) == 0) & fixes[:-1] & fixes[1:])
-        for own, other in ((pair + 1, pair), (pair, pair + 1)):
-            fits = (tight[own] >= 0) & (tight[own] == loose[other])
-            fits &= disjunctions.way[own] != disjunctions.way[other]
-            column[tight[own[fits]]] = disjunctions.variable[own[fits]]
-            way[tight[own[fits]]] = -disjunctions.way[own[fits]]
+        for this, other in ((pair + 1, pair), (pair, pair + 1)):
+            fits = (tight[this] >= 0) & (tight[this] == loose[other])
+            fits &= disjunctions.way[this] != disjunctions.way[other]
+            column[tight[this[fits]]] = disjunctions.variable[this[fits]]
+            way[tight[this[fits]]] = -disjunctions.way[this[fits]]
     arms = np.flatnonzero(column >= 0)
     matrix = sp.csr_array((way[arms], (arms, column[arms])), shape=(column.size, lp.width))
     return Affine(matrix, 1.0 * (way < 0)), disjunctions.alive_counts(column < 0) == 0
@@ -70,10 +70,12 @@ def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
     """way · v <= Σ value(arm) · taken(arm), where no value exceeds what the variable can reach."""
     disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
     most = disjunctions.tightest + big_m(np.maximum(reaches(form), SMALLEST_REACH))
-    default, own = np.minimum(disjunctions.default, most), limits[limit]
-    steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[own]
+    default, chosen = np.minimum(disjunctions.default, most), limits[limit]
+    steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[chosen]
     shape = limits.size, disjunctions.arm_count
-    values = sp.csr_array((steps, (limit[own], disjunctions.entry_arm[own])), shape=shape)[limits]
+    values = sp.csr_array((steps, (limit[chosen], disjunctions.entry_arm[chosen])), shape=shape)[
+        limits
+    ]
     levels = (
         sp.diags_array(disjunctions.way[limits]) @ form.lp.variables[disjunctions.variable[limits]]
     )

@@ -156,13 +156,13 @@ def significant(error: Any) -> Any:
     return np.where(error > NEGLIGIBLE * LEAST_ROOM, error, 0.0)
 
 
-def uncrossed(floor: Any, ceiling: Any, error: Any = LEAST_ROOM) -> tuple[Any, Any]:
+def uncrossed(lower: Any, upper: Any, error: Any = LEAST_ROOM) -> tuple[Any, Any]:
     """Bounds that cross by rounding alone are swapped, so that both stay within reach."""
-    if not (near := floor > ceiling).any():
-        return floor, ceiling
+    if not (near := lower > upper).any():
+        return lower, upper
     with np.errstate(invalid="ignore"):
-        near &= floor <= ceiling + TOUCHING * abs(ceiling) + error
-    return np.where(near, ceiling, floor), np.where(near, floor, ceiling)
+        near &= lower <= upper + TOUCHING * abs(upper) + error
+    return np.where(near, upper, lower), np.where(near, lower, upper)
 
 
 def stated_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Any, Any]:

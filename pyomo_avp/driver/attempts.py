@@ -94,7 +94,7 @@ def _take_steps(search: MainSearch) -> None:
     numbers = [lp.cost, lp.rows.matrix.data, [lp.offset]]
     if lp.hessian is not None:
         numbers.append(lp.hessian.data)
-    ends = np.concatenate([lp.floor, -lp.ceiling])
+    ends = np.concatenate([lp.all_lower, -lp.all_upper])
     if not (np.isfinite(np.concatenate(numbers)).all() and (ends < np.inf).all()):
         raise Stopped(Reason.NUMERICAL)  # finite data overflowed when it was combined
     start = np.zeros(program.n) if search.start is None else np.nan_to_num(search.start)

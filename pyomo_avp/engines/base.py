@@ -43,7 +43,7 @@ class Engine(ABC):
     def __init__(self, lp: LinearProgram, clock: Clock, tolerances: Tolerances) -> None:
         self._clock, self._tolerances = clock, tolerances
         self._height, self._width = lp.rows.matrix.shape
-        self._cost, self._floor, self._ceiling = lp.cost.copy(), lp.floor, lp.ceiling
+        self._cost, self._lower, self._upper = lp.cost.copy(), lp.all_lower, lp.all_upper
         # Far more than any run needs. Reaching it means that the engine cycles.
         self._pivot_cap = 10_000 + 100 * (self._height + self._width)
         self.pivots = 0
@@ -54,11 +54,11 @@ class Engine(ABC):
             self._cost = cost.copy()
             self._cost_changed(changed)
 
-    def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
         """On the columns, then the rows. The bounds must not cross, nor be changed afterwards."""
-        changed = ((floor != self._floor) | (ceiling != self._ceiling)).nonzero()[0]
+        changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0]
         if changed.size:
-            self._floor, self._ceiling = floor, ceiling
+            self._lower, self._upper = lower, upper
             self._bounds_changed(changed)
 
     @abstractmethod

@@ -66,10 +66,10 @@ class Tally:
 
 def _uncrossed(lp: LinearProgram) -> tuple[LinearProgram, bool]:
     """Also returns whether any bounds cross by more than rounding."""
-    if not (lp.floor > lp.ceiling).any():
+    if not (lp.all_lower > lp.all_upper).any():
         return lp, False
-    lp = lp.bounded(*uncrossed(lp.floor, lp.ceiling))
-    return lp, bool((lp.floor > lp.ceiling).any())
+    lp = lp.bounded(*uncrossed(lp.all_lower, lp.all_upper))
+    return lp, bool((lp.all_lower > lp.all_upper).any())
 
 
 class CheckedLp:
@@ -109,7 +109,7 @@ class CheckedLp:
         unit = self._unit
         hessian = None if lp.hessian is None else with_values(lp.hessian, lp.hessian.data / unit)
         lp = LinearProgram(lp.cost / unit, lp.rows, lp.lower, lp.upper, hessian)
-        return lp.bounded(lp.floor, np.maximum(lp.floor, lp.ceiling))
+        return lp.bounded(lp.all_lower, np.maximum(lp.all_lower, lp.all_upper))
 
     def _helper(self, lp: LinearProgram) -> "CheckedLp":
         return CheckedLp(
@@ -128,11 +128,11 @@ class CheckedLp:
             self._unit = typical_unit(cost)
         self._engine.set_cost(cost / self._unit)
 
-    def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
         """On the columns, then the rows. The caller must not change the arrays afterwards."""
-        self.lp, self._crossed = _uncrossed(self.lp.bounded(floor, ceiling))
+        self.lp, self._crossed = _uncrossed(self.lp.bounded(lower, upper))
         if not self._crossed:
-            self._engine.set_bounds(self.lp.floor, self.lp.ceiling)
+            self._engine.set_bounds(self.lp.all_lower, self.lp.all_upper)
 
     def resume(self, lp: LinearProgram, clock: Clock, tally: Tally) -> None:
         """In a later run, on an LP with the same matrix."""
@@ -141,7 +141,7 @@ class CheckedLp:
         if lp.cost is not self.lp.cost:
             self.set_cost(lp.cost)
         self.lp = lp
-        self.set_bounds(lp.floor, lp.ceiling)
+        self.set_bounds(lp.all_lower, lp.all_upper)
 
     def rest(self) -> None:
         """Until `resume`."""
@@ -219,8 +219,8 @@ class CheckedLp:
                 yield engine
         if self._is_all_but_empty:  # then its points are those that miss it by rounding
             lp = self.lp
-            more = 2 * room(np.abs([lp.floor, lp.ceiling]))
-            wider = lp.bounded(lp.floor - more[0], lp.ceiling + more[1])
+            more = 2 * room(np.abs([lp.all_lower, lp.all_upper]))
+            wider = lp.bounded(lp.all_lower - more[0], lp.all_upper + more[1])
             with closing(self._open(self._order[0], self._tolerances, wider)) as engine:
                 yield engine
 
@@ -230,7 +230,7 @@ class CheckedLp:
         if verdict.outcome is not Outcome.OPTIMAL or verdict.z is None or lp.hessian is not None:
             return verdict
         v = lp.extended(verdict.z)
-        ends, reach = np.array([lp.floor, lp.ceiling]), 1 + np.abs(v)
+        ends, reach = np.array([lp.all_lower, lp.all_upper]), 1 + np.abs(v)
         far = np.isfinite(ends) & (np.abs(ends - v) > _FAR * reach)
         if not far.any():
             return verdict
@@ -309,7 +309,7 @@ class CheckedLp:
         # With no objective, the dual simplex method ends on a point or on a Farkas ray.
         if self._feasibility is None:
             self._feasibility = self._helper(lp.with_cost(np.zeros(lp.width)))
-        self._feasibility.set_bounds(lp.floor, lp.ceiling)
+        self._feasibility.set_bounds(lp.all_lower, lp.all_upper)
         found = self._feasibility.solve()
         if found.outcome is Outcome.INFEASIBLE:
             return found
@@ -332,14 +332,14 @@ class CheckedLp:
                 rows = rows.joined(Rows(flat, np.zeros(flat.shape[0]), np.zeros(flat.shape[0])))
             self._cone = self._helper(LinearProgram(lp.cost, rows, lower, upper))
         self._cone.set_cost(lp.cost)
-        floor, ceiling = self._cone.lp.floor.copy(), self._cone.lp.ceiling.copy()
-        floor[: lp.floor.size] = np.concatenate(
+        all_lower, all_upper = self._cone.lp.all_lower.copy(), self._cone.lp.all_upper.copy()
+        all_lower[: lp.all_lower.size] = np.concatenate(
             [lower, np.where(np.isinf(lp.rows.lower), -np.inf, 0)]
         )
-        ceiling[: lp.floor.size] = np.concatenate(
+        all_upper[: lp.all_lower.size] = np.concatenate(
             [upper, np.where(np.isinf(lp.rows.upper), np.inf, 0)]
         )
-        self._cone.set_bounds(floor, ceiling)
+        self._cone.set_bounds(all_lower, all_upper)
         for careful in (False, True):
             found = self._cone.solve(careful=careful)
             if found.z is None or found.y is None:

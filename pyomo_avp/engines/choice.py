@@ -43,5 +43,5 @@ def engine_order(lp: LinearProgram, lp_solver: str) -> list[str]:
 
 def work_of(lp: LinearProgram, pivots: float) -> float:
     """Roughly the nanoseconds of a checked solve."""
-    size = lp.rows.matrix.nnz + lp.floor.size
+    size = lp.rows.matrix.nnz + lp.all_lower.size
     return 250_000 + 80 * size + pivots * (3000 + size / 2)

@@ -77,12 +77,17 @@ def solve_conic(
     lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float, margin: float
 ) -> ConicAnswer:
     """First without the far bounds. The answer of that relaxation counts if it keeps to them."""
-    far = (lp.floor < -_FAR) & (lp.floor > -np.inf), (lp.ceiling > _FAR) & (lp.ceiling < np.inf)
+    far = (
+        (lp.all_lower < -_FAR) & (lp.all_lower > -np.inf),
+        (lp.all_upper > _FAR) & (lp.all_upper < np.inf),
+    )
     if far[0].any() or far[1].any():
-        near = lp.bounded(np.where(far[0], -np.inf, lp.floor), np.where(far[1], np.inf, lp.ceiling))
+        near = lp.bounded(
+            np.where(far[0], -np.inf, lp.all_lower), np.where(far[1], np.inf, lp.all_upper)
+        )
         answer = _solve_conic(near, curves, clock, tolerance, margin)
         v = lp.extended(answer.z)
-        fits = not ((far[0] & (v < lp.floor)) | (far[1] & (v > lp.ceiling))).any()
+        fits = not ((far[0] & (v < lp.all_lower)) | (far[1] & (v > lp.all_upper))).any()
         if answer.outcome is Outcome.INFEASIBLE or (answer.outcome is Outcome.OPTIMAL and fits):
             return answer
     return _solve_conic(lp, curves, clock, tolerance, margin)
@@ -93,8 +98,8 @@ def _solve_conic(
 ) -> ConicAnswer:
     """u² <= s·t is |(s − t, 2u)| <= s + t. The point keeps inside that by the margin, relative."""
     clock.check()
-    equal, count = lp.floor == lp.ceiling, len(curves)
-    parts = equal, (lp.ceiling < np.inf) & ~equal, (lp.floor > -np.inf) & ~equal
+    equal, count = lp.all_lower == lp.all_upper, len(curves)
+    parts = equal, (lp.all_upper < np.inf) & ~equal, (lp.all_lower > -np.inf) & ~equal
     picked = np.concatenate(list(map(np.flatnonzero, parts)))
     way = np.where(np.arange(picked.size) < picked.size - parts[2].sum(), 1.0, -1.0)
     block = np.array([[0, 1, 1], [0, 1, -1], [2 + 2 * margin, 0, 0]])
@@ -104,7 +109,9 @@ def _solve_conic(
         P=sp.triu(hessian, format="csc"),
         q=lp.cost,
         A=sp.vstack([sp.diags_array(way) @ lp.variables[picked], cones], format="csc"),
-        b=np.append(np.where(way > 0, lp.ceiling[picked], -lp.floor[picked]), np.zeros(3 * count)),
+        b=np.append(
+            np.where(way > 0, lp.all_upper[picked], -lp.all_lower[picked]), np.zeros(3 * count)
+        ),
         equalities=int(equal.sum()),
         tolerance=tolerance,
         cones=count,
@@ -131,15 +138,15 @@ class ClarabelEngine(Engine):
 
     def solve(self, cutoff: float = np.inf) -> Claim:
         self.pivots += 300 + self._width // 10  # about the work, for those who budget by pivots
-        variables, low, high = self._lp.variables, self._floor, self._ceiling
+        variables, low, high = self._lp.variables, self._lower, self._upper
         lower, upper = low[: self._width], high[: self._width]
         z, reach, found = np.clip(0.0, lower, upper), _FAR, None
         for _ in range(_PASSES):
             self._clock.check()
             below, above = variables @ z - low, high - variables @ z
-            floored, capped = below < reach, above < reach
-            left_out = (np.isfinite(low) & ~floored) | (np.isfinite(high) & ~capped)
-            status, step, prices = self._step(z, below, above, floored, capped, low == high)
+            has_lower, capped = below < reach, above < reach
+            left_out = (np.isfinite(low) & ~has_lower) | (np.isfinite(high) & ~capped)
+            status, step, prices = self._step(z, below, above, has_lower, capped, low == high)
             moved = variables @ step
             if "Infeasible" in status or not np.isfinite(step).all():
                 if "Primal" in status or not left_out.any():
@@ -164,7 +171,7 @@ class ClarabelEngine(Engine):
 
         Thousands of tiny moves can add up in a row, so only as many are made as the rows allow.
         """
-        lower, upper = self._floor[: z.size], self._ceiling[: z.size]
+        lower, upper = self._lower[: z.size], self._upper[: z.size]
         for near in self._tolerances.dual * np.array([1e3, 1e2, 1e1, 1, 1e-1]):
             moved = np.where(z - lower <= np.minimum(prices, near), lower, z)
             moved = np.where(upper - moved <= np.minimum(-prices, near), upper, moved)
@@ -173,7 +180,7 @@ class ClarabelEngine(Engine):
         return np.clip(z, lower, upper)
 
     def _step(
-        self, z: Vector, below: Vector, above: Vector, floored: Mask, capped: Mask, equal: Mask
+        self, z: Vector, below: Vector, above: Vector, has_lower: Mask, capped: Mask, equal: Mask
     ) -> tuple[str, Vector, Vector]:
         """The status, the step from z, and the multiplier of each column and row."""
         hessian, width = self._lp.hessian, self._width
@@ -182,8 +189,8 @@ class ClarabelEngine(Engine):
         if not moving.any():
             return "Solved", step, prices
         held = np.flatnonzero(equal[width:]) + width
-        picked = np.concatenate([held, *map(np.flatnonzero, (capped & ~equal, floored & ~equal))])
-        way = np.where(np.arange(picked.size) < picked.size - (floored & ~equal).sum(), 1.0, -1.0)
+        picked = np.concatenate([held, *map(np.flatnonzero, (capped & ~equal, has_lower & ~equal))])
+        way = np.where(np.arange(picked.size) < picked.size - (has_lower & ~equal).sum(), 1.0, -1.0)
         matrix = (sp.diags_array(way) @ self._lp.variables[picked]).tocsc()
         whole = moving.all()
         status, step[moving], duals = _Conic(

@@ -94,7 +94,7 @@ class GlpkEngine(Engine):
         return map(call, repeat(self._handle), *lists)
 
     def _bounds_changed(self, variables: Indices) -> None:
-        lower, upper, width = self._floor[variables], self._ceiling[variables], self._width
+        lower, upper, width = self._lower[variables], self._upper[variables], self._width
         below, above = np.abs(lower) < _LARGEST_BOUND, np.abs(upper) < _LARGEST_BOUND
         kinds = _BOUND_KINDS[below + 2 * above + (below & (lower == upper))]
         data, rows = (
@@ -117,7 +117,7 @@ class GlpkEngine(Engine):
 
     def solve(self, cutoff: float = np.inf) -> Claim:
         costs_fit = (np.abs(self._cost) <= _LARGEST_BOUND).all()
-        if not (self._usable and costs_fit and _in_range(self._floor, self._ceiling)):
+        if not (self._usable and costs_fit and _in_range(self._lower, self._upper)):
             return Claim(Outcome.FAILED)
         handle, settings = self._handle, self._settings
         settings.meth = glpk.GLP_PRIMAL if self._use_primal else glpk.GLP_DUALP

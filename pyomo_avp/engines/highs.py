@@ -111,13 +111,13 @@ class HighsEngine(Engine):
             ("changeRowsBounds", rows, self._width),
         ):
             if self._highs is not None and (changed := variables[which]).size:
-                ends = self._floor[changed], self._ceiling[changed]
+                ends = self._lower[changed], self._upper[changed]
                 self._check(getattr(self._highs, name)(changed.size, changed - first, *ends))
         self._use_primal = False
 
     def solve(self, cutoff: float = np.inf) -> Claim:
         highs = self._highs
-        if highs is None or not fits(self._cost, self._floor, self._ceiling):
+        if highs is None or not fits(self._cost, self._lower, self._upper):
             return Claim(Outcome.FAILED)
         strategy = _PRIMAL_SIMPLEX if self._use_primal else _DUAL_SIMPLEX
         highs.setOptionValue("simplex_strategy", strategy)
@@ -162,9 +162,9 @@ class HighsEngine(Engine):
         if basic is None or basic.sum() != self._height:
             return
         v, kinds = np.concatenate([z, self._matrix @ z]), highspy.HighsBasisStatus
-        places = np.where(np.abs(self._ceiling - v) < np.abs(v - self._floor), 1, 0)
+        places = np.where(np.abs(self._upper - v) < np.abs(v - self._lower), 1, 0)
         places = np.where(
-            basic, 2, np.where(np.isinf(self._floor) & np.isinf(self._ceiling), 3, places)
+            basic, 2, np.where(np.isinf(self._lower) & np.isinf(self._upper), 3, places)
         )
         statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic, kinds.kZero], dtype=object)[
             places

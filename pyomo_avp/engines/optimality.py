@@ -13,7 +13,7 @@ from ..ir.programs.linear import LinearProgram, Rows
 def conditions_near(qp: LinearProgram, z: Vector, y: Vector) -> LinearProgram:
     """Over (z, y): the rows of the QP, then Qz − G'y, which is the reduced costs less the cost."""
     matrix, width = qp.rows.matrix, qp.width
-    low, high, values = qp.floor, qp.ceiling, qp.extended(z)
+    low, high, values = qp.all_lower, qp.all_upper, qp.extended(z)
     prices = np.concatenate([qp.gradient(z) - y @ matrix, y])
     at_low = (values - low < prices) | (low == high)
     at_high = (high - values < -prices) | (low == high)

@@ -20,7 +20,7 @@ class Choices:
 
     def values(self, z: Vector, region: Region) -> Vector:
         """All variables at z, within the bounds that an engine may miss by its tolerance."""
-        return within(self.form.lp.extended(z), region.floor, region.ceiling)
+        return within(self.form.lp.extended(z), region.lower, region.upper)
 
     def distances(self, v: Vector, region: Region, weights: Vector | float = 1.0) -> Vector:
         """For each choice, how far v is from two sides: its nearest two arms, or down and up."""
@@ -66,11 +66,11 @@ class Choices:
         """The two sides, each with how far v is from it."""
         if choice >= self.disjunctions.count:
             column = self.integers[choice - self.disjunctions.count]
-            floor, ceiling = region.floor.copy(), region.ceiling.copy()
-            floor[column], ceiling[column] = np.ceil(v[column]), np.floor(v[column])
+            lower, upper = region.lower.copy(), region.upper.copy()
+            lower[column], upper[column] = np.ceil(v[column]), np.floor(v[column])
             return [
-                (replace(region, ceiling=ceiling), v[column] - ceiling[column]),
-                (replace(region, floor=floor), floor[column] - v[column]),
+                (replace(region, upper=upper), v[column] - upper[column]),
+                (replace(region, lower=lower), lower[column] - v[column]),
             ]
         first, end = self.disjunctions.arm_start[choice : choice + 2]
         arms, levels = first + region.alive[first:end].nonzero()[0], self.disjunctions.levels(v)

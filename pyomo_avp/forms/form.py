@@ -19,8 +19,8 @@ class Region:
     """A part of the search: the arms that are still possible, and bounds on all variables."""
 
     alive: Mask
-    floor: Vector
-    ceiling: Vector
+    lower: Vector
+    upper: Vector
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Form:
     lp: LinearProgram
     integer: Mask
     disjunctions: Disjunctions
-    known_floor: Vector  # bounds that hold at exact points, whether or not the LP has them
-    known_ceiling: Vector
+    known_lower: Vector  # bounds that hold at exact points, whether or not the LP has them
+    known_upper: Vector
     splits: Indices  # (count, 2): columns e⁺ and e⁻, of which an exact point has one at zero
     program: Program
     to_x: Affine  # x in the unscaled columns
@@ -55,7 +55,7 @@ class Form:
 
     @property
     def root(self) -> Region:
-        return Region(self.disjunctions.every_arm, self.lp.floor, self.lp.ceiling)
+        return Region(self.disjunctions.every_arm, self.lp.all_lower, self.lp.all_upper)
 
     @property
     def is_convex(self) -> bool:
@@ -89,7 +89,7 @@ class Form:
     def faults(self, z: Vector) -> tuple[Mask, Mask]:
         """The variables whose bounds or integrality z misses, and the disjunctions that it does."""
         lp, disjunctions, v = self.lp, self.disjunctions, self.lp.extended(z)
-        is_missed = ~(np.maximum(lp.floor - v, v - lp.ceiling) <= JOINED)
+        is_missed = ~(np.maximum(lp.all_lower - v, v - lp.all_upper) <= JOINED)
         is_missed[: lp.width] |= self.integer & (np.abs(z - z.round()) > JOINED)
         return is_missed, disjunctions.alive_counts(
             disjunctions.violations(disjunctions.levels(v)) <= JOINED
@@ -99,7 +99,7 @@ class Form:
         return not any(faults.any() for faults in self.faults(z))
 
     def narrowed(self, region: Region, alive: Mask) -> Region:
-        return Region(alive, *self.disjunctions.imposed(alive, region.floor, region.ceiling))
+        return Region(alive, *self.disjunctions.imposed(alive, region.lower, region.upper))
 
     def pattern(self, z: Vector, alive: Mask | None = None) -> Region:
         """The region in which the arms and the integers that are nearest to z are fixed."""
@@ -115,8 +115,8 @@ class Form:
         region = self.narrowed(self.root, arms | ~chosen[disjunctions.arm_owner])
         whole = np.flatnonzero(self.integer & columns)
         fixed = within(np.round(z[whole]), lp.lower[whole], lp.upper[whole])
-        region.floor[whole] = np.maximum(region.floor[whole], fixed)
-        region.ceiling[whole] = np.minimum(region.ceiling[whole], fixed)
+        region.lower[whole] = np.maximum(region.lower[whole], fixed)
+        region.upper[whole] = np.minimum(region.upper[whole], fixed)
         return region
 
     def with_rows(self, rows: Rows) -> "Form":
@@ -124,8 +124,8 @@ class Form:
         return replace(
             self,
             lp=replace(self.lp, rows=self.lp.rows.joined(rows)),
-            known_floor=np.concatenate([self.known_floor, rows.lower]),
-            known_ceiling=np.concatenate([self.known_ceiling, rows.upper]),
+            known_lower=np.concatenate([self.known_lower, rows.lower]),
+            known_upper=np.concatenate([self.known_upper, rows.upper]),
             units=np.concatenate([self.units, np.ones(rows.count)]),
             error=np.concatenate([self.error, np.zeros(rows.count)]),
         )
@@ -137,11 +137,11 @@ class Form:
             return self
         return replace(
             self,
-            lp=lp.bounded(0.0 - raised(-lp.floor, error), raised(lp.ceiling, error)),
+            lp=lp.bounded(0.0 - raised(-lp.all_lower, error), raised(lp.all_upper, error)),
             disjunctions=self.disjunctions.with_values(
                 lambda values, at: raised(values, error[at])
             ),
-            known_floor=0.0 - raised(-self.known_floor, error),
-            known_ceiling=raised(self.known_ceiling, error),
+            known_lower=0.0 - raised(-self.known_lower, error),
+            known_upper=raised(self.known_upper, error),
             error=self.error - error,
         )

@@ -45,8 +45,8 @@ class Restrictor:
             lp=LinearProgram(lp.cost[columns], part_rows, lp.lower[columns], lp.upper[columns]),
             integer=form.integer[columns],
             disjunctions=self._disjunctions(disjunctions, variables),
-            known_floor=form.known_floor[variables],
-            known_ceiling=form.known_ceiling[variables],
+            known_lower=form.known_lower[variables],
+            known_upper=form.known_upper[variables],
             splits=form.splits[:0],
             from_w=lambda w: form.from_w(w)[columns],
             units=form.units[variables],
@@ -86,14 +86,14 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     held = np.where(moves[disjunctions.variable], -np.inf, disjunctions.levels(moved) - PRIMAL)
     alive = region.alive & ~disjunctions.breaks(held)
     alive |= region.alive & (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]
-    floor, ceiling = region.floor, region.ceiling
+    lower, upper = region.lower, region.upper
     if (alive != region.alive).any():
         is_changed = disjunctions.alive_counts(alive != region.alive) > 0
-        floor, ceiling = disjunctions.imposed(
-            alive | ~is_changed[disjunctions.arm_owner], floor, ceiling
+        lower, upper = disjunctions.imposed(
+            alive | ~is_changed[disjunctions.arm_owner], lower, upper
         )
     limits = moves[disjunctions.variable] & (
-        disjunctions.tightest < disjunctions.most_levels(floor, ceiling)
+        disjunctions.tightest < disjunctions.most_levels(lower, upper)
     )
     is_open = (disjunctions.alive_counts(alive) > 1) & (
         np.bincount(disjunctions.owner, limits, disjunctions.count) > 0
@@ -101,18 +101,18 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     disjunctions = disjunctions.kept(alive & is_open[disjunctions.arm_owner], limits)
 
     activity = Affine(matrix, moved[width:])
-    least, most = activity.ranges(floor[:width][free], ceiling[:width][free])
-    kept = moves & np.concatenate([free, (least < floor[width:]) | (most > ceiling[width:])])
+    least, most = activity.ranges(lower[:width][free], upper[:width][free])
+    kept = moves & np.concatenate([free, (least < lower[width:]) | (most > upper[width:])])
     kept[disjunctions.variable] = True
     outwards = room(abs(lp.rows.matrix) @ np.abs(rest)) if rest.any() else np.zeros(lp.rows.count)
     outwards = np.concatenate([np.zeros(width), outwards]) * (moved != 0)
-    floor, ceiling = floor - moved, ceiling - moved
+    lower, upper = lower - moved, upper - moved
     shifted = replace(
         form,
-        lp=lp.bounded(floor, ceiling),
+        lp=lp.bounded(lower, upper),
         disjunctions=disjunctions.on(np.arange(moved.size), 1, moved),
-        known_floor=np.fmax(form.known_floor - moved - outwards, floor),
-        known_ceiling=np.fmin(form.known_ceiling - moved + outwards, ceiling),
+        known_lower=np.fmax(form.known_lower - moved - outwards, lower),
+        known_upper=np.fmin(form.known_upper - moved + outwards, upper),
     )
     part = Restrictor(shifted).part(
         free.nonzero()[0], kept[width:].nonzero()[0], np.arange(disjunctions.count)

@@ -17,7 +17,7 @@ from .parallel_rows import directions
 def _stand_ins(form: Form, fixed_rows: int) -> tuple[Indices, Vector]:
     """Each variable as a multiple of another: a row of its only column, or of a parallel row."""
     lp, matrix = form.lp, form.lp.rows.matrix
-    target, slope = np.arange(lp.floor.size), np.ones(lp.floor.size)
+    target, slope = np.arange(lp.all_lower.size), np.ones(lp.all_lower.size)
     counts = np.where(np.arange(lp.rows.count) < fixed_rows, 0, np.diff(matrix.indptr))
     single = np.flatnonzero(counts == 1)
     target[lp.width + single] = matrix.indices[matrix.indptr[single]]
@@ -32,16 +32,16 @@ def _stand_ins(form: Form, fixed_rows: int) -> tuple[Indices, Vector]:
     return np.where(wild, np.arange(target.size), target), np.where(wild, 1.0, slope)
 
 
-def _gathered(floor: Vector, ceiling: Vector, target: Indices, slope: Vector) -> list[Vector]:
-    ends = np.where(slope > 0, [floor, ceiling], [ceiling, floor]) / slope
-    floor, ceiling = np.full(floor.size, -np.inf), np.full(floor.size, np.inf)
-    np.maximum.at(floor, target, ends[0])
-    np.minimum.at(ceiling, target, ends[1])
-    return [floor, ceiling]
+def _gathered(lower: Vector, upper: Vector, target: Indices, slope: Vector) -> list[Vector]:
+    ends = np.where(slope > 0, [lower, upper], [upper, lower]) / slope
+    lower, upper = np.full(lower.size, -np.inf), np.full(lower.size, np.inf)
+    np.maximum.at(lower, target, ends[0])
+    np.minimum.at(upper, target, ends[1])
+    return [lower, upper]
 
 
 def _undecided(
-    disjunctions: Disjunctions, floor: Vector, ceiling: Vector, known: list[Vector], error: Vector
+    disjunctions: Disjunctions, lower: Vector, upper: Vector, known: list[Vector], error: Vector
 ) -> tuple[Disjunctions, Vector, Vector]:
     """Without the arms that the known bounds rule out, and the disjunctions that are settled."""
 
@@ -52,11 +52,11 @@ def _undecided(
     # Even before scaling, a bound of 0.1 + 0.2 − 0.3 does not rule out an arm at zero.
     alive = ~broken(disjunctions.least_levels(*known) - (LEAST_ROOM - room).clip(0), TOUCHING)
     alive |= (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]  # for an LP to prove
-    floor, ceiling = disjunctions.imposed(alive, floor, ceiling, error)
-    most = disjunctions.most_levels(floor, ceiling)
+    lower, upper = disjunctions.imposed(alive, lower, upper, error)
+    most = disjunctions.most_levels(lower, upper)
     certain = disjunctions.alive_counts(alive & ~broken(most, ROUNDING))
     arms = alive & ((disjunctions.alive_counts(alive) > 1) & (certain == 0))[disjunctions.arm_owner]
-    return disjunctions.kept(arms, disjunctions.tightest < most), floor, ceiling
+    return disjunctions.kept(arms, disjunctions.tightest < most), lower, upper
 
 
 @np.errstate(all="ignore")
@@ -67,12 +67,12 @@ def simplified(form: Form, *, keep_duals: bool) -> Form:
     """
     lp, fixed_rows = form.lp, form.program.rows.count if keep_duals else 0
     target, slope = _stand_ins(form, fixed_rows)
-    floor, ceiling = _gathered(lp.floor, lp.ceiling, target, slope)
-    known = _gathered(form.known_floor, form.known_ceiling, target, slope)
+    lower, upper = _gathered(lp.all_lower, lp.all_upper, target, slope)
+    known = _gathered(form.known_lower, form.known_upper, target, slope)
     disjunctions = form.disjunctions.on(target, slope)
     error, room = (
-        group_largest(target, own / np.abs(slope), target.size).clip(0)
-        for own in (form.error, 2 * form.error + LEAST_ROOM * (not keep_duals))  # in two bounds
+        group_largest(target, allowed / np.abs(slope), target.size).clip(0)
+        for allowed in (form.error, 2 * form.error + LEAST_ROOM * (not keep_duals))  # in two bounds
     )
     if form.integer.any():
         whole = np.concatenate([form.integer, np.zeros(lp.rows.count, dtype=bool)])
@@ -81,33 +81,27 @@ def simplified(form: Form, *, keep_duals: bool) -> Form:
             error = room[at] + TOUCHING * np.abs(bounds).clip(max=1e3)
             return np.where(whole[at], whole_below(bounds, error), bounds)
 
-        floor, ceiling = 0.0 - lowered(-floor), lowered(ceiling)
+        lower, upper = 0.0 - lowered(-lower), lowered(upper)
         known = [0.0 - lowered(-known[0]), lowered(known[1])]
         disjunctions = disjunctions.with_values(lowered)
         error, room = error * ~whole, room * ~whole
-    floor, ceiling = uncrossed(floor, ceiling, room)
+    lower, upper = uncrossed(lower, upper, room)
     if disjunctions.count:
         usable = (
-            [floor, ceiling]
-            if keep_duals
-            else [np.fmax(floor, known[0]), np.fmin(ceiling, known[1])]
+            [lower, upper] if keep_duals else [np.fmax(lower, known[0]), np.fmin(upper, known[1])]
         )
-        disjunctions, floor, ceiling = _undecided(
-            disjunctions.merged(), floor, ceiling, usable, room
-        )
-    kept = (floor > -np.inf) | (ceiling < np.inf)
+        disjunctions, lower, upper = _undecided(disjunctions.merged(), lower, upper, usable, room)
+    kept = (lower > -np.inf) | (upper < np.inf)
     kept[: lp.width + fixed_rows] = kept[disjunctions.variable] = True
     if not kept.all():
         lp = replace(lp, rows=lp.rows.selected(kept[lp.width :]))
-    known_floor, known_ceiling = uncrossed(
-        np.fmax(floor, known[0]), np.fmin(ceiling, known[1]), room
-    )
+    known_lower, known_upper = uncrossed(np.fmax(lower, known[0]), np.fmin(upper, known[1]), room)
     form = replace(
         form,
-        lp=lp.bounded(floor[kept], ceiling[kept]),
+        lp=lp.bounded(lower[kept], upper[kept]),
         disjunctions=replace(disjunctions, variable=(np.cumsum(kept) - 1)[disjunctions.variable]),
-        known_floor=known_floor[kept],
-        known_ceiling=known_ceiling[kept],
+        known_lower=known_lower[kept],
+        known_upper=known_upper[kept],
         units=form.units[kept],
         error=error[kept],
         has_duals=form.has_duals and keep_duals,

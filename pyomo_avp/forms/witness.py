@@ -59,8 +59,8 @@ class _Seen:
     room: Vector
     highest: float  # its objective, and what rounding may add to that
 
-    def is_within(self, floor: Vector, ceiling: Vector) -> Any:
-        return (floor - self.room <= self.v) & (self.v <= ceiling + self.room)
+    def is_within(self, lower: Vector, upper: Vector) -> Any:
+        return (lower - self.room <= self.v) & (self.v <= upper + self.room)
 
     def is_in(self, region: Region) -> bool:
         disjunctions = self.form.disjunctions
@@ -71,7 +71,7 @@ class _Seen:
             <= 0
         )
         on_arms = disjunctions.alive_counts(holds & region.alive).all()
-        return bool(on_arms and self.is_within(region.floor, region.ceiling).all())
+        return bool(on_arms and self.is_within(region.lower, region.upper).all())
 
 
 def _roughness(program: Program, x: Vector) -> float:
@@ -125,8 +125,8 @@ def in_form(step: str, form: Form, *, whole: bool = True) -> Form:
     if (seen := _seen(step, form)) is None:
         return form
     for name, ends in (
-        ("bounds", (form.lp.floor, form.lp.ceiling)),
-        ("known bounds", (form.known_floor, form.known_ceiling)),
+        ("bounds", (form.lp.all_lower, form.lp.all_upper)),
+        ("known bounds", (form.known_lower, form.known_upper)),
     ):
         if (outside := np.flatnonzero(~seen.is_within(*ends))).size:
             i = outside[0]

@@ -43,7 +43,7 @@ class TableauEngine(Engine):
         self._lp.cost[:] = self._cost
 
     def _bounds_changed(self, variables: Indices) -> None:
-        self._lp.ends[:] = state.ends_of(self._floor, self._ceiling)
+        self._lp.ends[:] = state.ends_of(self._lower, self._upper)
 
     def solve(self, cutoff: float = np.inf) -> Claim:
         lp, meter, outcome = self._lp, self._lp.meter, state.UNFINISHED
@@ -72,7 +72,7 @@ class TableauEngine(Engine):
 
     def start_near(self, z: Vector, basic: Mask | None = None) -> None:
         v = np.concatenate([z, self._matrix @ z])
-        self._lp.side[:-1] = state.sides_at(v, self._floor, self._ceiling, basic)
+        self._lp.side[:-1] = state.sides_at(v, self._lower, self._upper, basic)
 
     def save(self) -> Any:
         return self._lp.side.copy()

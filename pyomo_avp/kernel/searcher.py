@@ -49,7 +49,7 @@ class Searcher:
         self, kernel: Kernel, clock: Clock, form: Form, rules: Rules, number: int, has_tableau: bool
     ) -> None:
         self._kernel, self._clock, self._rules = kernel, clock, rules
-        known = form.known_floor, form.known_ceiling
+        known = form.known_lower, form.known_upper
         self._lp, self._tree = lp, tree = new_search(form.lp, rules, known, has_tableau)
         self._form, self.tally = form, Tally()
         self._stack = Nodes(tree.bounds, tree.flags, tree.facts)

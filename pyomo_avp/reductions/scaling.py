@@ -54,7 +54,7 @@ def _without_big_m(form: Form) -> Sparse:
     matrix, width = form.lp.rows.matrix, form.lp.width
     if not form.integer.any():
         return matrix
-    ends = form.known_floor[:width], form.known_ceiling[:width]
+    ends = form.known_lower[:width], form.known_upper[:width]
     sizes = np.abs(propagate(form.lp.rows, *ends, form.integer, form.error[width:])).max(axis=0)
     rows, entries = entry_rows(matrix), np.abs(matrix.data)
     parts = entries * sizes[matrix.indices]
@@ -97,7 +97,7 @@ def _part_units(lp: LinearProgram, in_arms: Vector, unscaled: Mask, factors: Vec
     the objective.
     """
     matrix, size = lp.rows.matrix, factors.size
-    ends = without_dust(np.array([lp.floor, lp.ceiling, in_arms])) / factors
+    ends = without_dust(np.array([lp.all_lower, lp.all_upper, in_arms])) / factors
     weights = np.abs(lp.cost) * factors[: lp.width]
     if lp.hessian is not None:
         weights = np.maximum(weights, np.sqrt(lp.hessian.diagonal()) * factors[: lp.width])
@@ -172,12 +172,12 @@ def in_units(lp: LinearProgram, factors: Vector) -> LinearProgram:
     hessian = None if lp.hessian is None else scaled(lp.hessian, column)
     rows = replace(lp.rows, matrix=scaled(lp.rows.matrix, 1 / factors[lp.width :]))
     unbounded = replace(lp, cost=lp.cost * column, rows=rows, hessian=hessian)
-    return unbounded.bounded(lp.floor / factors, lp.ceiling / factors)
+    return unbounded.bounded(lp.all_lower / factors, lp.all_upper / factors)
 
 
 def _hides_sides(lp: LinearProgram, in_arms: Vector, factors: Vector) -> bool:
     """Whether they bring a bound or a side down to where an engine takes it for zero."""
-    ends = np.abs([lp.floor, lp.ceiling, in_arms])
+    ends = np.abs([lp.all_lower, lp.all_upper, in_arms])
     return bool(((ends >= PRIMAL) & (ends < _LEAST_SIDE * factors) & (factors > 1)).any())
 
 
@@ -192,7 +192,7 @@ def _units_without_integers(form: Form, in_arms: Vector) -> Vector:
     lp = replace(lp, rows=replace(lp.rows, matrix=rest))
     factors = _balancing_units(rest, unscaled | form.integer)
     is_whole = np.append(form.integer, ~is_mixed)
-    ends = (np.where(is_whole, 0.0, end) for end in (lp.floor, lp.ceiling))
+    ends = (np.where(is_whole, 0.0, end) for end in (lp.all_lower, lp.all_upper))
     units = _part_units(lp.bounded(*ends), in_arms * ~is_whole, unscaled, factors)
     return factors * np.where(is_whole, 1.0, units)
 
@@ -201,7 +201,7 @@ def _in_better_units(form: Form) -> Form:
     """Integer columns keep theirs, as do curves."""
     lp, unscaled = form.lp, form.integer.copy()
     unscaled[form.curves] = True
-    factors, in_arms = np.ones(lp.floor.size), np.zeros(lp.floor.size)
+    factors, in_arms = np.ones(lp.all_lower.size), np.zeros(lp.all_lower.size)
     if not _well_scaled(lp.rows.matrix):
         factors = _balancing_units(_without_big_m(form), unscaled)
     in_arms[form.disjunctions.variable] = form.disjunctions.tightest
@@ -215,8 +215,8 @@ def _in_better_units(form: Form) -> Form:
         form,
         lp=in_units(lp, factors),
         disjunctions=form.disjunctions.on(np.arange(factors.size), factors),
-        known_floor=form.known_floor / factors,
-        known_ceiling=form.known_ceiling / factors,
+        known_lower=form.known_lower / factors,
+        known_upper=form.known_upper / factors,
         units=form.units * factors,
         error=form.error / factors,
     )

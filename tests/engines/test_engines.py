@@ -71,7 +71,7 @@ def test_changes_are_solved_from_the_last_basis(name, seed):
 
     upper, column = lp.upper.copy(), np.minimum(claim.z - lp.lower, lp.upper - claim.z).argmax()
     upper[column] = claim.z[column] - 0.1
-    engine.set_bounds(lp.floor, replace(lp, upper=upper).ceiling)
+    engine.set_bounds(lp.all_lower, replace(lp, upper=upper).all_upper)
     assert engine.solve().value == pytest.approx(by_scipy(replace(lp, upper=upper)))
     cost = lp.cost + 0.05 * np.sin(np.arange(lp.width))
     engine.set_cost(cost)
@@ -79,7 +79,7 @@ def test_changes_are_solved_from_the_last_basis(name, seed):
     assert engine.pivots - cold < cold / 2
 
     engine.set_cost(lp.cost)
-    engine.set_bounds(lp.floor, lp.ceiling)
+    engine.set_bounds(lp.all_lower, lp.all_upper)
     engine.restore(basis)
     before = engine.pivots
     assert engine.solve().value == pytest.approx(claim.value)

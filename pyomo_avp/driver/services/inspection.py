@@ -64,19 +64,23 @@ class Inspector:
             wanted = self._wanted / form.units[form.disjunctions.variable]
             form = finished(limited_by_lps(form, lp, wanted))
             for item in np.flatnonzero(most > self._wanted):
-                floor, ceiling, other = form.known_floor, form.known_ceiling.copy(), zero_with[item]
+                all_lower, all_upper, other = (
+                    form.known_lower,
+                    form.known_upper.copy(),
+                    zero_with[item],
+                )
                 if other >= 0:
-                    ceiling[variables[other]] = min(
-                        ceiling[variables[other]], -lost[other] / form.units[variables[other]]
+                    all_upper[variables[other]] = min(
+                        all_upper[variables[other]], -lost[other] / form.units[variables[other]]
                     )
                 row = (
                     form.lp.variables[[variables[item]]].toarray().ravel()
                     * form.units[variables[item]]
                 )
                 most[item] = min(
-                    most[item], finished(largest(lp, row, floor, ceiling)) + lost[item]
+                    most[item], finished(largest(lp, row, all_lower, all_upper)) + lost[item]
                 )
-            # A convex term has no ceiling in the LP, so what holds one needs the ranges of x.
+            # A convex term has no upper in the LP, so what holds one needs the ranges of x.
             if (most > self._wanted).any() and program.terms.count:
                 self._narrow_variables(form, lp)
         return np.minimum(most, self._by_intervals())
@@ -89,7 +93,7 @@ class Inspector:
             for j in inside[inside < program.n]:
                 if abs(end[j]) > self._wanted / 100:
                     row = way * to_x.matrix[[j]].toarray().ravel() * form.units[: form.lp.width]
-                    most = finished(largest(lp, row, form.known_floor, form.known_ceiling))
+                    most = finished(largest(lp, row, form.known_lower, form.known_upper))
                     if most > -np.inf:
                         end[j] = way * min(way * end[j], most + way * to_x.constant[j])
         self.program = replace(program, lower=ends[-1], upper=ends[1])

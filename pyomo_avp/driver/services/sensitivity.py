@@ -37,7 +37,7 @@ def sensitivity(finished: Finished) -> Sensitivity | None:
     if y is None:
         form = scale(lower(form.program, tight=False))
         region = form.pattern(form.columns(x))
-        pattern = form.lp.bounded(region.floor, region.ceiling)
+        pattern = form.lp.bounded(region.lower, region.upper)
         clock = Clock(max(search.clock.remaining, _OVERTIME))
         try:
             with closing(search.beside(search.options, clock)) as aside:

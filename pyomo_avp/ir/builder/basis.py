@@ -54,7 +54,7 @@ def in_common_basis(factors: Iterable[tuple[float, int, Combination]]) -> dict[i
         basis.add(key)
         for other in rest:
             users[other] |= {pivot, *changed}
-    return meanings | {key: substituted(own, meanings) for key, own in dependent.items()}
+    return meanings | {key: substituted(parts, meanings) for key, parts in dependent.items()}
 
 
 def curvature_noise(size: int) -> float:

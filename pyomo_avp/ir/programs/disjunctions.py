@@ -116,11 +116,11 @@ class Disjunctions:
         """What each limit bounds from above."""
         return self.way * v[self.variable]
 
-    def least_levels(self, floor: Vector, ceiling: Vector) -> Vector:
-        return np.where(self.way > 0, floor[self.variable], -ceiling[self.variable])
+    def least_levels(self, lower: Vector, upper: Vector) -> Vector:
+        return np.where(self.way > 0, lower[self.variable], -upper[self.variable])
 
-    def most_levels(self, floor: Vector, ceiling: Vector) -> Vector:
-        return self.least_levels(ceiling, floor)
+    def most_levels(self, lower: Vector, upper: Vector) -> Vector:
+        return self.least_levels(upper, lower)
 
     def alive_counts(self, alive: Mask) -> Indices:
         return np.bincount(self.arm_owner[alive], minlength=self.count)
@@ -134,14 +134,14 @@ class Disjunctions:
         return np.where(others, np.maximum(loosest, self.default), loosest)
 
     def imposed(
-        self, alive: Mask, floor: Vector, ceiling: Vector, error: Any = LEAST_ROOM
+        self, alive: Mask, lower: Vector, upper: Vector, error: Any = LEAST_ROOM
     ) -> tuple[Vector, Vector]:
         """New bounds, with what the arms that are alive have in common."""
         values, up = self.values(alive), self.way > 0
-        floor, ceiling = floor.copy(), ceiling.copy()
-        np.minimum.at(ceiling, self.variable[up], values[up])
-        np.maximum.at(floor, self.variable[~up], 0.0 - values[~up])
-        return uncrossed(floor, ceiling, error)
+        lower, upper = lower.copy(), upper.copy()
+        np.minimum.at(upper, self.variable[up], values[up])
+        np.maximum.at(lower, self.variable[~up], 0.0 - values[~up])
+        return uncrossed(lower, upper, error)
 
     def violations(self, levels: Vector, weights: Any = 1.0, most: float = np.inf) -> Vector:
         """For each arm, the weighted sum of what its bounds are missed by, each up to `most`."""

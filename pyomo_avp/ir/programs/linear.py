@@ -35,7 +35,8 @@ class Rows:
 class LinearProgram:
     """Minimise `cost'z + z'hessian z / 2 + offset` over the rows and `lower <= z <= upper`.
 
-    Its variables v are the columns z and then the rows' activities, from `floor` to `ceiling`.
+    Its variables v are the columns z and then the rows' activities. `all_lower` and `all_upper`
+    bound those.
     """
 
     cost: Vector
@@ -50,11 +51,11 @@ class LinearProgram:
         return self.cost.size
 
     @cached_property
-    def floor(self) -> Vector:
+    def all_lower(self) -> Vector:
         return np.concatenate([self.lower, self.rows.lower])
 
     @cached_property
-    def ceiling(self) -> Vector:
+    def all_upper(self) -> Vector:
         return np.concatenate([self.upper, self.rows.upper])
 
     @cached_property
@@ -65,11 +66,11 @@ class LinearProgram:
     def extended(self, z: Vector) -> Vector:
         return np.concatenate([z, self.rows.matrix @ z])
 
-    def bounded(self, floor: Vector, ceiling: Vector) -> "LinearProgram":
+    def bounded(self, lower: Vector, upper: Vector) -> "LinearProgram":
         width = self.width
-        rows = Rows(self.rows.matrix, floor[width:], ceiling[width:])
+        rows = Rows(self.rows.matrix, lower[width:], upper[width:])
         return LinearProgram(
-            self.cost, rows, floor[:width], ceiling[:width], self.hessian, self.offset
+            self.cost, rows, lower[:width], upper[:width], self.hessian, self.offset
         )
 
     def gradient(self, z: Vector) -> Vector:

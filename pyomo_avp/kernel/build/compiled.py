@@ -61,7 +61,7 @@ def _examples() -> tuple[Any, Any, Any]:
     nothing, one = np.zeros(0), np.ones(1)
     program = LinearProgram(one, Rows(sp.csr_array((0, 1)), nothing, nothing), -one, one)
     rules = rules_of(program, Disjunctions.none(), one < 0)
-    lp, tree = new_search(program, rules, (program.floor, program.ceiling), True)
+    lp, tree = new_search(program, rules, (program.all_lower, program.all_upper), True)
     return lp, rules, tree
 
 
@@ -90,8 +90,8 @@ def entry_points(folder: Path | None) -> dict[Any, Callable[..., int]]:
     _register()
 
     def compiled(function: Any, signature: str) -> Callable[..., int]:
-        own = numba.njit(signature, cache=folder is not None, nogil=True, **_OPTIONS)(function)
-        return lambda *arguments: own(*map(_addresses, arguments))
+        jitted = numba.njit(signature, cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        return lambda *arguments: jitted(*map(_addresses, arguments))
 
     config = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)

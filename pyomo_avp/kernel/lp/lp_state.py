@@ -64,9 +64,9 @@ class Lp(NamedTuple):
     addresses: Indices
 
 
-def ends_of(floor: Vector, ceiling: Vector) -> Vector:
+def ends_of(lower: Vector, upper: Vector) -> Vector:
     """With none on the objective."""
-    return np.append(np.column_stack([-floor, ceiling]), [np.inf, np.inf])
+    return np.append(np.column_stack([-lower, upper]), [np.inf, np.inf])
 
 
 def _aligned(size: int) -> Vector:
@@ -101,7 +101,7 @@ def new_lp(
     table[-1, :width], numbers[-rows - 1 :] = lp.cost, -1.0
     ends = np.empty(2 * size) if ends is None else ends
     side = np.empty(size, dtype=np.int8) if side is None else side
-    ends[:], side[:width], side[width:] = ends_of(lp.floor, lp.ceiling), LOWER, BASIC
+    ends[:], side[:width], side[width:] = ends_of(lp.all_lower, lp.all_upper), LOWER, BASIC
     meter = np.zeros(1, _METER)[0]
     meter["tolerance"], meter["random"] = tolerance, 1
     return packed(
@@ -132,9 +132,9 @@ def new_lp(
     )
 
 
-def sides_at(v: Vector, floor: Vector, ceiling: Vector, basic: Mask | None = None) -> Any:
+def sides_at(v: Vector, lower: Vector, upper: Vector, basic: Mask | None = None) -> Any:
     """Unless it is known, the basis is taken to be the variables that are off their bounds."""
-    low, high = np.abs(v - floor), np.abs(ceiling - v)
+    low, high = np.abs(v - lower), np.abs(upper - v)
     basic = np.minimum(low, high) > 1e-7 if basic is None else basic
     return np.where(basic, BASIC, np.where(high < low, UPPER, LOWER))
 

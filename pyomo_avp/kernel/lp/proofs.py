@@ -46,9 +46,9 @@ def proved_bound(
         end = domain[2 * j + (reduced[j] < 0)]
         multipliers, costs = multipliers + abs(reduced[j]), costs + abs(lp.cost[j])
         if abs(reduced[j]) <= sizes[j] * (NOISE if end < math.inf else NOISE_WITHOUT_BOUND):
-            floor, ceiling = -domain[2 * j], domain[2 * j + 1]
-            nearest = min(max(0.0, floor), ceiling)
-            drift += reduced[j] * (min(max(value_of(lp, j), floor), ceiling) - nearest)
+            lower, upper = -domain[2 * j], domain[2 * j + 1]
+            nearest = min(max(0.0, lower), upper)
+            drift += reduced[j] * (min(max(value_of(lp, j), lower), upper) - nearest)
             bound, total = bound + reduced[j] * nearest, total + sizes[j] * abs(nearest)
             reduced[j] = 0.0
         else:

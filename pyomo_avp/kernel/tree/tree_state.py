@@ -96,7 +96,7 @@ class Tree(NamedTuple):
 def rules_of(lp: LinearProgram, disjunctions: Disjunctions, integer: Mask) -> Rules:
     """The limits must be in the order of their disjunctions."""
     integers = np.flatnonzero(integer)
-    size, height, matrix = lp.floor.size + 1, lp.rows.count + 1, lp.rows.matrix
+    size, height, matrix = lp.all_lower.size + 1, lp.rows.count + 1, lp.rows.matrix
     order = np.argsort(disjunctions.entry_limit, kind="stable")
     limits, arms = disjunctions.entry_limit[order], disjunctions.entry_arm[order]
     sole = np.full((disjunctions.arm_count + 2 * integers.size, 2), -1)
@@ -140,7 +140,11 @@ def new_search(
     program: LinearProgram, rules: Rules, known: tuple[Vector, Vector], has_tableau: bool
 ) -> tuple[Lp, Tree]:
     """With the root in row 0, and no node open."""
-    size, sides, choices = program.floor.size + 1, rules.side_start[-1], rules.side_start.size - 1
+    size, sides, choices = (
+        program.all_lower.size + 1,
+        rules.side_start[-1],
+        rules.side_start.size - 1,
+    )
     rows = int(max(min(STACK_BYTES // (33 * size + sides), 3 * choices + 200), 24))
     bounds, flags = np.empty((rows, 4 * size)), np.empty((rows, sides + size), dtype=np.int8)
     in_table = table_rows(program) if has_tableau else 0

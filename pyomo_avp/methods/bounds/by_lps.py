@@ -13,10 +13,10 @@ from ...reductions.presolve.implied import reaches
 from ..search.worker import Steps, solving
 
 
-def largest(lp: CheckedLp, cost: Vector, floor: Vector, ceiling: Vector) -> Steps[float]:
+def largest(lp: CheckedLp, cost: Vector, lower: Vector, upper: Vector) -> Steps[float]:
     """A proved limit on `cost'z` within these bounds; −inf if they leave no point."""
     lp.set_cost(-cost)
-    lp.set_bounds(floor, ceiling)
+    lp.set_bounds(lower, upper)
     verdict = yield solving(lp)
     limit = verdict.forgiven - verdict.bound
     return limit + room(abs(limit)) if np.isfinite(limit) else limit
@@ -28,12 +28,12 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
     A limit can be missed only in the arms that loosen it, so those are imposed. A new bound can
     make another finite, as in nested terms, so this repeats while that happens.
     """
-    disjunctions, floor, ceiling = (
+    disjunctions, lower, upper = (
         form.disjunctions,
-        form.known_floor.copy(),
-        form.known_ceiling.copy(),
+        form.known_lower.copy(),
+        form.known_upper.copy(),
     )
-    form = replace(form, known_floor=floor, known_ceiling=ceiling)
+    form = replace(form, known_lower=lower, known_upper=upper)
     while True:
         unbounded = np.isinf(reaches(form)).sum()
         for limit in np.flatnonzero(reaches(form) > wanted).tolist():
@@ -44,11 +44,11 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
             )
             loose[disjunctions.entry_arm[entries]] = disjunctions.entry_value[entries] > tight
             row = way * form.lp.variables[[variable]].toarray().ravel()
-            most = yield from largest(lp, row, *disjunctions.imposed(loose, floor, ceiling))
+            most = yield from largest(lp, row, *disjunctions.imposed(loose, lower, upper))
             level = max(tight, most)
             if way > 0:
-                ceiling[variable] = min(ceiling[variable], level)
+                upper[variable] = min(upper[variable], level)
             else:
-                floor[variable] = max(floor[variable], -level)
+                lower[variable] = max(lower[variable], -level)
         if np.isinf(reaches(form)).sum() in (0, unbounded):
             return witness.in_form("bounds by LPs", form)

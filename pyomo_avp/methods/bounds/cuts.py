@@ -51,8 +51,10 @@ class _Separator:
         self._tight = np.flatnonzero(~basic[lp.width :])
         self._factor = splu(lp.rows.matrix[self._tight][:, self._inside].tocsc())
         self._v = v = lp.extended(z)
-        moves = ~basic & (lp.floor + _LEAST_VIOLATION < lp.ceiling)  # a widened equality does not
-        self._way = np.where(v - lp.floor <= lp.ceiling - v, 1.0, -1.0) * moves
+        moves = ~basic & (
+            lp.all_lower + _LEAST_VIOLATION < lp.all_upper
+        )  # a widened equality does not
+        self._way = np.where(v - lp.all_lower <= lp.all_upper - v, 1.0, -1.0) * moves
 
     def cuts(self, missed: _Missed) -> Rows:
         """They are built on the rows and columns that they touch, which may be few."""
@@ -105,9 +107,9 @@ def _proved(
     def side(cut: Vector, *arms: Vector) -> float:
         bounds = []
         for variable, way, value, y in zip(*arms, strict=True):
-            floor, ceiling = lp.floor.copy(), lp.ceiling.copy()
-            (ceiling if way > 0 else floor)[variable] = way * value
-            arm = lp.with_cost(cut).bounded(floor, ceiling)
+            lower, upper = lp.all_lower.copy(), lp.all_upper.copy()
+            (upper if way > 0 else lower)[variable] = way * value
+            arm = lp.with_cost(cut).bounded(lower, upper)
             proof = certifier.bound(arm, y, z, float(cut @ z))
             spare = NEGLIGIBLE * (ROUNDING * proof.size + LEAST_ROOM * proof.weight)
             bounds.append(proof.bound - max(spare, proof.forgiven))

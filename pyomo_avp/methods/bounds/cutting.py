@@ -59,7 +59,7 @@ class Cutting(Routine):
         if base.is_curved or not base.disjunctions.count:
             return
         z, basic = search.relaxed, search.basis if base is search.base else None
-        best, size, choices = None, base.lp.floor.size, Choices(base)
+        best, size, choices = None, base.lp.all_lower.size, Choices(base)
         bounds: list[float] = []
         for _ in range(_ROUNDS):
             with closing(search.open(form.lp, many_solves=True, tally=Tally())) as checked:
@@ -80,7 +80,7 @@ class Cutting(Routine):
                 break
             basic = np.concatenate([basic[:size], basic[needed]])
             form = yield from self._with_cuts(form, basic, z)
-            basic = np.append(basic, np.ones(form.lp.floor.size - basic.size, dtype=bool))
+            basic = np.append(basic, np.ones(form.lp.all_lower.size - basic.size, dtype=bool))
             if form.lp.rows.count == best[0].lp.rows.count:
                 break
         if best and bounds[-1] - bounds[0] > _WORTHWHILE * _gap(bounds[0], search.objective):

@@ -52,20 +52,20 @@ class Tangents:
         places = [middle + share * reach for share in _SPREAD] + list(map(self._ratios, points))
         rows = [tangents(self._curves, self._lp.width, ratios) for ratios in places]
         lp = with_rows(self._lp, rows)
-        floor, ceiling, own = lp.floor.copy(), lp.ceiling.copy(), self.places
-        floor[own], ceiling[own] = base.known_floor, base.known_ceiling
-        units = np.ones(floor.size)
-        units[own] = base.units
+        lower, upper, kept_places = lp.all_lower.copy(), lp.all_upper.copy(), self.places
+        lower[kept_places], upper[kept_places] = base.known_lower, base.known_upper
+        units = np.ones(lower.size)
+        units[kept_places] = base.units
         relaxed = replace(
             base,
             lp=lp,
             integer=np.append(base.integer, np.zeros(lp.width - base.lp.width, dtype=bool)),
-            disjunctions=base.disjunctions.on(own),
-            known_floor=floor,
-            known_ceiling=ceiling,
+            disjunctions=base.disjunctions.on(kept_places),
+            known_lower=lower,
+            known_upper=upper,
             from_w=self._from_w,
             units=units,
-            error=np.zeros(floor.size),
+            error=np.zeros(lower.size),
         )
         return witness.in_form("tangents", relaxed)
 

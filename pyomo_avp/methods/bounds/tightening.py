@@ -45,12 +45,12 @@ class Tightening(Routine):
             return
         if not _has_layers(form.program):
             return
-        size, nothing = bare.lp.floor.size, np.zeros(form.lp.width)
+        size, nothing = bare.lp.all_lower.size, np.zeros(form.lp.width)
         for _ in range(_PASSES):
             lp = search.open(form.lp.with_cost(nothing), many_solves=True, tally=Tally())
             form = yield from limited_by_lps(form, lp, 0.0)
-            floor, ceiling = form.known_floor[:size], form.known_ceiling[:size]
-            form = with_envelopes(replace(bare, known_floor=floor, known_ceiling=ceiling))
+            lower, upper = form.known_lower[:size], form.known_upper[:size]
+            form = with_envelopes(replace(bare, known_lower=lower, known_upper=upper))
         verdict = yield solving(search.open(form.lp, many_solves=True, tally=Tally()))
         search.raise_bound(verdict.bound, "bounds by LPs")
         search.offer_form(form, verdict.z, verdict.bound)

@@ -47,7 +47,7 @@ class CheckedConic(CheckedLp):
         tally: Tally,
     ) -> None:
         self.lp, self._curves, self._clock, self._open_lp = lp, curves, clock, open_lp
-        self.set_bounds(lp.floor, lp.ceiling)
+        self.set_bounds(lp.all_lower, lp.all_upper)
         self.tally, self.frees_interpreter = tally, False
         self.expected_work = work_of(lp, _STEPS_AS_PIVOTS)
 
@@ -55,8 +55,8 @@ class CheckedConic(CheckedLp):
         lp = self.lp
         self.lp = LinearProgram(cost, lp.rows, lp.lower, lp.upper, lp.hessian, lp.offset)
 
-    def set_bounds(self, floor: Vector, ceiling: Vector) -> None:
-        self.lp = self.lp.bounded(*uncrossed(floor, ceiling))
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
+        self.lp = self.lp.bounded(*uncrossed(lower, upper))
 
     def save(self) -> Any:
         """Every solve starts afresh."""
@@ -79,7 +79,7 @@ class CheckedConic(CheckedLp):
 
     def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
         lp = self.lp
-        if (lp.floor > lp.ceiling).any():
+        if (lp.all_lower > lp.all_upper).any():
             return Verdict(Outcome.INFEASIBLE, np.inf)
         verdict = self._judged(self._by_clarabel(lp, 1e-12 if careful else 1e-9), cutoff, careful)
         # Where a curve only touches the rows there is no interior, until the curve gives a little.

@@ -37,7 +37,7 @@ class TallEngine(Engine):
         self._lp, self._random, self._failed = lp, np.random.default_rng(0), False
 
     def solve(self, cutoff: float = np.inf) -> Claim:
-        lp = self._lp.bounded(self._floor, self._ceiling).with_cost(self._cost)
+        lp = self._lp.bounded(self._lower, self._upper).with_cost(self._cost)
         if self._failed or not is_tall(lp):
             return Claim(Outcome.FAILED)
         view = HingeView(lp)

@@ -69,7 +69,7 @@ class MilpFormulation:
         return in_order.joined(weights).joined(linking_rows(form, taken, rest))
 
     def within(self, region: Region) -> LinearProgram:
-        lp, count = self._form.lp.bounded(region.floor, region.ceiling), self._arms.size
+        lp, count = self._form.lp.bounded(region.lower, region.upper), self._arms.size
         rows = Rows(
             widened(lp.rows.matrix, self.integer.size),
             lp.rows.lower - self._clearance,

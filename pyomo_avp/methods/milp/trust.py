@@ -21,8 +21,8 @@ Believe = Callable[[float], None]
 
 def nodes_to_check(form: Form, milp: MilpFormulation | None = None) -> int:
     if milp is not None and milp.is_ill_conditioned:
-        return min(_NODES_IF_ILL_CONDITIONED, 1_000_000 // form.lp.floor.size)
-    return _NODES_IF_SMALL * (form.lp.floor.size <= _SMALL_SIZE)
+        return min(_NODES_IF_ILL_CONDITIONED, 1_000_000 // form.lp.all_lower.size)
+    return _NODES_IF_SMALL * (form.lp.all_lower.size <= _SMALL_SIZE)
 
 
 def solve_and_confirm(

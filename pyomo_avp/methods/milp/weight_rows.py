@@ -33,7 +33,7 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
     )
     is_zero = is_usual & (disjunctions.way > 0) & (np.abs(disjunctions.tightest) <= _ZERO)
     is_zero &= (disjunctions.variable < lp.width) & (
-        form.known_floor[disjunctions.variable] >= -_ZERO
+        form.known_lower[disjunctions.variable] >= -_ZERO
     )
     limit = np.full(lp.width, -1)
     limit[disjunctions.variable[is_zero]] = np.flatnonzero(is_zero)
@@ -42,21 +42,19 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
         disjunctions.owner[limit[matrix.indices]],
         -1,
     )
-    rows, ceiling = entry_rows(matrix), form.known_ceiling[lp.width :]
+    rows, upper = entry_rows(matrix), form.known_upper[lp.width :]
     highest, lowest = (way * group_largest(rows, way * owner, lp.rows.count) for way in (1, -1))
-    fits = (lowest == highest) & (lowest >= 0) & (lp.rows.upper < np.inf) & (ceiling > 0)
-    fits = np.flatnonzero(
-        fits & (group_largest(rows, matrix.data, fits.size) <= _STEEPEST * ceiling)
-    )
+    fits = (lowest == highest) & (lowest >= 0) & (lp.rows.upper < np.inf) & (upper > 0)
+    fits = np.flatnonzero(fits & (group_largest(rows, matrix.data, fits.size) <= _STEEPEST * upper))
     fits = fits[np.argsort(np.diff(matrix.indptr)[fits], kind="stable")]
     row = np.full(disjunctions.count, -1)
     row[lowest[fits].astype(np.intp)] = fits  # the longest is written last
     entries = members(matrix.indptr, row[row >= 0])
     slope, constant = np.zeros((2, disjunctions.owner.size))
-    slope[limit[matrix.indices[entries]]] = matrix.data[entries] / ceiling[rows[entries]]
+    slope[limit[matrix.indices[entries]]] = matrix.data[entries] / upper[rows[entries]]
     is_slack = is_usual & (disjunctions.way < 0) & (row[disjunctions.owner] >= 0)
     is_slack &= disjunctions.variable == lp.width + row[disjunctions.owner]
-    full = form.known_ceiling[disjunctions.variable]
+    full = form.known_upper[disjunctions.variable]
     is_slack &= np.abs(disjunctions.tightest + full) <= _ZERO * full
     slope[is_slack], constant[is_slack] = -1 / full[is_slack], 1.0
     return slope, constant
@@ -92,7 +90,7 @@ def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
         disjunctions, disjunctions.owner[limits], first[limits], last[limits]
     )
     entries = slope[limits[run]], (row, disjunctions.variable[limits[run]])
-    sums = sp.csr_array(entries, (height, form.lp.floor.size)) @ form.lp.variables
+    sums = sp.csr_array(entries, (height, form.lp.all_lower.size)) @ form.lp.variables
     arms = members(disjunctions.arm_start, np.unique(disjunctions.owner[limits]))
     sets, arm = _prefixes_and_suffixes(disjunctions, disjunctions.arm_owner[arms], arms, arms)
     allowed = sp.csr_array(

@@ -27,24 +27,24 @@ class _Conditions:
         self.gradient, shape = nlp.gradient(x), (nlp.row_lower.size, x.size)
         self.jacobian: Sparse = sp.csr_array((nlp.jacobian(x), nlp.jacobianstructure()), shape)
         values = np.append(x, nlp.constraints(x))
-        self.floor, self.ceiling = (
+        self.lower, self.upper = (
             np.append(nlp.lower, nlp.row_lower),
             np.append(nlp.upper, nlp.row_upper),
         )
         of_x = 1 + ROUNDING / _ACTIVE * np.abs(x)
         reach = np.append(of_x, 1 + abs(self.jacobian) @ of_x)
-        self.at_floor = values - self.floor <= _ACTIVE * reach
-        self.at_ceiling = self.ceiling - values <= _ACTIVE * reach
+        self.at_lower = values - self.lower <= _ACTIVE * reach
+        self.at_upper = self.upper - values <= _ACTIVE * reach
         # The gradient itself is known only to the rounding of x.
-        moved = nlp.gradient(x + ROUNDING * np.abs(x) * np.where(self.at_ceiling[: x.size], -1, 1))
+        moved = nlp.gradient(x + ROUNDING * np.abs(x) * np.where(self.at_upper[: x.size], -1, 1))
         self.allowed = STATIONARY * (1 + np.abs(self.gradient)) + np.nan_to_num(
             np.abs(moved - self.gradient)
         )
 
     def _range(self, part: slice) -> Any:
-        """Of the multipliers: positive on a floor, and negative on a ceiling."""
-        return np.where(self.at_ceiling[part], -np.inf, 0.0), np.where(
-            self.at_floor[part], np.inf, 0.0
+        """Of the multipliers: positive on a lower, and negative on a upper."""
+        return np.where(self.at_upper[part], -np.inf, 0.0), np.where(
+            self.at_lower[part], np.inf, 0.0
         )
 
     def hold_with(self, y: Vector) -> bool:
@@ -54,7 +54,7 @@ class _Conditions:
         left = np.abs(reduced - np.clip(reduced, *self._range(slice(n))))
         # Multipliers far above the gradient earn nothing, and their rounding counts against them.
         allowed = self.allowed + STATIONARY * np.minimum(terms, 10 * np.abs(self.gradient).max())
-        movable = self.floor[:n] < self.ceiling[:n]
+        movable = self.lower[:n] < self.upper[:n]
         return bool(((left + 1e-2 * ROUNDING * terms <= allowed) | ~movable).all())
 
     def least_multipliers(self, clock: Clock) -> Vector | None:

@@ -81,8 +81,10 @@ class Chain:
         at = np.where(proved_reduced > 0, lp.lower, lp.upper)
         at = np.where(proved_reduced == 0, within(self.relaxed, lp.lower, lp.upper), at)
         sides = y * np.where(y > 0, lp.rows.lower, np.where(y < 0, lp.rows.upper, 0.0))
-        self.floors = np.bincount(places[kept], share * at[column], self.length)
-        self.floors += np.bincount(order.variable_place[lp.width :].clip(0), sides, self.length)
+        self.bound_shares = np.bincount(places[kept], share * at[column], self.length)
+        self.bound_shares += np.bincount(
+            order.variable_place[lp.width :].clip(0), sides, self.length
+        )
 
     def is_link(self, start: int, end: int, columns: Indices) -> Mask:
         return (self.order.first[columns] < start) | (self.order.last[columns] >= end)
@@ -120,6 +122,6 @@ class Chain:
         start, end, columns = window.start, window.end, window.columns
         form = self.part(columns, self.rows(start, end), self.disjunctions(start, end))
         lp, is_link = form.lp, self.is_link(start, end, columns)
-        lower = np.where(is_link, np.fmax(lp.lower, form.known_floor[: lp.width]), lp.lower)
-        upper = np.where(is_link, np.fmin(lp.upper, form.known_ceiling[: lp.width]), lp.upper)
+        lower = np.where(is_link, np.fmax(lp.lower, form.known_lower[: lp.width]), lp.lower)
+        upper = np.where(is_link, np.fmin(lp.upper, form.known_upper[: lp.width]), lp.upper)
         return replace(form, lp=LinearProgram(window.cost, lp.rows, *uncrossed(lower, upper)))

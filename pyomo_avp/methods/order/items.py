@@ -29,7 +29,7 @@ def is_rare(degrees: Vector) -> Mask:
 
 def items_of(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Indices, Indices, Sparse]:
     """The item of each variable and of each disjunction, or −1; and each item's columns."""
-    lp, disjunctions, size = form.lp, form.disjunctions, form.lp.floor.size
+    lp, disjunctions, size = form.lp, form.disjunctions, form.lp.all_lower.size
     lengths = np.diff(lp.variables.indptr)
     is_item = np.append(np.zeros(lp.width, dtype=bool), ~spans(lengths[lp.width :]))
     on_row = disjunctions.variable >= lp.width
@@ -61,7 +61,7 @@ def frame_of(form: Form, spanning: Indices, table: Sparse, is_hub: Mask, parts: 
     rows, items = lp.rows.matrix[spanning], entry_rows(table)
     in_row = is_tiny[count + rows.indices] & ~is_hub[rows.indices]
     on_hub = is_tiny[items] & is_hub[table.indices]
-    reach = (form.known_ceiling - form.known_floor)[rows.indices] * np.abs(rows.data)
+    reach = (form.known_upper - form.known_lower)[rows.indices] * np.abs(rows.data)
     holder = np.append(entry_rows(rows)[in_row], spanning.size + table.indices[on_hub])
     part = np.append(parts[count + rows.indices[in_row]], parts[items[on_hub]])
     order = np.lexsort((np.append(-reach[in_row], np.zeros(on_hub.sum())), holder))

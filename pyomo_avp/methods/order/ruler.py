@@ -37,7 +37,7 @@ class Ruler:
     @staticmethod
     def _link_losses(form: Form, order: Order, reduced: Vector) -> Vector:
         """A link that is pressed against a bound is likely to stay there on both sides of a cut."""
-        ranges = (form.known_ceiling - form.known_floor)[: form.lp.width]
+        ranges = (form.known_upper - form.known_lower)[: form.lp.width]
         pressure = np.abs(reduced) * ranges.clip(0, 1e6)
         usual = np.median(pressure[pressure > 0]) if pressure.any() else 1.0
         weights = _PRESSED + (1 - _PRESSED) * usual / (usual + 4 * pressure)

@@ -24,16 +24,16 @@ def with_bounds_as_rows(problem: Problem) -> Problem:
     least, most = _split_bounds(problem)
     half = sp.eye_array(problem.n) / 2
     linear, absolute = (sp.vstack([half, sign * half], format="csr") for sign in (-1, 1))
-    floored, capped = least > 0, most < np.inf
+    has_lower, capped = least > 0, most < np.inf
     return Problem(
         c=problem.c,
         d=problem.d,
         A=problem.A,
         B=problem.B,
         b=problem.b,
-        H=sp.vstack([as_sparse(problem.H), linear[floored], -linear[capped]]),
-        K=sp.vstack([as_sparse(problem.K), absolute[floored], -absolute[capped]]),
-        p=np.concatenate([problem.p, least[floored], -most[capped]]),
+        H=sp.vstack([as_sparse(problem.H), linear[has_lower], -linear[capped]]),
+        K=sp.vstack([as_sparse(problem.K), absolute[has_lower], -absolute[capped]]),
+        p=np.concatenate([problem.p, least[has_lower], -most[capped]]),
     )
 
 

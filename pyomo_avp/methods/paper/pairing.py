@@ -39,7 +39,7 @@ def _joins(
 
 
 def in_pairs(form: Form, method: str) -> Form:
-    disjunctions, lp, size = form.disjunctions, form.lp, form.lp.floor.size
+    disjunctions, lp, size = form.disjunctions, form.lp, form.lp.all_lower.size
     single = np.bincount(disjunctions.entry_arm, minlength=disjunctions.arm_count) == 1
     if not single.all() or (disjunctions.default < np.inf).any():
         raise OptionError(
@@ -104,11 +104,11 @@ def in_pairs(form: Form, method: str) -> Form:
         lp=paired,
         integer=np.zeros(width, dtype=bool),
         disjunctions=Disjunctions.of_bounds(np.full(arms.size // 2, 2), arms, enforced, 1, 0),
-        known_floor=paired.floor,
-        known_ceiling=paired.ceiling,
+        known_lower=paired.all_lower,
+        known_upper=paired.all_upper,
         splits=np.concatenate([form.splits, new]),
         to_x=Affine(widened(form.to_x.matrix, width), form.to_x.constant),
         from_w=from_w,
-        units=np.ones(paired.floor.size),
-        error=np.zeros(paired.floor.size),
+        units=np.ones(paired.all_lower.size),
+        error=np.zeros(paired.all_lower.size),
     )

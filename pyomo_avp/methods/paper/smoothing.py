@@ -147,7 +147,7 @@ def _offer(search: MainSearch, z: Vector, pattern: CheckedLp | None) -> bool:
     feasible = search.offer(z)
     if pattern is not None:
         region = search.form.pattern(z)
-        pattern.set_bounds(region.floor, region.ceiling)
+        pattern.set_bounds(region.lower, region.upper)
         verdict = pattern.solve()
         if verdict.z is not None and verdict.ray is not None:
             feasible |= search.offer_ray(verdict.z, verdict.ray)

@@ -31,9 +31,9 @@ class StandardView:
         )
         equal = rows.lower == rows.upper
         picked = sp.eye_array(rows.count, format="csr")
-        floored, capped = ~equal & (rows.lower > -np.inf), ~equal & (rows.upper < np.inf)
+        has_lower, capped = ~equal & (rows.lower > -np.inf), ~equal & (rows.upper < np.inf)
         self._equalities = picked[equal]
-        self._inequalities = sp.vstack([picked[floored], -picked[capped]], format="csr")
+        self._inequalities = sp.vstack([picked[has_lower], -picked[capped]], format="csr")
         equalities, inequalities = self._equalities @ rows.matrix, self._inequalities @ rows.matrix
         self.problem = Problem(
             c=lp.cost @ self._linear,
@@ -43,7 +43,7 @@ class StandardView:
             b=rows.lower[equal],
             H=inequalities @ self._linear,
             K=inequalities @ self._absolute,
-            p=np.concatenate([rows.lower[floored], -rows.upper[capped]]),
+            p=np.concatenate([rows.lower[has_lower], -rows.upper[capped]]),
             lower=np.concatenate([lp.lower[plus] - lp.upper[minus], lp.lower[single]]),
             upper=np.concatenate([lp.upper[plus] - lp.lower[minus], lp.upper[single]]),
         )

@@ -36,14 +36,14 @@ class Dive:
         self._search, self._form, self._lp, self._root, self._noise = search, form, lp, root, noise
         self._choices = choices = Choices(form)
         self._alive, self._whole = root.alive.copy(), choices.integers
-        self._ends = np.array([root.floor[self._whole], root.ceiling[self._whole]])
+        self._ends = np.array([root.lower[self._whole], root.upper[self._whole]])
         self._rank = np.zeros(choices.count)  # the order in which they were made; zero if not yet
         self._turns = np.zeros(choices.count)
 
     def _region(self) -> Region:
         region = self._form.narrowed(self._root, self._alive)
-        region.floor[self._whole] = np.maximum(region.floor[self._whole], self._ends[0])
-        region.ceiling[self._whole] = np.minimum(region.ceiling[self._whole], self._ends[1])
+        region.lower[self._whole] = np.maximum(region.lower[self._whole], self._ends[0])
+        region.upper[self._whole] = np.minimum(region.upper[self._whole], self._ends[1])
         return region
 
     def make(self, batch: Indices, v: Vector, *, pinned: bool = False) -> None:
@@ -73,14 +73,14 @@ class Dive:
     def _blamed(self, verdict: Verdict, region: Region) -> Indices:
         """The choices that have moved a bound which the proof of infeasibility uses."""
         disjunctions, lp = self._choices.disjunctions, self._form.lp
-        used: Mask = region.floor > region.ceiling
+        used: Mask = region.lower > region.upper
         if verdict.farkas is not None:
             weights = np.abs(np.concatenate([verdict.farkas @ lp.rows.matrix, verdict.farkas]))
             used = weights > 1e-9 * weights.max()
         elif not used.any():
             used = ~used
         moved = disjunctions.values(self._alive) < disjunctions.most_levels(
-            self._root.floor, self._root.ceiling
+            self._root.lower, self._root.upper
         )
         arms = (
             np.bincount(disjunctions.owner, moved & used[disjunctions.variable], disjunctions.count)
@@ -100,11 +100,11 @@ class Dive:
             return
         number = choice - disjunctions.count
         (low, high), column = self._ends[:, number], self._whole[number]
-        floor, ceiling = root.floor[column], root.ceiling[column]
-        if low > floor:
-            self._ends[:, number] = floor, low - 1
+        lower, upper = root.lower[column], root.upper[column]
+        if low > lower:
+            self._ends[:, number] = lower, low - 1
         else:
-            self._ends[:, number] = high + 1 if high < ceiling else floor, ceiling
+            self._ends[:, number] = high + 1 if high < upper else lower, upper
 
     def point(self) -> Steps[Vector | None]:
         """Under whichever costs the LP has."""
@@ -112,7 +112,7 @@ class Dive:
         conflicts = _CONFLICTS + choices.count // 10
         for _ in range(2 * (choices.count + conflicts)):
             region = self._region()
-            self._lp.set_bounds(region.floor, region.ceiling)
+            self._lp.set_bounds(region.lower, region.upper)
             verdict = yield solving(self._lp)
             if (z := verdict.z) is None:
                 conflicts -= 1

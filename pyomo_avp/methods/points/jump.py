@@ -40,7 +40,7 @@ _DELAY = 30 * MILLISECOND
 def _sides_without_slacks(form: Form) -> tuple[Sparse, Vector, Vector]:
     """A continuous column that only one row holds is its slack, and widens it."""
     lp, matrix = form.lp, form.lp.rows.matrix
-    in_arms = np.zeros(lp.floor.size, dtype=bool)
+    in_arms = np.zeros(lp.all_lower.size, dtype=bool)
     in_arms[form.disjunctions.variable] = True
     alone = (np.bincount(matrix.indices, minlength=lp.width) == 1) & ~form.integer
     rows = entry_rows(matrix)

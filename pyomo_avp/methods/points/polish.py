@@ -27,7 +27,7 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
             return True
         return search.base.lp.value(verdict.z) >= search.objective or search.offer(verdict.z)
 
-    lp.set_bounds(region.floor, region.ceiling)
+    lp.set_bounds(region.lower, region.upper)
     return (yield from solve_until(search, search.base, lp, lambda: np.inf, is_dealt_with))
 
 
@@ -36,7 +36,7 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
     region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
-        lp = search.open(form.lp.bounded(region.floor, region.ceiling), tally=Tally())
+        lp = search.open(form.lp.bounded(region.lower, region.upper), tally=Tally())
         lp.start_near(z)
     for _ in range(_FLIP_ROUNDS):
         verdict = yield from solve_pattern(search, lp, region)

@@ -66,7 +66,7 @@ class _Descents:
         for iteration in range(min(_SLA_ITERATIONS, 15 + form.disjunctions.count)):
             lift = 0.1 * self._unit * (randomise and not iteration)
             step = step_at(form, region, v, penalty, lift)
-            lp.set_bounds(step.floor, step.ceiling)
+            lp.set_bounds(step.lower, step.upper)
             lp.set_cost(form.lp.cost + step.cost)
             verdict = yield solving(lp)
             if verdict.z is None:

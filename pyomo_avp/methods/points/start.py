@@ -72,9 +72,11 @@ class UserStart(Routine):
         )
         choices = np.flatnonzero(np.append(made, is_given[:width][form.integer]))
         is_given[width:] = False
-        floor, ceiling = (np.where(is_given, v, ends) for ends in (form.lp.floor, form.lp.ceiling))
+        lower, upper = (
+            np.where(is_given, v, ends) for ends in (form.lp.all_lower, form.lp.all_upper)
+        )
         lp = search.open(form.lp, many_solves=True, tally=Tally())
-        pinned = [replace(form.root, floor=floor, ceiling=ceiling)] if keeps_values else []
+        pinned = [replace(form.root, lower=lower, upper=upper)] if keeps_values else []
         for region in [*pinned, form.root]:
             dive = Dive(search, form, lp, region)
             dive.make(choices, v, pinned=True)

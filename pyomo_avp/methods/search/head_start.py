@@ -52,7 +52,7 @@ class HeadStart:
         if self._basis is not None and (z := self._basis[0]).size == lp.lp.width:
             basic = self._basis[1]
             lp.start_near(
-                z, basic if basic is not None and basic.size == lp.lp.floor.size else None
+                z, basic if basic is not None and basic.size == lp.lp.all_lower.size else None
             )
 
     def keep_basis(self, lp: CheckedLp, z: Vector | None) -> None:
@@ -63,7 +63,7 @@ class HeadStart:
         if self.is_repeat and (basic := lp.basic_variables()) is not None:
             return basic
         v = lp.lp.extended(z)  # this is right at a vertex that is not degenerate
-        inside = (v > lp.lp.floor + SETTLED) & (v < lp.lp.ceiling - SETTLED)
+        inside = (v > lp.lp.all_lower + SETTLED) & (v < lp.lp.all_upper - SETTLED)
         return inside if inside.sum() == lp.lp.rows.count else None
 
     def rest(self) -> None:

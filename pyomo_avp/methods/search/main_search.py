@@ -133,7 +133,9 @@ class MainSearch(Search):
         """
         lp, x = self.form.lp, self.form.point(z)
         v = lp.extended(self.form.columns(x))
-        if (np.maximum(lp.floor - v, v - lp.ceiling) <= WORTH_CHECKING * (1 + np.abs(v))).all():
+        if (
+            np.maximum(lp.all_lower - v, v - lp.all_upper) <= WORTH_CHECKING * (1 + np.abs(v))
+        ).all():
             self.offer_point(x)
 
     def offer_ray(self, z: Vector, ray: Vector) -> bool:

@@ -61,7 +61,7 @@ class _Rescaled:
 
     def _solved(self, room: Vector, cutoff: float) -> Steps[Verdict]:
         lp, units, size = self._lp, self._units, 1.0
-        scaled = in_units(lp.bounded(lp.floor - room, lp.ceiling + room), units)
+        scaled = in_units(lp.bounded(lp.all_lower - room, lp.all_upper + room), units)
         if self._form.curves.size and lp.hessian is None and lp.cost.any():
             size = 2.0 ** np.round(np.log2(np.abs(scaled.cost).max()))  # Clarabel is not told
         scaled = replace(scaled, cost=scaled.cost / size, offset=0.0)

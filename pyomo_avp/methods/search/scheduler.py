@@ -56,7 +56,9 @@ class Scheduler:
         # Nodes are counted exactly only if one worker makes them at a time.
         self._lanes = options.usable_threads if options.node_limit is None else 1
         self._threads = ThreadPoolExecutor(self._lanes, "pyomo-avp")
-        self._overhead = 0.1 * MILLISECOND + 20 * search.form.lp.floor.size  # of Python, in a step
+        self._overhead = (
+            0.1 * MILLISECOND + 20 * search.form.lp.all_lower.size
+        )  # of Python, in a step
 
     def run(self) -> None:
         search = self._search
@@ -113,78 +115,78 @@ class Scheduler:
             budget.deadline = time.perf_counter() + 1.5 * budget.work / 1e9
         worker.slices_running += 1
         account.slices, account.booked = account.slices + 1, account.booked + budget.work
-        self._running.append(part := _Slice(worker, budget, worker.slice(budget), now))
-        self._resume(part, None, 0.0)
+        self._running.append(turn := _Slice(worker, budget, worker.slice(budget), now))
+        self._resume(turn, None, 0.0)
 
     def _next_due(self) -> _Slice:
         clock = self._search.clock
         while clock.limited:
-            for part in sorted(self._running, key=lambda part: (part.future is None, part.due)):
-                if part.future is None or part.future.done():
-                    return part
-            futures = [part.future for part in self._running if part.future is not None]
+            for turn in sorted(self._running, key=lambda turn: (turn.future is None, turn.due)):
+                if turn.future is None or turn.future.done():
+                    return turn
+            futures = [turn.future for turn in self._running if turn.future is not None]
             wait(futures, _GLANCE, FIRST_COMPLETED)
             clock.check()
             if (worker := self._next_worker()) is not None:  # its time has come meanwhile
                 self._begin(worker)
-        part = min(self._running, key=lambda part: part.due)
-        while part.future is not None and not wait([part.future], _GLANCE).done:
+        turn = min(self._running, key=lambda turn: turn.due)
+        while turn.future is not None and not wait([turn.future], _GLANCE).done:
             clock.check()
-        return part
+        return turn
 
-    def _collect(self, part: _Slice) -> None:
-        assert part.task is not None
-        self._resume(part, *(_timed(part.task) if part.future is None else part.future.result()))
+    def _collect(self, turn: _Slice) -> None:
+        assert turn.task is not None
+        self._resume(turn, *(_timed(turn.task) if turn.future is None else turn.future.result()))
 
-    def _resume(self, part: _Slice, result: Any, seconds: float) -> None:
+    def _resume(self, turn: _Slice, result: Any, seconds: float) -> None:
         """Give a slice its task's result, and start its next task."""
-        search, worker, account = self._search, part.worker, self._shares.accounts[part.worker]
+        search, worker, account = self._search, turn.worker, self._shares.accounts[turn.worker]
         work, started = self._overhead, time.perf_counter()
-        if part.task is not None:
-            tally = part.task.tally
+        if turn.task is not None:
+            tally = turn.task.tally
             work, search.tally.solves = work + tally.work, search.tally.solves + tally.solves
             tally.work = tally.solves = 0
-        part.budget.used += work
-        before, part.task, part.future = search.objective - search.bound, None, None
+        turn.budget.used += work
+        before, turn.task, turn.future = search.objective - search.bound, None, None
         with search.at_work(worker.finder, seconds), suppress(StopIteration):
-            part.task = part.steps.send(result)
+            turn.task = turn.steps.send(result)
         if search.clock.limited:
             work = (seconds + time.perf_counter() - started) * 1e9
         else:
-            self._shares.pass_time(part.began + part.budget.used)
+            self._shares.pass_time(turn.began + turn.budget.used)
         account.work += work
         if 0 < before < math.inf:
             account.gain += 1 - max(search.objective - search.bound, 0.0) / before
-        if part.task is None:
-            self._running.remove(part)
+        if turn.task is None:
+            self._running.remove(turn)
             worker.slices_running -= 1
-            account.booked -= part.budget.work
-            account.gain += part.budget.promise
-        elif self._is_worth_a_thread(part):
-            part.future = begin(self._threads, copy_context().run, _timed, part.task)
+            account.booked -= turn.budget.work
+            account.gain += turn.budget.promise
+        elif self._is_worth_a_thread(turn):
+            turn.future = begin(self._threads, copy_context().run, _timed, turn.task)
 
-    def _is_worth_a_thread(self, part: _Slice) -> bool:
-        assert part.task is not None
-        is_long = part.task.expected >= _WORTH_A_THREAD and part.due >= _WORK_BEFORE_THREADS
-        return self._lanes > 1 and part.task.frees_interpreter and is_long
+    def _is_worth_a_thread(self, turn: _Slice) -> bool:
+        assert turn.task is not None
+        is_long = turn.task.expected >= _WORTH_A_THREAD and turn.due >= _WORK_BEFORE_THREADS
+        return self._lanes > 1 and turn.task.frees_interpreter and is_long
 
     def _collect_last_results(self) -> None:
         """At a time limit, the tasks that it has cut short may hold better points and bounds."""
-        for part in list(self._running):
-            if self._search.clock.stopped and part.future is not None:
+        for turn in list(self._running):
+            if self._search.clock.stopped and turn.future is not None:
                 with suppress(Stopped):
-                    self._collect(part)
+                    self._collect(turn)
 
     def _close(self) -> None:
         """A task that is still running is stopped, and counts for nothing."""
-        for part in self._running:
-            if part.task is not None and part.task.cancel is not None:
-                part.task.cancel()
+        for turn in self._running:
+            if turn.task is not None and turn.task.cancel is not None:
+                turn.task.cancel()
         try:
             with self._search.clock.halted():
                 self._threads.shutdown()
-            for part in self._running:
-                part.steps.close()
+            for turn in self._running:
+                turn.steps.close()
         finally:  # or a second Ctrl-C would leave HiGHS paused, and the process unable to exit
             for worker in self._workers:
                 worker.close()

@@ -17,8 +17,8 @@ from ...forms.form import Form, Region
 @dataclass(frozen=True)
 class SlaStep:
     cost: Vector  # of the columns
-    floor: Vector
-    ceiling: Vector
+    lower: Vector
+    upper: Vector
     pressed: Vector  # for each limit: 1 if it belongs to the arm that was picked
 
 
@@ -30,17 +30,17 @@ def step_at(
     levels, variable = disjunctions.levels(v), disjunctions.variable
     arms = disjunctions.cheapest(disjunctions.violations(levels + lift, weights), region.alive)
     values = disjunctions.values(arms)
-    pressed = values < disjunctions.most_levels(region.floor, region.ceiling)
-    passable = pressed & (disjunctions.least_levels(region.floor, region.ceiling) < values)
-    missed, floor, ceiling = levels > values + SETTLED, region.floor, region.ceiling
+    pressed = values < disjunctions.most_levels(region.lower, region.upper)
+    passable = pressed & (disjunctions.least_levels(region.lower, region.upper) < values)
+    missed, lower, upper = levels > values + SETTLED, region.lower, region.upper
     if passable.any():
-        floor, ceiling, caps = floor.copy(), ceiling.copy(), (disjunctions.way > 0) != missed
+        lower, upper, caps = lower.copy(), upper.copy(), (disjunctions.way > 0) != missed
         ends = disjunctions.way * values
-        np.minimum.at(ceiling, variable[passable & caps], ends[passable & caps])
-        np.maximum.at(floor, variable[passable & ~caps], ends[passable & ~caps])
-        floor, ceiling = np.minimum(floor, v), np.maximum(ceiling, v)
+        np.minimum.at(upper, variable[passable & caps], ends[passable & caps])
+        np.maximum.at(lower, variable[passable & ~caps], ends[passable & ~caps])
+        lower, upper = np.minimum(lower, v), np.maximum(upper, v)
     slopes = weights * disjunctions.way * (pressed & (missed | ~passable))
     cost, width = np.bincount(variable, slopes, v.size), form.lp.width
     if cost[width:].any():
         cost[:width] += cost[width:] @ form.lp.rows.matrix
-    return SlaStep(cost[:width], floor, ceiling, pressed & missed)
+    return SlaStep(cost[:width], lower, upper, pressed & missed)

@@ -88,7 +88,7 @@ class Neighbourhoods(Worker):
             random = np.random.default_rng(search.random.integers(2**62))
             expected = (1 + self._effort) * NEIGHBOURHOOD_SETUP
             kind.work += expected
-            prices = np.zeros(lp.floor.size) if self._prices is None else self._prices
+            prices = np.zeros(lp.all_lower.size) if self._prices is None else self._prices
             shape, effort = replace(kind.shape), self._effort
             solve = partial(self._cutter.solve, shape, z, prices, effort, random, tally)
             outcome = yield Task(solve, tally, expected)

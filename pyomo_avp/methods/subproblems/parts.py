@@ -25,7 +25,7 @@ _WORK_TO_CUT_OUT = 1.5 * MILLISECOND
 
 def _labels(form: Form) -> Indices:
     """The part of each variable."""
-    disjunctions, matrix, size = form.disjunctions, form.lp.rows.matrix, form.lp.floor.size
+    disjunctions, matrix, size = form.disjunctions, form.lp.rows.matrix, form.lp.all_lower.size
     first = np.concatenate([matrix.indices, disjunctions.variable])
     second = np.concatenate([form.lp.width + entry_rows(matrix), size + disjunctions.owner])
     links = sp.csr_array(

@@ -52,7 +52,7 @@ class Cutter:
         ties = 1e-9 * random.random(missed.size)
         taken = disjunctions.cheapest(missed * (missed > PRIMAL) + ties, disjunctions.every_arm)
         region = form.narrowed(form.root, taken)
-        slack = np.minimum(v - region.floor, region.ceiling - v).clip(0)
+        slack = np.minimum(v - region.lower, region.upper - v).clip(0)
         costly = ((np.abs(prices) > 1e-9) & (slack < PRIMAL))[disjunctions.variable]
         priced = np.bincount(disjunctions.owner, costly, self.structure.count) > 0
         return Centre(v, missed, taken, self._relaxed, slack, priced)
@@ -69,11 +69,11 @@ class Cutter:
     def _slack_arms(self, region: Region, centre: Centre, opened: Mask, count: int) -> Mask:
         """Rows that can be left out, as in a schedule most follow from a few tight ones."""
         lp, disjunctions = self._form.lp, self._form.disjunctions
-        rows = np.isinf(lp.floor) & np.isinf(lp.ceiling) & (centre.slack < np.inf)
+        rows = np.isinf(lp.all_lower) & np.isinf(lp.all_upper) & (centre.slack < np.inf)
         rows[: lp.width] = rows[disjunctions.variable[opened[disjunctions.owner]]] = False
         if rows.sum() <= count * lp.width:
             return np.zeros_like(rows)
-        ways = np.where(region.ceiling - centre.v < centre.v - region.floor, 1, -1)[lp.width :]
+        ways = np.where(region.upper - centre.v < centre.v - region.lower, 1, -1)[lp.width :]
         slack = centre.slack[lp.width :]
         rows[lp.width :] &= ~self.structure.tightest_rows(rows[lp.width :], slack, ways, count)
         return rows
@@ -85,12 +85,12 @@ class Cutter:
         opened = np.zeros(order.size, dtype=bool)
         opened[np.argsort(order)[: int(shape.size)]] = True
         region = form.narrowed(form.root, centre.taken | opened[disjunctions.arm_owner])
-        free = (region.ceiling - region.floor)[: form.lp.width] > 1e-9
+        free = (region.upper - region.lower)[: form.lp.width] > 1e-9
         free[structure.integers[~opened[disjunctions.count :]]] = False
         if shape.is_local:
             free &= self._near(opened, random)
         left_out = self._slack_arms(region, centre, opened, int(shape.rows))
-        region.floor[left_out], region.ceiling[left_out] = -np.inf, np.inf
+        region.lower[left_out], region.upper[left_out] = -np.inf, np.inf
         return region, free, left_out
 
     def solve(
@@ -105,10 +105,8 @@ class Cutter:
 
         def with_the_rest_fixed() -> Region:
             fixed = np.append(~free, np.zeros(form.lp.rows.count, dtype=bool))
-            floor, ceiling = (
-                np.where(fixed, centre.v, end) for end in (region.floor, region.ceiling)
-            )
-            return replace(region, floor=floor, ceiling=ceiling)
+            lower, upper = (np.where(fixed, centre.v, end) for end in (region.lower, region.upper))
+            return replace(region, lower=lower, upper=upper)
 
         with witness.only_within(form, with_the_rest_fixed):
             part, kept = cut_out(form, region, free, z)

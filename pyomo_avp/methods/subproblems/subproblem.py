@@ -88,7 +88,7 @@ class Subproblem(Search):
         """Returns the work that it took. With a share, HiGHS takes turns after the tree's first."""
         in_tree = in_milp = 0.0
         tree, lp, turn = self.tree, self.form.lp, np.inf if milp_share is None else _TURN
-        head_start = _TURN + 4 * least_work(lp.floor.size, table_cells(lp))
+        head_start = _TURN + 4 * least_work(lp.all_lower.size, table_cells(lp))
         with closing(self), closing(_MilpOfSubproblem(self)) as milp, suppress(Stopped):
             while in_tree + in_milp < work and not self.is_over:
                 self.clock.check()

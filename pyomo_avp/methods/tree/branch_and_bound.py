@@ -45,7 +45,7 @@ class BranchAndBound(Worker):
 
     @property
     def delay(self) -> float:
-        if is_kernel_missed(self.search) and self.search.form.lp.floor.size > _INTERPRETED_SIZE:
+        if is_kernel_missed(self.search) and self.search.form.lp.all_lower.size > _INTERPRETED_SIZE:
             return np.inf
         if suits_kernel(self.search):
             return 0.0

@@ -40,7 +40,7 @@ class EngineNodes:
     def __init__(self, search: Search, form: Form, places: Indices | None = None) -> None:
         """If the tree has a form with more variables, `places` says which are this one's."""
         self._search, self.form, self._choices = search, form, Choices(form)
-        self._places = np.arange(form.lp.floor.size) if places is None else places
+        self._places = np.arange(form.lp.all_lower.size) if places is None else places
         self._idle: list[CheckedLp] = []
         self._dead_ends = self._endless = 0
         self._last_state = search.bound, search.objective
@@ -58,7 +58,7 @@ class EngineNodes:
             self._idle.append(search.open(stated, many_solves=not form.is_convex, tally=Tally()))
         lp, inner = (
             self._idle.pop(),
-            Region(region.alive, region.floor[places], region.ceiling[places]),
+            Region(region.alive, region.lower[places], region.upper[places]),
         )
         found = yield from self._solve(lp, inner, bound, objective, is_guided)
         self._idle.append(lp)
@@ -66,7 +66,7 @@ class EngineNodes:
             return found
         if form.is_curved:
             self._stop_if_endless(found.choices)
-        v = np.zeros(region.floor.size)
+        v = np.zeros(region.lower.size)
         v[places] = found.v
         return replace(found, v=v)
 
@@ -94,7 +94,7 @@ class EngineNodes:
             refused = v if verdict.ray is None else None
             return violated.size > 0
 
-        lp.set_bounds(region.floor, region.ceiling)
+        lp.set_bounds(region.lower, region.upper)
         yield from solve_until(self._search, self.form, lp, lambda: objective.outer_cutoff, settles)
         if found.choices.size or found.bound >= objective.outer_cutoff or self._search.proved:
             return found
@@ -147,16 +147,16 @@ class EngineNodes:
         if self._dead_ends > _MOST_DEAD_ENDS:
             return Examined(bound)
         if (undecided := choices.undecided(region)).size:
-            return Examined(bound, undecided, np.zeros(region.floor.size))
-        widths = region.ceiling[whole] - region.floor[whole]
+            return Examined(bound, undecided, np.zeros(region.lower.size))
+        widths = region.upper[whole] - region.lower[whole]
         loose = np.flatnonzero(widths > 0)
         self._dead_ends += not np.isfinite(widths[loose]).any()
         if not loose.size:
             return Examined(bound)
         # Beside the value that the model has refused, or else in the middle.
         chosen = loose[np.lexsort((-self._weights[loose], np.isinf(widths[loose])))[0]]
-        low, high = region.floor[whole[chosen]], region.ceiling[whole[chosen]]
-        v = np.zeros(region.floor.size) if refused is None else refused.copy()
+        low, high = region.lower[whole[chosen]], region.upper[whole[chosen]]
+        v = np.zeros(region.lower.size) if refused is None else refused.copy()
         at = (low + high) / 2 if refused is None and high - low < np.inf else v[whole[chosen]]
         v[whole[chosen]] = np.clip(np.floor(at + SETTLED) + 0.5, low + 0.5, high - 0.5)
         return Examined(bound, np.array([choices.disjunctions.count + chosen]), v)

@@ -16,8 +16,8 @@ from ..search.search import Search
 def guide_of(form: Form) -> LinearProgram:
     """With no objective, only infeasibility prunes. A cost on the arms then guides the search."""
     limits, lp = form.disjunctions, form.lp
-    pressable = limits.least_levels(lp.floor, lp.ceiling) >= limits.tightest
-    slopes = np.bincount(limits.variable, limits.way * pressable, lp.floor.size)
+    pressable = limits.least_levels(lp.all_lower, lp.all_upper) >= limits.tightest
+    slopes = np.bincount(limits.variable, limits.way * pressable, lp.all_lower.size)
     return lp.with_cost(clean_product(slopes, lp.variables))
 
 

@@ -91,22 +91,22 @@ def _optimal_face(root: Region, verdict: Verdict, zero: float) -> Region:
     """Complementary slackness: whatever has a nonzero multiplier stays on its bound."""
     return replace(
         root,
-        floor=np.where(verdict.prices < -zero, root.ceiling, root.floor),
-        ceiling=np.where(verdict.prices > zero, root.floor, root.ceiling),
+        lower=np.where(verdict.prices < -zero, root.upper, root.lower),
+        upper=np.where(verdict.prices > zero, root.lower, root.upper),
     )
 
 
 def _sla_on_face(search: MainSearch, lp: CheckedLp, verdict: Verdict, v: Vector) -> Steps[None]:
     form, choices = search.form, Choices(search.form)
     face = _optimal_face(form.root, verdict, _ZERO_MULTIPLIER * np.abs(form.lp.cost).max(initial=0))
-    if (face.floor < face.ceiling).sum() <= form.lp.rows.count and choices.violated(
+    if (face.lower < face.upper).sum() <= form.lp.rows.count and choices.violated(
         v, face, WORTH_CHECKING
     ).size:
         return  # only basic variables are loose, so the face is this vertex
     weights = np.ones(form.disjunctions.owner.size)
     for _ in range(_SLA_ITERATIONS):
         step = step_at(form, face, v, weights)
-        lp.set_bounds(step.floor, step.ceiling)
+        lp.set_bounds(step.lower, step.upper)
         lp.set_cost(step.cost)
         if (z := (yield solving(lp)).z) is None:
             return

@@ -57,7 +57,7 @@ class Tree:
         root, self._history = first.root[[0]], first.history.copy()
         root.facts["bound"] = self._objective.inner(search.bound)
         if start is not None:
-            sides = sides_at(form.lp.extended(start), form.lp.floor, form.lp.ceiling)
+            sides = sides_at(form.lp.extended(start), form.lp.all_lower, form.lp.all_upper)
             root.flags[0, -sides.size - 1 : -1] = sides
         self._pool = Pool(root)
         self._closed = np.inf  # the lowest bound of all that was closed or given up

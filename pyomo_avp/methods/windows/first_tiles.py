@@ -17,12 +17,12 @@ _FIRST_WAVE = 4
 
 def _relaxed_tile(chain: Chain, start: int, end: int) -> Tile:
     """Its part of the relaxation's point solves its own relaxation, and may keep to its arms."""
-    window, floor = chain.window(start, end), float(chain.floors[start:end].sum())
+    window, lower = chain.window(start, end), float(chain.bound_shares[start:end].sum())
     z = chain.relaxed[window.columns]
     fractions = np.abs(z - z.round())[chain.form.integer[window.columns]]  # a link's, too
     if not chain.ruler.is_calm(start, end) or (fractions > SETTLED).any():
-        return Tile(window, Solved(floor))
-    return Tile(window, Solved(floor, z, floor, is_over=True), (z,))
+        return Tile(window, Solved(lower))
+    return Tile(window, Solved(lower, z, lower, is_over=True), (z,))
 
 
 def first_tiles(chain: Chain, report: Callable[[Tiling], None]) -> Round:

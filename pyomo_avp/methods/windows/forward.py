@@ -83,10 +83,10 @@ class ForwardPass(WindowWorker, Routine):
         form, order, z = self.chain.form, self.chain.order, self.chain.relaxed
         region = form.pattern_of(z, order.disjunction_place < order.frame, order.is_hub)
         v = form.lp.extended(z)
-        if (np.maximum(region.floor - v, v - region.ceiling) <= PRIMAL).all():
+        if (np.maximum(region.lower - v, v - region.upper) <= PRIMAL).all():
             return z
         lp, _ = yield from open_at_root(self.search, form)
-        lp.set_bounds(region.floor, region.ceiling)
+        lp.set_bounds(region.lower, region.upper)
         verdict = yield solving(lp)
         lp.close()
         return z if verdict.z is None else verdict.z

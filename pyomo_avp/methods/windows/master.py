@@ -125,8 +125,8 @@ class Master:
         A row earns its lower side at a positive price, and its upper one at a negative price. So a
         step ends at zero, unless the two are the same.
         """
-        own, rows, count = self._rows, self._tiling.chain.spanning_rows, self._copies.size
-        y, lower, upper = self._tiling.y[own], rows.lower[own], rows.upper[own]
+        of_rows, rows, count = self._rows, self._tiling.chain.spanning_rows, self._copies.size
+        y, lower, upper = self._tiling.y[of_rows], rows.lower[of_rows], rows.upper[of_rows]
         side = np.where(np.where(y == 0, way, y) > 0, lower, upper)
         most = np.where((way * y < 0) & (lower < upper), np.abs(y) / self._reach[count:], 1.0)
         earned = np.append(np.zeros(count), way * np.where(np.isinf(side), 0.0, side))

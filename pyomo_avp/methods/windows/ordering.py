@@ -72,7 +72,7 @@ class WindowWorker(Worker):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self.stride = 2 + search.form.lp.floor.size / _USUAL_SIZE
+        self.stride = 2 + search.form.lp.all_lower.size / _USUAL_SIZE
 
     @property
     def chain(self) -> Chain:

@@ -102,7 +102,7 @@ class RollingPass:
     def _locks(self) -> list[Mask]:
         """Whether some row or arm could break if a column fell, and if it rose."""
         lp, disjunctions = self._chain.form.lp, self._chain.form.disjunctions
-        is_limited = np.isfinite([lp.floor, lp.ceiling])
+        is_limited = np.isfinite([lp.all_lower, lp.all_upper])
         is_limited[:, : lp.width] = False
         is_limited[1 * (disjunctions.way > 0), disjunctions.variable] = True
         matrix, by_entry = lp.variables, is_limited[:, entry_rows(lp.variables)]

@@ -76,7 +76,7 @@ class Tiling:
         if (self.bounds == np.inf).any():
             return np.inf
         sides = self.paid_sides(self.y), -self.paid_sides(chain.y[chain.spanning])
-        terms = np.concatenate([[chain.root_bound], self.bounds, -chain.floors, *sides])
+        terms = np.concatenate([[chain.root_bound], self.bounds, -chain.bound_shares, *sides])
         size = np.abs(terms).sum() + np.nansum(np.abs(self.cost * self.z))
         return float(terms.sum() - 4 * EPSILON * size)
 

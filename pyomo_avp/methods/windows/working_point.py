@@ -50,12 +50,12 @@ class WorkingPoint:
         rows = np.append(chain.rows(0, chain.order.frame), chain.rows(window.start, window.end))
         form = chain.part(columns, rows := np.sort(rows), self._disjunctions(window))
         variables = np.append(columns, chain.form.lp.width + rows)
-        floor, ceiling = region.floor[variables], region.ceiling[variables]
-        z = within(self.z[columns], floor[: columns.size], ceiling[: columns.size])
+        lower, upper = region.lower[variables], region.upper[variables]
+        z = within(self.z[columns], lower[: columns.size], upper[: columns.size])
         z = np.where(form.integer, z.round(), z)
-        floor[: z.size][no_lower], ceiling[: z.size][no_higher] = z[no_lower], z[no_higher]
+        lower[: z.size][no_lower], upper[: z.size][no_higher] = z[no_lower], z[no_higher]
         form = replace(form, lp=form.lp.with_cost(window.cost))
-        return _within(form, Region(form.disjunctions.every_arm, floor, ceiling))
+        return _within(form, Region(form.disjunctions.every_arm, lower, upper))
 
     def open_only(self, form: Form, window: Window, start: int, end: int) -> Form:
         """The choices outside these places and the frame stay as they are."""
@@ -72,7 +72,7 @@ class WorkingPoint:
         )
         rest, is_met = self._activity - matrix @ self.z[columns], np.diff(matrix.indptr) > 0
         rows = Rows(
-            matrix, self._region.floor[variables] - rest, self._region.ceiling[variables] - rest
+            matrix, self._region.lower[variables] - rest, self._region.upper[variables] - rest
         )
         return rows.selected(is_met), is_met
 
@@ -106,12 +106,12 @@ class WorkingPoint:
 
 
 def _within(form: Form, region: Region) -> Form:
-    floor, ceiling = region.floor, np.maximum(region.floor, region.ceiling)
+    lower, upper = region.lower, np.maximum(region.lower, region.upper)
     return replace(
         form,
-        lp=form.lp.bounded(floor, ceiling),
-        known_floor=within(form.known_floor, floor, ceiling),
-        known_ceiling=within(form.known_ceiling, floor, ceiling),
+        lp=form.lp.bounded(lower, upper),
+        known_lower=within(form.known_lower, lower, upper),
+        known_upper=within(form.known_upper, lower, upper),
     )
 
 
@@ -137,8 +137,8 @@ def _with_slacks(form: Form, rows: Indices, cost: Vector) -> Form:
             disjunctions,
             variable=disjunctions.variable + count * (disjunctions.variable >= lp.width),
         ),
-        known_floor=longer(form.known_floor, 0.0),
-        known_ceiling=longer(form.known_ceiling, np.inf),
+        known_lower=longer(form.known_lower, 0.0),
+        known_upper=longer(form.known_upper, np.inf),
         units=longer(form.units, 1.0),
         error=longer(form.error, 0.0),
     )

@@ -35,12 +35,12 @@ def _bound_arguments(node: Any, bounds: Any, tolerance: float) -> None:
     def turned(ends: tuple[float, float]) -> tuple[float, float]:
         return ends if way > 0 else (-ends[1], -ends[0])
 
-    floor, ceiling = turned(bounds[node])
-    reaching = [a for a in node.args if turned(bounds[a])[1] >= floor - tolerance]
+    lower, upper = turned(bounds[node])
+    reaching = [a for a in node.args if turned(bounds[a])[1] >= lower - tolerance]
     for argument in node.args:
         low, high = turned(bounds[argument])
         alone = len(reaching) == 1 and reaching[0] is argument
-        bounds[argument] = turned((max(low, floor if alone else -math.inf), min(high, ceiling)))
+        bounds[argument] = turned((max(low, lower if alone else -math.inf), min(high, upper)))
 
 
 def _differentiate(node: Any, values: Any, derivatives: Any) -> None:

@@ -25,12 +25,12 @@ class Condition:
 @dataclass(frozen=True)
 class _Side:
     body: Any
-    floor: Any = None  # body − lower bound
-    ceiling: Any = None  # upper bound − body
+    lower: Any = None  # body − lower bound
+    upper: Any = None  # upper bound − body
 
     @property
     def slacks(self) -> list[Any]:
-        return [slack for slack in (self.floor, self.ceiling) if slack is not None]
+        return [slack for slack in (self.lower, self.upper) if slack is not None]
 
 
 def _slack(low: Any, high: Any) -> Any:
@@ -84,14 +84,14 @@ def _stated(component: Any) -> Condition:
 
 def _boxed(box: _Side, free: Any) -> Condition:
     """l <= e <= u ⊥ F: F may be positive only where e = l, and negative only where e = u."""
-    if box.floor is not None and box.ceiling is not None:
-        return Condition([(box.floor, maximum(free, 0)), (box.ceiling, maximum(-free, 0))])
-    if box.floor is not None:
-        return Condition([(box.floor, free)])
+    if box.lower is not None and box.upper is not None:
+        return Condition([(box.lower, maximum(free, 0)), (box.upper, maximum(-free, 0))])
+    if box.lower is not None:
+        return Condition([(box.lower, free)])
     return (
         Condition(zero=free, free=box.body)
-        if box.ceiling is None
-        else Condition([(box.ceiling, -free)])
+        if box.upper is None
+        else Condition([(box.upper, -free)])
     )
 
 
@@ -124,9 +124,9 @@ def _marked(row: Any) -> Condition:
 
 def _between_bounds(variable: Any, free: Any, ends: int = 3) -> Condition:
     """`ends` has the bit 1 if the lower bound takes part, and 2 if the upper one does."""
-    floor = variable - variable.lb if ends & 1 and variable.has_lb() else None
-    ceiling = variable.ub - variable if ends & 2 and variable.has_ub() else None
-    return _boxed(_Side(variable, floor, ceiling), free)
+    lower = variable - variable.lb if ends & 1 and variable.has_lb() else None
+    upper = variable.ub - variable if ends & 2 and variable.has_ub() else None
+    return _boxed(_Side(variable, lower, upper), free)
 
 
 def condition_of(component: Any) -> Condition:

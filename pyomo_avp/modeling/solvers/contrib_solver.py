@@ -25,7 +25,7 @@ from pyomo.contrib.solver.common.util import (
 from pyomo.core.staleflag import StaleFlagManager
 
 from ...core.errors import OptionError, suggestion
-from ...core.options import OPTION_FIELDS, overridden, option_name, parse_options
+from ...core.options import OPTION_FIELDS, option_name, overridden, parse_options
 from ...core.status import Reason, Status
 from .availability import VERSION, missing_packages
 

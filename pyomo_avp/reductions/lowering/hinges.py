@@ -50,9 +50,9 @@ def shared_kinks(program: Program, hinges: Hinges, terms: Indices) -> tuple[Indi
     """For each of these terms, the first with the same kink, and the ratio of their e."""
     if (program.terms.kind[terms] == Kind.ABS).all():  # the reader has made those one already
         return np.arange(terms.size), np.ones(terms.size)
-    arguments, own = program.terms.arguments, hinges.argument[terms]
-    constants = arguments.constant[own] - hinges.c[terms]
-    rows = sp.hstack([arguments.matrix[own], as_sparse(constants[:, None])], format="csr")
+    arguments, moving = program.terms.arguments, hinges.argument[terms]
+    constants = arguments.constant[moving] - hinges.c[terms]
+    rows = sp.hstack([arguments.matrix[moving], as_sparse(constants[:, None])], format="csr")
     first, ratio = directions(rows)
     # Kinks a few doubles apart can be the two ends of a steep step. Only a division excuses that.
     room = 2 * EPSILON * np.abs(constants) * (np.abs(ratio) != 1)

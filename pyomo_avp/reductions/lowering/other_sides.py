@@ -33,7 +33,7 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
     )
     errors = np.zeros(program.rows.count) + program.row_error
     rows = np.flatnonzero((before != after).any(axis=0) | (errors > old.row_error))
-    ends = np.array([form.lp.floor, form.lp.ceiling])
+    ends = np.array([form.lp.all_lower, form.lp.all_upper])
     variables, lost, units = width + rows, lost[rows], form.units[width + rows]
     error = (errors[rows] + hidden_error(after[:, rows], -lost).max(axis=0)) / units
     is_as_stated = (ends[:, variables] == (before[:, rows] - lost) / units).all()
@@ -45,8 +45,8 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
         holds_terms and not _has_same_pushes(old, program)
     ):
         return None
-    known = np.array([form.known_floor, form.known_ceiling])
+    known = np.array([form.known_lower, form.known_upper])
     ends[:, variables] = known[:, variables] = (after[:, rows] - lost) / units
     lp = form.lp.bounded(*ends)
-    form = replace(form, lp=lp, program=program, known_floor=known[0], known_ceiling=known[1])
+    form = replace(form, lp=lp, program=program, known_lower=known[0], known_upper=known[1])
     return witness.in_form("other sides", form)

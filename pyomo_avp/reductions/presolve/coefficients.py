@@ -20,7 +20,7 @@ def with_tight_coefficients(form: Form) -> Form:
     if not form.integer.any():
         return form
     rows, width, integer = form.lp.rows, form.lp.width, form.integer
-    lower, upper = form.known_floor[:width], form.known_ceiling[:width]
+    lower, upper = form.known_lower[:width], form.known_upper[:width]
     matrix, owner = rows.matrix, entry_rows(rows.matrix)
     way = np.isfinite(rows.upper) * 1.0 - np.isfinite(rows.lower)  # turns a row into a'z <= side
     way[form.disjunctions.variable[form.disjunctions.variable >= width] - width] = 0
@@ -49,8 +49,8 @@ def with_tight_coefficients(form: Form) -> Form:
     side = np.where(coefficient > 0, side + needed, side)
     new_upper[changed] = np.where(way[changed] > 0, side, np.inf)
     new_lower[changed] = np.where(way[changed] < 0, -side, -np.inf)
-    floor, ceiling = form.known_floor.copy(), form.known_ceiling.copy()
-    floor[width + changed], ceiling[width + changed] = new_lower[changed], new_upper[changed]
+    all_lower, all_upper = form.known_lower.copy(), form.known_upper.copy()
+    all_lower[width + changed], all_upper[width + changed] = new_lower[changed], new_upper[changed]
     lp = replace(form.lp, rows=Rows(with_values(matrix, data), new_lower, new_upper))
-    form = replace(form, lp=lp, known_floor=floor, known_ceiling=ceiling)
+    form = replace(form, lp=lp, known_lower=all_lower, known_upper=all_upper)
     return witness.in_form("tight coefficients", form)

@@ -46,7 +46,7 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
     Also returns the disjunctions in which every arm has one.
     """
     disjunctions, lp = form.disjunctions, form.lp
-    binary = np.zeros(lp.floor.size, dtype=bool)
+    binary = np.zeros(lp.all_lower.size, dtype=bool)
     binary[: lp.width] = form.integer & (lp.lower == 0) & (lp.upper == 1)
     column, way = np.full(disjunctions.arm_count, -1), np.zeros(disjunctions.arm_count)
     if binary[disjunctions.variable].any():
@@ -91,7 +91,7 @@ def _share_rows(form: Form, row: Indices, limit: Indices, reach: Vector) -> Rows
     weights = size[row] / reach
     shares: Sparse = sp.csr_array(
         (weights * disjunctions.way[limit], (row, disjunctions.variable[limit])),
-        shape=(size.size, form.lp.floor.size),
+        shape=(size.size, form.lp.all_lower.size),
     )
     tightest = disjunctions.tightest[limit]
     is_exact = (tightest == 0) & np.isin(disjunctions.variable[limit], form.splits)
@@ -118,9 +118,10 @@ def envelope_rows(form: Form) -> Rows:
     is_lead = lead[loose[limits]] == limits
     leads, others = limits[is_lead], limits[~is_lead]
     # A lone limit says nothing, and neither do two on one variable.
-    distinct = np.unique(owner[leads] * form.lp.floor.size + disjunctions.variable[leads])
+    distinct = np.unique(owner[leads] * form.lp.all_lower.size + disjunctions.variable[leads])
     leads = leads[
-        np.bincount(distinct // form.lp.floor.size, minlength=disjunctions.count)[owner[leads]] > 1
+        np.bincount(distinct // form.lp.all_lower.size, minlength=disjunctions.count)[owner[leads]]
+        > 1
     ]
     others = others[np.diff(disjunctions.arm_start)[owner[others]] == 2]
     facing = lead[2 * disjunctions.arm_start[owner[others]] + 1 - loose[others]]

@@ -16,19 +16,21 @@ from ...ir.programs.terms import Affine
 @np.errstate(all="ignore")
 def propagated(form: Form) -> Form:
     """With the known bounds that the rows imply."""
-    lp, floor, ceiling = form.lp, form.known_floor, form.known_ceiling
+    lp, all_lower, all_upper = form.lp, form.known_lower, form.known_upper
     width, matrix = lp.width, lp.rows.matrix
-    rows = Rows(matrix, floor[width:], ceiling[width:])
+    rows = Rows(matrix, all_lower[width:], all_upper[width:])
     magnitudes = abs(matrix)
     error = LEAST_ROOM * (1 + magnitudes @ ~form.integer)  # in the row, and in its columns' bounds
-    lower, upper = propagate(rows, floor[:width], ceiling[:width], form.integer, error, form.splits)
+    lower, upper = propagate(
+        rows, all_lower[:width], all_upper[:width], form.integer, error, form.splits
+    )
     least, most = Affine(matrix, np.zeros(rows.count)).ranges(lower, upper)
     sizes = np.where(np.isfinite(ends := np.array([lower, upper])), np.abs(ends), 0).max(axis=0)
     rounding = ROUNDING * (magnitudes @ sizes) + error
     form = replace(
         form,
-        known_floor=np.concatenate([lower, np.fmax(rows.lower, least - rounding)]),
-        known_ceiling=np.concatenate([upper, np.fmin(rows.upper, most + rounding)]),
+        known_lower=np.concatenate([lower, np.fmax(rows.lower, least - rounding)]),
+        known_upper=np.concatenate([upper, np.fmin(rows.upper, most + rounding)]),
     )
     return witness.in_form("propagation", form)
 
@@ -36,4 +38,4 @@ def propagated(form: Form) -> Form:
 def reaches(form: Form) -> Vector:
     """How far each limit can be missed."""
     disjunctions = form.disjunctions
-    return disjunctions.most_levels(form.known_floor, form.known_ceiling) - disjunctions.tightest
+    return disjunctions.most_levels(form.known_lower, form.known_upper) - disjunctions.tightest

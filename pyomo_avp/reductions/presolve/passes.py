@@ -23,7 +23,7 @@ def presolved(form: Form) -> Form:
     """With the bounds and the curvature that the disjunctions and the integers imply."""
     form = simplified(propagated(form), keep_duals=False).widened()
     lp, width = form.lp, form.lp.width
-    lower, upper = form.known_floor[:width], form.known_ceiling[:width]
+    lower, upper = form.known_lower[:width], form.known_upper[:width]
     lp = replace(
         lp,
         hessian=tighter_hessian(form),

@@ -1,6 +1,7 @@
 """What a search must decide, numbered together: the disjunctions, then the integers.
 
-Each choice is made between two sides: two sets of a disjunction's arms, or rounding down and up.
+Each choice is made between two sides: two sets of a disjunction's disjuncts, or rounding down and
+up.
 """
 
 from dataclasses import replace
@@ -23,15 +24,15 @@ class Choices:
         return within(self.form.lp.extended(z), region.lower, region.upper)
 
     def distances(self, v: Vector, region: Region, weights: Vector | float = 1.0) -> Vector:
-        """For each choice, how far v is from two sides: its nearest two arms, or down and up."""
+        """For each choice, how far v is from two sides: its nearest two disjuncts, or down and up."""
         disjunctions, alive = self.disjunctions, region.alive
         missed = disjunctions.violations(disjunctions.levels(v), weights)
         nearest = disjunctions.cheapest(missed, alive)
-        arms = [
+        disjuncts = [
             np.flatnonzero(taken)
             for taken in (nearest, disjunctions.cheapest(missed, alive & ~nearest))
         ]
-        ends = missed[np.sort(np.column_stack(arms), axis=1)]
+        ends = missed[np.sort(np.column_stack(disjuncts), axis=1)]
         ends[disjunctions.alive_counts(alive) < 2] = 0.0
         fraction = v[self.integers] - np.floor(v[self.integers])
         return np.concatenate([ends, np.column_stack([fraction, 1 - fraction])])
@@ -53,7 +54,7 @@ class Choices:
         return np.where(disjunctions.levels(variables @ ray) > noise, 1e300, disjunctions.levels(v))
 
     def crossed_by_ray(self, v: Vector, ray: Vector, region: Region) -> Indices:
-        """The disjunctions with no arm that holds all along the ray."""
+        """The disjunctions with no disjunct that holds all along the ray."""
         disjunctions = self.disjunctions
         holds = disjunctions.violations(self.along(v, ray), most=1.0) <= SETTLED
         none = disjunctions.alive_counts(region.alive & holds) == 0
@@ -72,16 +73,19 @@ class Choices:
                 (replace(region, upper=upper), v[column] - upper[column]),
                 (replace(region, lower=lower), lower[column] - v[column]),
             ]
-        first, end = self.disjunctions.arm_start[choice : choice + 2]
-        arms, levels = first + region.alive[first:end].nonzero()[0], self.disjunctions.levels(v)
+        first, end = self.disjunctions.disjunct_start[choice : choice + 2]
+        disjuncts, levels = (
+            first + region.alive[first:end].nonzero()[0],
+            self.disjunctions.levels(v),
+        )
 
         def halves(cut: int) -> list[tuple[Mask, float]]:
             sets = [region.alive.copy(), region.alive.copy()]
-            sets[0][arms[cut:]] = sets[1][arms[:cut]] = False
+            sets[0][disjuncts[cut:]] = sets[1][disjuncts[:cut]] = False
             return [(alive, self.disjunctions.misses(levels, alive)[choice]) for alive in sets]
 
         # The later the cut, the nearer the first half and the farther the second: find the balance.
-        low, high, best = 1, arms.size - 1, None
+        low, high, best = 1, disjuncts.size - 1, None
         while low <= high:
             cut = (low + high) // 2
             found = halves(cut)

@@ -16,7 +16,7 @@ from ..ir.programs.terms import Affine
 
 @dataclass(frozen=True)
 class Region:
-    """A part of the search: the arms that are still possible, and bounds on all variables."""
+    """A part of the search: the disjuncts that are still possible, and bounds on all variables."""
 
     alive: Mask
     lower: Vector
@@ -44,7 +44,9 @@ class Form:
     # Whether the first rows are the program's own, and no derived bound can take their multipliers.
     has_duals: bool
     curves: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
-    error: Vector  # in the bounds on each variable, its arms' too, until `widened` allows for it
+    error: (
+        Vector  # in the bounds on each variable, its disjuncts' too, until `widened` allows for it
+    )
     objective_error: float  # no point in doubles can be relied on to come nearer to a bound
     # What each of the program's rows has lost to its sides, if the lowering made no use of those.
     row_constants: Vector | None = None
@@ -55,7 +57,7 @@ class Form:
 
     @property
     def root(self) -> Region:
-        return Region(self.disjunctions.every_arm, self.lp.all_lower, self.lp.all_upper)
+        return Region(self.disjunctions.every_disjunct, self.lp.all_lower, self.lp.all_upper)
 
     @property
     def is_convex(self) -> bool:
@@ -102,7 +104,7 @@ class Form:
         return Region(alive, *self.disjunctions.imposed(alive, region.lower, region.upper))
 
     def pattern(self, z: Vector, alive: Mask | None = None) -> Region:
-        """The region in which the arms and the integers that are nearest to z are fixed."""
+        """The region in which the disjuncts and the integers that are nearest to z are fixed."""
         return self.pattern_of(z, np.ones(self.disjunctions.count, dtype=bool), self.integer, alive)
 
     def pattern_of(
@@ -110,9 +112,9 @@ class Form:
     ) -> Region:
         """The same for the chosen disjunctions alone, and the integers among these columns."""
         disjunctions, lp = self.disjunctions, self.lp
-        alive = disjunctions.every_arm if alive is None else alive
-        arms = disjunctions.nearest(disjunctions.levels(lp.extended(z)), alive)
-        region = self.narrowed(self.root, arms | ~chosen[disjunctions.arm_owner])
+        alive = disjunctions.every_disjunct if alive is None else alive
+        disjuncts = disjunctions.nearest(disjunctions.levels(lp.extended(z)), alive)
+        region = self.narrowed(self.root, disjuncts | ~chosen[disjunctions.disjunct_owner])
         whole = np.flatnonzero(self.integer & columns)
         fixed = within(np.round(z[whole]), lp.lower[whole], lp.upper[whole])
         region.lower[whole] = np.maximum(region.lower[whole], fixed)

@@ -57,18 +57,18 @@ class Restrictor:
     def _disjunctions(self, chosen: Indices, variables: Indices) -> Disjunctions:
         disjunctions, limits = self._form.disjunctions, members(self._limit_start, chosen)
         entries = self._entries[members(self._entry_start, limits)]
-        arm_start = starts(_counts(disjunctions.arm_start, chosen))
+        disjunct_start = starts(_counts(disjunctions.disjunct_start, chosen))
         owner = np.arange(chosen.size).repeat(_counts(self._limit_start, chosen))
         limit = np.arange(limits.size).repeat(_counts(self._entry_start, limits))
-        moved = (arm_start[:-1] - disjunctions.arm_start[chosen])[owner[limit]]
+        moved = (disjunct_start[:-1] - disjunctions.disjunct_start[chosen])[owner[limit]]
         return Disjunctions(
-            arm_start,
+            disjunct_start,
             owner,
             np.searchsorted(variables, disjunctions.variable[limits]),
             disjunctions.way[limits],
             disjunctions.default[limits],
             limit,
-            disjunctions.entry_arm[entries] + moved,
+            disjunctions.entry_disjunct[entries] + moved,
             disjunctions.entry_value[entries],
         )
 
@@ -85,12 +85,12 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     moves = np.concatenate([free, np.diff(matrix.indptr) > 0])
     held = np.where(moves[disjunctions.variable], -np.inf, disjunctions.levels(moved) - PRIMAL)
     alive = region.alive & ~disjunctions.breaks(held)
-    alive |= region.alive & (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]
+    alive |= region.alive & (disjunctions.alive_counts(alive) == 0)[disjunctions.disjunct_owner]
     lower, upper = region.lower, region.upper
     if (alive != region.alive).any():
         is_changed = disjunctions.alive_counts(alive != region.alive) > 0
         lower, upper = disjunctions.imposed(
-            alive | ~is_changed[disjunctions.arm_owner], lower, upper
+            alive | ~is_changed[disjunctions.disjunct_owner], lower, upper
         )
     limits = moves[disjunctions.variable] & (
         disjunctions.tightest < disjunctions.most_levels(lower, upper)
@@ -98,7 +98,7 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     is_open = (disjunctions.alive_counts(alive) > 1) & (
         np.bincount(disjunctions.owner, limits, disjunctions.count) > 0
     )
-    disjunctions = disjunctions.kept(alive & is_open[disjunctions.arm_owner], limits)
+    disjunctions = disjunctions.kept(alive & is_open[disjunctions.disjunct_owner], limits)
 
     activity = Affine(matrix, moved[width:])
     least, most = activity.ranges(lower[:width][free], upper[:width][free])

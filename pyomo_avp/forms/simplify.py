@@ -1,4 +1,4 @@
-"""The same form with fewer rows and arms. Its columns stay as they are."""
+"""The same form with fewer rows and disjuncts. Its columns stay as they are."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,7 +22,7 @@ def _stand_ins(form: Form, fixed_rows: int) -> tuple[Indices, Vector]:
     single = np.flatnonzero(counts == 1)
     target[lp.width + single] = matrix.indices[matrix.indptr[single]]
     slope[lp.width + single] = matrix.data[matrix.indptr[single]]
-    # Only arms make parallel rows common, as in x − y >= 2 or y − x >= 3.
+    # Only disjuncts make parallel rows common, as in x − y >= 2 or y − x >= 3.
     if (form.disjunctions.variable >= lp.width).any():
         longer = np.flatnonzero((counts > 1) & (lp.rows.lower < lp.rows.upper))
         first, slope[lp.width + longer] = directions(matrix[longer])
@@ -43,20 +43,25 @@ def _gathered(lower: Vector, upper: Vector, target: Indices, slope: Vector) -> l
 def _undecided(
     disjunctions: Disjunctions, lower: Vector, upper: Vector, known: list[Vector], error: Vector
 ) -> tuple[Disjunctions, Vector, Vector]:
-    """Without the arms that the known bounds rule out, and the disjunctions that are settled."""
+    """Without the disjuncts that the known bounds rule out, and the disjunctions that are settled."""
 
     def broken(levels: Vector, share: float) -> Mask:
         return disjunctions.breaks(levels - share * np.abs(levels).clip(max=1e300) - room)
 
     room = error[disjunctions.variable]
-    # Even before scaling, a bound of 0.1 + 0.2 − 0.3 does not rule out an arm at zero.
+    # Even before scaling, a bound of 0.1 + 0.2 − 0.3 does not rule out a disjunct at zero.
     alive = ~broken(disjunctions.least_levels(*known) - (LEAST_ROOM - room).clip(0), TOUCHING)
-    alive |= (disjunctions.alive_counts(alive) == 0)[disjunctions.arm_owner]  # for an LP to prove
+    alive |= (disjunctions.alive_counts(alive) == 0)[
+        disjunctions.disjunct_owner
+    ]  # for an LP to prove
     lower, upper = disjunctions.imposed(alive, lower, upper, error)
     most = disjunctions.most_levels(lower, upper)
     certain = disjunctions.alive_counts(alive & ~broken(most, ROUNDING))
-    arms = alive & ((disjunctions.alive_counts(alive) > 1) & (certain == 0))[disjunctions.arm_owner]
-    return disjunctions.kept(arms, disjunctions.tightest < most), lower, upper
+    disjuncts = (
+        alive
+        & ((disjunctions.alive_counts(alive) > 1) & (certain == 0))[disjunctions.disjunct_owner]
+    )
+    return disjunctions.kept(disjuncts, disjunctions.tightest < most), lower, upper
 
 
 @np.errstate(all="ignore")

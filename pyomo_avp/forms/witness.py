@@ -70,8 +70,8 @@ class _Seen:
             )
             <= 0
         )
-        on_arms = disjunctions.alive_counts(holds & region.alive).all()
-        return bool(on_arms and self.is_within(region.lower, region.upper).all())
+        on_disjuncts = disjunctions.alive_counts(holds & region.alive).all()
+        return bool(on_disjuncts and self.is_within(region.lower, region.upper).all())
 
 
 def _roughness(program: Program, x: Vector) -> float:
@@ -133,7 +133,7 @@ def in_form(step: str, form: Form, *, whole: bool = True) -> Form:
             where = f"{seen.v[i]!r} is not in [{ends[0][i]!r}, {ends[1][i]!r}]"
             raise WitnessLost(step, f"variable {i} is outside its {name}, as {where}")
     if not seen.is_in(form.root):
-        raise WitnessLost(step, "it is on no arm of a disjunction")
+        raise WitnessLost(step, "it is on no disjunct of a disjunction")
     witness, value = current(), form.lp.value(seen.v[: form.lp.width])
     assert witness is not None and witness.x is not None
     stated = form.program.check(witness.x).objective

@@ -53,7 +53,7 @@ class Searcher:
         self._lp, self._tree = lp, tree = new_search(form.lp, rules, known, has_tableau)
         self._form, self.tally = form, Tally()
         self._stack = Nodes(tree.bounds, tree.flags, tree.facts)
-        self._arms, self._slice = form.disjunctions.arm_count, 20_000
+        self._disjuncts, self._slice = form.disjunctions.disjunct_count, 20_000
         self.status, self.history = tree.status, tree.history
         self.status["stamp"] = number << 40  # no two searchers share one
         self.status["node_limit"] = 2**62
@@ -118,12 +118,14 @@ class Searcher:
     def domain_of(self, nodes: Nodes, number: int) -> Region:
         """All that is known about a node's exact points."""
         ends = nodes.bounds[number, self._lp.ends.size : -2]
-        return Region(nodes.flags[number, : self._arms] != 0, 0.0 - ends[::2], ends[1::2])
+        return Region(nodes.flags[number, : self._disjuncts] != 0, 0.0 - ends[::2], ends[1::2])
 
     def in_hand(self) -> tuple[Region, float]:
         """The node that the kernel has stopped at, and its bound."""
         ends = self._lp.ends[:-2]
-        region = Region(self._tree.alive[: self._arms] != 0, 0.0 - ends[::2], ends[1::2].copy())
+        region = Region(
+            self._tree.alive[: self._disjuncts] != 0, 0.0 - ends[::2], ends[1::2].copy()
+        )
         return region, float(self._stack.facts["bound"][HAND])
 
     def drop(self) -> None:

@@ -90,14 +90,14 @@ def _least_squares(rows: Indices, columns: Indices, logs: Vector, moving: Mask) 
     return cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
 
 
-def _part_units(lp: LinearProgram, in_arms: Vector, unscaled: Mask, factors: Vector) -> Vector:
+def _part_units(lp: LinearProgram, in_disjuncts: Vector, unscaled: Mask, factors: Vector) -> Vector:
     """A unit for each column and row, which is the same wherever the rows connect them.
 
     Balancing the matrix leaves that unit open. It is taken from the bounds and sides, or else from
     the objective.
     """
     matrix, size = lp.rows.matrix, factors.size
-    ends = without_dust(np.array([lp.all_lower, lp.all_upper, in_arms])) / factors
+    ends = without_dust(np.array([lp.all_lower, lp.all_upper, in_disjuncts])) / factors
     weights = np.abs(lp.cost) * factors[: lp.width]
     if lp.hessian is not None:
         weights = np.maximum(weights, np.sqrt(lp.hessian.diagonal()) * factors[: lp.width])
@@ -175,13 +175,13 @@ def in_units(lp: LinearProgram, factors: Vector) -> LinearProgram:
     return unbounded.bounded(lp.all_lower / factors, lp.all_upper / factors)
 
 
-def _hides_sides(lp: LinearProgram, in_arms: Vector, factors: Vector) -> bool:
+def _hides_sides(lp: LinearProgram, in_disjuncts: Vector, factors: Vector) -> bool:
     """Whether they bring a bound or a side down to where an engine takes it for zero."""
-    ends = np.abs([lp.all_lower, lp.all_upper, in_arms])
+    ends = np.abs([lp.all_lower, lp.all_upper, in_disjuncts])
     return bool(((ends >= PRIMAL) & (ends < _LEAST_SIDE * factors) & (factors > 1)).any())
 
 
-def _units_without_integers(form: Form, in_arms: Vector) -> Vector:
+def _units_without_integers(form: Form, in_disjuncts: Vector) -> Vector:
     """In x <= 1e9·b, nothing shows that 1e9 is a big-M, but for x's other rows. Go by those."""
     lp, matrix, unscaled = form.lp, form.lp.rows.matrix, np.zeros(form.lp.width, dtype=bool)
     unscaled[form.curves] = True
@@ -193,7 +193,7 @@ def _units_without_integers(form: Form, in_arms: Vector) -> Vector:
     factors = _balancing_units(rest, unscaled | form.integer)
     is_whole = np.append(form.integer, ~is_mixed)
     ends = (np.where(is_whole, 0.0, end) for end in (lp.all_lower, lp.all_upper))
-    units = _part_units(lp.bounded(*ends), in_arms * ~is_whole, unscaled, factors)
+    units = _part_units(lp.bounded(*ends), in_disjuncts * ~is_whole, unscaled, factors)
     return factors * np.where(is_whole, 1.0, units)
 
 
@@ -201,14 +201,14 @@ def _in_better_units(form: Form) -> Form:
     """Integer columns keep theirs, as do curves."""
     lp, unscaled = form.lp, form.integer.copy()
     unscaled[form.curves] = True
-    factors, in_arms = np.ones(lp.all_lower.size), np.zeros(lp.all_lower.size)
+    factors, in_disjuncts = np.ones(lp.all_lower.size), np.zeros(lp.all_lower.size)
     if not _well_scaled(lp.rows.matrix):
         factors = _balancing_units(_without_big_m(form), unscaled)
-    in_arms[form.disjunctions.variable] = form.disjunctions.tightest
-    factors *= _part_units(lp, in_arms, unscaled, factors)
-    if form.integer.any() and _hides_sides(lp, in_arms, factors):
-        other = _units_without_integers(form, in_arms)
-        factors = factors if _hides_sides(lp, in_arms, other) else other
+    in_disjuncts[form.disjunctions.variable] = form.disjunctions.tightest
+    factors *= _part_units(lp, in_disjuncts, unscaled, factors)
+    if form.integer.any() and _hides_sides(lp, in_disjuncts, factors):
+        other = _units_without_integers(form, in_disjuncts)
+        factors = factors if _hides_sides(lp, in_disjuncts, other) else other
     if (factors == 1).all():
         return form
     return replace(

@@ -1,4 +1,4 @@
-"""The program of all the points that come within a tolerance of its rows and arms."""
+"""The program of all the points that come within a tolerance of its rows and disjuncts."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ def with_room_for_zeros(program: Program) -> Program:
 
 
 def with_room_for_constants(program: Program, tolerance: float) -> Program:
-    """A row or an arm with no variable left holds if it would pass the check."""
+    """A row or a disjunct with no variable left holds if it would pass the check."""
     is_constant = np.diff(program.sources.matrix.indptr) == 0
     if not (
         is_constant[1 : program.first_argument].any()

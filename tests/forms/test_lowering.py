@@ -53,7 +53,7 @@ def test_a_long_maximum_is_stored_in_linear_room(m):
 def test_a_maximum_above_a_level_needs_no_column(m):
     m.row = pyo.Constraint(expr=maximum(m.x - m.y, m.y - m.z, m.z + m.x) >= 1)
     form = lower(read_model(m).program)
-    assert (form.lp.width, form.disjunctions.count, form.disjunctions.arm_count) == (3, 1, 3)
+    assert (form.lp.width, form.disjunctions.count, form.disjunctions.disjunct_count) == (3, 1, 3)
 
 
 def test_the_root_bound_of_a_concave_tariff_is_near_its_optimum():

@@ -56,10 +56,12 @@ def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options:
     n = q.size
     start = None if start is None else as_point(start, n, "start")
     sides = sp.vstack([sp.eye_array(n, format="csr"), as_sparse(M)], format="csr")
-    # Each arm holds one side down to zero, and both arms hold both sides up to it.
-    arms = np.tile(np.arange(2 * n), 2)
+    # Each disjunct holds one side down to zero, and both disjuncts hold both sides up to it.
+    disjuncts = np.tile(np.arange(2 * n), 2)
     ways = np.repeat([1, -1], 2 * n)
-    pairs = Disjunctions.of_bounds(np.full(n, 2), arms, arms // 2 + n * (arms % 2), ways, 0)
+    pairs = Disjunctions.of_bounds(
+        np.full(n, 2), disjuncts, disjuncts // 2 + n * (disjuncts % 2), ways, 0
+    )
     program = replace(
         program_of(Problem(lower=np.zeros(n))),
         choices=replace(pairs, default=np.repeat([np.inf, 0.0], 2 * n)),

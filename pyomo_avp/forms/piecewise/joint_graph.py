@@ -117,7 +117,7 @@ def _line_through(graph: Graph, use: int, first: int, last: int) -> tuple[float,
     return slopes[0], net(values[max(first, 0)], -slopes[0] * points[max(first, 0)])
 
 
-def _can_ends_share_an_arm(graph: Graph, uses: list[Use]) -> bool:
+def _can_ends_share_a_disjunct(graph: Graph, uses: list[Use]) -> bool:
     """Whether each use is on one line at both ends, and between them no worse than that."""
     stretches = graph.stretches
     if any(before[1] != after[0] for before, after in pairwise(stretches)):
@@ -133,12 +133,12 @@ def _can_ends_share_an_arm(graph: Graph, uses: list[Use]) -> bool:
     return True
 
 
-def arms_of(graph: Graph, uses: list[Use]) -> list[list[tuple[int, int]]]:
-    """The stretches of each arm. The two flat ends of min(|e|, c), pushed down, are one arm.
+def disjuncts_of(graph: Graph, uses: list[Use]) -> list[list[tuple[int, int]]]:
+    """The stretches of each disjunct. The two flat ends of min(|e|, c), pushed down, are one disjunct.
 
     A point between them then costs c, which is no less than it should.
     """
     stretches = graph.stretches
-    if len(stretches) > 2 and _can_ends_share_an_arm(graph, uses):
+    if len(stretches) > 2 and _can_ends_share_a_disjunct(graph, uses):
         return [[stretches[0], stretches[-1]], *([stretch] for stretch in stretches[1:-1])]
     return [[stretch] for stretch in stretches]

@@ -1,7 +1,7 @@
 """How far each expression of a program may be from its value as typed.
 
 A rough constant in a term's argument makes that term a slightly different function. So its error is
-passed on to the rows and the arms that use the term, and only those are widened.
+passed on to the rows and the disjuncts that use the term, and only those are widened.
 """
 
 from dataclasses import dataclass

@@ -87,7 +87,7 @@ class Program:
         return program
 
     def loosened(self, by_source: Vector, by_variable: Vector) -> "Program":
-        """With more room in each row and arm, and with bounds that cross by so little swapped."""
+        """With more room in each row and disjunct, and with bounds that cross by so little swapped."""
         rows, choices, more = self.rows, self.choices, by_source[1 : self.first_argument]
         by_limit = by_source[self.first_expression + choices.variable]
         meet = (self.lower > self.upper) & (self.lower <= self.upper + by_variable) & ~self.integer
@@ -139,7 +139,7 @@ class Program:
         ]
         if (choices := self.choices).count:
             levels = choices.levels(self.expressions.at(w))
-            miss = levels - choices.values(choices.nearest(levels, choices.every_arm))
+            miss = levels - choices.values(choices.nearest(levels, choices.every_disjunct))
             groups.append((miss, sizes[self.first_expression + choices.variable]))
         if (selects := np.flatnonzero(self.terms.kind == Kind.SELECT)).size:
             arguments, first = self.terms.arguments, self.terms.start[selects]

@@ -72,9 +72,9 @@ def restrict(
     """Leave a node only these sides of a choice."""
     disjunctions, lowest = rules.limit_start.size - 1, rules.side_start[choice]
     if choice < disjunctions:
-        for arm in range(lowest, rules.side_start[choice + 1]):
-            if not first <= arm <= last:
-                tree.flags[row, arm] = 0
+        for disjunct in range(lowest, rules.side_start[choice + 1]):
+            if not first <= disjunct <= last:
+                tree.flags[row, disjunct] = 0
     else:
         end = 2 * rules.integers[choice - disjunctions] + 1 - (first - lowest)
         _impose(lp, tree, row, end, float(math.floor(level_of(lp, end))))
@@ -126,10 +126,10 @@ def _push_each(lp: Lp, rules: Rules, tree: Tree, choice: int, count: int) -> Non
 
 
 def _miss_of_part(lp: Lp, rules: Rules, tree: Tree, choice: int, first: int, last: int) -> float:
-    """By how much the optimum misses the bounds that the live arms from first to last share."""
+    """By how much the optimum misses the bounds that the live disjuncts from first to last share."""
     count, total = 0, 0.0
-    for arm in range(first, last + 1):
-        count += 1 if tree.alive[arm] else 0
+    for disjunct in range(first, last + 1):
+        count += 1 if tree.alive[disjunct] else 0
     for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
         level = level_of(lp, rules.limit_end[limit])
         if level > rules.tightest[limit]:

@@ -61,17 +61,17 @@ def _charge(lp: Lp, tree: Tree, side: int, end: int, value: float, rate: float) 
     )
 
 
-def _measure_arms(lp: Lp, rules: Rules, tree: Tree, choice: int) -> float:
-    """Each arm's distance is the sum of what its bounds are missed by. Returns the least."""
+def _measure_disjuncts(lp: Lp, rules: Rules, tree: Tree, choice: int) -> float:
+    """Each disjunct's distance is the sum of what its bounds are missed by. Returns the least."""
     first, last, distances = (
         rules.side_start[choice],
         rules.side_start[choice + 1],
         tree.sides[DISTANCE],
     )
     live, usual, least = 0, 0.0, math.inf
-    for arm in range(first, last):
-        distances[arm], tree.sides[GAIN, arm] = 0.0, 0.0
-        live += 1 if tree.alive[arm] else 0
+    for disjunct in range(first, last):
+        distances[disjunct], tree.sides[GAIN, disjunct] = 0.0, 0.0
+        live += 1 if tree.alive[disjunct] else 0
     if live < 2:
         return 0.0
     for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
@@ -80,15 +80,15 @@ def _measure_arms(lp: Lp, rules: Rules, tree: Tree, choice: int) -> float:
             miss = max(level - rules.default[limit], 0.0)
             usual += miss
             for k in range(rules.entry_start[limit], rules.entry_start[limit + 1]):
-                distances[rules.entry_arm[k]] += max(level - rules.entry_value[k], 0.0) - miss
-    for arm in range(first, last):
-        distances[arm] += usual
-        least = min(least, distances[arm] if tree.alive[arm] else math.inf)
+                distances[rules.entry_disjunct[k]] += max(level - rules.entry_value[k], 0.0) - miss
+    for disjunct in range(first, last):
+        distances[disjunct] += usual
+        least = min(least, distances[disjunct] if tree.alive[disjunct] else math.inf)
     return least
 
 
-def _price_arms(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
-    """Returns whether an arm was killed."""
+def _price_disjuncts(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
+    """Returns whether a disjunct was killed."""
     first, last, killed = rules.side_start[choice], rules.side_start[choice + 1], False
     for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
         end, listed = rules.limit_end[limit], rules.entry_start[limit]
@@ -96,14 +96,14 @@ def _price_arms(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
             continue
         rate, count = _unit_cost(lp, tree, end), rules.entry_start[limit + 1] - listed
         everyone = level_of(lp, end) > rules.default[limit]
-        for arm in range(first, last if everyone else first):
-            tree.sides[_LIMIT_VALUE, arm] = rules.default[limit]
+        for disjunct in range(first, last if everyone else first):
+            tree.sides[_LIMIT_VALUE, disjunct] = rules.default[limit]
         for k in range(listed, listed + count):
-            tree.sides[_LIMIT_VALUE, rules.entry_arm[k]] = rules.entry_value[k]
+            tree.sides[_LIMIT_VALUE, rules.entry_disjunct[k]] = rules.entry_value[k]
         for k in range(last - first if everyone else count):
-            arm = first + k if everyone else rules.entry_arm[listed + k]
-            if _charge(lp, tree, arm, end, tree.sides[_LIMIT_VALUE, arm], rate):
-                tree.alive[arm], killed = 0, True
+            disjunct = first + k if everyone else rules.entry_disjunct[listed + k]
+            if _charge(lp, tree, disjunct, end, tree.sides[_LIMIT_VALUE, disjunct], rate):
+                tree.alive[disjunct], killed = 0, True
     if killed:
         enqueue(tree, lp.levels.size + choice)
     return killed
@@ -134,8 +134,8 @@ def examine(lp: Lp, rules: Rules, tree: Tree) -> int:
     disjunctions, count, killed = rules.limit_start.size - 1, 0, False
     for choice in range(tree.scores.size):
         if choice < disjunctions:
-            violated = _measure_arms(lp, rules, tree, choice) > 2 * SETTLED
-            killed |= violated and _price_arms(lp, rules, tree, choice)
+            violated = _measure_disjuncts(lp, rules, tree, choice) > 2 * SETTLED
+            killed |= violated and _price_disjuncts(lp, rules, tree, choice)
         else:
             variable = rules.integers[choice - disjunctions]
             value = value_of(lp, variable)
@@ -155,7 +155,7 @@ def measure_marked(lp: Lp, rules: Rules, tree: Tree) -> int:
             continue
         count += 1
         if choice < disjunctions:
-            _measure_arms(lp, rules, tree, choice)
+            _measure_disjuncts(lp, rules, tree, choice)
         for up in range(0 if choice < disjunctions else 2):
             level = level_of(lp, 2 * rules.integers[choice - disjunctions] + 1 - up)
             side = rules.side_start[choice] + up

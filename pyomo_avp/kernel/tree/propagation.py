@@ -72,19 +72,19 @@ def _propagate_row(lp: Lp, rules: Rules, tree: Tree, row: int, way: int) -> bool
 
 
 def shared_value(rules: Rules, tree: Tree, limit: int, first: int, last: int, count: int) -> float:
-    """The loosest value of a limit in the `count` live arms from first to last."""
+    """The loosest value of a limit in the `count` live disjuncts from first to last."""
     value, listed = -math.inf, 0
     for k in range(rules.entry_start[limit], rules.entry_start[limit + 1]):
-        if first <= rules.entry_arm[k] <= last and tree.alive[rules.entry_arm[k]]:
+        if first <= rules.entry_disjunct[k] <= last and tree.alive[rules.entry_disjunct[k]]:
             value, listed = max(value, rules.entry_value[k]), listed + 1
     return value if listed == count else max(value, rules.default[limit])
 
 
-def _kill_arms(rules: Rules, tree: Tree, choice: int) -> int:
+def _kill_disjuncts(rules: Rules, tree: Tree, choice: int) -> int:
     """Those with a bound that the domain rules out. Returns how many are left."""
     first, last, excused = rules.side_start[choice], rules.side_start[choice + 1], tree.sides[2]
-    for arm in range(first, last):
-        excused[arm] = 0
+    for disjunct in range(first, last):
+        excused[disjunct] = 0
     broken = count = 0
     for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):
         least = -tree.domain[rules.limit_end[limit] ^ 1]
@@ -92,20 +92,20 @@ def _kill_arms(rules: Rules, tree: Tree, choice: int) -> int:
             usual = 1 if exceeds(least, rules.default[limit]) else 0
             broken += usual
             for k in range(rules.entry_start[limit], rules.entry_start[limit + 1]):
-                excused[rules.entry_arm[k]] += usual - (
+                excused[rules.entry_disjunct[k]] += usual - (
                     1 if exceeds(least, rules.entry_value[k]) else 0
                 )
-    for arm in range(first, last):
-        if tree.alive[arm] and excused[arm] < broken:
-            tree.alive[arm] = 0
+    for disjunct in range(first, last):
+        if tree.alive[disjunct] and excused[disjunct] < broken:
+            tree.alive[disjunct] = 0
             tree.status["deductions"] += 1
-        count += 1 if tree.alive[arm] else 0
+        count += 1 if tree.alive[disjunct] else 0
     return count
 
 
 def _propagate_disjunction(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
-    """What its live arms share goes into the LP. Returns False if none is left."""
-    count = _kill_arms(rules, tree, choice)
+    """What its live disjuncts share goes into the LP. Returns False if none is left."""
+    count = _kill_disjuncts(rules, tree, choice)
     if not count:
         return False
     for limit in range(rules.limit_start[choice], rules.limit_start[choice + 1]):

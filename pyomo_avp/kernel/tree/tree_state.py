@@ -4,7 +4,8 @@ A node is one row of `bounds`, `flags` and `facts`. Row 0 is the node in hand, r
 a trial, and the open nodes are stacked from row 2. Beside the LP's ends, a node has a domain: the
 ends that are known to hold at its exact points below the cutoff.
 
-The choices are the disjunctions, and then the integers. Each has sides: its arms, or down and up.
+The choices are the disjunctions, and then the integers. Each has sides: its disjuncts, or down and
+up.
 """
 
 from typing import Any, NamedTuple
@@ -62,9 +63,9 @@ class Rules(NamedTuple):
     default: Vector
     tightest: Vector
     entry_start: Indices  # of each limit
-    entry_arm: Indices
+    entry_disjunct: Indices
     entry_value: Vector
-    sole_entry: Indices  # of an arm that is one bound: that entry and its limit; or −1
+    sole_entry: Indices  # of a disjunct that is one bound: that entry and its limit; or −1
     integers: Indices
     whole: Any  # for each variable
     # What to look at again when a variable's domain shrinks: rows, and disjunctions after them.
@@ -98,13 +99,13 @@ def rules_of(lp: LinearProgram, disjunctions: Disjunctions, integer: Mask) -> Ru
     integers = np.flatnonzero(integer)
     size, height, matrix = lp.all_lower.size + 1, lp.rows.count + 1, lp.rows.matrix
     order = np.argsort(disjunctions.entry_limit, kind="stable")
-    limits, arms = disjunctions.entry_limit[order], disjunctions.entry_arm[order]
-    sole = np.full((disjunctions.arm_count + 2 * integers.size, 2), -1)
+    limits, disjuncts = disjunctions.entry_limit[order], disjunctions.entry_disjunct[order]
+    sole = np.full((disjunctions.disjunct_count + 2 * integers.size, 2), -1)
     plain = np.bincount(disjunctions.owner, disjunctions.default < np.inf, disjunctions.count) == 0
-    single = (np.bincount(arms, minlength=disjunctions.arm_count) == 1)[arms] & plain[
-        disjunctions.owner[limits]
-    ]
-    sole[arms[single]] = np.column_stack([np.flatnonzero(single), limits[single]])
+    single = (np.bincount(disjuncts, minlength=disjunctions.disjunct_count) == 1)[
+        disjuncts
+    ] & plain[disjunctions.owner[limits]]
+    sole[disjuncts[single]] = np.column_stack([np.flatnonzero(single), limits[single]])
     priced = np.flatnonzero(lp.cost)
     watched = np.concatenate(
         [matrix.indices, priced, np.arange(lp.width, size), disjunctions.variable]
@@ -118,14 +119,15 @@ def rules_of(lp: LinearProgram, disjunctions: Disjunctions, integer: Mask) -> Ru
     return packed(
         Rules,
         np.append(
-            disjunctions.arm_start, disjunctions.arm_count + 2 * np.arange(1, integers.size + 1)
+            disjunctions.disjunct_start,
+            disjunctions.disjunct_count + 2 * np.arange(1, integers.size + 1),
         ),
         np.searchsorted(disjunctions.owner, np.arange(disjunctions.count + 1)),
         (2 * disjunctions.variable + (disjunctions.way > 0)).astype(np.intp),
         disjunctions.default.astype(float),
         disjunctions.tightest.astype(float),
         np.searchsorted(limits, np.arange(disjunctions.owner.size + 1)),
-        arms.astype(np.intp),
+        disjuncts.astype(np.intp),
         disjunctions.entry_value[order].astype(float),
         sole,
         integers.copy(),

@@ -25,8 +25,8 @@ def largest(lp: CheckedLp, cost: Vector, lower: Vector, upper: Vector) -> Steps[
 def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[Form]:
     """With better known bounds for the limits whose reach exceeds what is wanted.
 
-    A limit can be missed only in the arms that loosen it, so those are imposed. A new bound can
-    make another finite, as in nested terms, so this repeats while that happens.
+    A limit can be missed only in the disjuncts that loosen it, so those are imposed. A new bound
+    can make another finite, as in nested terms, so this repeats while that happens.
     """
     disjunctions, lower, upper = (
         form.disjunctions,
@@ -39,10 +39,10 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
         for limit in np.flatnonzero(reaches(form) > wanted).tolist():
             variable, way = disjunctions.variable[limit], disjunctions.way[limit]
             tight, entries = disjunctions.tightest[limit], disjunctions.entry_limit == limit
-            loose = (disjunctions.arm_owner != disjunctions.owner[limit]) | (
+            loose = (disjunctions.disjunct_owner != disjunctions.owner[limit]) | (
                 disjunctions.default[limit] > tight
             )
-            loose[disjunctions.entry_arm[entries]] = disjunctions.entry_value[entries] > tight
+            loose[disjunctions.entry_disjunct[entries]] = disjunctions.entry_value[entries] > tight
             row = way * form.lp.variables[[variable]].toarray().ravel()
             most = yield from largest(lp, row, *disjunctions.imposed(loose, lower, upper))
             level = max(tight, most)

@@ -1,9 +1,9 @@
 """Disjunctive cuts at the root (Balas's intersection cuts).
 
 Let s >= 0 be the distances of the nonbasic variables from their bounds. The rows of the tableau
-turn the bound that each arm of a disjunction misses most into gₖ's >= 1, so every feasible point
-has (maxₖ gₖ)'s >= 1, and the vertex does not. That only proposes the cut's coefficients: its right
-side is the lowest of some proved bounds, one for each arm.
+turn the bound that each disjunct of a disjunction misses most into gₖ's >= 1, so every feasible
+point has (maxₖ gₖ)'s >= 1, and the vertex does not. That only proposes the cut's coefficients: its
+right side is the lowest of some proved bounds, one for each disjunct.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ from ...ir.programs.linear import LinearProgram, Rows
 _MOST_CUTS, _BATCH = 2000, 50  # in a round, and in one step
 _CELLS = 2_000_000  # cuts times variables that are built together, as dense arrays
 _LEAST_MISS = 1e-4
-_MOST_ARMS = 4
+_MOST_DISJUNCTS = 4
 _LEAST_VIOLATION = 1e-5  # of a cut whose largest coefficient is one
 _SMALLEST_COEFFICIENT = 1e-6
 _LARGEST_SIDE = 1e6
@@ -32,9 +32,9 @@ _LARGEST_SIDE = 1e6
 
 @dataclass(frozen=True)
 class _Missed:
-    """The bound that each arm misses most, for disjunctions of the same number of arms."""
+    """The bound that each disjunct misses most, for disjunctions of the same number of disjuncts."""
 
-    variable: Indices  # each of these is (disjunctions, arms)
+    variable: Indices  # each of these is (disjunctions, disjuncts)
     way: Vector
     value: Vector
 
@@ -60,7 +60,7 @@ class _Separator:
         """They are built on the rows and columns that they touch, which may be few."""
         lp, variables, ways = self._lp, missed.variable.ravel(), missed.way.ravel()
         rates = ways / (ways * self._v[variables] - missed.value.ravel())
-        # Each arm needs a'z to fall by one. These y leave no basic column in a − y'G.
+        # Each disjunct needs a'z to fall by one. These y leave no basic column in a − y'G.
         needs = lp.variables[variables][:, self._inside].toarray()
         tight = self._factor.solve(needs.T, trans="T").T
         tight[np.abs(tight) < 1e-13 * np.abs(tight).max(axis=1, keepdims=True)] = 0.0
@@ -80,7 +80,7 @@ class _Separator:
 def _combined(
     lp: LinearProgram, missed: _Missed, rates: Vector, y: Vector, way: Vector
 ) -> tuple[Vector, Vector]:
-    """The cuts' coefficients, and the multipliers that bound each in each arm."""
+    """The cuts' coefficients, and the multipliers that bound each in each disjunct."""
     matrix, width, shape = lp.rows.matrix, lp.width, missed.variable.shape
     variables = missed.variable.ravel()
     needs = lp.variables[variables].toarray() * rates[:, None]
@@ -101,16 +101,16 @@ def _combined(
 def _proved(
     lp: LinearProgram, missed: _Missed, cuts: Vector, multipliers: Vector, z: Vector
 ) -> Rows:
-    """The cuts that z violates, each with the lowest of its arms' bounds as its side."""
+    """The cuts that z violates, each with the lowest of its disjuncts' bounds as its side."""
     certifier = Certifier(lp.rows.matrix)
 
-    def side(cut: Vector, *arms: Vector) -> float:
+    def side(cut: Vector, *disjuncts: Vector) -> float:
         bounds = []
-        for variable, way, value, y in zip(*arms, strict=True):
+        for variable, way, value, y in zip(*disjuncts, strict=True):
             lower, upper = lp.all_lower.copy(), lp.all_upper.copy()
             (upper if way > 0 else lower)[variable] = way * value
-            arm = lp.with_cost(cut).bounded(lower, upper)
-            proof = certifier.bound(arm, y, z, float(cut @ z))
+            disjunct = lp.with_cost(cut).bounded(lower, upper)
+            proof = certifier.bound(disjunct, y, z, float(cut @ z))
             spare = NEGLIGIBLE * (ROUNDING * proof.size + LEAST_ROOM * proof.weight)
             bounds.append(proof.bound - max(spare, proof.forgiven))
         return min(bounds)
@@ -122,19 +122,22 @@ def _proved(
 
 
 def _most_missed(disjunctions: Disjunctions, v: Vector, basic: Mask) -> Iterator[_Missed]:
-    """For the short disjunctions in which every arm misses a bound of a basic variable."""
-    levels, counts = disjunctions.levels(v), np.diff(disjunctions.arm_start)
-    position = np.arange(disjunctions.arm_count) - disjunctions.arm_start[disjunctions.arm_owner]
-    limit, value, miss = np.zeros((3, disjunctions.count, _MOST_ARMS))
-    for arm in range(min(_MOST_ARMS, counts.max())):
-        values = disjunctions.values(position == arm)
+    """For the short disjunctions in which every disjunct misses a bound of a basic variable."""
+    levels, counts = disjunctions.levels(v), np.diff(disjunctions.disjunct_start)
+    position = (
+        np.arange(disjunctions.disjunct_count)
+        - disjunctions.disjunct_start[disjunctions.disjunct_owner]
+    )
+    limit, value, miss = np.zeros((3, disjunctions.count, _MOST_DISJUNCTS))
+    for disjunct in range(min(_MOST_DISJUNCTS, counts.max())):
+        values = disjunctions.values(position == disjunct)
         of_limits = np.where(
             basic[disjunctions.variable] & np.isfinite(values), levels - values, 0.0
         )
         order = np.argsort(of_limits, kind="stable")  # the largest is written last
         for table, entries in ((limit, order), (value, values[order]), (miss, of_limits[order])):
-            table[disjunctions.owner[order], arm] = entries
-    for count in range(2, _MOST_ARMS + 1):
+            table[disjunctions.owner[order], disjunct] = entries
+    for count in range(2, _MOST_DISJUNCTS + 1):
         least = miss[:, :count].min(axis=1) * (counts == count)
         best = np.argsort(-least, kind="stable")[: min(_MOST_CUTS, (least > _LEAST_MISS).sum())]
         limits = limit[best, :count].astype(np.intp)
@@ -150,7 +153,7 @@ def batches_of_cuts(form: Form, basic: Mask, z: Vector) -> Iterator[tuple[int, C
         separator = _Separator(lp, basic, z)
     except RuntimeError:  # a singular basis
         return
-    step = min(max(1, _CELLS // (_MOST_ARMS * basic.size)), _BATCH)
+    step = min(max(1, _CELLS // (_MOST_DISJUNCTS * basic.size)), _BATCH)
     for missed in _most_missed(form.disjunctions, lp.extended(z), basic):
         for first in range(0, len(missed.variable), step):
             batch = missed.part(first, first + step)

@@ -18,9 +18,15 @@ _CLEARANCE = 10  # times the distance of a tie
 
 
 def has_large_numbers(form: Form) -> bool:
-    """As written, or once scaled; in a row, in a term or in an arm."""
-    lp, stated, arms = form.lp, form.program, form.disjunctions
-    parts = [lp.rows.matrix.data, lp.all_lower, lp.all_upper, arms.default, arms.entry_value]
+    """As written, or once scaled; in a row, in a term or in a disjunct."""
+    lp, stated, disjuncts = form.lp, form.program, form.disjunctions
+    parts = [
+        lp.rows.matrix.data,
+        lp.all_lower,
+        lp.all_upper,
+        disjuncts.default,
+        disjuncts.entry_value,
+    ]
     parts += stated.lower, stated.upper, stated.rows.lower, stated.rows.upper
     parts += stated.sources.matrix[1:].data, stated.sources.constant[1:]  # 0 is the objective
     numbers = np.abs(np.concatenate(parts))

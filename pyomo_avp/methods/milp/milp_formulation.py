@@ -1,7 +1,7 @@
 """A form as a MILP.
 
-A disjunction whose bounds can be missed only by a small derived amount gets binaries for its arms.
-Any other is left out, so the MILP is then a relaxation.
+A disjunction whose bounds can be missed only by a small derived amount gets binaries for its
+disjuncts. Any other is left out, so the MILP is then a relaxation.
 """
 
 from dataclasses import replace
@@ -32,12 +32,13 @@ class MilpFormulation:
         self._form, self.safe = form, safe_disjunctions(form)
         self._indicators, self._linked = indicators(form)
         disjunctions, self.width = form.disjunctions, form.lp.width
-        self._is_fresh = (self.safe & ~self._linked)[disjunctions.arm_owner]
+        self._is_fresh = (self.safe & ~self._linked)[disjunctions.disjunct_owner]
         is_first = (
-            np.arange(disjunctions.arm_count) == disjunctions.arm_start[disjunctions.arm_owner]
+            np.arange(disjunctions.disjunct_count)
+            == disjunctions.disjunct_start[disjunctions.disjunct_owner]
         )
-        self._arms = np.flatnonzero(self._is_fresh & ~is_first)
-        self.integer = np.concatenate([form.integer, np.ones(self._arms.size, dtype=bool)])
+        self._disjuncts = np.flatnonzero(self._is_fresh & ~is_first)
+        self.integer = np.concatenate([form.integer, np.ones(self._disjuncts.size, dtype=bool)])
         self._taken = self._whether_taken(is_first)
         self._clearance, has_ties = clearances(form.lp.rows, form.integer)
         self.is_ill_conditioned = has_ties or has_large_numbers(form)
@@ -45,17 +46,17 @@ class MilpFormulation:
         self._links = self._linking_rows()
 
     def _whether_taken(self, is_first: Mask) -> Affine:
-        """An arm's binary says "this one or a later one", as in the incremental formulation."""
-        arms, disjunctions = self._arms, self._form.disjunctions
+        """A disjunct's binary says "this one or a later one", as in the incremental formulation."""
+        disjuncts, disjunctions = self._disjuncts, self._form.disjunctions
         shape, columns = (
-            (disjunctions.arm_count, self.integer.size),
-            self.width + np.arange(arms.size),
+            (disjunctions.disjunct_count, self.integer.size),
+            self.width + np.arange(disjuncts.size),
         )
         entries = (
-            np.repeat([1.0, -1.0], arms.size),
-            (np.r_[arms, arms - 1], np.r_[columns, columns]),
+            np.repeat([1.0, -1.0], disjuncts.size),
+            (np.r_[disjuncts, disjuncts - 1], np.r_[columns, columns]),
         )
-        linked = self._linked[disjunctions.arm_owner]
+        linked = self._linked[disjunctions.disjunct_owner]
         kept = widened((sp.diags_array(1.0 * linked) @ self._indicators.matrix).tocsr(), shape[1])
         constant = np.where(self._is_fresh, is_first, self._indicators.constant * linked)
         return Affine(sp.csr_array(entries, shape=shape) + kept, constant)
@@ -69,7 +70,7 @@ class MilpFormulation:
         return in_order.joined(weights).joined(linking_rows(form, taken, rest))
 
     def within(self, region: Region) -> LinearProgram:
-        lp, count = self._form.lp.bounded(region.lower, region.upper), self._arms.size
+        lp, count = self._form.lp.bounded(region.lower, region.upper), self._disjuncts.size
         rows = Rows(
             widened(lp.rows.matrix, self.integer.size),
             lp.rows.lower - self._clearance,
@@ -90,7 +91,9 @@ class MilpFormulation:
         disjunctions = self._form.disjunctions
         taken = np.flatnonzero(
             disjunctions.nearest(
-                disjunctions.levels(self._form.lp.extended(z)), disjunctions.every_arm
+                disjunctions.levels(self._form.lp.extended(z)), disjunctions.every_disjunct
             )
         )
-        return np.concatenate([z, taken[disjunctions.arm_owner[self._arms]] >= self._arms])
+        return np.concatenate(
+            [z, taken[disjunctions.disjunct_owner[self._disjuncts]] >= self._disjuncts]
+        )

@@ -1,8 +1,8 @@
-"""Tight links between a disjunction's arms and its weights, as on a curve (Padberg, 2000).
+"""Tight links between a disjunction's disjuncts and its weights, as on a curve (Padberg, 2000).
 
-Weights are columns that a row holds to a sum of at most one, and that are zero in most arms. All
-those that only some set of arms allows add up to no more than that set's binaries. With the sets
-"up to this arm" and "after it", that is the convex hull of a curve.
+Weights are columns that a row holds to a sum of at most one, and that are zero in most disjuncts.
+All those that only some set of disjuncts allows add up to no more than that set's binaries. With
+the sets "up to this disjunct" and "after it", that is the convex hull of a curve.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...ir.programs.linear import Rows
 from ...ir.programs.terms import Affine
 
 _ZERO, _STEEPEST = 1e-10, 100  # a weight that should be zero can be their product at most
-_MOST_ARMS = 40  # the rows have an entry for each arm and each weight
+_MOST_DISJUNCTS = 40  # the rows have an entry for each disjunct and each weight
 
 
 def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
@@ -63,26 +63,26 @@ def _shares(form: Form, wanted: Mask) -> tuple[Vector, Vector]:
 def _prefixes_and_suffixes(
     disjunctions: Disjunctions, owner: Indices, first: Vector, last: Vector
 ) -> tuple[Indices, Indices]:
-    """The sets that hold each run of arms, and the run for each of those.
+    """The sets that hold each run of disjuncts, and the run for each of those.
 
-    Set 2a has the arms of its disjunction up to a, and set 2a + 1 has those from a on.
+    Set 2a has the disjuncts of its disjunction up to a, and set 2a + 1 has those from a on.
     """
-    arm = members(disjunctions.arm_start, owner)
-    run = np.arange(owner.size).repeat(np.diff(disjunctions.arm_start)[owner])
-    before, after = last[run] <= arm, first[run] >= arm
-    return np.r_[2 * arm[before], 2 * arm[after] + 1], np.r_[run[before], run[after]]
+    disjunct = members(disjunctions.disjunct_start, owner)
+    run = np.arange(owner.size).repeat(np.diff(disjunctions.disjunct_start)[owner])
+    before, after = last[run] <= disjunct, first[run] >= disjunct
+    return np.r_[2 * disjunct[before], 2 * disjunct[after] + 1], np.r_[run[before], run[after]]
 
 
 def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
     """Also returns the limits that these rows enforce, wherever the binaries are whole."""
-    disjunctions, height = form.disjunctions, 2 * form.disjunctions.arm_count
-    wanted = wanted & (np.diff(disjunctions.arm_start) <= _MOST_ARMS)
+    disjunctions, height = form.disjunctions, 2 * form.disjunctions.disjunct_count
+    wanted = wanted & (np.diff(disjunctions.disjunct_start) <= _MOST_DISJUNCTS)
     if not (wanted[disjunctions.owner] & (disjunctions.default < np.inf)).any():
         nothing = Rows(taken.matrix[:0], np.zeros(0), np.zeros(0))
         return nothing, np.zeros(disjunctions.owner.size, dtype=bool)
     slope, constant = _shares(form, wanted)
     first, last = (
-        way * group_largest(disjunctions.entry_limit, way * disjunctions.entry_arm, slope.size)
+        way * group_largest(disjunctions.entry_limit, way * disjunctions.entry_disjunct, slope.size)
         for way in (-1, 1)
     )
     limits = np.flatnonzero((slope != 0) & (first <= last))
@@ -91,10 +91,12 @@ def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
     )
     entries = slope[limits[run]], (row, disjunctions.variable[limits[run]])
     sums = sp.csr_array(entries, (height, form.lp.all_lower.size)) @ form.lp.variables
-    arms = members(disjunctions.arm_start, np.unique(disjunctions.owner[limits]))
-    sets, arm = _prefixes_and_suffixes(disjunctions, disjunctions.arm_owner[arms], arms, arms)
+    disjuncts = members(disjunctions.disjunct_start, np.unique(disjunctions.owner[limits]))
+    sets, disjunct = _prefixes_and_suffixes(
+        disjunctions, disjunctions.disjunct_owner[disjuncts], disjuncts, disjuncts
+    )
     allowed = sp.csr_array(
-        (np.ones(sets.size), (sets, arms[arm])), (height, disjunctions.arm_count)
+        (np.ones(sets.size), (sets, disjuncts[disjunct])), (height, disjunctions.disjunct_count)
     )
     binaries = (allowed @ taken.matrix).tocsr()
     binaries.eliminate_zeros()

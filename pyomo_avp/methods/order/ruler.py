@@ -50,7 +50,7 @@ class Ruler:
         return float(self.size(start, end) / self._sizes[-1])
 
     def is_calm(self, start: int, end: int) -> bool:
-        """Whether the relaxation keeps to its arms there."""
+        """Whether the relaxation keeps to its disjuncts there."""
         return bool(self._violated[start] == self._violated[end])
 
     def best_cut(self, start: int, size: float, leeway: float = 0.35) -> int:

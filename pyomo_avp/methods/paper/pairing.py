@@ -1,6 +1,6 @@
 """A form whose disjunctions are all splits, which is what the paper's standard form can say.
 
-A disjunction whose arms are single bounds gₖ <= 0 says min gₖ <= 0. The minimum m of two has
+A disjunction whose disjuncts are single bounds gₖ <= 0 says min gₖ <= 0. The minimum m of two has
 g₁ − m = e⁺ and g₂ − m = e⁻ for a split (e⁺, e⁻), and a longer one is a balanced tree of those.
 """
 
@@ -23,13 +23,19 @@ def _joins(
     disjunctions: Disjunctions, first_column: int
 ) -> tuple[list[tuple[Value, Value]], list[int]]:
     """The two values of each minimum, whose columns are (m, e⁺, e⁻); and the last of each tree."""
-    arms = np.argsort(disjunctions.entry_arm)
-    limits = disjunctions.entry_limit[arms]
-    parts = disjunctions.variable[limits], disjunctions.way[limits], -disjunctions.entry_value[arms]
+    disjuncts = np.argsort(disjunctions.entry_disjunct)
+    limits = disjunctions.entry_limit[disjuncts]
+    parts = (
+        disjunctions.variable[limits],
+        disjunctions.way[limits],
+        -disjunctions.entry_value[disjuncts],
+    )
     values: list[Value] = list(zip(*(part.tolist() for part in parts), strict=True))
     joins: list[tuple[Value, Value]] = []
     tops = []
-    for first, end in zip(disjunctions.arm_start, disjunctions.arm_start[1:], strict=False):
+    for first, end in zip(
+        disjunctions.disjunct_start, disjunctions.disjunct_start[1:], strict=False
+    ):
         queue = values[first:end]
         for place in range(0, 2 * (end - first - 1), 2):
             queue.append((first_column + 3 * len(joins), 1.0, 0.0))
@@ -40,7 +46,7 @@ def _joins(
 
 def in_pairs(form: Form, method: str) -> Form:
     disjunctions, lp, size = form.disjunctions, form.lp, form.lp.all_lower.size
-    single = np.bincount(disjunctions.entry_arm, minlength=disjunctions.arm_count) == 1
+    single = np.bincount(disjunctions.entry_disjunct, minlength=disjunctions.disjunct_count) == 1
     if not single.all() or (disjunctions.default < np.inf).any():
         raise OptionError(
             f'method="{method}" cannot take conditions with jumps, SOS sets, piecewise functions '
@@ -53,7 +59,7 @@ def in_pairs(form: Form, method: str) -> Form:
     )
     partner = np.full(size, -1)
     partner[form.splits] = form.splits[:, ::-1]
-    is_split = np.diff(disjunctions.arm_start) == 2
+    is_split = np.diff(disjunctions.disjunct_start) == 2
     first = np.searchsorted(disjunctions.owner, np.flatnonzero(is_split))
     is_split[is_split] = (
         on_split[first]
@@ -63,7 +69,9 @@ def in_pairs(form: Form, method: str) -> Form:
     if is_split.all():
         return form
     everything = np.ones(disjunctions.owner.size, dtype=bool)
-    joins, tops = _joins(disjunctions.kept(~is_split[disjunctions.arm_owner], everything), size)
+    joins, tops = _joins(
+        disjunctions.kept(~is_split[disjunctions.disjunct_owner], everything), size
+    )
     count, width = len(joins), lp.width + 3 * len(joins)
     variable, slope, constant = np.array(joins).reshape(-1, 3).T
     # Over (v, new columns): each value, less its minimum and its side of the split, is zero.
@@ -98,12 +106,14 @@ def in_pairs(form: Form, method: str) -> Form:
     enforced: Indices = np.concatenate(
         [disjunctions.variable[is_split[disjunctions.owner]], new.ravel()]
     )
-    arms = np.arange(enforced.size)
+    disjuncts = np.arange(enforced.size)
     return replace(
         form,
         lp=paired,
         integer=np.zeros(width, dtype=bool),
-        disjunctions=Disjunctions.of_bounds(np.full(arms.size // 2, 2), arms, enforced, 1, 0),
+        disjunctions=Disjunctions.of_bounds(
+            np.full(disjuncts.size // 2, 2), disjuncts, enforced, 1, 0
+        ),
         known_lower=paired.all_lower,
         known_upper=paired.all_upper,
         splits=np.concatenate([form.splits, new]),

@@ -55,7 +55,9 @@ class Dive:
         missed = disjunctions.violations(disjunctions.levels(v))
         if self._noise:
             missed = missed * np.exp(self._noise * random.normal(size=missed.size))
-        self._alive &= disjunctions.cheapest(missed, self._alive) | ~chosen[disjunctions.arm_owner]
+        self._alive &= (
+            disjunctions.cheapest(missed, self._alive) | ~chosen[disjunctions.disjunct_owner]
+        )
         whole = np.flatnonzero(chosen[disjunctions.count :])
         values = v[self._whole[whole]]
         shifted = values + 0.5 + self._noise * (random.random(whole.size) - 0.5) / 2
@@ -82,11 +84,11 @@ class Dive:
         moved = disjunctions.values(self._alive) < disjunctions.most_levels(
             self._root.lower, self._root.upper
         )
-        arms = (
+        disjuncts = (
             np.bincount(disjunctions.owner, moved & used[disjunctions.variable], disjunctions.count)
             > 0
         )
-        return np.flatnonzero(np.append(arms, used[self._whole]) & (self._rank > 0))
+        return np.flatnonzero(np.append(disjuncts, used[self._whole]) & (self._rank > 0))
 
     def _turn_round(self, blamed: Indices) -> None:
         """The latest of those that have been turned least."""
@@ -94,9 +96,9 @@ class Dive:
         disjunctions, root = self._choices.disjunctions, self._root
         self._turns[choice] += 1
         if choice < disjunctions.count:
-            arms = slice(*disjunctions.arm_start[choice : choice + 2])
-            others = root.alive[arms] & ~self._alive[arms]
-            self._alive[arms] = others if others.any() else root.alive[arms]
+            disjuncts = slice(*disjunctions.disjunct_start[choice : choice + 2])
+            others = root.alive[disjuncts] & ~self._alive[disjuncts]
+            self._alive[disjuncts] = others if others.any() else root.alive[disjuncts]
             return
         number = choice - disjunctions.count
         (low, high), column = self._ends[:, number], self._whole[number]

@@ -1,9 +1,9 @@
-"""Feasibility Jump (Luteberget and Sartor, 2023), on the violation of each nearest arm.
+"""Feasibility Jump (Luteberget and Sartor, 2023), on the violation of each nearest disjunct.
 
 It needs no LP. A column jumps to the value that most lowers the weighted violations, and those that
 no jump can mend gain weight. Columns that share no clause jump at once, so NumPy does the work.
 
-A clause is a disjunction, or one side of a row. Its arms are made of atoms, a'z <= b.
+A clause is a disjunction, or one side of a row. Its disjuncts are made of atoms, a'z <= b.
 """
 
 from functools import partial
@@ -40,11 +40,11 @@ _DELAY = 30 * MILLISECOND
 def _sides_without_slacks(form: Form) -> tuple[Sparse, Vector, Vector]:
     """A continuous column that only one row holds is its slack, and widens it."""
     lp, matrix = form.lp, form.lp.rows.matrix
-    in_arms = np.zeros(lp.all_lower.size, dtype=bool)
-    in_arms[form.disjunctions.variable] = True
+    in_disjuncts = np.zeros(lp.all_lower.size, dtype=bool)
+    in_disjuncts[form.disjunctions.variable] = True
     alone = (np.bincount(matrix.indices, minlength=lp.width) == 1) & ~form.integer
     rows = entry_rows(matrix)
-    slack = (alone & ~in_arms[: lp.width])[matrix.indices] & ~in_arms[lp.width + rows]
+    slack = (alone & ~in_disjuncts[: lp.width])[matrix.indices] & ~in_disjuncts[lp.width + rows]
     ends = entry_ranges(matrix.data[slack], matrix.indices[slack], lp.lower, lp.upper)
     least, most = (np.bincount(rows[slack], end, lp.rows.count) for end in ends)
     lower, upper = np.fmax(lp.rows.lower - most, -np.inf), np.fmin(lp.rows.upper - least, np.inf)
@@ -58,32 +58,36 @@ def _sides_without_slacks(form: Form) -> tuple[Sparse, Vector, Vector]:
 class _Clauses:
     def __init__(self, form: Form) -> None:
         leaders, lp = form.disjunctions, form.lp
-        arm = members(leaders.arm_start, leaders.owner)  # each limit in each arm of its disjunction
-        counts = np.diff(leaders.arm_start)[leaders.owner]
+        disjunct = members(
+            leaders.disjunct_start, leaders.owner
+        )  # each limit in each disjunct of its disjunction
+        counts = np.diff(leaders.disjunct_start)[leaders.owner]
         limit = np.arange(leaders.owner.size).repeat(counts)
         value = leaders.default[limit]
         first = (
             starts(counts)[leaders.entry_limit]
-            - leaders.arm_start[leaders.owner[leaders.entry_limit]]
+            - leaders.disjunct_start[leaders.owner[leaders.entry_limit]]
         )
-        value[first + leaders.entry_arm] = leaders.entry_value
+        value[first + leaders.entry_disjunct] = leaders.entry_value
         order = np.flatnonzero(value < np.inf)
-        order = order[np.argsort(arm[order], kind="stable")]
+        order = order[np.argsort(disjunct[order], kind="stable")]
         limit = limit[order]
         matrix, lower, upper = _sides_without_slacks(form)
         caps, floors = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
-        in_arms = sp.diags_array(leaders.way[limit]) @ lp.variables[leaders.variable[limit]]
-        self.matrix = sp.vstack([in_arms, matrix[caps], -matrix[floors]], format="csr")
+        in_disjuncts = sp.diags_array(leaders.way[limit]) @ lp.variables[leaders.variable[limit]]
+        self.matrix = sp.vstack([in_disjuncts, matrix[caps], -matrix[floors]], format="csr")
         self.side = np.concatenate([value[order], upper[caps], -lower[floors]])
         rows = np.arange(caps.size + floors.size)
-        self.arm = np.concatenate([arm[order], leaders.arm_count + rows])  # of each atom
-        self.arm_start = np.append(leaders.arm_start, leaders.arm_count + 1 + rows)
-        self.clause = owners(self.arm_start)[self.arm]
-        self.count = self.arm_start.size - 1
+        self.disjunct = np.concatenate(
+            [disjunct[order], leaders.disjunct_count + rows]
+        )  # of each atom
+        self.disjunct_start = np.append(leaders.disjunct_start, leaders.disjunct_count + 1 + rows)
+        self.clause = owners(self.disjunct_start)[self.disjunct]
+        self.count = self.disjunct_start.size - 1
 
     def violations(self, excess: Vector) -> Vector:
-        arms = np.bincount(self.arm, excess.clip(0), self.arm_start[-1])
-        return np.minimum.reduceat(arms, self.arm_start[:-1])
+        disjuncts = np.bincount(self.disjunct, excess.clip(0), self.disjunct_start[-1])
+        return np.minimum.reduceat(disjuncts, self.disjunct_start[:-1])
 
 
 def _cost(violation: Vector) -> Vector:
@@ -157,10 +161,12 @@ class _Jumps:
         which = np.arange(columns.size).repeat(np.diff(self._cell_start)[columns])
         after = (excess[atom, None] + self._slope[cells, None] * moves[which]).clip(0)
         is_new = np.diff(which, prepend=-1) != 0
-        arms = np.flatnonzero(is_new | (np.diff(clauses.arm[atom], prepend=-1) != 0))
-        leaders = np.flatnonzero((is_new | (np.diff(clauses.clause[atom], prepend=-1) != 0))[arms])
-        after = np.minimum.reduceat(np.add.reduceat(after, arms), leaders)
-        clause, column = clauses.clause[atom[arms[leaders]]], which[arms[leaders]]
+        disjuncts = np.flatnonzero(is_new | (np.diff(clauses.disjunct[atom], prepend=-1) != 0))
+        leaders = np.flatnonzero(
+            (is_new | (np.diff(clauses.clause[atom], prepend=-1) != 0))[disjuncts]
+        )
+        after = np.minimum.reduceat(np.add.reduceat(after, disjuncts), leaders)
+        clause, column = clauses.clause[atom[disjuncts[leaders]]], which[disjuncts[leaders]]
         first = starts(np.diff(pairs.indptr)[columns])[:-1]
         costs = np.add.reduceat(_cost(after) * self._weights[clause, None], first)
         gains = costs[:, 0] - costs.min(axis=1)
@@ -191,7 +197,10 @@ class FeasibilityJump(Routine):
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.presolved
         leaders, z = form.disjunctions, search.relaxed
-        if form.curves.size or np.diff(leaders.arm_start)[leaders.owner].sum() > _LARGEST_TABLE:
+        if (
+            form.curves.size
+            or np.diff(leaders.disjunct_start)[leaders.owner].sum() > _LARGEST_TABLE
+        ):
             return
         z = np.zeros(form.lp.width) if z is None else z
         search.offer_unsettled(z)

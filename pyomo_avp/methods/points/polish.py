@@ -1,4 +1,4 @@
-"""One LP on a point's own arms and integers, and then on neighbouring arms while that helps."""
+"""One LP on a point's own disjuncts and integers, and then on neighbouring disjuncts while that helps."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
 
 
 def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:
-    """Solve the arms nearest to z. If another holds too and would free a costly bound, take it."""
+    """Solve the disjuncts nearest to z. If another holds too and would free a costly bound, take it."""
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
     region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
@@ -47,19 +47,19 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
         holds = region.alive | (disjunctions.violations(levels) <= SETTLED)
         if (holds == region.alive).all() or form.curves.size or search.proved:
             break
-        # What each arm costs: the multipliers of the bounds that it would keep in place.
+        # What each disjunct costs: the multipliers of the bounds that it would keep in place.
         gain = np.maximum(-disjunctions.levels(verdict.prices), 0)
         costs = disjunctions.violations(levels + 1e-6, gain, most=1e-6)
-        arms = disjunctions.cheapest(costs * np.where(region.alive, 0.99, 1), holds)
-        if (arms == region.alive).all():
+        disjuncts = disjunctions.cheapest(costs * np.where(region.alive, 0.99, 1), holds)
+        if (disjuncts == region.alive).all():
             break
-        region = form.pattern(verdict.z, arms)
+        region = form.pattern(verdict.z, disjuncts)
     if is_opened_here:
         lp.close()
 
 
 class Rounding(Routine):
-    """The relaxation's own x, which may be feasible at a higher cost; then its nearest arms."""
+    """The relaxation's own x, which may be feasible at a higher cost; then its nearest disjuncts."""
 
     name, finds_first_points = "rounding", True
 

@@ -2,8 +2,8 @@
 
 SLA adds each disjunction's least weighted violation to the objective, linearises that at the
 current point and solves again. Each weight starts small, and grows while it presses on a bound that
-stays missed; when that bound will not give way, another arm becomes the nearest. A dive repairs
-what is left, and changing arms at kinks improves the point that comes out.
+stays missed; when that bound will not give way, another disjunct becomes the nearest. A dive
+repairs what is left, and changing disjuncts at kinks improves the point that comes out.
 """
 
 import math

@@ -55,7 +55,7 @@ class UserStart(Routine):
             yield from self._follow(search.start, keeps_values=True)
 
     def _follow(self, start: Vector | None, *, keeps_values: bool) -> Steps[None]:
-        """The start's own values if they can be kept, and otherwise its arms and integers."""
+        """The start's own values if they can be kept, and otherwise its disjuncts and integers."""
         if start is None or np.isnan(start).all():
             return
         search, form = self.search, self.search.base
@@ -63,7 +63,7 @@ class UserStart(Routine):
         disjunctions, width = form.disjunctions, form.lp.width
         if not np.isnan(start).any():
             search.offer_unsettled(v[:width])
-        # A choice is made if its variables are all given, or if the given ones meet an arm.
+        # A choice is made if its variables are all given, or if the given ones meet a disjunct.
         unknown = np.where(is_given[disjunctions.variable], disjunctions.levels(v) - PRIMAL, 1e300)
         made = disjunctions.alive_counts(~disjunctions.breaks(unknown)) > 0
         made |= (
@@ -87,7 +87,7 @@ class UserStart(Routine):
 
 
 class LastPoint(UserStart):
-    """The arms of the last solve's point, unless the relaxation alone settles the model."""
+    """The disjuncts of the last solve's point, unless the relaxation alone settles the model."""
 
     name = "last"
 

@@ -127,7 +127,7 @@ class MainSearch(Search):
         return self.offer_point(self.form.point(z))
 
     def offer_unsettled(self, z: Vector) -> None:
-        """An interior point can be on no arm, and still stand for a feasible x.
+        """An interior point can be on no disjunct, and still stand for a feasible x.
 
         That is judged in scaled units, as the check would pass any point in a row of tiny numbers.
         """
@@ -139,7 +139,7 @@ class MainSearch(Search):
             self.offer_point(x)
 
     def offer_ray(self, z: Vector, ray: Vector) -> bool:
-        """Record unboundedness, given a feasible z and a checked ray that share their arms."""
+        """Record unboundedness, given a feasible z and a checked ray that share their disjuncts."""
         if ray.size > self.form.lp.width:  # a relaxation's ray proves nothing
             return False
         if (found := self._accepted(self.form.point(z), np.inf)) is None:

@@ -1,8 +1,8 @@
-"""The step of SLA: the least violation of a disjunction's arms is concave, so press on the nearest.
+"""The step of SLA: the least violation of a disjunction's disjuncts is concave, so press on the nearest.
 
-A bound of that arm costs `weight * way * v` for as long as it is missed. Where the variable can go
-on past the bound, that cost must end there: a bound that is missed gets a stop on its other side,
-and one that holds is kept.
+A bound of that disjunct costs `weight * way * v` for as long as it is missed. Where the variable
+can go on past the bound, that cost must end there: a bound that is missed gets a stop on its other
+side, and one that holds is kept.
 """
 
 from dataclasses import dataclass
@@ -19,17 +19,17 @@ class SlaStep:
     cost: Vector  # of the columns
     lower: Vector
     upper: Vector
-    pressed: Vector  # for each limit: 1 if it belongs to the arm that was picked
+    pressed: Vector  # for each limit: 1 if it belongs to the disjunct that was picked
 
 
 def step_at(
     form: Form, region: Region, v: Vector, weights: Vector, lift: Vector | float = 0.0
 ) -> SlaStep:
-    """`lift` is added to every level when the arms are picked, to make that less certain."""
+    """`lift` is added to every level when the disjuncts are picked, to make that less certain."""
     disjunctions = form.disjunctions
     levels, variable = disjunctions.levels(v), disjunctions.variable
-    arms = disjunctions.cheapest(disjunctions.violations(levels + lift, weights), region.alive)
-    values = disjunctions.values(arms)
+    disjuncts = disjunctions.cheapest(disjunctions.violations(levels + lift, weights), region.alive)
+    values = disjunctions.values(disjuncts)
     pressed = values < disjunctions.most_levels(region.lower, region.upper)
     passable = pressed & (disjunctions.least_levels(region.lower, region.upper) < values)
     missed, lower, upper = levels > values + SETTLED, region.lower, region.upper

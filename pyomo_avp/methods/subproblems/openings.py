@@ -69,11 +69,11 @@ class Centre:
     """The point that a neighbourhood lies around."""
 
     v: Vector
-    missed: Vector  # by each arm
+    missed: Vector  # by each disjunct
     taken: Mask
     relaxed: Vector
-    slack: Vector  # of each variable, within the arms that are taken
-    priced: Mask  # the choices whose arms are known to cost something
+    slack: Vector  # of each variable, within the disjuncts that are taken
+    priced: Mask  # the choices whose disjuncts are known to cost something
 
     def seeds(self, structure: Structure, random: Random, count: int) -> Indices:
         """Columns of choices; mostly of those that stand in the way."""
@@ -114,7 +114,7 @@ def by_value(structure: Structure, centre: Centre, random: Random) -> Vector:
 
 
 def by_nearness(structure: Structure, centre: Centre, random: Random) -> Vector:
-    """Those for which another arm is all but met."""
+    """Those for which another disjunct is all but met."""
     disjunctions = structure.form.disjunctions
     distances = centre.missed[disjunctions.cheapest(centre.missed, ~centre.taken)]
     usual = np.median(distances) if disjunctions.count else 1.0

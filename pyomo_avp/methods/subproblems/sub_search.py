@@ -27,7 +27,7 @@ class Shape:
     rule: Rule
     is_local: bool  # whether far columns stay fixed
     size: float  # the choices that are opened
-    rows: float = 1.5  # of the arms that stay, for each column and each way
+    rows: float = 1.5  # of the disjuncts that stay, for each column and each way
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,9 @@ class Cutter:
         v = form.lp.extended(z)
         missed = disjunctions.violations(disjunctions.levels(v))
         ties = 1e-9 * random.random(missed.size)
-        taken = disjunctions.cheapest(missed * (missed > PRIMAL) + ties, disjunctions.every_arm)
+        taken = disjunctions.cheapest(
+            missed * (missed > PRIMAL) + ties, disjunctions.every_disjunct
+        )
         region = form.narrowed(form.root, taken)
         slack = np.minimum(v - region.lower, region.upper - v).clip(0)
         costly = ((np.abs(prices) > 1e-9) & (slack < PRIMAL))[disjunctions.variable]
@@ -66,7 +68,7 @@ class Cutter:
             free[np.argsort(distances, kind="stable")[: _NEAR * columns.size + 10]] = True
         return free | (structure.is_slack & (structure.links @ free @ structure.links > 0))
 
-    def _slack_arms(self, region: Region, centre: Centre, opened: Mask, count: int) -> Mask:
+    def _slack_disjuncts(self, region: Region, centre: Centre, opened: Mask, count: int) -> Mask:
         """Rows that can be left out, as in a schedule most follow from a few tight ones."""
         lp, disjunctions = self._form.lp, self._form.disjunctions
         rows = np.isinf(lp.all_lower) & np.isinf(lp.all_upper) & (centre.slack < np.inf)
@@ -84,12 +86,12 @@ class Cutter:
         order = shape.rule(structure, centre, random) + 1e-12 * random.random(structure.count)
         opened = np.zeros(order.size, dtype=bool)
         opened[np.argsort(order)[: int(shape.size)]] = True
-        region = form.narrowed(form.root, centre.taken | opened[disjunctions.arm_owner])
+        region = form.narrowed(form.root, centre.taken | opened[disjunctions.disjunct_owner])
         free = (region.upper - region.lower)[: form.lp.width] > 1e-9
         free[structure.integers[~opened[disjunctions.count :]]] = False
         if shape.is_local:
             free &= self._near(opened, random)
-        left_out = self._slack_arms(region, centre, opened, int(shape.rows))
+        left_out = self._slack_disjuncts(region, centre, opened, int(shape.rows))
         region.lower[left_out], region.upper[left_out] = -np.inf, np.inf
         return region, free, left_out
 

@@ -16,7 +16,7 @@ _FIRST_WAVE = 4
 
 
 def _relaxed_tile(chain: Chain, start: int, end: int) -> Tile:
-    """Its part of the relaxation's point solves its own relaxation, and may keep to its arms."""
+    """Its part of the relaxation's point solves its own relaxation, and may keep to its disjuncts."""
     window, lower = chain.window(start, end), float(chain.bound_shares[start:end].sum())
     z = chain.relaxed[window.columns]
     fractions = np.abs(z - z.round())[chain.form.integer[window.columns]]  # a link's, too

@@ -1,7 +1,7 @@
 """Sweeps over the incumbent of a chain.
 
 Each window's choices are made again. In a margin on each side the columns can move too, on their
-present arms, so that the window's ends are not rigid.
+present disjuncts, so that the window's ends are not rigid.
 """
 
 from dataclasses import replace

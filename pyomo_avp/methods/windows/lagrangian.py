@@ -27,7 +27,7 @@ from .tiles import Job, Tile, Tiling
 _STALLED, _HOPELESS = 0.1, 1e-6  # shares of the gap, closed in as much work as all so far
 # The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
 _OF_ALLOWED, _OF_OPEN, _HARD = 0.2, 0.03, 20 * MILLISECOND
-_FEW_SEAMS = 3  # in dispute, which an LP on the tiles' arms may well settle
+_FEW_SEAMS = 3  # in dispute, which an LP on the tiles' disjuncts may well settle
 
 
 def _is_worth_a_thread(job: Job) -> bool:

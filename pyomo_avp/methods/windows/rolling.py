@@ -100,7 +100,7 @@ class RollingPass:
 
     @cached_property
     def _locks(self) -> list[Mask]:
-        """Whether some row or arm could break if a column fell, and if it rose."""
+        """Whether some row or disjunct could break if a column fell, and if it rose."""
         lp, disjunctions = self._chain.form.lp, self._chain.form.disjunctions
         is_limited = np.isfinite([lp.all_lower, lp.all_upper])
         is_limited[:, : lp.width] = False

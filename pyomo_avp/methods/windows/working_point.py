@@ -18,7 +18,7 @@ _INTEREST = 3.0  # times the dearest column
 
 
 class WorkingPoint:
-    """The frame is open in every window. A disjunction that spans the horizon keeps its arm."""
+    """The frame is open in every window. A disjunction that spans the horizon keeps its disjunct."""
 
     def __init__(self, search: Search, chain: Chain, z: Vector) -> None:
         form, order = chain.form, chain.order
@@ -55,7 +55,7 @@ class WorkingPoint:
         z = np.where(form.integer, z.round(), z)
         lower[: z.size][no_lower], upper[: z.size][no_higher] = z[no_lower], z[no_higher]
         form = replace(form, lp=form.lp.with_cost(window.cost))
-        return _within(form, Region(form.disjunctions.every_arm, lower, upper))
+        return _within(form, Region(form.disjunctions.every_disjunct, lower, upper))
 
     def open_only(self, form: Form, window: Window, start: int, end: int) -> Form:
         """The choices outside these places and the frame stay as they are."""

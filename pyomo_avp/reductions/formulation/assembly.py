@@ -40,12 +40,19 @@ def hessian_of(cost: Sum, column: Indices, width: int) -> Sparse | None:
 def _choices(builder: ProgramBuilder) -> Disjunctions:
     owner, expression, way, default = np.array(builder.limits, dtype=float).reshape(-1, 4).T
     limit, disjunct, value = np.array(builder.listed, dtype=float).reshape(-1, 3).T
-    arm_start = starts(builder.disjunct_counts)
+    disjunct_start = starts(builder.disjunct_counts)
     owner, expression, limit, disjunct = (
         part.astype(np.intp) for part in (owner, expression, limit, disjunct)
     )
     return Disjunctions(
-        arm_start, owner, expression, way, default, limit, arm_start[owner[limit]] + disjunct, value
+        disjunct_start,
+        owner,
+        expression,
+        way,
+        default,
+        limit,
+        disjunct_start[owner[limit]] + disjunct,
+        value,
     )
 
 

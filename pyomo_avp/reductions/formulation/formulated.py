@@ -140,8 +140,8 @@ class Formulation(Formulated):
         if self.indicators:
             levels = choices.levels(self.program.expressions.at(self.program.extend(x)[0]))
             key, choice, disjunct = np.array(self.indicators).T
-            taken = choices.nearest(levels, choices.every_arm)
-            values[key] = taken[choices.arm_start[choice] + disjunct]
+            taken = choices.nearest(levels, choices.every_disjunct)
+            values[key] = taken[choices.disjunct_start[choice] + disjunct]
         return values
 
     def point(self, values: Vector) -> Vector:

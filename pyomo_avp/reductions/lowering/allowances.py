@@ -59,10 +59,15 @@ class Allowances:
         return stated + in_sides, known + in_sides
 
 
-def in_arms(arms: Disjunctions, variables: Indices, moved: Vector) -> Vector:
-    """For each variable, what cancels as the bounds of its arms lose what has `moved`."""
+def in_disjuncts(disjuncts: Disjunctions, variables: Indices, moved: Vector) -> Vector:
+    """For each variable, what cancels as the bounds of its disjuncts lose what has `moved`."""
     errors = np.zeros(moved.size)
-    for limits, values in ((slice(None), arms.default), (arms.entry_limit, arms.entry_value)):
-        limited = variables[arms.variable[limits]]
-        np.maximum.at(errors, limited, hidden_error(values, -arms.way[limits] * moved[limited]))
+    for limits, values in (
+        (slice(None), disjuncts.default),
+        (disjuncts.entry_limit, disjuncts.entry_value),
+    ):
+        limited = variables[disjuncts.variable[limits]]
+        np.maximum.at(
+            errors, limited, hidden_error(values, -disjuncts.way[limits] * moved[limited])
+        )
     return errors

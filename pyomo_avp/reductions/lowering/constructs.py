@@ -31,7 +31,7 @@ def _highest_other(owner: Indices, most: Vector, count: int) -> Vector:
 
 
 def lower_maxima(builder: FormBuilder) -> None:
-    """t >= aᵢ, unless the model only pushes t up. If it does push t up, the arms are t <= aᵢ."""
+    """t >= aᵢ, unless the model only pushes t up. If it does push t up, the disjuncts are t <= aᵢ."""
     analysis, all_terms = builder.analysis, builder.program.terms
     if not (terms := builder.take(all_terms.kind == Kind.MAX)).size:
         return
@@ -49,35 +49,39 @@ def lower_maxima(builder: FormBuilder) -> None:
     counts, exact = np.bincount(owner), up[owner]
     # The range of each argument is a bound too, which makes half of a long list worth taking.
     capped = (builder.tight & (counts > 2)[owner] & (most < np.inf))[exact]
-    arms = np.arange(capped.size)
+    disjuncts = np.arange(capped.size)
     builder.disjunctions.append(
         Disjunctions.of_bounds(
             counts[up],
-            np.concatenate([arms, arms[capped]]),
+            np.concatenate([disjuncts, disjuncts[capped]]),
             np.concatenate([~rows[exact], tops[owner[exact]][capped]]),
-            np.repeat([-1, 1], [arms.size, capped.sum()]),
-            np.concatenate([np.zeros(arms.size), most[exact][capped]]),
+            np.repeat([-1, 1], [disjuncts.size, capped.sum()]),
+            np.concatenate([np.zeros(disjuncts.size), most[exact][capped]]),
         )
     )
 
 
 def lower_selects(builder: FormBuilder) -> None:
-    """The arms are g >= 0 with t = a, and g <= −gap with t = b. A one-sided use gets one side."""
+    """The disjuncts are g >= 0 with t = a, and g <= −gap with t = b. A one-sided use gets one side."""
     analysis, all_terms, ranges = builder.analysis, builder.program.terms, builder.analysis.ranges
     if not (terms := builder.take(all_terms.kind == Kind.SELECT)).size:
         return
     first, tops = all_terms.start[terms], _term_columns(builder, terms)
     conditions = builder.add_rows(builder.first_argument + first, FREE, role=Role.LIMIT)
     bounds = []
-    for arm, way, level in ((0, -1, 0.0), (1, 1, -all_terms.gap[terms])):
-        branch, other, arms = first + 1 + arm, first + 2 - arm, 2 * np.arange(terms.size) + arm
+    for disjunct, way, level in ((0, -1, 0.0), (1, 1, -all_terms.gap[terms])):
+        branch, other, disjuncts = (
+            first + 1 + disjunct,
+            first + 2 - disjunct,
+            2 * np.arange(terms.size) + disjunct,
+        )
         apart = ranges.least[branch] - ranges.most[other], ranges.most[branch] - ranges.least[other]
         known = np.minimum(apart[0], 0), np.maximum(apart[1], 0)
         rows = builder.add_rows(builder.first_argument + branch, FREE, known)  # a − t, or b − t
         builder.put(rows, tops, -1)
-        bounds.append(np.broadcast_arrays(arms, ~conditions, way, level))
+        bounds.append(np.broadcast_arrays(disjuncts, ~conditions, way, level))
         for side, needed in ((1, analysis.down[terms]), (-1, analysis.up[terms])):
-            bounds.append(np.broadcast_arrays(arms[needed], ~rows[needed], side, 0.0))
+            bounds.append(np.broadcast_arrays(disjuncts[needed], ~rows[needed], side, 0.0))
     columns = map(np.concatenate, zip(*bounds, strict=True))
     builder.disjunctions.append(Disjunctions.of_bounds(np.full(terms.size, 2), *columns))
 
@@ -157,7 +161,7 @@ def lower_cones(builder: FormBuilder) -> None:
 
 
 def lower_choices(builder: FormBuilder) -> None:
-    """Each expression that an arm bounds is a row with no bounds of its own."""
+    """Each expression that a disjunct bounds is a row with no bounds of its own."""
     program, ranges = builder.program, builder.analysis.ranges
     if program.choices.count:
         sources = builder.first_expression + np.arange(program.expressions.count)

@@ -28,7 +28,7 @@ from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import LinearProgram, Rows
 from ...ir.programs.program import Program
 from ...ir.programs.terms import Affine
-from .allowances import Allowances, in_arms
+from .allowances import Allowances, in_disjuncts
 
 Meaning = Callable[[Vector, Vector], Vector]  # the values of some columns, from w and the sources
 FREE = -np.inf, np.inf
@@ -43,7 +43,7 @@ class Role(IntFlag):
     """What a row is for. One that only defines a column is never widened, as its uses are."""
 
     DEFINITION = 0
-    LIMIT = 1  # it, or an arm on it, restricts the points
+    LIMIT = 1  # it, or a disjunct on it, restricts the points
     BARE = 2  # it leaves its source's constant out
 
 
@@ -283,7 +283,7 @@ class FormBuilder:
         ends = np.hstack(self._column_ends + self._row_ends)
         lp, moved = self._linear_program(self._substitution.matrix(self._shift.size, width), ends)
         error, outwards = self._errors(ends[:2, width:], moved)
-        lost = np.concatenate([self._column_centres(), moved])  # by each arm's bound
+        lost = np.concatenate([self._column_centres(), moved])  # by each disjunct's bound
         moved = np.concatenate([np.zeros(width), moved])
         integer = np.zeros(width, dtype=bool)
         integer[columns] = program.integer[rest]
@@ -296,12 +296,12 @@ class FormBuilder:
                 z[indices] = meaning(w, values)
             return z
 
-        arms = Disjunctions.joined(self.disjunctions)
-        is_plain = not (self.tight or arms.count or integer.any() or self._centres.any())
+        disjuncts = Disjunctions.joined(self.disjunctions)
+        is_plain = not (self.tight or disjuncts.count or integer.any() or self._centres.any())
         return Form(
             lp=lp,
             integer=integer,
-            disjunctions=arms.on(order, 1.0, lost[order]),
+            disjunctions=disjuncts.on(order, 1.0, lost[order]),
             known_lower=np.fmax(ends[0], ends[2] - outwards) - moved,
             known_upper=np.fmin(ends[1], ends[3] + outwards) - moved,
             splits=np.concatenate(self.splits),
@@ -311,7 +311,7 @@ class FormBuilder:
             units=np.ones(moved.size),
             has_duals=self.has_duals,
             curves=self.curves,
-            error=error + in_arms(arms, order, lost),
+            error=error + in_disjuncts(disjuncts, order, lost),
             objective_error=self.allowances.of_objective(),
             row_constants=moved[width:][: program.rows.count] if is_plain else None,
         )

@@ -1,6 +1,6 @@
 """Terms with one kink: |e| and max(e + c, c).
 
-    e = e⁺ − e⁻      |e| = e⁺ + e⁻      max(e + c, c) = e⁺ + c      arms: e⁺ <= 0; e⁻ <= 0
+    e = e⁺ − e⁻      |e| = e⁺ + e⁻      max(e + c, c) = e⁺ + c      disjuncts: e⁺ <= 0; e⁻ <= 0
 
 Terms with the same kink share the two columns.
 """
@@ -97,7 +97,7 @@ def lower_hinges(builder: FormBuilder, hinges: Hinges) -> None:
     splits = np.column_stack([plus, minus])
     builder.splits.append(splits[claimed | ~((least >= 0) | (most <= 0))])
     pairs = splits[np.bincount(kink, analysis.nonconvex[terms]) > 0].ravel()
-    arms = np.arange(pairs.size)
+    disjuncts = np.arange(pairs.size)
     builder.disjunctions.append(
-        Disjunctions.of_bounds(np.full(pairs.size // 2, 2), arms, pairs, 1, 0)
+        Disjunctions.of_bounds(np.full(pairs.size // 2, 2), disjuncts, pairs, 1, 0)
     )

@@ -1,8 +1,8 @@
 """The convex hull of the graph of a family of terms: all that are functions of one expression e.
 
 With weights λ on the graph's points, e = Σ λᵢ eᵢ, and each use of the family is Σ λᵢ f(eᵢ). An end
-with no bound adds a ray. The arms are the graph's convex stretches, outside which λ is zero. The
-weight of the point nearest to zero is left out, as the slack of the row Σ λᵢ <= 1.
+with no bound adds a ray. The disjuncts are the graph's convex stretches, outside which λ is zero.
+The weight of the point nearest to zero is left out, as the slack of the row Σ λᵢ <= 1.
 """
 
 from bisect import bisect_right
@@ -18,7 +18,7 @@ from ...core.garbage import paused_collector
 from ...core.rounding import hidden_error
 from ...core.tolerances import EPSILON
 from ...forms.piecewise.families import Families, Family, worked_out
-from ...forms.piecewise.joint_graph import Graph, Use, arms_of, graph_of
+from ...forms.piecewise.joint_graph import Graph, Use, disjuncts_of, graph_of
 from ...forms.piecewise.pieces import Unsuitable, added, folded, nearness, scaled, where_between
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.hidden_errors import range_errors, read_errors
@@ -35,7 +35,7 @@ class _Hull:
     uses: list[int]  # the source of each
     anchor: int
     places: list[int]  # the point of each column
-    arms: list[list[tuple[int, int]]]  # the stretches of each
+    disjuncts: list[list[tuple[int, int]]]  # the stretches of each
 
     def along(self, values: list[float], slopes: tuple[float, float]) -> list[float]:
         """A function's coefficient on each column."""
@@ -92,8 +92,10 @@ def _hull(builder: FormBuilder, family: Family, held: dict[int, list]) -> _Hull:
     builder.drop_rows(list(domains))
     anchor = min(range(len(graph.points)), key=lambda i: abs(graph.points[i]))
     places = [i for i in range(graph.stretches[0][0], graph.stretches[-1][1] + 1) if i != anchor]
-    arms = arms_of(graph, list(uses.values()))
-    return _Hull(builder.first_argument + family.argument, graph, list(uses), anchor, places, arms)
+    disjuncts = disjuncts_of(graph, list(uses.values()))
+    return _Hull(
+        builder.first_argument + family.argument, graph, list(uses), anchor, places, disjuncts
+    )
 
 
 def _domains(builder: FormBuilder) -> list[Vector]:
@@ -121,11 +123,13 @@ def _hulls(builder: FormBuilder, families: Families, wanted: Mask) -> Iterator[_
 
 def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunctions:
     """Each weight is zero, and the row of the anchor's weight is full, but in its own stretches."""
-    arm_start, listed = starts([len(hull.arms) for hull in hulls]), []
+    disjunct_start, listed = starts([len(hull.disjuncts) for hull in hulls]), []
     first_limits = starts([len(hull.places) + 1 for hull in hulls])
-    for hull, arm, limit in zip(hulls, arm_start.tolist(), first_limits.tolist(), strict=False):
+    for hull, disjunct, limit in zip(
+        hulls, disjunct_start.tolist(), first_limits.tolist(), strict=False
+    ):
         limit -= hull.graph.stretches[0][0]
-        for number, stretch in enumerate(hull.arms, arm):
+        for number, stretch in enumerate(hull.disjuncts, disjunct):
             listed += [
                 (limit + i, number) for first, last in stretch for i in range(first, last + 1)
             ]
@@ -136,7 +140,12 @@ def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunction
     limits = np.arange(len(hulls)).repeat(np.diff(first_limits)), variable, 1.0 - 2 * is_anchor
     entries = np.array(listed).T
     return Disjunctions(
-        arm_start, *limits, 0.0 - is_anchor, entries[0], entries[1], np.full(len(listed), np.inf)
+        disjunct_start,
+        *limits,
+        0.0 - is_anchor,
+        entries[0],
+        entries[1],
+        np.full(len(listed), np.inf),
     )
 
 

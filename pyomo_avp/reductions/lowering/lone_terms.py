@@ -42,10 +42,12 @@ def _arguments(
 
 
 def lower_thresholds(builder: FormBuilder, alone: Mask) -> None:
-    """The arms of max(a₁ … aₖ) >= b are aᵢ >= b."""
+    """The disjuncts of max(a₁ … aₖ) >= b are aᵢ >= b."""
     program, analysis = builder.program, builder.analysis
     rows, slope, terms = _take(builder, alone & ~analysis.down)
-    builder.has_duals &= bool(analysis.nonconvex[terms].all())  # or one arm becomes a plain row
+    builder.has_duals &= bool(
+        analysis.nonconvex[terms].all()
+    )  # or one disjunct becomes a plain row
     # The ranges already keep to a row that does not push its term up.
     rows, slope, terms = (part[analysis.up[terms]] for part in (rows, slope, terms))
     if not terms.size:
@@ -53,14 +55,16 @@ def lower_thresholds(builder: FormBuilder, alone: Mask) -> None:
     least = np.where(slope > 0, program.rows.lower[rows], program.rows.upper[rows]) / slope
     arguments, counts = _arguments(builder, rows, slope, terms)
     known = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
-    arms = builder.add_rows(builder.first_argument + arguments, FREE, known, Role.LIMIT)
-    # An abs has two arms on its one argument.
+    disjuncts = builder.add_rows(builder.first_argument + arguments, FREE, known, Role.LIMIT)
+    # An abs has two disjuncts on its one argument.
     is_abs = program.terms.kind[terms] == Kind.ABS
-    arms, counts = arms.repeat(1 + is_abs.repeat(counts)), counts + is_abs
-    ways = np.full(arms.size, -1)
+    disjuncts, counts = disjuncts.repeat(1 + is_abs.repeat(counts)), counts + is_abs
+    ways = np.full(disjuncts.size, -1)
     ways[starts(counts)[:-1][is_abs]] = 1
     builder.disjunctions.append(
-        Disjunctions.of_bounds(counts, np.arange(arms.size), ~arms, ways, -least.repeat(counts))
+        Disjunctions.of_bounds(
+            counts, np.arange(disjuncts.size), ~disjuncts, ways, -least.repeat(counts)
+        )
     )
 
 

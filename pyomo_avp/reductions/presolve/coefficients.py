@@ -16,7 +16,7 @@ from ...ir.programs.linear import Rows
 
 
 def with_tight_coefficients(form: Form) -> Form:
-    """Tightens the largest coefficient of a binary in each one-sided row that no arm bounds."""
+    """Tightens the largest coefficient of a binary in each one-sided row that no disjunct bounds."""
     if not form.integer.any():
         return form
     rows, width, integer = form.lp.rows, form.lp.width, form.integer

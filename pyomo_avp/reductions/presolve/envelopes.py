@@ -1,6 +1,7 @@
 """Rows that the disjunctions imply, once it is known how far each limit can be missed.
 
-Let φ be that miss as a share of its most. It is at most one, and zero in an arm that has the bound.
+Let φ be that miss as a share of its most. It is at most one, and zero in a disjunct that has the
+bound.
 """
 
 from dataclasses import replace
@@ -20,20 +21,24 @@ from .implied import reaches
 SMALLEST_REACH, _LARGEST_REACH = 1e-4, 1e6  # keep the entries of added rows in proportion
 
 
-def _only_arms(disjunctions: Disjunctions) -> tuple[Indices, Indices]:
-    """For each limit, the only arm in which it is tightest, and the only one in which it is not.
+def _only_disjuncts(disjunctions: Disjunctions) -> tuple[Indices, Indices]:
+    """For each limit, the only disjunct in which it is tightest, and the only one in which it is not.
 
     Either is −1 where there are several.
     """
-    limit, arm, count = disjunctions.entry_limit, disjunctions.entry_arm, disjunctions.owner.size
+    limit, disjunct, count = (
+        disjunctions.entry_limit,
+        disjunctions.entry_disjunct,
+        disjunctions.owner.size,
+    )
     first, end = (
-        disjunctions.arm_start[disjunctions.owner],
-        disjunctions.arm_start[disjunctions.owner + 1],
+        disjunctions.disjunct_start[disjunctions.owner],
+        disjunctions.disjunct_start[disjunctions.owner + 1],
     )
     usual = disjunctions.default == disjunctions.tightest
     differs = (disjunctions.entry_value == disjunctions.tightest[limit]) != usual[limit]
     number, total = (
-        np.bincount(limit[differs], part, count).astype(int) for part in (None, arm[differs])
+        np.bincount(limit[differs], part, count).astype(int) for part in (None, disjunct[differs])
     )
     listed = np.where(number == 1, total, -1)
     rest = np.where(end - first - number == 1, (first + end - 1) * (end - first) // 2 - total, -1)
@@ -41,17 +46,18 @@ def _only_arms(disjunctions: Disjunctions) -> tuple[Indices, Indices]:
 
 
 def indicators(form: Form) -> tuple[Affine, Mask]:
-    """For each arm, a binary or one minus it that is one just where that arm is taken.
+    """For each disjunct, a binary or one minus it that is one just where that disjunct is taken.
 
-    Also returns the disjunctions in which every arm has one.
+    Also returns the disjunctions in which every disjunct has one.
     """
     disjunctions, lp = form.disjunctions, form.lp
     binary = np.zeros(lp.all_lower.size, dtype=bool)
     binary[: lp.width] = form.integer & (lp.lower == 0) & (lp.upper == 1)
-    column, way = np.full(disjunctions.arm_count, -1), np.zeros(disjunctions.arm_count)
+    column, way = np.full(disjunctions.disjunct_count, -1), np.zeros(disjunctions.disjunct_count)
     if binary[disjunctions.variable].any():
-        # Two limits on one binary: one holds it in this arm only, and the other in all the rest.
-        tight, loose = _only_arms(disjunctions)
+        # Two limits on one binary: one holds it in this disjunct only, and the other in all the
+        # rest.
+        tight, loose = _only_disjuncts(disjunctions)
         fixes = binary[disjunctions.variable] & (
             disjunctions.tightest == np.minimum(disjunctions.way, 0)
         )
@@ -61,21 +67,23 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
             fits &= disjunctions.way[this] != disjunctions.way[other]
             column[tight[this[fits]]] = disjunctions.variable[this[fits]]
             way[tight[this[fits]]] = -disjunctions.way[this[fits]]
-    arms = np.flatnonzero(column >= 0)
-    matrix = sp.csr_array((way[arms], (arms, column[arms])), shape=(column.size, lp.width))
+    disjuncts = np.flatnonzero(column >= 0)
+    matrix = sp.csr_array(
+        (way[disjuncts], (disjuncts, column[disjuncts])), shape=(column.size, lp.width)
+    )
     return Affine(matrix, 1.0 * (way < 0)), disjunctions.alive_counts(column < 0) == 0
 
 
 def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
-    """way · v <= Σ value(arm) · taken(arm), where no value exceeds what the variable can reach."""
+    """way · v <= Σ value(disjunct) · taken(disjunct), where no value exceeds what the variable can reach."""
     disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
     most = disjunctions.tightest + big_m(np.maximum(reaches(form), SMALLEST_REACH))
     default, chosen = np.minimum(disjunctions.default, most), limits[limit]
     steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[chosen]
-    shape = limits.size, disjunctions.arm_count
-    values = sp.csr_array((steps, (limit[chosen], disjunctions.entry_arm[chosen])), shape=shape)[
-        limits
-    ]
+    shape = limits.size, disjunctions.disjunct_count
+    values = sp.csr_array(
+        (steps, (limit[chosen], disjunctions.entry_disjunct[chosen])), shape=shape
+    )[limits]
     levels = (
         sp.diags_array(disjunctions.way[limits]) @ form.lp.variables[disjunctions.variable[limits]]
     )
@@ -102,18 +110,18 @@ def _share_rows(form: Form, row: Indices, limit: Indices, reach: Vector) -> Rows
 
 
 def envelope_rows(form: Form) -> Rows:
-    """Limits that are each loose in one arm, and never in the same, have Σ φ <= 1.
+    """Limits that are each loose in one disjunct, and never in the same, have Σ φ <= 1.
 
-    That is the convex hull of a split, of a complementarity and of an SOS1 set. Of two arms with
-    several bounds, each bound is paired with the other arm's first. Arms that have binaries of
-    their own are tied to those.
+    That is the convex hull of a split, of a complementarity and of an SOS1 set. Of two disjuncts
+    with several bounds, each bound is paired with the other disjunct's first. Disjuncts that have
+    binaries of their own are tied to those.
     """
     disjunctions, reach = form.disjunctions, reaches(form)
     owner, usable = disjunctions.owner, (reach > 0) & (reach <= _LARGEST_REACH)
     taken, linked = indicators(form)
-    loose = _only_arms(disjunctions)[1]
+    loose = _only_disjuncts(disjunctions)[1]
     limits = np.flatnonzero(usable & (loose >= 0) & ~linked[owner])
-    lead = np.full(disjunctions.arm_count, -1)
+    lead = np.full(disjunctions.disjunct_count, -1)
     lead[loose[limits[::-1]]] = limits[::-1]
     is_lead = lead[loose[limits]] == limits
     leads, others = limits[is_lead], limits[~is_lead]
@@ -123,8 +131,8 @@ def envelope_rows(form: Form) -> Rows:
         np.bincount(distinct // form.lp.all_lower.size, minlength=disjunctions.count)[owner[leads]]
         > 1
     ]
-    others = others[np.diff(disjunctions.arm_start)[owner[others]] == 2]
-    facing = lead[2 * disjunctions.arm_start[owner[others]] + 1 - loose[others]]
+    others = others[np.diff(disjunctions.disjunct_start)[owner[others]] == 2]
+    facing = lead[2 * disjunctions.disjunct_start[owner[others]] + 1 - loose[others]]
     fits = (facing >= 0) & (disjunctions.variable[facing] != disjunctions.variable[others])
     pairs = disjunctions.count + np.arange(fits.sum())
     row, limit = (

@@ -38,7 +38,7 @@ class Ruling:
     dispute: str = ""  # why its objective is not the program's, if it is not
 
 
-class Referee(Protocol):
+class SolutionChecker(Protocol):
     """Has the last word on a point that has passed the residual check."""
 
     sees_every_point: bool  # or else only the one that a run ends on

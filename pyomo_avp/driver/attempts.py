@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.options import Options
-from ..core.residual import Check, Referee
+from ..core.residual import Check, SolutionChecker
 from ..core.status import Reason, Stopped
 from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
@@ -33,7 +33,7 @@ PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
 @dataclass
 class Attempts:
     check: Callable[[Vector], Check]
-    referee: Referee | None
+    checker: SolutionChecker | None
     clock: Clock
     log: Log
     start: Vector | None
@@ -47,9 +47,9 @@ class Attempts:
     def search(
         self, form: Form, options: Options, *, checks_each: bool, known: Vector | None = None
     ) -> Ending:
-        clock, log, referee = self.clock, self.log, self.referee
-        search = MainSearch(form, self.check, options, clock, referee if checks_each else None)
-        search.nodes, search.tally.solves = self.nodes, self.solves
+        clock, log, checker = self.clock, self.log, self.checker
+        search = MainSearch(form, self.check, options, clock, checker if checks_each else None)
+        search.nodes, search.counter.solves = self.nodes, self.solves
         search.most_nodes_without_point, search.seconds = self.most_nodes, self.seconds
         search.start, search.is_warm = self.start, self.warm
         if options.method not in PAPER_METHODS:
@@ -68,12 +68,12 @@ class Attempts:
         finally:
             clock.on_tick = None
             search.close()
-        self.nodes, self.solves = search.nodes, search.tally.solves
+        self.nodes, self.solves = search.nodes, search.counter.solves
         if search.x is None:
             return Ending(search, reason, None, None)
         search.neaten()
         check = self.check(search.x)
-        ruling = referee(search.x, check.objective, options.feasibility_tol) if referee else None
+        ruling = checker(search.x, check.objective, options.feasibility_tol) if checker else None
         if ruling is not None and ruling.x is not search.x:  # it has moved the last digits
             search.x, check = ruling.x, self.check(ruling.x)
         return Ending(search, reason, check, ruling)

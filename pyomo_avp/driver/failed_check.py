@@ -11,7 +11,7 @@ from .reporting.conclusion import Ending
 
 
 def search_and_check(attempts: Attempts, form: Form, options: Options) -> Ending:
-    is_early = attempts.referee is not None and attempts.referee.sees_every_point
+    is_early = attempts.checker is not None and attempts.checker.sees_every_point
     ending = attempts.search(form, options, checks_each=is_early)
     if is_early or (ruling := ending.ruling) is None or not (ruling.fault or ruling.dispute):
         return ending

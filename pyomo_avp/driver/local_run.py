@@ -9,7 +9,7 @@ from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.interrupts import stop_on_interrupt
 from ..core.options import Options
-from ..core.residual import Referee
+from ..core.residual import SolutionChecker
 from ..core.result import Result
 from ..core.status import Reason, Status, Stopped
 from ..engines.nlp.ipopt import nonlinear_binding
@@ -40,7 +40,7 @@ def run_nonlinear(
     options: Options,
     clock: Clock,
     log: PathLog,
-    referee: Referee,
+    checker: SolutionChecker,
     name_of: Callable[[int], str],
 ) -> LocalResult:
     """`name_of` takes the number of a row, or of a pair counted on from the rows."""
@@ -48,7 +48,7 @@ def run_nonlinear(
     with np.errstate(all="ignore"), stop_on_interrupt(clock):
         x, record = (
             first_start(program, values),
-            Record(program, referee, options.feasibility_tol, log.step),
+            Record(program, checker, options.feasibility_tol, log.step),
         )
         log.begin_path(program, clock)
         try:

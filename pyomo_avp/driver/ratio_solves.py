@@ -11,7 +11,7 @@ from ..core.arrays import as_sparse, clean_product
 from ..core.options import Options
 from ..core.rounding import hidden_error
 from ..core.tolerances import ROUNDING
-from ..forms import witness
+from ..forms import debug_solution
 from ..ir.builder.keys import Interval
 from ..ir.builder.settings import Settings
 from ..ir.graph.expression_nodes import Op, apply
@@ -88,15 +88,17 @@ class _GraphRatio:
             self._formulations[ways] = formulate(self._first.graph, settings)
         return self._formulations[ways]
 
-    def _witness(self, ends: Interval) -> Any:
+    def _debug_solution(self, ends: Interval) -> Any:
         """It has to be kept only by a solve whose ends it is within."""
-        if (known := witness.current()) is None or known.value_of is None:
+        if (known := debug_solution.current()) is None or known.value_of is None:
             return nullcontext()
         first = self._first
         at = first.source.at({k: known.value_of(first.variables[k]) for k in first.keys.tolist()})
         if not ends[0] <= at(_divisor(first).nodes[1]) <= ends[1]:
-            return witness.left_out()
-        return witness.following(witness.Witness(known.value_of, steps=known.steps))
+            return debug_solution.left_out()
+        return debug_solution.following(
+            debug_solution.DebugSolution(known.value_of, steps=known.steps)
+        )
 
     def solve(
         self, weights: tuple[float, float], ends: Interval, options: Options, start: Trial | None
@@ -112,7 +114,7 @@ class _GraphRatio:
         stage.refuse_nonconvex_norms()
         if start is not None:
             request = request.starting_at(start.source[0].carried_back(start.result.x))
-        with self._witness(ends):
+        with self._debug_solution(ends):
             finished = run_formulation(stage, request, Log([]))
         x, ray = finished.result.x, finished.result.ray
         above, below, slopes = math.nan, math.nan, (math.nan, math.nan)

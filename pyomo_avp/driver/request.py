@@ -9,8 +9,8 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.options import Options
-from ..core.residual import Referee
-from ..forms import witness
+from ..core.residual import SolutionChecker
+from ..forms import debug_solution
 from ..ir.graph.expression_nodes import Node
 from ..methods.search.head_start import HeadStart
 from ..reductions.convex_objective import NonconvexQuadratic
@@ -20,7 +20,7 @@ from .reporting.log import Log
 from .run import run
 
 
-class ModelChecker(Referee, Protocol):
+class ModelChecker(SolutionChecker, Protocol):
     """Asks the user's model about the points of one formulation."""
 
     def value(self, node: Node, x: Vector) -> float: ...
@@ -52,13 +52,13 @@ def run_formulation(
     formulation: Formulation, request: Request, log: Log, head_start: HeadStart | None = None
 ) -> Finished:
     program = formulation.program
-    if (known := witness.current()) is not None and known.value_of is not None:
+    if (known := debug_solution.current()) is not None and known.value_of is not None:
         values = np.full(len(formulation.variables), np.nan)
         values[formulation.keys] = [
             known.value_of(formulation.variables[k]) for k in formulation.keys
         ]
         known.x = formulation.point(values)
-        witness.in_program("reading", program)
+        debug_solution.in_program("reading", program)
     given = request.values[formulation.keys]
     start = np.append(given, np.full(program.n - given.size, np.nan))
     try:
@@ -67,7 +67,7 @@ def run_formulation(
             request.options,
             request.clock,
             log,
-            referee=None if formulation.lacking else request.checker_of(formulation),
+            checker=None if formulation.lacking else request.checker_of(formulation),
             start=formulation.point(request.values) if request.is_warm else start,
             warm=request.is_warm,
             head_start=head_start,

@@ -11,9 +11,9 @@ from ..core.clock import Clock
 from ..core.errors import OptionError
 from ..core.interrupts import stop_on_interrupt
 from ..core.options import Options
-from ..core.residual import Check, Referee
+from ..core.residual import Check, SolutionChecker
 from ..core.status import Stopped
-from ..forms import witness
+from ..forms import debug_solution
 from ..ir.graph.operator import Kind
 from ..ir.programs.program import Program
 from ..methods.search.head_start import HeadStart
@@ -40,7 +40,7 @@ def run(
     log: Log,
     *,
     check: Callable[[Vector], Check] | None = None,
-    referee: Referee | None = None,
+    checker: SolutionChecker | None = None,
     start: Vector | None = None,
     warm: bool = True,
     head_start: HeadStart | None = None,
@@ -52,10 +52,10 @@ def run(
         # If the clock stops this, it stops the steps too, before they can use the objective.
         with suppress(Stopped):
             program = with_convex_objective(program, clock)
-        witness.in_program("convex objective", program)
+        debug_solution.in_program("convex objective", program)
         attempts = Attempts(
             _remembering(check or program.check),
-            referee,
+            checker,
             clock,
             log,
             start,

@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..core.options import Options
 from ..core.result import Result
 from ..core.status import Reason, Status
-from ..forms import witness
+from ..forms import debug_solution
 from ..ir.builder.settings import Settings
 from ..methods.search.head_start import HeadStart
 from ..methods.search.search import allowed_gap
@@ -58,7 +58,7 @@ def solve_with_ties(
     log.remark("Searching again, with each rounding as floating point has it.")
     assert formulation.graph is not None
     settings = replace(settings, ties_as_evaluated=True)
-    with witness.left_out():
+    with debug_solution.left_out():
         second = _solved(formulate(formulation.graph, settings), settings, request, log, None)
     result = _under_both_readings(either, second.finished.result, request.options, tie)
     log.end(result)

@@ -56,7 +56,7 @@ class Verdict:
 
 
 @dataclass
-class Tally:
+class WorkCounter:
     """What some LPs have cost."""
 
     solves: int = 0
@@ -78,7 +78,7 @@ class CheckedLp:
         lp: LinearProgram,
         clock: Clock,
         lp_solver: str,
-        tally: Tally,
+        counter: WorkCounter,
         *,
         primal_tol: float = Tolerances.primal,
         first: EngineType | None = None,
@@ -87,7 +87,7 @@ class CheckedLp:
         self.lp, self._crossed = _uncrossed(lp)
         self._is_resumed = False
         lp = self.lp
-        self._clock, self._lp_solver, self.tally = clock, lp_solver, tally
+        self._clock, self._lp_solver, self.counter = clock, lp_solver, counter
         self._tolerances = Tolerances(primal=primal_tol)
         self._first, self._order = first, engine_order(lp, lp_solver)
         self._certifier = Certifier(lp.rows.matrix)
@@ -116,7 +116,7 @@ class CheckedLp:
             lp,
             self._clock,
             self._lp_solver,
-            self.tally,
+            self.counter,
             primal_tol=self._tolerances.primal,
             first=self._first,
         )
@@ -134,9 +134,9 @@ class CheckedLp:
         if not self._crossed:
             self._engine.set_bounds(self.lp.all_lower, self.lp.all_upper)
 
-    def resume(self, lp: LinearProgram, clock: Clock, tally: Tally) -> None:
+    def resume(self, lp: LinearProgram, clock: Clock, counter: WorkCounter) -> None:
         """In a later run, on an LP with the same matrix."""
-        self._clock, self.tally, self._is_resumed = clock, tally, True
+        self._clock, self.counter, self._is_resumed = clock, counter, True
         self._engine.resume(clock)
         if lp.cost is not self.lp.cost:
             self.set_cost(lp.cost)
@@ -179,7 +179,7 @@ class CheckedLp:
         if self._crossed:
             return Verdict(Outcome.INFEASIBLE, np.inf)
         self._clock.check()
-        self.tally.solves += 1
+        self.counter.solves += 1
         if not lp.width:
             return self._without_columns()
         best, self._is_all_but_empty = Verdict(Outcome.FAILED), False
@@ -189,7 +189,7 @@ class CheckedLp:
             for engine in engines:
                 pivots, claim = engine.pivots, engine.solve(stop)
                 self.expected_work = work_of(lp, engine.pivots - pivots)
-                self.tally.work += self.expected_work
+                self.counter.work += self.expected_work
                 verdict = self._judge(claim, cutoff)
                 if lp.hessian is not None:
                     verdict = self._made_exact(claim, verdict, cutoff)
@@ -197,7 +197,7 @@ class CheckedLp:
                     return self._without_far_bounds(verdict) if careful else verdict
                 if verdict.bound > best.bound or (best.z is None and verdict.bound == best.bound):
                     best = verdict if verdict.z is not None else replace(verdict, z=best.z)
-                self.tally.retries += 1
+                self.counter.retries += 1
                 self._is_all_but_empty |= claim.outcome is Outcome.INFEASIBLE
                 stop = np.inf
         return best
@@ -251,7 +251,7 @@ class CheckedLp:
         if not wanted or claim.z is None or claim.y is None:
             return verdict
         conditions = conditions_near(self._in_units(lp), claim.z, claim.y)
-        with closing(CheckedLp(conditions, self._clock, self._lp_solver, Tally())) as helper:
+        with closing(CheckedLp(conditions, self._clock, self._lp_solver, WorkCounter())) as helper:
             found = helper.solve(careful=True).z
         if found is None:
             unproved = verdict.outcome is Outcome.FAILED and verdict.z is None

@@ -11,7 +11,7 @@ from ..core.tolerances import PRIMAL
 from ..ir.programs.disjunctions import Disjunctions
 from ..ir.programs.linear import LinearProgram, Rows
 from ..ir.programs.terms import Affine
-from . import witness
+from . import debug_solution
 from .form import Form, Region
 
 
@@ -117,4 +117,4 @@ def cut_out(form: Form, region: Region, free: Mask, z: Vector) -> tuple[Form, Ma
     part = Restrictor(shifted).part(
         free.nonzero()[0], kept[width:].nonzero()[0], np.arange(disjunctions.count)
     )
-    return witness.in_form("subproblem", part, whole=False), kept
+    return debug_solution.in_form("subproblem", part, whole=False), kept

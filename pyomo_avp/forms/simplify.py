@@ -9,7 +9,7 @@ from ..core.arrays import Indices, Mask, Vector, group_largest
 from ..core.rounding import significant, uncrossed, whole_below
 from ..core.tolerances import LEAST_ROOM, ROUNDING, TOUCHING
 from ..ir.programs.disjunctions import Disjunctions
-from . import witness
+from . import debug_solution
 from .form import Form
 from .parallel_rows import directions
 
@@ -111,4 +111,4 @@ def simplified(form: Form, *, keep_duals: bool) -> Form:
         error=error[kept],
         has_duals=form.has_duals and keep_duals,
     )
-    return witness.in_form("simplifying", form)
+    return debug_solution.in_form("simplifying", form)

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Indices, Vector
 from ..core.clock import Clock
 from ..core.tolerances import ROUNDING
-from ..engines.checked import Tally
+from ..engines.checked import WorkCounter
 from ..forms.form import Form, Region
 from .build.runtime import Kernel
 from .lp.lp_state import point_of
@@ -51,7 +51,7 @@ class Searcher:
         self._kernel, self._clock, self._rules = kernel, clock, rules
         known = form.known_lower, form.known_upper
         self._lp, self._tree = lp, tree = new_search(form.lp, rules, known, has_tableau)
-        self._form, self.tally = form, Tally()
+        self._form, self.counter = form, WorkCounter()
         self._stack = Nodes(tree.bounds, tree.flags, tree.facts)
         self._disjuncts, self._slice = form.disjunctions.disjunct_count, 20_000
         self.status, self.history = tree.status, tree.history
@@ -164,5 +164,5 @@ class Searcher:
                 break
             slow = now - started > _SLICE
             self._slice = max(self._slice // 2, 1) if slow else min(self._slice * 2, 10**6)
-        self.tally.work += self.work - before
+        self.counter.work += self.work - before
         return outcome

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
 from ..core.rounding import without_dust
 from ..core.tolerances import PRIMAL
-from ..forms import witness
+from ..forms import debug_solution
 from ..forms.form import Form
 from ..ir.programs.implied_bounds import propagate
 from ..ir.programs.linear import LinearProgram
@@ -122,7 +122,7 @@ def _part_units(lp: LinearProgram, in_disjuncts: Vector, unscaled: Mask, factors
 @np.errstate(all="ignore")
 def scale(form: Form) -> Form:
     """The same problem in better units, in which it shows which errors need room of their own."""
-    return witness.in_form("scaling", _in_better_units(form).widened())
+    return debug_solution.in_form("scaling", _in_better_units(form).widened())
 
 
 def _powers_of_two(exponents: Vector) -> Vector:

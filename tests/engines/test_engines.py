@@ -12,7 +12,7 @@ from pyomo_avp.core.clock import Clock
 from pyomo_avp.core.status import Stopped
 from pyomo_avp.engines.base import Outcome, Tolerances
 from pyomo_avp.engines.certificates import Certifier
-from pyomo_avp.engines.checked import CheckedLp, Tally
+from pyomo_avp.engines.checked import CheckedLp, WorkCounter
 from pyomo_avp.engines.choice import engine_order, open_engine
 from pyomo_avp.engines.highs import ModelStatus, obey
 from pyomo_avp.engines.highs_model import HighsModel
@@ -118,7 +118,7 @@ def test_a_qp_is_solved_to_full_precision():
     # The point of x + y + z = 1, x, y, z >= 0 nearest to (1, 0.5, -1) is (0.75, 0.25, 0).
     lp = make_lp([-1, -0.5, 1], [[1, 1, 1]], [1], [1], [0] * 3, [np.inf] * 3)
     qp = replace(lp, hessian=sp.eye_array(3, format="csr"))
-    claim = CheckedLp(qp, Clock(), "auto", Tally()).solve()
+    claim = CheckedLp(qp, Clock(), "auto", WorkCounter()).solve()
     assert claim.z == pytest.approx([0.75, 0.25, 0], abs=1e-14)
     assert claim.y == pytest.approx([-0.25], abs=1e-14)
 
@@ -187,7 +187,7 @@ def test_false_certificates_are_refused():
 
 def test_an_engine_that_fails_is_replaced_by_the_next():
     # GLPK is never given an entry this large.
-    lp, tally = make_lp([1], [[1e13]], [2e13], [np.inf], [0], [5]), Tally()
+    lp, tally = make_lp([1], [[1e13]], [2e13], [np.inf], [0], [5]), WorkCounter()
     verdict = CheckedLp(lp, Clock(), "glpk", tally).solve()
     assert (verdict.outcome, verdict.bound) == (Outcome.OPTIMAL, pytest.approx(2))
     assert tally.retries > 0

@@ -13,13 +13,14 @@ from benchmarks.contenders import highs_on_file, on_written
 from benchmarks.models import chains, families, more_families
 from benchmarks.models.modellers import ByHand, Native
 from pyomo_avp.driver import attempts
-from pyomo_avp.forms.witness import Witness, WitnessLost, following
+from pyomo_avp.forms.debug_solution import DebugSolution, DebugSolutionLost, following
 from pyomo_avp.methods import roster
 from pyomo_avp.methods.order import chain, order
 from pyomo_avp.methods.order.order import find_order
 from pyomo_avp.methods.subproblems.subproblem import Subproblem
 from pyomo_avp.methods.tree.relaxation import Relaxation
-from pyomo_avp.methods.windows import master, ordering, pricing, rolling
+from pyomo_avp.methods.windows import master, ordering, rolling
+from pyomo_avp.methods.windows import multipliers as pricing
 from pyomo_avp.methods.windows import sizing as solving
 from pyomo_avp.methods.windows.forward import ForwardPass
 from pyomo_avp.methods.windows.improvement import Improvement
@@ -110,7 +111,7 @@ def test_tiles_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
         steps = 14 + 22 * (seed % 3 == 0)  # long enough for hubs and spanning rows
         best = optimum_by_hand(PlantedChain(ByHand(), seed, steps).model)
         case, room = PlantedChain(Native(), seed, steps), 1e-5 * (1 + abs(best))
-        with following(Witness(case.values.__getitem__)):
+        with following(DebugSolution(case.values.__getitem__)):
             results = solved(case.model, threads=2, time_limit=1.5)
         assert results.objective_bound <= best + room, (seed, case.features)
         if results.extra_info.status == "optimal":
@@ -139,14 +140,14 @@ def test_tiles_of_any_model_keep_the_planted_point(spanning, only_windows, monke
 def solve_twice(seed, steps, features=None):
     """The first run's point is all but the best, so as a witness it leaves a bound no slack."""
     case = PlantedChain(Native(), seed, steps, features, stores=1)
-    with following(Witness(case.values.__getitem__)):
+    with following(DebugSolution(case.values.__getitem__)):
         first = solved(case.model, time_limit=0.7, feasibility_tol=1e-9)
     if first.incumbent_objective is None:
-        return Witness()
+        return DebugSolution()
     point = pyo.ComponentMap((variable, variable.value) for variable in case.values)
     for variable in point:
         variable.value = None
-    with following(Witness(point.__getitem__)) as witness:
+    with following(DebugSolution(point.__getitem__)) as witness:
         solved(case.model, time_limit=0.7, seed=1)
     return witness
 
@@ -182,7 +183,10 @@ def test_the_witness_names_costs_that_do_not_add_up(only_windows, monkeypatch):
         "_summed",
         staticmethod(lambda start, end, columns, costs: summed(start, end, columns, costs + 0.01)),
     )
-    with pytest.raises(WitnessLost, match="'windows'"), following(Witness(point.__getitem__)):
+    with (
+        pytest.raises(DebugSolutionLost, match="'windows'"),
+        following(DebugSolution(point.__getitem__)),
+    ):
         solved(model)
 
 

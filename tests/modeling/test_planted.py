@@ -21,7 +21,7 @@ from support import ENGINES, seeds
 from pyomo_avp import ModelError, OptionError, find_conflict
 from pyomo_avp.driver import attempts
 from pyomo_avp.forms import simplify
-from pyomo_avp.forms.witness import Witness, WitnessLost, following
+from pyomo_avp.forms.debug_solution import DebugSolution, DebugSolutionLost, following
 from pyomo_avp.ir.linearization import gaps
 from pyomo_avp.kernel.build import runtime
 from pyomo_avp.kernel.tree import propagation
@@ -227,10 +227,10 @@ def lost_at(build, point):
     m.x, m.y = pyo.Var(bounds=(0, 5)), pyo.Var(bounds=(0, 5))
     m.n = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
     build(m)
-    with following(Witness(lambda variable: point[variable.name])):
+    with following(DebugSolution(lambda variable: point[variable.name])):
         try:
             pyo.SolverFactory("avp_sla").solve(m)
-        except WitnessLost as loss:
+        except DebugSolutionLost as loss:
             return loss.step
     return None
 
@@ -298,7 +298,7 @@ def test_the_witness_names_a_fault_in_the_search(step, first, monkeypatch):
         monkeypatch.setattr(runtime._compiler, "entry_points", {})
         monkeypatch.setattr(runtime._compiler, "failure", "It is switched off.")
         monkeypatch.setattr(propagation, "room", lambda size: -1e-6)
-    with pytest.raises(WitnessLost, match=f"'{step}'"):
+    with pytest.raises(DebugSolutionLost, match=f"'{step}'"):
         for seed in range(first, 200, 5):
             judge(middling(seed), seed, threads=1)
 
@@ -311,4 +311,4 @@ def test_the_local_methods_claim_nothing_false():
             seed, statements=statements[: 3 + seed % 2], terms=WITHOUT_FUNCTIONS[:4], whole=0
         )
         with suppress(OptionError):  # a rewrite has left more than pairs
-            judge(case, seed, Witness(), method="smooth")
+            judge(case, seed, DebugSolution(), method="smooth")

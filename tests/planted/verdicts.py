@@ -8,7 +8,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct
 from support import evaluating_pieces
 
-from pyomo_avp.forms.witness import Witness, following
+from pyomo_avp.forms.debug_solution import DebugSolution, following
 
 
 def _is_on(block):
@@ -42,8 +42,8 @@ def assert_holds(case, label, tolerance=1e-6):
 
 def witness_of(case):
     if not case.is_traceable:
-        return Witness()
-    return Witness(lambda variable: float(case.values[variable]), value=case.value)
+        return DebugSolution()
+    return DebugSolution(lambda variable: float(case.values[variable]), value=case.value)
 
 
 def judge(case, label, witness=None, **options):

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Indices, Vector
 from ...core.clock import Clock
 from ...engines.base import Outcome
-from ...engines.checked import CheckedLp, Tally
+from ...engines.checked import CheckedLp, WorkCounter
 from ...forms.form import Form
 from ...ir.programs.convexity import ranges_of
 from ...ir.programs.implied_bounds import with_implied_bounds
@@ -59,7 +59,7 @@ class Inspector:
             ]
         )
         with closing(
-            CheckedLp(form.lp.with_cost(np.zeros(form.lp.width)), Clock(), "auto", Tally())
+            CheckedLp(form.lp.with_cost(np.zeros(form.lp.width)), Clock(), "auto", WorkCounter())
         ) as lp:
             wanted = self._wanted / form.units[form.disjunctions.variable]
             form = finished(limited_by_lps(form, lp, wanted))
@@ -101,5 +101,7 @@ class Inspector:
 
 @np.errstate(all="ignore")
 def relaxation_is_unbounded(program: Program) -> bool:
-    with closing(CheckedLp(scale(lower(program, tight=False)).lp, Clock(), "auto", Tally())) as lp:
+    with closing(
+        CheckedLp(scale(lower(program, tight=False)).lp, Clock(), "auto", WorkCounter())
+    ) as lp:
         return lp.solve().outcome is Outcome.UNBOUNDED

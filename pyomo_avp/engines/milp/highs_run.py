@@ -12,7 +12,7 @@ from ...core.isolation import can_start_python
 from ...core.tolerances import MILP_DUAL, MILP_INTEGRALITY
 from ...ir.programs.linear import LinearProgram
 from ...reductions.scaling import typical_unit
-from ..checked import Tally
+from ..checked import WorkCounter
 from ..highs_model import HighsModel
 from .process import MilpProcess
 from .thread import MilpClaim, MilpThread, Stint, callback_weight
@@ -36,7 +36,7 @@ class MilpRun:
     def __init__(
         self, lp: LinearProgram, integer: Mask, clock: Clock, settings: MilpSettings
     ) -> None:
-        self._cutoff, self.tally, self._nodes = settings.cutoff, Tally(), 0
+        self._cutoff, self.counter, self._nodes = settings.cutoff, WorkCounter(), 0
         self.suggestion: Vector | None = None  # a point of the caller's, for HiGHS's next look
         self._unit = unit = typical_unit(lp.cost)
         faint = (lp.cost != 0) & (np.abs(lp.cost) <= 10 * MILP_DUAL * unit)
@@ -72,7 +72,7 @@ class MilpRun:
         suggestion, self.suggestion = self.suggestion, None
         stint = Stint(work / self._callback_work, deadline, nodes, grace, suggestion)
         claim = self._highs.advance(stint)
-        self.tally.work += claim.callbacks * self._callback_work
+        self.counter.work += claim.callbacks * self._callback_work
         self._nodes, bound = claim.nodes, min(claim.bound * self._unit, self._cutoff)
         return replace(claim, bound=bound - self._dropped if bound < math.inf else bound)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.rounding import room
 from ...engines.checked import CheckedLp
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...reductions.presolve.implied import reaches
 from ..search.worker import Steps, solving
@@ -51,4 +51,4 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
             else:
                 lower[variable] = max(lower[variable], -level)
         if np.isinf(reaches(form)).sum() in (0, unbounded):
-            return witness.in_form("bounds by LPs", form)
+            return debug_solution.in_form("bounds by LPs", form)

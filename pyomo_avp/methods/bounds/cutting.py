@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...engines.base import Outcome
-from ...engines.checked import Tally
-from ...forms import witness
+from ...engines.checked import WorkCounter
+from ...forms import debug_solution
 from ...forms.choices import Choices
 from ...forms.form import Form
 from ..search.pacing import is_tree_promising, suits_kernel, unless_promising
@@ -45,13 +45,13 @@ class Cutting(Routine):
         return 1.5 if suits_kernel(self.search) and not is_tree_promising(self.search) else 0.2
 
     def _with_cuts(self, form: Form, basic: Mask, z: Vector) -> Steps[Form]:
-        tally = Tally()
+        counter = WorkCounter()
         for count, separate in batches_of_cuts(form, basic, z):
-            tally.work += count * _WORK_PER_CUT
+            counter.work += count * _WORK_PER_CUT
             form = form.with_rows(
-                (yield Task(separate, tally, tally.work, frees_interpreter=False))
+                (yield Task(separate, counter, counter.work, frees_interpreter=False))
             )
-        return witness.in_form("cuts", form)
+        return debug_solution.in_form("cuts", form)
 
     def steps(self) -> Steps[None]:
         search = self.search
@@ -62,7 +62,7 @@ class Cutting(Routine):
         best, size, choices = None, base.lp.all_lower.size, Choices(base)
         bounds: list[float] = []
         for _ in range(_ROUNDS):
-            with closing(search.open(form.lp, many_solves=True, tally=Tally())) as checked:
+            with closing(search.open(form.lp, many_solves=True, counter=WorkCounter())) as checked:
                 if z is not None:
                     checked.start_near(z, basic)
                 verdict = yield solving(checked)

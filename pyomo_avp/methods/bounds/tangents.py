@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Indices, Vector
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.cones import (
     ratios_at,
     square_root,
@@ -67,7 +67,7 @@ class Tangents:
             units=units,
             error=np.zeros(lower.size),
         )
-        return witness.in_form("tangents", relaxed)
+        return debug_solution.in_form("tangents", relaxed)
 
     def _from_w(self, w: Vector) -> Vector:
         z = self._base.from_w(w)

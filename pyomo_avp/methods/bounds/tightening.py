@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import entry_rows
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ...forms.piecewise.families import families_of
 from ...ir.programs.convexity import analyse
 from ...ir.programs.program import Program
@@ -47,10 +47,10 @@ class Tightening(Routine):
             return
         size, nothing = bare.lp.all_lower.size, np.zeros(form.lp.width)
         for _ in range(_PASSES):
-            lp = search.open(form.lp.with_cost(nothing), many_solves=True, tally=Tally())
+            lp = search.open(form.lp.with_cost(nothing), many_solves=True, counter=WorkCounter())
             form = yield from limited_by_lps(form, lp, 0.0)
             lower, upper = form.known_lower[:size], form.known_upper[:size]
             form = with_envelopes(replace(bare, known_lower=lower, known_upper=upper))
-        verdict = yield solving(search.open(form.lp, many_solves=True, tally=Tally()))
+        verdict = yield solving(search.open(form.lp, many_solves=True, counter=WorkCounter()))
         search.raise_bound(verdict.bound, "bounds by LPs")
         search.offer_form(form, verdict.z, verdict.bound)

@@ -16,7 +16,7 @@ from ...core.clock import Clock
 from ...core.rounding import uncrossed
 from ...core.tolerances import CANCELLED, CURVED_AGREEMENT
 from ...engines.base import Outcome
-from ...engines.checked import CheckedLp, Tally, Verdict
+from ...engines.checked import CheckedLp, Verdict, WorkCounter
 from ...engines.choice import work_of
 from ...engines.clarabel import ConicAnswer, solve_conic
 from ...forms.cones import curve_rows, ratios_at, tangents, with_rows
@@ -44,11 +44,11 @@ class CheckedConic(CheckedLp):
         curves: Indices,
         clock: Clock,
         open_lp: Callable[[LinearProgram], CheckedLp],
-        tally: Tally,
+        counter: WorkCounter,
     ) -> None:
         self.lp, self._curves, self._clock, self._open_lp = lp, curves, clock, open_lp
         self.set_bounds(lp.all_lower, lp.all_upper)
-        self.tally, self.frees_interpreter = tally, False
+        self.counter, self.frees_interpreter = counter, False
         self.expected_work = work_of(lp, _STEPS_AS_PIVOTS)
 
     def set_cost(self, cost: Vector) -> None:
@@ -73,7 +73,7 @@ class CheckedConic(CheckedLp):
     def _by_clarabel(
         self, lp: LinearProgram, tolerance: float, margin: float | None = None
     ) -> ConicAnswer:
-        self.tally.work += self.expected_work
+        self.counter.work += self.expected_work
         margin = 2 * tolerance if margin is None else margin
         return solve_conic(lp, self._curves, self._clock, tolerance, margin)
 

@@ -43,7 +43,7 @@ class MilpAdapter:
                     run.suggestion = milp.with_binaries(search.z)
             budget, nodes = self.budget, min(self.nodes + search.nodes_left, most_nodes)
             advance = partial(run.advance, budget.left, budget.deadline, nodes, self._grace())
-            claim = yield Task(advance, run.tally, max(budget.left, run.callback_work))
+            claim = yield Task(advance, run.counter, max(budget.left, run.callback_work))
             search.nodes += int(min(claim.nodes - self.nodes, search.nodes_left))
             self.nodes, best = claim.nodes, best if claim.z is None else claim.z[: milp.width]
             if on_bound is not None and (best is not None or not claim.is_final):

@@ -10,9 +10,9 @@ from weakref import proxy
 import numpy as np
 
 from ...core.arrays import Vector
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ...engines.milp.highs_run import MilpSettings
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.choices import Choices
 from ...forms.form import Form, Region
 from ...reductions.presolve.implied import reaches
@@ -59,13 +59,13 @@ class Milp(Routine):
         self._adapter = MilpAdapter(search, self.finder, lambda: weak._grace)
         self._parts, self._closed, self._bound = list[_Part](), np.inf, -np.inf
         self._is_finished = False
-        search.outlook.nodes_to_check = nodes_to_check(search.form)
+        search.statistics.nodes_to_check = nodes_to_check(search.form)
 
     @property
     def delay(self) -> float:
         """Many models need only the relaxation, or a short tree."""
         search = self.search
-        if search.outlook.is_long_chain and not search.is_relaxed:
+        if search.statistics.is_long_chain and not search.is_relaxed:
             return np.inf
         if suits_kernel(search):
             return unless_promising(search, _DELAY) if search.is_relaxed else np.inf
@@ -75,12 +75,12 @@ class Milp(Routine):
     def least_share(self) -> float:
         """It shows nothing until its cuts are in. It keeps a core for as long as it leads."""
         search = self.search
-        if search.chain is not None and search.outlook.is_long_chain:
+        if search.chain is not None and search.statistics.is_long_chain:
             return _FULL_CORE if self._is_ahead else _BESIDE_WINDOWS
         if not search.has_point or not search.form.disjunctions.count:
             return _FULL_CORE
         if is_tree_promising(search):
-            return 0.15 if search.outlook.is_tree_closing else 0.7
+            return 0.15 if search.statistics.is_tree_closing else 0.7
         is_hopeless = is_gap_hopeless(search) and search.seconds[self.name] > _CREDIT
         return _FULL_CORE if self._leads and not is_hopeless else 0.1
 
@@ -88,7 +88,7 @@ class Milp(Routine):
     def rank(self) -> Rank:
         """Where windows leave a wide gap, its cuts may do better. Small ones leave a core idle."""
         search = self.search
-        is_wide = relative_gap(search) > _GAP_OF_WINDOWS and not search.outlook.is_rounding
+        is_wide = relative_gap(search) > _GAP_OF_WINDOWS and not search.statistics.is_rounding
         if search.chain is None or not is_wide:
             return Rank.USUAL
         return Rank.FIRST if search.options.usable_threads > 1 else Rank.WINDOWS
@@ -120,24 +120,24 @@ class Milp(Routine):
         """A small model waits for the checked tree to start, and an ill-conditioned one to end."""
         is_between_runs = not self.is_midway or self._is_finished
         return not (
-            self.slices_running or (self.search.outlook.needs_checked_nodes and is_between_runs)
+            self.slices_running or (self.search.statistics.needs_checked_nodes and is_between_runs)
         )
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._adapter.budget = budget
         if not self._is_finished:
-            self.search.outlook.is_milp_leading = self._leads
+            self.search.statistics.is_milp_leading = self._leads
             yield from super().slice(budget)
-            self.search.outlook.is_milp_leading = self._leads and not self.is_done
+            self.search.statistics.is_milp_leading = self._leads and not self.is_done
             self._is_finished = self.is_done
         self.is_done = self._is_finished and self._publish()
 
     def _publish(self) -> bool:
         """Returns whether there is nothing left to hold back."""
         bound = min([self._closed, *(part.bound for part in self._parts)])
-        if self.search.outlook.checked_nodes == np.inf:
+        if self.search.statistics.checked_nodes == np.inf:
             return True  # what the checked tree ended without deciding is too fine for HiGHS too
-        if bound == -np.inf or not self.search.outlook.needs_checked_nodes:
+        if bound == -np.inf or not self.search.statistics.needs_checked_nodes:
             self.search.raise_bound(bound, "MILP")
             return True
         return False
@@ -150,7 +150,7 @@ class Milp(Routine):
         form = self.search.presolved
         if form.integer.any() and 0 < (reaches(form) > SAFE_REACH).sum() <= _MOST_LIMITS_BY_LPS:
             nothing = form.lp.with_cost(np.zeros(form.lp.width))
-            lp = self.search.open(nothing, many_solves=True, tally=Tally())
+            lp = self.search.open(nothing, many_solves=True, counter=WorkCounter())
             form = yield from limited_by_lps(form, lp, SAFE_REACH)
         return form
 
@@ -169,11 +169,11 @@ class Milp(Routine):
             return
         milp, choices = MilpFormulation(form), Choices(form)
         if milp.is_ill_conditioned:
-            search.outlook.nodes_to_check = nodes_to_check(form, milp)
+            search.statistics.nodes_to_check = nodes_to_check(form, milp)
         while self._parts:
             part = min(self._parts, key=lambda part: part.bound)
             z = None if part.bound >= search.cutoff else (yield from self._solve(milp, part))
-            witness.in_node("MILP", form, part.bound, part.region)
+            debug_solution.in_node("MILP", form, part.bound, part.region)
             self._parts = [other for other in self._parts if other is not part]
             broken = np.zeros(0, dtype=np.intp)
             if z is not None and part.bound < search.cutoff:
@@ -195,7 +195,7 @@ class Milp(Routine):
             # Just above the incumbent, so that the incumbent's own region is not found empty.
             search.objective + 1e-5 * (1 + abs(search.objective)),
             has_heuristics=self.has_heuristics,
-            has_quick_lps=(search.outlook.root_work or np.inf) < _QUICK_ROOT,
+            has_quick_lps=(search.statistics.root_work or np.inf) < _QUICK_ROOT,
         )
         lp, believe = milp.within(part.region), partial(self._note_bound, part)
         return solve_and_confirm(self._adapter, milp, lp, settings, believe, search)

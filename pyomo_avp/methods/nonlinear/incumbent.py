@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Vector
-from ...core.residual import Check, Referee
+from ...core.residual import Check, SolutionChecker
 from ...ir.programs.nonlinear import NonlinearProgram
 
 
@@ -21,12 +21,12 @@ class Record:
     def __init__(
         self,
         program: NonlinearProgram,
-        referee: Referee,
+        checker: SolutionChecker,
         tolerance: float,
         report: Callable[[str, Check], None],
     ) -> None:
         self._program, self.tolerance, self._report = program, tolerance, report
-        self._referee, self.refusal = referee, ""  # its last objection
+        self._checker, self.refusal = checker, ""  # its last objection
         self.optimum: Found | None = None  # the best that meets the first-order conditions
         self.feasible: Found | None = None
         self.latest: Found | None = None  # the last point, if that was feasible
@@ -40,7 +40,7 @@ class Record:
         x = np.clip(z[: program.n], program.lower, program.upper) + 0.0
         check = program.check(x)
         if check.passes(self.tolerance):
-            ruling = self._referee(x, check.objective, self.tolerance)
+            ruling = self._checker(x, check.objective, self.tolerance)
             x, self.refusal = ruling.x, ruling.fault or self.refusal
             check = (
                 replace(check, excess=np.inf)

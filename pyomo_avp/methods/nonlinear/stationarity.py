@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from ...core.arrays import Sparse, Vector
 from ...core.clock import Clock
 from ...core.tolerances import ROUNDING, STATIONARY
-from ...engines.checked import CheckedLp, Tally
+from ...engines.checked import CheckedLp, WorkCounter
 from ...engines.nlp.nlp_protocol import Nlp
 from ...ir.programs.linear import LinearProgram, Rows
 
@@ -68,7 +68,7 @@ class _Conditions:
         lp = LinearProgram(
             np.ones(2 * most.size), rows, np.zeros(2 * most.size), np.append(-least, most) + 0.0
         )
-        with closing(CheckedLp(lp, clock, "auto", Tally())) as checked:
+        with closing(CheckedLp(lp, clock, "auto", WorkCounter())) as checked:
             z = checked.solve().z
         return None if z is None else z[: most.size] - z[most.size :]
 

@@ -23,7 +23,7 @@ from ...core.arrays import (
     within,
 )
 from ...core.tolerances import PRIMAL
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ...forms.form import Form
 from ..search.pacing import descent_delay
 from ..search.worker import MILLISECOND, Routine, Steps, Task
@@ -99,7 +99,7 @@ class _Jumps:
     def __init__(self, form: Form, clauses: _Clauses, z: Vector, seed: int) -> None:
         self._form, self._clauses, self._random = form, clauses, np.random.default_rng(seed)
         self.z = within(np.where(form.integer, np.round(z), z), form.lp.lower, form.lp.upper)
-        self._weights, self.tally = np.ones(clauses.count), Tally()
+        self._weights, self.counter = np.ones(clauses.count), WorkCounter()
         self._atom_start = starts(np.bincount(clauses.clause, minlength=clauses.count))
         entries = clauses.matrix.tocoo()
         shape = form.lp.width, clauses.count
@@ -151,7 +151,7 @@ class _Jumps:
         clauses, pairs = self._clauses, self._pairs
         excess = clauses.matrix @ self.z - clauses.side
         missed = clauses.violations(excess)
-        self.tally.work += _WORK_OF_A_STEP + 5 * clauses.matrix.nnz
+        self.counter.work += _WORK_OF_A_STEP + 5 * clauses.matrix.nnz
         if not (violated := np.flatnonzero(missed > PRIMAL)).size:
             return True
         if not (columns := self._some_columns(violated)).size:
@@ -177,7 +177,7 @@ class _Jumps:
         self.z[columns[jumps]] += moves[jumps, costs[jumps].argmin(axis=1)]
         stuck = clause[(gains[column] <= 1e-9) & (missed[clause] > PRIMAL)]
         self._weights[stuck] += 1.0
-        self.tally.work += _WORK_PER_CELL * cells.size
+        self.counter.work += _WORK_PER_CELL * cells.size
         return False
 
 
@@ -209,7 +209,7 @@ class FeasibilityJump(Routine):
         if not 0 < jumps.size <= _LARGEST_TABLE:
             return
         jumps.tabulate()
-        step = partial(Task, jumps.step, jumps.tally, _WORK_OF_A_STEP, frees_interpreter=False)
+        step = partial(Task, jumps.step, jumps.counter, _WORK_OF_A_STEP, frees_interpreter=False)
         while not (yield step()):
             pass
         search.offer_unsettled(jumps.z)

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.tolerances import SETTLED
 from ...engines.base import Outcome
-from ...engines.checked import CheckedLp, Tally, Verdict
+from ...engines.checked import CheckedLp, Verdict, WorkCounter
 from ...forms.form import Region
 from ..search.pacing import is_tree_promising
 from ..search.rescaling import solve_until
@@ -36,7 +36,7 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
     region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
-        lp = search.open(form.lp.bounded(region.lower, region.upper), tally=Tally())
+        lp = search.open(form.lp.bounded(region.lower, region.upper), counter=WorkCounter())
         lp.start_near(z)
     for _ in range(_FLIP_ROUNDS):
         verdict = yield from solve_pattern(search, lp, region)
@@ -68,7 +68,7 @@ class Rounding(Routine):
         search = self.search
         if search.base.is_curved or not is_tree_promising(search):
             return 0.0
-        return max(_ROUNDING_DELAY, search.outlook.root_work or 0.0)
+        return max(_ROUNDING_DELAY, search.statistics.root_work or 0.0)
 
     @property
     def least_share(self) -> float:
@@ -81,9 +81,9 @@ class Rounding(Routine):
         return Rank.USUAL if self.is_midway else Rank.FIRST
 
     def slice(self, budget: Budget) -> Steps[None]:
-        self.search.outlook.is_rounding = not self.search.has_point
+        self.search.statistics.is_rounding = not self.search.has_point
         yield from super().slice(budget)
-        self.search.outlook.is_rounding = False
+        self.search.statistics.is_rounding = False
 
     def steps(self) -> Steps[None]:
         search = self.search
@@ -103,20 +103,20 @@ class Polishing(Routine):
 
     @property
     def least_share(self) -> float:
-        return 0.05 if self.search.outlook.patchwork is None else 1.0
+        return 0.05 if self.search.statistics.patchwork is None else 1.0
 
     @property
     def rank(self) -> Rank:
         """Windows miss what pays only over a long stretch."""
-        return Rank.WINDOWS if self.search.outlook.has_tiles else Rank.USUAL
+        return Rank.WINDOWS if self.search.statistics.has_tiles else Rank.USUAL
 
     def can_run(self) -> bool:
         is_new = self.search.objective < self._last and not self.search.finder.gives_polished_points
-        has_patchwork = self.search.outlook.patchwork is not None
+        has_patchwork = self.search.statistics.patchwork is not None
         return super().can_run() and (is_new or has_patchwork or self.is_midway)
 
     def steps(self) -> Steps[None]:
-        patchwork, self.search.outlook.patchwork = self.search.outlook.patchwork, None
+        patchwork, self.search.statistics.patchwork = self.search.statistics.patchwork, None
         if patchwork is not None:
             yield from polish(self.search, patchwork)
             return

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.tolerances import PRIMAL
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ..search.main_search import MainSearch
 from ..search.worker import MILLISECOND, Rank, Routine, Steps
 from .dive import Dive
@@ -75,7 +75,7 @@ class UserStart(Routine):
         lower, upper = (
             np.where(is_given, v, ends) for ends in (form.lp.all_lower, form.lp.all_upper)
         )
-        lp = search.open(form.lp, many_solves=True, tally=Tally())
+        lp = search.open(form.lp, many_solves=True, counter=WorkCounter())
         pinned = [replace(form.root, lower=lower, upper=upper)] if keeps_values else []
         for region in [*pinned, form.root]:
             dive = Dive(search, form, lp, region)

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Mask, Sparse, Vector
 from ...core.clock import Clock
 from ...core.tolerances import SETTLED
-from ...engines.checked import CheckedLp, Tally
+from ...engines.checked import CheckedLp, WorkCounter
 from ...forms.form import Form
 from ...ir.programs.linear import LinearProgram
 
@@ -30,7 +30,9 @@ class HeadStart:
         self._tolerance = 0.0
         self._basis: tuple[Vector, Mask | None] | None = None  # a point of the relaxation, with it
 
-    def held(self, lp: LinearProgram, clock: Clock, tolerance: float, tally: Tally) -> CheckedLp:
+    def held(
+        self, lp: LinearProgram, clock: Clock, tolerance: float, counter: WorkCounter
+    ) -> CheckedLp:
         """On HiGHS, as GLPK's memory belongs to one thread."""
         held = self.lp
         if (
@@ -38,11 +40,11 @@ class HeadStart:
             and tolerance == self._tolerance
             and _is_same(held.lp.rows.matrix, lp.rows.matrix)
         ):
-            held.resume(lp, clock, tally)
+            held.resume(lp, clock, counter)
             return held
         if held is not None and self._basis is not None:
             self._basis = self._basis[0], held.basic_variables()
-        self.lp = CheckedLp(lp, clock, "highs", tally, primal_tol=tolerance)
+        self.lp = CheckedLp(lp, clock, "highs", counter, primal_tol=tolerance)
         self._tolerance = tolerance
         self.guide(self.lp)
         return self.lp

@@ -7,10 +7,10 @@ import numpy as np
 from ...core.arrays import Vector, within
 from ...core.clock import Clock
 from ...core.options import Options
-from ...core.residual import Check, Referee
+from ...core.residual import Check, SolutionChecker
 from ...core.rounding import neatened
 from ...core.tolerances import ROUNDING_GAP, SETTLED, WORTH_CHECKING
-from ...engines.checked import CheckedLp, Tally
+from ...engines.checked import CheckedLp, WorkCounter
 from ...forms.form import Form
 from ...ir.programs.asymptotes import asymptotes
 from ...ir.programs.hidden_errors import objective_rounding
@@ -30,15 +30,15 @@ class MainSearch(Search):
         check: Callable[[Vector], Check],
         options: Options,
         clock: Clock,
-        referee: Referee | None = None,
+        checker: SolutionChecker | None = None,
     ) -> None:
         super().__init__(form, options, clock, Kernel(clock))
-        self._check, self._referee = check, referee
+        self._check, self._checker = check, checker
         self.x: Vector | None = None  # the incumbent, which has passed the residual check
         self.dual_bound = -np.inf  # the part of the bound that needed no cuts and no branching
         self.dual: Vector | None = None  # the multipliers that prove it
         self.iterations: int | None = None  # for a method that counts its steps itself
-        self.refusal = ""  # the referee's last objection
+        self.refusal = ""  # the solution checker's last objection
         self.start: Vector | None = None  # the user's values, with NaN where there is none
         self.is_warm = False  # whether they have asked to start there
         self.head_start = HeadStart()
@@ -79,13 +79,13 @@ class MainSearch(Search):
             self.dual_bound, self.dual = bound, y
 
     def _accepted(self, x: Vector, below: float) -> tuple[Vector, float] | None:
-        """A feasible point and its value. One that is to be kept goes to the referee, too."""
+        """A feasible point and its value. One that is to be kept goes to the solution checker, too."""
         tolerance, check = self.options.feasibility_tol, self._check(x)
         if not check.passes(tolerance):
             return None
-        if self._referee is None or check.objective >= below:
+        if self._checker is None or check.objective >= below:
             return x, check.objective
-        ruling = self._referee(x, check.objective, tolerance)
+        ruling = self._checker(x, check.objective, tolerance)
         if ruling.fault or ruling.dispute:
             self.refusal = ruling.fault or ruling.dispute
         check = check if ruling.x is x else self._check(ruling.x)
@@ -155,9 +155,9 @@ class MainSearch(Search):
 
     def beside(self, options: Options, clock: Clock | None = None) -> "MainSearch":
         """Another search of the same problem."""
-        return MainSearch(self.form, self._check, options, clock or self.clock, self._referee)
+        return MainSearch(self.form, self._check, options, clock or self.clock, self._checker)
 
-    def open_relaxation(self, tally: Tally) -> CheckedLp:
+    def open_relaxation(self, counter: WorkCounter) -> CheckedLp:
         """Where the last solve left it. The LP of a convex model is kept for the next."""
         form, head, lp = self.form, self.head_start, self.form.lp
         is_kept = head.is_repeat and form.is_convex and not form.is_curved
@@ -166,8 +166,8 @@ class MainSearch(Search):
             and self.options.lp_solver != "glpk"
             and (lp.rows.count <= _TALLEST_KEPT or not is_tall(lp))
         ):
-            return head.held(lp, self.clock, self._primal_tolerance, tally)
-        head.guide(checked := self.open(lp, tally=tally))
+            return head.held(lp, self.clock, self._primal_tolerance, counter)
+        head.guide(checked := self.open(lp, counter=counter))
         return checked
 
     def close(self) -> None:

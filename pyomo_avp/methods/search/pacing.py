@@ -37,7 +37,7 @@ def suits_kernel(search: Search) -> bool:
 
 def is_tree_promising(search: Search) -> bool:
     return (
-        search.outlook.is_tree_on_pace
+        search.statistics.is_tree_on_pace
         and search.options.method == "global"
         and suits_kernel(search)
     )
@@ -51,7 +51,7 @@ def is_kernel_missed(search: Search) -> bool:
 def kernel_delay(search: Search) -> float:
     base = search.base
     is_quick = base.disjunctions.count > 0 and table_cells(base.lp) <= QUICK_TABLEAU
-    if search.outlook.checked_nodes or search.outlook.needs_checked_nodes or is_quick:
+    if search.statistics.checked_nodes or search.statistics.needs_checked_nodes or is_quick:
         return 0.0
     if not search.clock.limited:  # the result must not depend on whether it is compiled
         return _BEFORE_COMPILING
@@ -66,5 +66,5 @@ def unless_promising(search: Search, delay: float) -> float:
 def descent_delay(search: Search, delay: float) -> float:
     """For a worker that solves many LPs for a new point. A narrow gap leaves it little to gain."""
     lps = _LPS_BEFORE_DESCENT[bool(relative_gap(search) < _NARROW_GAP)]
-    solve = search.outlook.root_work or work_of(search.form.lp, search.form.lp.rows.count / 2)
+    solve = search.statistics.root_work or work_of(search.form.lp, search.form.lp.rows.count / 2)
     return unless_promising(search, max(delay, lps * solve))

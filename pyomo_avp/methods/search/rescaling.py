@@ -45,7 +45,7 @@ class _Rescaled:
 
     def __init__(self, search: Search, form: Form, given: CheckedLp, z: Vector | None) -> None:
         lp, curves = given.lp, form.curves
-        self._search, self._tally, self._form = search, given.tally, form
+        self._search, self._counter, self._form = search, given.counter, form
         fixed = lp.lower == lp.upper
         fixed[curves] = False
         if lp.hessian is not None:
@@ -66,7 +66,7 @@ class _Rescaled:
             size = 2.0 ** np.round(np.log2(np.abs(scaled.cost).max()))  # Clarabel is not told
         scaled = replace(scaled, cost=scaled.cost / size, offset=0.0)
         offset = lp.offset - self._offset_error
-        checked = self._search.open(scaled, tally=self._tally)
+        checked = self._search.open(scaled, counter=self._counter)
         verdict = yield solving(checked, (cutoff - offset) / size, careful=True)
         checked.close()
         z = None if verdict.z is None else verdict.z * units[: lp.width] + self._at

@@ -88,9 +88,9 @@ class Scheduler:
         horizon = max([shares.now, *(other.due for other in self._running)])
         if len(self._running) >= (self._lanes if horizon >= _WORK_BEFORE_THREADS else 1):
             return None
-        if search.is_relaxed and search.outlook.root_work is None:
-            search.outlook.root_work = shares.now
-        age = shares.now - (search.outlook.root_work or 0.0)
+        if search.is_relaxed and search.statistics.root_work is None:
+            search.statistics.root_work = shares.now
+        age = shares.now - (search.statistics.root_work or 0.0)
         ready = [worker for worker in self._workers if not worker.is_done and worker.can_run()]
         busy = [other.worker for other in self._running]
         if rank := max(
@@ -143,9 +143,12 @@ class Scheduler:
         search, worker, account = self._search, turn.worker, self._shares.accounts[turn.worker]
         work, started = self._overhead, time.perf_counter()
         if turn.task is not None:
-            tally = turn.task.tally
-            work, search.tally.solves = work + tally.work, search.tally.solves + tally.solves
-            tally.work = tally.solves = 0
+            counter = turn.task.counter
+            work, search.counter.solves = (
+                work + counter.work,
+                search.counter.solves + counter.solves,
+            )
+            counter.work = counter.solves = 0
         turn.budget.used += work
         before, turn.task, turn.future = search.objective - search.bound, None, None
         with search.at_work(worker.finder, seconds), suppress(StopIteration):

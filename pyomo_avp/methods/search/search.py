@@ -20,9 +20,9 @@ from ...core.tolerances import (
     PRIMAL,
     TIGHT_PRIMAL,
 )
-from ...engines.checked import CheckedLp, Tally
+from ...engines.checked import CheckedLp, WorkCounter
 from ...engines.choice import EngineType
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...ir.programs.linear import LinearProgram
 from ...kernel.build.runtime import Kernel
@@ -32,7 +32,7 @@ from ..convex.conic import CheckedConic
 from ..convex.hinge_sums import is_tall
 from ..convex.tall import TallEngine
 from ..order.chain import Chain
-from .outlook import Outlook
+from .statistics import Statistics
 
 
 def allowed_gap(options: Options, objective: float) -> float:
@@ -53,7 +53,7 @@ class Search(ABC):
 
     def __init__(self, form: Form, options: Options, clock: Clock, kernel: Kernel) -> None:
         self.form, self.options, self.clock, self.kernel = form, options, clock, kernel
-        self.tally = Tally()
+        self.counter = WorkCounter()
         self._open: WeakSet[CheckedLp] = WeakSet()
 
         self.objective = np.inf  # of the incumbent
@@ -70,7 +70,7 @@ class Search(ABC):
         self._tighter: Form | None = None
         self.tightest_optimum: Vector | None = None
         self.chain: Chain | None = None  # `base` in its order, if it has one
-        self.outlook = Outlook()
+        self.statistics = Statistics()
 
         self.finder = self._at_work = Finder("")  # of the incumbent
         self.seconds: dict[str, float] = defaultdict(float)  # of each worker
@@ -117,8 +117,8 @@ class Search(ABC):
 
     def offer_form(self, form: Form, optimum: Vector | None, bound: float) -> None:
         """The tree starts again on it, if its root alone is better than the whole tree so far."""
-        if bound > self.outlook.tree_bound:
-            self._tighter, self.tightest_optimum, self.outlook.tree_bound = form, optimum, bound
+        if bound > self.statistics.tree_bound:
+            self._tighter, self.tightest_optimum, self.statistics.tree_bound = form, optimum, bound
 
     @contextmanager
     def at_work(self, finder: Finder, seconds: float = 0.0) -> Iterator[None]:
@@ -158,7 +158,7 @@ class Search(ABC):
         return self.ray is not None or self.bound == np.inf or self.closes_gap(self.bound)
 
     def raise_bound(self, bound: float, step: str) -> None:
-        witness.above_bound(step, self.form, bound)
+        debug_solution.above_bound(step, self.form, bound)
         if self.ray is None:
             self.claimed = max(self.claimed, bound)
             self.bound = max(self.bound, min(bound, self.objective))
@@ -169,18 +169,18 @@ class Search(ABC):
         *,
         many_solves: bool = False,
         usual: str = "auto",
-        tally: Tally | None = None,
+        counter: WorkCounter | None = None,
     ) -> CheckedLp:
         """An LP on the engine that the user named, or else on the `usual` one, and the curves.
 
-        One that is solved in tasks needs a tally of its own.
+        One that is solved in tasks needs a work counter of its own.
         """
-        tally = tally or self.tally
+        counter = counter or self.counter
         if self.form.curves.size:
             # Tangents add rows, but the dual of so many that are nearly parallel is degenerate.
-            on_tangents = partial(self._open_linear, tally=tally, may_be_tall=is_tall(lp))
-            return CheckedConic(lp, self.form.curves, self.clock, on_tangents, tally)
-        return self._open_linear(lp, tally, many_solves, usual)
+            on_tangents = partial(self._open_linear, counter=counter, may_be_tall=is_tall(lp))
+            return CheckedConic(lp, self.form.curves, self.clock, on_tangents, counter)
+        return self._open_linear(lp, counter, many_solves, usual)
 
     @property
     def _primal_tolerance(self) -> float:
@@ -189,7 +189,7 @@ class Search(ABC):
     def _open_linear(
         self,
         lp: LinearProgram,
-        tally: Tally,
+        counter: WorkCounter,
         many_solves: bool = False,
         usual: str = "auto",
         may_be_tall: bool = True,
@@ -203,7 +203,7 @@ class Search(ABC):
             first = partial(TableauEngine, self.kernel)
             self.kernel.may_compile |= many_solves and nonconvex
         tolerance = self._primal_tolerance
-        checked = CheckedLp(lp, self.clock, lp_solver, tally, primal_tol=tolerance, first=first)
+        checked = CheckedLp(lp, self.clock, lp_solver, counter, primal_tol=tolerance, first=first)
         self._open.add(checked)
         return checked
 

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...engines.checked import CheckedLp, Tally, Verdict
+from ...engines.checked import CheckedLp, Verdict, WorkCounter
 from ...forms.form import Form
 from .search import Finder, Search
 
@@ -27,7 +27,7 @@ MILLISECOND = 1e6
 @dataclass(frozen=True)
 class Task:
     run: Callable[[], Any]
-    tally: Tally  # to which `run` adds its work
+    counter: WorkCounter  # to which `run` adds its work
     expected: float
     frees_interpreter: bool = True  # otherwise another thread would gain nothing
     cancel: Callable[[], None] | None = None  # if it does not look at the clock often enough
@@ -135,12 +135,12 @@ class Routine(Worker):
 
 def solving(lp: CheckedLp, cutoff: float = np.inf, *, careful: bool = False) -> Task:
     solve = partial(lp.solve, cutoff, careful=careful)
-    return Task(solve, lp.tally, lp.expected_work, lp.frees_interpreter)
+    return Task(solve, lp.counter, lp.expected_work, lp.frees_interpreter)
 
 
 def open_at_root(search: Search, form: Form) -> Steps[tuple[CheckedLp, Verdict]]:
     """An LP of the worker's own, solved. The first of the base leaves its basis to the rest."""
-    lp = search.open(form.lp, many_solves=True, tally=Tally())
+    lp = search.open(form.lp, many_solves=True, counter=WorkCounter())
     if search.relaxed is not None and form is search.base:
         lp.start_near(search.relaxed, search.basis)
     verdict = yield solving(lp)
@@ -158,7 +158,7 @@ def finished(steps: Steps[T], budget: Budget | None = None) -> T:
         while True:
             result = task.run()
             if budget is not None:
-                budget.used, task.tally.work = budget.used + task.tally.work, 0
+                budget.used, task.counter.work = budget.used + task.counter.work, 0
             task = steps.send(result)
     except StopIteration as end:
         return end.value

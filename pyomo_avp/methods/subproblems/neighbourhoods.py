@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...core.arrays import Vector
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ...kernel.lp.lp_state import table_cells
 from ..search.pacing import is_gap_hopeless, is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
@@ -83,15 +83,15 @@ class Neighbourhoods(Worker):
         if search.objective < self._seen:
             self._z, self._seen = search.z, search.objective
         while True:
-            kind, tally, z = self._next_kind(), Tally(), self._z
+            kind, counter, z = self._next_kind(), WorkCounter(), self._z
             assert z is not None
             random = np.random.default_rng(search.random.integers(2**62))
             expected = (1 + self._effort) * NEIGHBOURHOOD_SETUP
             kind.work += expected
             prices = np.zeros(lp.all_lower.size) if self._prices is None else self._prices
             shape, effort = replace(kind.shape), self._effort
-            solve = partial(self._cutter.solve, shape, z, prices, effort, random, tally)
-            outcome = yield Task(solve, tally, expected)
+            solve = partial(self._cutter.solve, shape, z, prices, effort, random, counter)
+            outcome = yield Task(solve, counter, expected)
             gain = 0.0 if outcome.z is None else self._take(z, outcome.z)
             if outcome.prices is not None and self._z is not z:
                 self._prices = outcome.prices

@@ -106,14 +106,14 @@ class Parts(Worker):
         search = self.search
         if not self._parts:
             self._divide()
-        search.outlook.is_in_parts = bool(self._turns)
+        search.statistics.is_in_parts = bool(self._turns)
         while self._turns and not search.proved:
             search.check_nodes()
             yield from self._take_turn(self._turns.popleft(), budget)
             if budget.left <= 0:
                 break
         self._publish()
-        self.is_done, search.outlook.is_in_parts = not self._turns, bool(self._turns)
+        self.is_done, search.statistics.is_in_parts = not self._turns, bool(self._turns)
 
     def _publish(self) -> None:
         search, lp = self.search, self.search.base.lp

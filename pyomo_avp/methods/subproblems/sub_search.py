@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.tolerances import PRIMAL
-from ...engines.checked import Tally
-from ...forms import witness
+from ...engines.checked import WorkCounter
+from ...forms import debug_solution
 from ...forms.form import Region
 from ...forms.restriction import cut_out
 from ...kernel.lp.lp_state import table_cells
@@ -96,12 +96,18 @@ class Cutter:
         return region, free, left_out
 
     def solve(
-        self, shape: Shape, z: Vector, prices: Vector, effort: float, random: Random, tally: Tally
+        self,
+        shape: Shape,
+        z: Vector,
+        prices: Vector,
+        effort: float,
+        random: Random,
+        counter: WorkCounter,
     ) -> Finding:
         """`prices` are those of z's bounds, as far as they are known."""
         form, centre = self._form, self._centre(z, prices, random)
         region, free, left_out = self._opening(shape, centre, random)
-        tally.work = NEIGHBOURHOOD_SETUP + _SETUP_PER_ENTRY * (
+        counter.work = NEIGHBOURHOOD_SETUP + _SETUP_PER_ENTRY * (
             form.lp.rows.matrix.nnz + centre.v.size
         )
 
@@ -110,22 +116,22 @@ class Cutter:
             lower, upper = (np.where(fixed, centre.v, end) for end in (region.lower, region.upper))
             return replace(region, lower=lower, upper=upper)
 
-        with witness.only_within(form, with_the_rest_fixed):
+        with debug_solution.only_within(form, with_the_rest_fixed):
             part, kept = cut_out(form, region, free, z)
             if not 0 < (cells := table_cells(part.lp)) <= MOST_CELLS:
-                return Finding(tally.work, -1.0 if cells else 1.0)
-            allowed = effort * (tally.work + _SETUP_PER_CELL * cells)
+                return Finding(counter.work, -1.0 if cells else 1.0)
+            allowed = effort * (counter.work + _SETUP_PER_CELL * cells)
             level = _LEVEL * (1 + abs(part.lp.value(z[free])))
             sub = Subproblem(self._search, part, level, z[free], proves=False)
             sub.offer(z[free])
             sub.objective += 2 * level
             used = sub.solve(allowed)
-        tally.work += used
+        counter.work += used
         ease = max(1 - used / allowed, 0.0) if sub.is_over else -1.0
         if sub.tree.prices is None:
-            return Finding(tally.work, ease)
+            return Finding(counter.work, ease)
         z, prices = z.copy(), prices * shape.is_local
         z[free], prices[kept] = sub.z, sub.tree.prices
         if left_out.any() and not form.is_met_by(z):
-            return Finding(tally.work, ease, lacks_rows=True)
-        return Finding(tally.work, ease, z, prices)
+            return Finding(counter.work, ease, lacks_rows=True)
+        return Finding(counter.work, ease, z, prices)

@@ -93,7 +93,7 @@ class Subproblem(Search):
             while in_tree + in_milp < work and not self.is_over:
                 self.clock.check()
                 budget = Budget(min(work - in_tree - in_milp, turn))
-                self.outlook.checked_nodes = tree.nodes
+                self.statistics.checked_nodes = tree.nodes
                 is_due = in_milp < (milp_share or 0.0) * (in_milp + in_tree - head_start)
                 is_nearly_over = in_tree * (1 - tree.progress) < MILP_SETUP * tree.progress
                 if is_due and not is_nearly_over and not milp.is_done and milp.can_run():

@@ -60,18 +60,22 @@ class BranchAndBound(Worker):
             not search.has_point and search.form.is_curved
         ):  # with no cutoff, each leaf is a slow solve
             return 0.3
-        if is_tree_promising(search) or search.base.is_curved or search.outlook.needs_checked_nodes:
+        if (
+            is_tree_promising(search)
+            or search.base.is_curved
+            or search.statistics.needs_checked_nodes
+        ):
             return 5.0
         if not search.has_point:  # it may find one, or show that there is none
             return 2.0 if table_cells(search.base.lp) <= QUICK_TABLEAU else 0.2
         if not suits_kernel(search):
-            return 0.02 if search.outlook.is_milp_leading or is_gap_hopeless(search) else 0.5
-        return 0.25 if search.outlook.is_milp_leading or is_gap_hopeless(search) else 3.0
+            return 0.02 if search.statistics.is_milp_leading or is_gap_hopeless(search) else 0.5
+        return 0.25 if search.statistics.is_milp_leading or is_gap_hopeless(search) else 3.0
 
     def can_run(self) -> bool:
         search = self.search
         has_nodes = self._tree is None or self._tree.has_spare_nodes
-        return search.is_relaxed and not search.outlook.is_in_parts and has_nodes
+        return search.is_relaxed and not search.statistics.is_in_parts and has_nodes
 
     def slice(self, budget: Budget) -> Steps[None]:
         search = self.search
@@ -82,26 +86,26 @@ class BranchAndBound(Worker):
         search.kernel.may_compile |= is_hard
         nodes, progress, work = tree.nodes, tree.progress, tree.work
         yield from tree.explore(budget)
-        search.outlook.checked_nodes += tree.nodes - nodes
-        search.outlook.tree_bound = tree.bound
+        search.statistics.checked_nodes += tree.nodes - nodes
+        search.statistics.tree_bound = tree.bound
         closed = (tree.progress - progress) / max(1 - progress, 1e-3)
         self._judge_pace(tree, closed, work)
         # Its bound stays low until the end, so a worker that only raises the bound would outbid it.
         budget.promise = closed * (self._pace > _STEADY_PACE and tree.work > _SETTLED_WORK)
-        search.outlook.is_tree_closing = bool(budget.promise)
+        search.statistics.is_tree_closing = bool(budget.promise)
         if tree.is_over:
-            self.is_done, search.outlook.checked_nodes = True, np.inf
+            self.is_done, search.statistics.checked_nodes = True, np.inf
 
     def _judge_pace(self, tree: Tree, closed: float, work: int) -> None:
         """Since it had this work. A tree that ends closes ever more of the rest for its work."""
         search = self.search
         self._pace = self._pace * (work / max(tree.work, 1)) ** 4 + closed
-        trial = max(_TRIAL_WORK, 2 * (search.outlook.root_work or 0.0))
+        trial = max(_TRIAL_WORK, 2 * (search.statistics.root_work or 0.0))
         if not search.has_point and tree.work < 4 * trial:  # nothing is pruned yet
             self._work_before_point = tree.work
         age = max(tree.work - self._work_before_point, 0) / trial
         needed = min(_FIRST_PACE * age**1.5, _STEADY_PACE)
-        search.outlook.is_tree_on_pace = tree.has_tableau and (age < 1 or self._pace > needed)
+        search.statistics.is_tree_on_pace = tree.has_tableau and (age < 1 or self._pace > needed)
 
     def _is_outdated(self, tree: Tree) -> bool:
         search = self.search
@@ -125,7 +129,7 @@ class BranchAndBound(Worker):
     def _new_tree(self) -> Tree:
         search = self.search
         self._base = form = search.tightest
-        self._work_before_point, search.outlook.is_tree_on_pace = 0, True
+        self._work_before_point, search.statistics.is_tree_on_pace = 0, True
         if self._tangents is not None:
             leaves = self._engine.leaves[-2:] if self._engine else []
             relaxed = self._tangents.form(search, leaves)

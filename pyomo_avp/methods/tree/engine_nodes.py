@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Indices, Vector, group_largest
 from ...core.status import Reason, Stopped
 from ...core.tolerances import PRIMAL, SETTLED
-from ...engines.checked import CheckedLp, Tally, Verdict
+from ...engines.checked import CheckedLp, Verdict, WorkCounter
 from ...forms.choices import Choices
 from ...forms.form import Form, Region
 from ..search.rescaling import solve_until
@@ -55,7 +55,9 @@ class EngineNodes:
         is_guided = objective.is_guided and not form.is_curved and not form.is_convex
         if not self._idle:
             stated = objective.lp if is_guided else form.lp
-            self._idle.append(search.open(stated, many_solves=not form.is_convex, tally=Tally()))
+            self._idle.append(
+                search.open(stated, many_solves=not form.is_convex, counter=WorkCounter())
+            )
         lp, inner = (
             self._idle.pop(),
             Region(region.alive, region.lower[places], region.upper[places]),

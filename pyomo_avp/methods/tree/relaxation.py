@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.tolerances import SETTLED, WORTH_CHECKING
 from ...engines.base import Outcome
-from ...engines.checked import CheckedLp, Tally, Verdict
+from ...engines.checked import CheckedLp, Verdict, WorkCounter
 from ...forms.choices import Choices
 from ...forms.form import Region
 from ..search.main_search import MainSearch
@@ -28,7 +28,7 @@ _ZERO_MULTIPLIER = 1e-9  # as a share of the largest cost
 
 def bound_by_relaxation(search: MainSearch) -> tuple[CheckedLp, Verdict]:
     """Solve the relaxation for its bound alone."""
-    relaxation = search.open_relaxation(search.tally)
+    relaxation = search.open_relaxation(search.counter)
     verdict = relaxation.solve()
     search.head_start.keep_basis(relaxation, verdict.z)
     search.offer_dual(verdict.bound, verdict.y)
@@ -65,7 +65,7 @@ class Relaxation(Routine):
 
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.form
-        choices, lp = Choices(form), search.open_relaxation(Tally())
+        choices, lp = Choices(form), search.open_relaxation(WorkCounter())
         if is_long := lp.expected_work > _LONG_SOLVE:
             search.offer_unsettled(
                 np.zeros(form.lp.width)

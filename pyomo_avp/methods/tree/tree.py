@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Vector
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form, Region
 from ...kernel.lp.lp_state import sides_at, table_cells
 from ...kernel.searcher import Searcher
@@ -112,7 +112,7 @@ class Tree:
         self.progress, searcher.status["done"] = self.progress + searcher.status["done"], 0.0
         if self.engine_nodes > _MOST_FAILURES and not self._is_relaxation:
             self.has_tableau = False
-        self._follow_witness()
+        self._follow_debug_solution()
         search.raise_bound(self.bound, "kernel" if self.has_tableau else "nodes")
 
     def _search_on(self, searcher: Searcher, budget: Budget) -> Steps[None]:
@@ -127,7 +127,7 @@ class Tree:
             status["node_limit"] = min(search.nodes_left, 2**62)
             advance = partial(searcher.advance, left, budget.deadline)
             outcome = yield Task(
-                advance, searcher.tally, left * self.has_tableau, cancel=searcher.cancel
+                advance, searcher.counter, left * self.has_tableau, cancel=searcher.cancel
             )
             search.nodes += int(status["nodes"])
             self.nodes += int(status["nodes"])
@@ -158,8 +158,8 @@ class Tree:
         searcher.drop()
         self._closed = min(self._closed, objective.rounded(bound))
 
-    def _follow_witness(self) -> None:
-        if witness.current() and not (self._search.proved or self._busy):
+    def _follow_debug_solution(self) -> None:
+        if debug_solution.current() and not (self._search.proved or self._busy):
             nodes, outer = self._pool.nodes, self._objective.outer
 
             def node(number: int) -> tuple[float, Region]:
@@ -168,4 +168,4 @@ class Tree:
 
             step = "threads" if len(self._searchers) > 1 else "kernel"
             step = step if self.has_tableau else "nodes"
-            witness.in_tree(step, self.form, self._closed, map(node, range(len(nodes))))
+            debug_solution.in_tree(step, self.form, self._closed, map(node, range(len(nodes))))

@@ -42,7 +42,7 @@ class ForwardPass(WindowWorker, Routine):
 
     @property
     def usual_share(self) -> float:
-        is_urgent = self.search.outlook.is_long_chain or not self.search.has_point
+        is_urgent = self.search.statistics.is_long_chain or not self.search.has_point
         return 6.0 if self.leads and is_urgent else 0.4
 
     @property
@@ -55,12 +55,14 @@ class ForwardPass(WindowWorker, Routine):
         return self._is_first and not self._has_had_trouble
 
     def can_run(self) -> bool:
-        is_needed = relative_gap(self.search) > _GOOD_ENOUGH and not self.search.outlook.is_rounding
+        is_needed = (
+            relative_gap(self.search) > _GOOD_ENOUGH and not self.search.statistics.is_rounding
+        )
         if not (super().can_run() and Routine.can_run(self) and is_needed):
             return False
         # The relaxation's hubs, such as a capacity, tend to be too tight for whole choices.
         needs_tiles = self.chain.order.is_hub.any() or not self._is_first
-        return self.search.outlook.has_tiles or not needs_tiles
+        return self.search.statistics.has_tiles or not needs_tiles
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._budget = budget
@@ -94,7 +96,7 @@ class ForwardPass(WindowWorker, Routine):
     def _with_hubs(self, guide: Vector) -> Vector:
         """Those that the bound's tiles would like; and if that has failed, the incumbent's."""
         search, chain = self.search, self.chain
-        other = search.z if self._misses else search.outlook.hub_values
+        other = search.z if self._misses else search.statistics.hub_values
         is_taken = chain.order.is_hub & ~chain.form.integer
         return guide if other is None else np.where(is_taken, other, guide)
 
@@ -103,7 +105,7 @@ class ForwardPass(WindowWorker, Routine):
         search, chain, saving = self.search, self.chain, 0.0
         while not rolling.is_over:
             start = rolling.reached
-            yield Task(partial(rolling.advance, _PER_TASK), rolling.tally, _PER_TASK)
+            yield Task(partial(rolling.advance, _PER_TASK), rolling.counter, _PER_TASK)
             self._has_had_trouble |= rolling.is_in_trouble
             if (z := search.z) is not None and not search.proved:
                 window = chain.window(start, max(rolling.reached, start))

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Vector
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ..search.search import Search
 from ..search.worker import Budget, Steps, Task
 from ..subproblems.subproblem import SETUP
@@ -40,7 +40,7 @@ class Improvement(WindowWorker):
 
     def can_run(self) -> bool:
         """It waits for the bound's tiles to show where the gap is."""
-        is_aimed = self.search.outlook.gaps_by_place is not None
+        is_aimed = self.search.statistics.gaps_by_place is not None
         return super().can_run() and is_aimed and not self.slices_running
 
     def slice(self, budget: Budget) -> Steps[None]:
@@ -49,18 +49,20 @@ class Improvement(WindowWorker):
         if self._point is None or search.objective < self._seen:
             z = z if self._point is None else spliced(chain, z, self._point.z)
             self._point = WorkingPoint(search, chain, z)
-        point, tally, gaps = self._point, Tally(), search.outlook.gaps_by_place
+        point, counter, gaps = self._point, WorkCounter(), search.statistics.gaps_by_place
         random, gap = np.random.default_rng(search.random.integers(2**62)), search.gap
         self._seen = search.objective
         assert gaps is not None
 
         def sweep() -> None:
             while (
-                tally.work < budget.left and self._start < chain.length and not search.clock.stopped
+                counter.work < budget.left
+                and self._start < chain.length
+                and not search.clock.stopped
             ):
-                tally.work += self._improve(point, gaps, gap, random.uniform(0.75, 1.25))
+                counter.work += self._improve(point, gaps, gap, random.uniform(0.75, 1.25))
 
-        yield Task(sweep, tally, budget.work)
+        yield Task(sweep, counter, budget.work)
         if chain.form.lp.value(point.z) < search.objective - gap / 100:
             if not search.offer(point.z):
                 self._point = None

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Vector
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ..search.search import Search, allowed_gap
 from ..search.worker import MILLISECOND, Budget, Steps, Task
 from ..subproblems.subproblem import SETUP
-from .first_tiles import first_tiles
+from .first_blocks import first_tiles
 from .merging import Merging
+from .multipliers import SeamPricing, SpanPricing
 from .ordering import WindowWorker
-from .pricing import SeamPricing, SpanPricing
+from .partition import Job, Tile, Tiling
 from .sizing import Effort, solve_window
 from .splicing import spliced
-from .tiles import Job, Tile, Tiling
 
 _STALLED, _HOPELESS = 0.1, 1e-6  # shares of the gap, closed in as much work as all so far
 # The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
@@ -51,7 +51,7 @@ class Lagrangian(WindowWorker):
 
     @property
     def leads(self) -> bool:
-        has_use = self.search.has_point or not self.search.outlook.has_tiles
+        has_use = self.search.has_point or not self.search.statistics.has_tiles
         return has_use and not self._is_stalled
 
     def can_run(self) -> bool:
@@ -99,7 +99,7 @@ class Lagrangian(WindowWorker):
         return Effort(gap, job.most_work, min(max(milp_share, 0.1), 0.9))
 
     def _solve(self, batch: list[tuple[int, Job]]) -> Steps[None]:
-        search, chain, incumbent, tally = self.search, self.chain, self.search.z, Tally()
+        search, chain, incumbent, counter = self.search, self.chain, self.search.z, WorkCounter()
         efforts = [self._effort(job) for _, job in batch]
 
         def solved(tile: Tile, effort: Effort) -> Tile:
@@ -110,14 +110,14 @@ class Lagrangian(WindowWorker):
             result = solve_window(
                 search, chain.priced(window), chain.relaxed[window.columns], best, effort
             )
-            tally.work += result.work
+            counter.work += result.work
             result = replace(result, bound=max(result.bound, tile.solved.bound))
             return replace(tile, solved=result).with_point(result.z)
 
         def solve_all() -> list[Tile]:
             return list(map(solved, (job.tile for _, job in batch), efforts))
 
-        tiles = yield Task(solve_all, tally, sum(job.expected for _, job in batch))
+        tiles = yield Task(solve_all, counter, sum(job.expected for _, job in batch))
         assert self._solved is not None
         for (number, _), tile in zip(batch, tiles, strict=True):
             self._solved[number], self._work = tile, self._work + tile.solved.work
@@ -128,7 +128,7 @@ class Lagrangian(WindowWorker):
         search.raise_bound(tiling.bound, "windows")
         is_agreed = tiling.open_seams.sum() <= _FEW_SEAMS and not np.isnan(tiling.z).any()
         if is_agreed and (self.chain.has_spanning_parts or self.chain.order.is_hub.any()):
-            search.outlook.patchwork = tiling.patchwork
+            search.statistics.patchwork = tiling.patchwork
         if z is None and is_agreed:
             search.offer_unsettled(tiling.patchwork)
         elif z is not None and not search.proved:
@@ -143,20 +143,22 @@ class Lagrangian(WindowWorker):
             guess = max(0.2 * (tiling.bound - chain.root_bound), 1e-3 * abs(tiling.bound), 1e-6)
             return np.full(count, guess / count)
         gaps, places = tiling.gaps(z), np.arange(chain.length + 1)
-        search.outlook.gaps_by_place = np.interp(places, tiling.cuts, np.append(0, gaps.cumsum()))
+        search.statistics.gaps_by_place = np.interp(
+            places, tiling.cuts, np.append(0, gaps.cumsum())
+        )
         return gaps
 
     def _all_rounds(self) -> Generator[Task | list[Job], Any, None]:
         search, chain = self.search, self.chain
         tiling = yield from first_tiles(chain, self._report)
-        search.outlook.has_tiles = True
+        search.statistics.has_tiles = True
         merging, pricings = Merging(chain), [SeamPricing(search, chain), SpanPricing(search, chain)]
         while True:
             self._report(tiling)
             if search.proved or search.clock.stopped:
                 return
             if chain.order.is_hub.any() and not np.isnan(tiling.z).any():
-                search.outlook.hub_values = tiling.mean_of_copies
+                search.statistics.hub_values = tiling.mean_of_copies
             gaps = self._gaps(tiling)
             merges = merging.plan(tiling, gaps, self._work)
             rates = [merging.rate(merges), *(pricing.rate(tiling, gaps) for pricing in pricings)]

@@ -17,8 +17,8 @@ from ...core.arrays import Indices, Sparse, Vector, group_largest, members, owne
 from ...core.tolerances import SETTLED
 from ...ir.programs.linear import LinearProgram, Rows
 from ..order.adjacency import connected_parts
+from .partition import Tile, Tiling
 from .sizing import Solved
-from .tiles import Tile, Tiling
 
 _TOLL = 0.003  # on a change of price, so that one that gains nothing is not made
 

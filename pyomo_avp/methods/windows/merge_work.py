@@ -7,7 +7,7 @@ from ..order.chain import Chain
 from ..search.worker import MILLISECOND
 from ..subproblems.subproblem import MILP_SETUP, SETUP, least_work
 from ..tree.tree import MOST_CELLS
-from .tiles import Tile, Tiling
+from .partition import Tile, Tiling
 
 QUICK = 25 * MILLISECOND  # beyond which a merge is hard
 _MILP_GROWTH = 1.5

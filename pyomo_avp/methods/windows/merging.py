@@ -9,8 +9,8 @@ from ...core.arrays import Indices, Vector
 from ..order.chain import Chain
 from ..search.worker import MILLISECOND
 from .merge_work import QUICK, MergeWork, run_sums
+from .partition import Job, Round, Tile, Tiling
 from .sizing import Solved
-from .tiles import Job, Round, Tile, Tiling
 
 _AT_PEACE = 0.02  # the weight of a seam with no dispute, among those that may cause a gap
 _RANGE = 4.0  # of the rates of the merges in one round

@@ -39,11 +39,13 @@ class Ordering(Routine):
         if self._order is None:  # so that a model with no order hardly notices the search for one
             reading = _READING * search.form.lp.rows.matrix.nnz
             return unless_promising(search, max(_DELAY - reading, 0))
-        return 0.0 if search.outlook.is_long_chain else max(_DELAY_IF_SHORT, kernel_delay(search))
+        return (
+            0.0 if search.statistics.is_long_chain else max(_DELAY_IF_SHORT, kernel_delay(search))
+        )
 
     @property
     def holds_others(self) -> bool:
-        return self.search.outlook.is_long_chain
+        return self.search.statistics.is_long_chain
 
     @property
     def goes_again(self) -> bool:
@@ -58,7 +60,9 @@ class Ordering(Routine):
         if order is None:
             self._order = order = find_order(search.base)
             links = np.inf if order is None else max(order.links, _FEWEST_LINKS)
-            search.outlook.is_long_chain = self._choices >= _LONG * links * max(1, links / _NARROW)
+            search.statistics.is_long_chain = self._choices >= _LONG * links * max(
+                1, links / _NARROW
+            )
             return
         search.kernel.may_compile = True
         lp, verdict = yield from open_at_root(search, search.base)
@@ -89,7 +93,7 @@ class WindowWorker(Worker):
 
     @property
     def holds_others(self) -> bool:
-        return self.search.outlook.is_long_chain and self.leads
+        return self.search.statistics.is_long_chain and self.leads
 
     @property
     def usual_share(self) -> float:
@@ -98,7 +102,7 @@ class WindowWorker(Worker):
 
     @property
     def least_share(self) -> float:
-        return self.usual_share * (1.0 if self.search.outlook.is_long_chain else _SHARE_IF_SHORT)
+        return self.usual_share * (1.0 if self.search.statistics.is_long_chain else _SHARE_IF_SHORT)
 
     def can_run(self) -> bool:
         return self.search.chain is not None and not is_kernel_missed(self.search)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Mask, Vector, entry_rows
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ...forms.form import Form
 from ..order.chain import Chain, Window
 from ..search.search import Search
@@ -33,7 +33,7 @@ class RollingPass:
         self, search: Search, chain: Chain, guide: Vector, work: float, *, tracks: bool
     ) -> None:
         self._clock, self._chain, self._guide, self._tracks = search.clock, chain, guide, tracks
-        self.point, self.tally = WorkingPoint(search, chain, guide), Tally()
+        self.point, self.counter = WorkingPoint(search, chain, guide), WorkCounter()
         self._starts, self._sizing = [chain.order.frame], Sizing(work)
         self.has_failed, self._trouble = False, 0.0
 
@@ -51,7 +51,7 @@ class RollingPass:
         return self.has_failed or self.reached == self._chain.length
 
     def advance(self, work: float) -> None:
-        while not (self.is_over or self.tally.work >= work or self._clock.stopped):
+        while not (self.is_over or self.counter.work >= work or self._clock.stopped):
             self._step()
 
     def _step(self) -> None:
@@ -67,7 +67,7 @@ class RollingPass:
             effort = Effort(0.0, work, _MILP_SHARE * (backups > _BEFORE_LOOSENING))
             for form in self._forms(window, is_loose=backups >= _BEFORE_LOOSENING):
                 solved = point.solve(point.with_loans(form, window), window, effort, is_known=False)
-                self.tally.work += solved.work
+                self.counter.work += solved.work
                 self._trouble += solved.work if backups else -solved.work
                 if solved.z is not None:
                     break

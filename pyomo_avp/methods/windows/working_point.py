@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, within
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form, Region
 from ...ir.programs.linear import LinearProgram, Rows
 from ..order.chain import Chain, Window
@@ -95,7 +95,7 @@ class WorkingPoint:
         """`is_known` says that the point is feasible there already."""
         count = window.columns.size
         z = np.append(self.z[window.columns], np.zeros(form.lp.width - count))
-        with witness.left_out():
+        with debug_solution.left_out():
             solved = solve_window(self._search, form, z, z if is_known else None, effort)
         return solved if solved.z is None else replace(solved, z=solved.z[:count])
 

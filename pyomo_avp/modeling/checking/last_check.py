@@ -54,7 +54,7 @@ def _tie_in(seen: Observed | None) -> str:
 
 
 class LastCheck:
-    """The referee of a model."""
+    """The solution checker of a model."""
 
     def __init__(self, model: Formulation | Piece, long_sums: LongSums | None = None) -> None:
         self._model, self._long_sums, self._failures = model, long_sums, Counter[int]()

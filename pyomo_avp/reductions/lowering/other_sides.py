@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.rounding import hidden_error, significant
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...ir.programs.convexity import analyse
 from ...ir.programs.program import Program
@@ -49,4 +49,4 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
     ends[:, variables] = known[:, variables] = (after[:, rows] - lost) / units
     lp = form.lp.bounded(*ends)
     form = replace(form, lp=lp, program=program, known_lower=known[0], known_upper=known[1])
-    return witness.in_form("other sides", form)
+    return debug_solution.in_form("other sides", form)

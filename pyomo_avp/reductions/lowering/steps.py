@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.clock import checkpoint
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...forms.piecewise.families import Families, families_of
 from ...forms.simplify import simplified
@@ -84,7 +84,7 @@ def lower(program: Program, *, tight: bool = True) -> Form:
         if (program.lower == stated.lower).all() and (program.upper == stated.upper).all():
             program = stated
         else:
-            witness.in_program("implied bounds", program)
+            debug_solution.in_program("implied bounds", program)
             analysis = analyse(program)
     builder = FormBuilder(program, analysis, centres, tight=tight)
     builder.has_duals = program is stated
@@ -109,4 +109,4 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_cones(builder)
     lower_choices(builder)
     checkpoint()
-    return simplified(witness.in_form("lowering", builder.finish(stated)), keep_duals=True)
+    return simplified(debug_solution.in_form("lowering", builder.finish(stated)), keep_duals=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import entry_ranges, entry_rows, with_values
 from ...core.rounding import hidden_error, room, significant
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...ir.programs.linear import Rows
 
@@ -53,4 +53,4 @@ def with_tight_coefficients(form: Form) -> Form:
     all_lower[width + changed], all_upper[width + changed] = new_lower[changed], new_upper[changed]
     lp = replace(form.lp, rows=Rows(with_values(matrix, data), new_lower, new_upper))
     form = replace(form, lp=lp, known_lower=all_lower, known_upper=all_upper)
-    return witness.in_form("tight coefficients", form)
+    return debug_solution.in_form("tight coefficients", form)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Vector
 from ...core.tolerances import LEAST_ROOM, ROUNDING
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...ir.programs.implied_bounds import propagate
 from ...ir.programs.linear import Rows
@@ -32,7 +32,7 @@ def propagated(form: Form) -> Form:
         known_lower=np.concatenate([lower, np.fmax(rows.lower, least - rounding)]),
         known_upper=np.concatenate([upper, np.fmin(rows.upper, most + rounding)]),
     )
-    return witness.in_form("propagation", form)
+    return debug_solution.in_form("propagation", form)
 
 
 def reaches(form: Form) -> Vector:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...forms import witness
+from ...forms import debug_solution
 from ...forms.form import Form
 from ...forms.simplify import simplified
 from .coefficients import with_tight_coefficients
@@ -16,7 +16,7 @@ from .implied import propagated
 def with_envelopes(form: Form) -> Form:
     if not form.disjunctions.count:
         return form
-    return witness.in_form("envelopes", form.with_rows(envelope_rows(form)))
+    return debug_solution.in_form("envelopes", form.with_rows(envelope_rows(form)))
 
 
 def presolved(form: Form) -> Form:

@@ -1,7 +1,7 @@
 """A known feasible point, followed through a solve. The first step that loses it fails by name.
 
 It needs no oracle, so it works at any size. The idea is that of HiGHS's `HighsDebugSol`. Without a
-witness, which is whenever no test has set one, each function here returns at once.
+debug solution, which is whenever no test has set one, each function here returns at once.
 """
 
 from collections import Counter
@@ -23,36 +23,36 @@ _FIXED_SHARE = 1e-4
 _GAIN = 1e-6  # relative to one plus the objective. A proof may keep so much of its rounding.
 
 
-class WitnessLost(AssertionError):
+class DebugSolutionLost(AssertionError):
     def __init__(self, step: str, how: str) -> None:
-        super().__init__(f"The step '{step}' lost the witness: {how}.")
+        super().__init__(f"The step '{step}' lost the debug solution: {how}.")
         self.step = step
 
 
 @dataclass
-class Witness:
+class DebugSolution:
     value_of: Callable[[Any], float] | None = None  # of each variable of a model
     x: Vector | None = None  # of the program; reading a model sets it
     value: float | None = None  # its objective, as a minimisation
     steps: Counter[str] = field(default_factory=Counter)  # how often it has passed each
 
 
-_current: ContextVar[Witness | None] = ContextVar("witness", default=None)
+_current: ContextVar[DebugSolution | None] = ContextVar("debug_solution", default=None)
 current = _current.get
 
 
 @contextmanager
-def following(witness: Witness) -> Iterator[Witness]:
-    token = _current.set(witness)
+def following(known: DebugSolution) -> Iterator[DebugSolution]:
+    token = _current.set(known)
     try:
-        yield witness
+        yield known
     finally:
         _current.reset(token)
 
 
 @dataclass(frozen=True)
 class _Seen:
-    """The witness in one form."""
+    """The debug solution in one form."""
 
     form: Form
     v: Vector
@@ -80,15 +80,15 @@ def _roughness(program: Program, x: Vector) -> float:
 
 
 def _seen(step: str, form: Form) -> _Seen | None:
-    if (witness := current()) is None or witness.x is None:
+    if (known := current()) is None or known.x is None:
         return None
-    witness.steps[step] += 1
+    known.steps[step] += 1
     lp = form.lp
-    z = form.from_w(form.program.extend(witness.x)[0]) / form.units[: lp.width]
+    z = form.from_w(form.program.extend(known.x)[0]) / form.units[: lp.width]
     # How far each column moves when x does by its rounding.
     random, noise = np.random.default_rng(0), ROUNDING * np.abs(z)
     for _ in range(3):
-        moved = witness.x * (1 + ROUNDING * random.choice([-1, 1], witness.x.size))
+        moved = known.x * (1 + ROUNDING * random.choice([-1, 1], known.x.size))
         other = form.from_w(form.program.extend(moved)[0]) / form.units[: lp.width]
         noise = np.maximum(noise, np.abs(other - z))
     far = _roughness(form.program, form.to_x.constant) / form.units
@@ -101,23 +101,23 @@ def _seen(step: str, form: Form) -> _Seen | None:
 
 
 def in_program(step: str, program: Program) -> None:
-    if (witness := current()) is None or witness.x is None:
+    if (known := current()) is None or known.x is None:
         return
-    witness.steps[step] += 1
-    x, check = witness.x, program.check(witness.x)
+    known.steps[step] += 1
+    x, check = known.x, program.check(known.x)
     miss = _MISS + _roughness(program, x)
     room = miss * ~program.integer
     if (outside := np.flatnonzero((x + room < program.lower) | (x - room > program.upper))).size:
-        raise WitnessLost(step, f"variable {outside[0]} is outside its bounds")
+        raise DebugSolutionLost(step, f"variable {outside[0]} is outside its bounds")
     continuous = np.append(~program.integer, np.ones(program.terms.count))
     slopes = program.source_sizes[1:] @ continuous  # a row passes the roughness on, in its units
     if not check.passes(miss * slopes.max(initial=1.0)):
-        raise WitnessLost(step, f"it misses the program by {check.violation:g}")
+        raise DebugSolutionLost(step, f"it misses the program by {check.violation:g}")
     w, sizes = program.extend(x)
     slopes = program.cost if program.hessian is None else program.cost + program.hessian @ w
     slack = _GAIN * (1 + abs(check.objective)) + np.abs(slopes) @ (ROUNDING * sizes + miss)
-    if witness.value is not None and abs(check.objective - witness.value) > slack:
-        raise WitnessLost(step, f"its objective is {check.objective}, and not {witness.value}")
+    if known.value is not None and abs(check.objective - known.value) > slack:
+        raise DebugSolutionLost(step, f"its objective is {check.objective}, and not {known.value}")
 
 
 def in_form(step: str, form: Form, *, whole: bool = True) -> Form:
@@ -131,25 +131,27 @@ def in_form(step: str, form: Form, *, whole: bool = True) -> Form:
         if (outside := np.flatnonzero(~seen.is_within(*ends))).size:
             i = outside[0]
             where = f"{seen.v[i]!r} is not in [{ends[0][i]!r}, {ends[1][i]!r}]"
-            raise WitnessLost(step, f"variable {i} is outside its {name}, as {where}")
+            raise DebugSolutionLost(step, f"variable {i} is outside its {name}, as {where}")
     if not seen.is_in(form.root):
-        raise WitnessLost(step, "it is on no disjunct of a disjunction")
-    witness, value = current(), form.lp.value(seen.v[: form.lp.width])
-    assert witness is not None and witness.x is not None
-    stated = form.program.check(witness.x).objective
+        raise DebugSolutionLost(step, "it is on no disjunct of a disjunction")
+    known, value = current(), form.lp.value(seen.v[: form.lp.width])
+    assert known is not None and known.x is not None
+    stated = form.program.check(known.x).objective
     if whole and value - stated > seen.highest - value:
-        raise WitnessLost(step, f"its objective has risen from {stated} to {value}")
+        raise DebugSolutionLost(step, f"its objective has risen from {stated} to {value}")
     return form
 
 
 def above_bound(step: str, form: Form, bound: float) -> None:
     if (seen := _seen(step, form)) is not None and bound > seen.highest:
-        raise WitnessLost(step, f"the bound {bound} is above its value {seen.highest}")
+        raise DebugSolutionLost(step, f"the bound {bound} is above its value {seen.highest}")
 
 
 def in_node(step: str, form: Form, bound: float, region: Region) -> None:
     if (seen := _seen(step, form)) is not None and bound > seen.highest and seen.is_in(region):
-        raise WitnessLost(step, f"its node has the bound {bound}, above its value {seen.highest}")
+        raise DebugSolutionLost(
+            step, f"its node has the bound {bound}, above its value {seen.highest}"
+        )
 
 
 def in_tree(step: str, form: Form, closed: float, nodes: Iterable[tuple[float, Region]]) -> None:
@@ -157,12 +159,12 @@ def in_tree(step: str, form: Form, closed: float, nodes: Iterable[tuple[float, R
     if (seen := _seen(step, form)) is None or closed <= seen.highest:
         return
     if not any(bound <= seen.highest and seen.is_in(region) for bound, region in nodes):
-        raise WitnessLost(step, "it is in no open node, and better than all that were closed")
+        raise DebugSolutionLost(step, "it is in no open node, and better than all that were closed")
 
 
 @contextmanager
 def only_within(form: Form, region: Callable[[], Region]) -> Iterator[None]:
-    """For the search of a region, which has to keep the witness only if it holds it."""
+    """For the search of a region, which has to keep the debug solution only if it holds it."""
     if (seen := _seen("neighbourhood", form)) is not None:
         # A fixed column leaves the search, and its room goes with it. So it must match closely.
         seen = replace(seen, room=seen.room * _FIXED_SHARE)

@@ -7,7 +7,7 @@ from ...core.arrays import Vector
 
 
 @dataclass
-class Outlook:
+class Statistics:
     root_work: float | None = None  # that the relaxation took
     tree_bound: float = -math.inf
     is_tree_on_pace: bool = True  # whether it is closing quickly enough to end, as far as is known

@@ -8,8 +8,8 @@ from ...core.tolerances import SETTLED
 from ..order.chain import Chain
 from ..search.worker import MILLISECOND
 from ..subproblems.subproblem import SETUP
+from .partition import Job, Round, Tile, Tiling
 from .sizing import Sizing, Solved
-from .tiles import Job, Round, Tile, Tiling
 
 _USUAL_WORK, _MOST_WORK = 1.5 * SETUP, 15 * MILLISECOND
 _FIRST_WAVE = 4

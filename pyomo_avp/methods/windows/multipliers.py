@@ -6,13 +6,13 @@ from contextlib import closing
 import numpy as np
 
 from ...core.arrays import Indices, Vector
-from ...engines.checked import Tally
+from ...engines.checked import WorkCounter
 from ..order.chain import Chain
 from ..search.search import Search
 from ..search.worker import MILLISECOND, solving
 from ..subproblems.subproblem import SETUP
 from .master import Master, Step
-from .tiles import Job, Round, Tile, Tiling
+from .partition import Job, Round, Tile, Tiling
 
 _FIRST_RADIUS, _WIDER, _NARROWER = 0.25, 2.0, 0.6
 _FIRST_GAIN = 0.1  # of the gap, for solving each tile again
@@ -48,7 +48,7 @@ class Pricing(ABC):
         keys, steps, work = self._keys(tiling, gaps), [], 4 * SETUP + 100.0 * tiling.column.size
         if keys.size and self._chain.dearest:
             master = Master(tiling, keys, self._search.z, gaps, self._radii)
-            with closing(self._search.open(master.lp, tally=Tally())) as lp:
+            with closing(self._search.open(master.lp, counter=WorkCounter())) as lp:
                 z = (yield solving(lp)).z
             steps = [] if z is None else _worthwhile(master.steps(z), tiling)
             work += lp.expected_work

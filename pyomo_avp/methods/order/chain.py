@@ -1,4 +1,4 @@
-"""A form in its order, with the prices of its relaxation. Windows are cut from it.
+"""A form in its order, with the multipliers of its relaxation. Windows are cut from it.
 
 A window is a run of places. It has their rows and disjunctions, and a copy of each column that they
 use. A column that two windows share is a link, and its cost is split between them. For any split,
@@ -50,13 +50,15 @@ class Chain:
         self.form, self.order, self.length = form, order, length
         self.relaxed, self.root_bound, self.y = root.z, root.bound, root.y
         row_place = order.variable_place[lp.width :]
-        self.spanning = np.flatnonzero(row_place < 0)
-        self.spanning_rows = lp.rows.selected(row_place < 0)
-        self.has_spanning_parts = bool(self.spanning.size or (order.disjunction_place < 0).any())
+        self.linking_numbers = np.flatnonzero(row_place < 0)
+        self.linking_rows = lp.rows.selected(row_place < 0)
+        self.has_linking_parts = bool(
+            self.linking_numbers.size or (order.disjunction_place < 0).any()
+        )
         self._rows = _Grouped(row_place, length)
         self._disjunctions = _Grouped(order.disjunction_place, length)
         self.part, self.ruler = Restrictor(form).part, Ruler(form, order, root.z, root.reduced)
-        self.priced_cost = lp.cost - root.y[self.spanning] @ self.spanning_rows.matrix
+        self.priced_cost = lp.cost - root.y[self.linking_numbers] @ self.linking_rows.matrix
         self._split_costs(root.y * (row_place >= 0), root.reduced)
 
     def _split_costs(self, y: Vector, proved_reduced: Vector) -> None:
@@ -90,7 +92,7 @@ class Chain:
         return (self.order.first[columns] < start) | (self.order.last[columns] >= end)
 
     def window(self, start: int, end: int) -> Window:
-        """At the relaxation's prices."""
+        """At the relaxation's multipliers."""
         uses = slice(self._uses.start[start], self._uses.start[end])
         window = self._summed(start, end, self._column[uses], self._cost[uses])
         is_whole = ~self.is_link(start, end, window.columns)
@@ -118,7 +120,7 @@ class Chain:
         return self._disjunctions.between(start, end)
 
     def priced(self, window: Window) -> Form:
-        """Its links keep within what is known of them, or a price could make it unbounded."""
+        """Its links keep within what is known of them, or a multiplier could make it unbounded."""
         start, end, columns = window.start, window.end, window.columns
         form = self.part(columns, self.rows(start, end), self.disjunctions(start, end))
         lp, is_link = form.lp, self.is_link(start, end, columns)

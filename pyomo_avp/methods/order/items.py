@@ -14,7 +14,10 @@ from ...forms.form import Form
 from .adjacency import connected_parts
 
 _USUAL_DEGREE = 32  # a row or a column with no more entries is local
-_TINY, _FRAME_PARTS = 12, 4  # items in a part of the frame; and such parts on one row or hub
+_TINY, _FRAME_PARTS = (
+    12,
+    4,
+)  # items in a part of the frame; and such parts on one row or linking variable
 
 
 def is_outsize(degrees: Vector) -> Mask:
@@ -54,16 +57,18 @@ def items_of(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Indices, Indi
     return item[:size], item[size:], with_values(table, np.ones(table.nnz))
 
 
-def frame_of(form: Form, spanning: Indices, table: Sparse, is_hub: Mask, parts: Indices) -> Mask:
-    """The items of the few tiny parts that weigh most in a spanning row, or that have a hub."""
+def frame_of(
+    form: Form, linking_rows: Indices, table: Sparse, is_linking: Mask, parts: Indices
+) -> Mask:
+    """The items of the few tiny parts that weigh most in a linking row, or that have a linking variable."""
     count, lp = table.shape[0], form.lp
     is_tiny = (np.bincount(parts[:count], minlength=parts.max() + 1) <= _TINY)[parts]
-    rows, items = lp.rows.matrix[spanning], entry_rows(table)
-    in_row = is_tiny[count + rows.indices] & ~is_hub[rows.indices]
-    on_hub = is_tiny[items] & is_hub[table.indices]
+    rows, items = lp.rows.matrix[linking_rows], entry_rows(table)
+    in_row = is_tiny[count + rows.indices] & ~is_linking[rows.indices]
+    on_linking = is_tiny[items] & is_linking[table.indices]
     reach = (form.known_upper - form.known_lower)[rows.indices] * np.abs(rows.data)
-    holder = np.append(entry_rows(rows)[in_row], spanning.size + table.indices[on_hub])
-    part = np.append(parts[count + rows.indices[in_row]], parts[items[on_hub]])
-    order = np.lexsort((np.append(-reach[in_row], np.zeros(on_hub.sum())), holder))
+    holder = np.append(entry_rows(rows)[in_row], linking_rows.size + table.indices[on_linking])
+    part = np.append(parts[count + rows.indices[in_row]], parts[items[on_linking]])
+    order = np.lexsort((np.append(-reach[in_row], np.zeros(on_linking.sum())), holder))
     rank = np.arange(order.size) - np.searchsorted(holder[order], holder[order])
     return np.isin(parts[:count], part[order[rank < _FRAME_PARTS]])

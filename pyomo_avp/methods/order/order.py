@@ -31,7 +31,7 @@ class Order:
     # The first places are the frame: small parts, such as a total or a tariff, that hang on what
     # spans the horizon.
     frame: int
-    is_hub: Mask  # the columns that span it
+    is_linking: Mask  # the columns that span it
     first: Indices  # for each column, the first and the last place that has it
     last: Indices
     length: int
@@ -55,10 +55,10 @@ def crossings(first: Indices, last: Indices, length: int, weights: Vector | None
     return np.cumsum(begun - ended)
 
 
-def _typical_links(order: Order, spanning: Sparse) -> float:
+def _typical_links(order: Order, linking_rows: Sparse) -> float:
     """The mean of the narrowest cuts in stretches of a few steps."""
-    places = order.first[spanning.indices], order.last[spanning.indices]
-    rows, count = entry_rows(spanning), spanning.shape[0]
+    places = order.first[linking_rows.indices], order.last[linking_rows.indices]
+    rows, count = entry_rows(linking_rows), linking_rows.shape[0]
     first = np.append(order.first, _extents(rows, places[0], count)[0])
     last = np.append(order.last, _extents(rows, places[1], count)[1])
     links = crossings(first, last, order.length)
@@ -72,8 +72,8 @@ def _order(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Order | None, b
     """`spans` tells by their numbers of entries what to leave out. Also returns if it is folded."""
     variable_item, disjunction_item, table = items_of(form, spans)
     count, width = table.shape
-    is_hub = spans(np.bincount(table.indices, minlength=width))
-    near = _without(table, is_hub)
+    is_linking = spans(np.bincount(table.indices, minlength=width))
+    near = _without(table, is_linking)
     graph = sp.block_array([[None, near], [near.T, None]], format="csr")
     parts = connected_components(graph, connection="strong")[1]
     levels = levels_from(graph, np.unique(parts, return_index=True)[1])
@@ -81,21 +81,21 @@ def _order(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Order | None, b
         return None, False
     levels = levels_from(graph, ends := farthest(parts, levels))
     is_long = (levels[farthest(parts, levels)] >= _FEWEST_LEVELS)[parts[:count]]
-    spanning = np.flatnonzero(variable_item[width:] < 0)
-    in_frame = frame_of(form, spanning, table, is_hub, parts)
+    linking_rows = np.flatnonzero(variable_item[width:] < 0)
+    in_frame = frame_of(form, linking_rows, table, is_linking, parts)
     if is_long.mean() < 0.5 or in_frame.sum() > _MOST_FRAME:
         return None, False
     best, fewest, is_folded = None, float(_MOST_LINKS), False
     for band in _BANDS:
         positions, is_far = unfolded(graph, levels, ends, band)
-        hubs = is_hub.copy()
-        hubs[graph.indices[is_far & (graph.indices >= count)] - count] = True
-        positions = smoothed(_without(table, hubs), positions[:count])
+        linking = is_linking.copy()
+        linking[graph.indices[is_far & (graph.indices >= count)] - count] = True
+        positions = smoothed(_without(table, linking), positions[:count])
         place = np.append(np.argsort(np.lexsort((positions, parts[:count], ~in_frame))), -1)
         extents = _extents(table.indices, place[entry_rows(table)], width)
         places = place[variable_item], place[disjunction_item]
-        order = Order(*places, int(in_frame.sum()), hubs, *extents, count)
-        if (links := _typical_links(order, form.lp.rows.matrix[spanning])) < fewest:
+        order = Order(*places, int(in_frame.sum()), linking, *extents, count)
+        if (links := _typical_links(order, form.lp.rows.matrix[linking_rows])) < fewest:
             best, fewest = replace(order, links=links), links
         if not is_far.any():
             break

@@ -108,7 +108,7 @@ class Polishing(Routine):
     @property
     def rank(self) -> Rank:
         """Windows miss what pays only over a long stretch."""
-        return Rank.WINDOWS if self.search.statistics.has_tiles else Rank.USUAL
+        return Rank.WINDOWS if self.search.statistics.has_blocks else Rank.USUAL
 
     def can_run(self) -> bool:
         is_new = self.search.objective < self._last and not self.search.finder.gives_polished_points

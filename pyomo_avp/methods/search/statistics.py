@@ -18,10 +18,10 @@ class Statistics:
     nodes_to_check: float = 0  # before HiGHS's bound counts
     is_rounding: bool = False  # whether an LP that often gives a first point is being solved
     is_long_chain: bool = False
-    # Of a chain, from the tiles of its bound:
-    has_tiles: bool = False
+    # Of a chain, from the blocks of its bound:
+    has_blocks: bool = False
     gaps_by_place: Vector | None = None  # the part of the gap that lies before each place
-    hub_values: Vector | None = None  # each column at the mean of its copies
+    linking_values: Vector | None = None  # each column at the mean of its copies
     patchwork: Vector | None = None  # nearly a point, which waits to be polished
 
     @property

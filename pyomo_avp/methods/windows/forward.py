@@ -60,9 +60,10 @@ class ForwardPass(WindowWorker, Routine):
         )
         if not (super().can_run() and Routine.can_run(self) and is_needed):
             return False
-        # The relaxation's hubs, such as a capacity, tend to be too tight for whole choices.
-        needs_tiles = self.chain.order.is_hub.any() or not self._is_first
-        return self.search.statistics.has_tiles or not needs_tiles
+        # The relaxation's linking variables, such as a capacity, tend to be too tight for whole
+        # choices.
+        needs_blocks = self.chain.order.is_linking.any() or not self._is_first
+        return self.search.statistics.has_blocks or not needs_blocks
 
     def slice(self, budget: Budget) -> Steps[None]:
         self._budget = budget
@@ -72,7 +73,7 @@ class ForwardPass(WindowWorker, Routine):
         """One pass. If the first breaks down, it is made again along the guide."""
         if self._guide is None:
             self._guide = yield from self._first_guide()
-        guide, work = self._with_hubs(self._guide), _WORKS[self._passes]
+        guide, work = self._with_linking(self._guide), _WORKS[self._passes]
         rolling = RollingPass(self.search, self.chain, guide, work, tracks=self._tracks)
         has_ended = yield from self._run(rolling)
         if rolling.has_failed and not self._tracks:
@@ -83,7 +84,7 @@ class ForwardPass(WindowWorker, Routine):
     def _first_guide(self) -> Steps[Vector]:
         """The relaxation's point, after the choices that span the horizon have been made."""
         form, order, z = self.chain.form, self.chain.order, self.chain.relaxed
-        region = form.pattern_of(z, order.disjunction_place < order.frame, order.is_hub)
+        region = form.pattern_of(z, order.disjunction_place < order.frame, order.is_linking)
         v = form.lp.extended(z)
         if (np.maximum(region.lower - v, v - region.upper) <= PRIMAL).all():
             return z
@@ -93,11 +94,11 @@ class ForwardPass(WindowWorker, Routine):
         lp.close()
         return z if verdict.z is None else verdict.z
 
-    def _with_hubs(self, guide: Vector) -> Vector:
-        """Those that the bound's tiles would like; and if that has failed, the incumbent's."""
+    def _with_linking(self, guide: Vector) -> Vector:
+        """Those that the bound's blocks would like; and if that has failed, the incumbent's."""
         search, chain = self.search, self.chain
-        other = search.z if self._misses else search.statistics.hub_values
-        is_taken = chain.order.is_hub & ~chain.form.integer
+        other = search.z if self._misses else search.statistics.linking_values
+        is_taken = chain.order.is_linking & ~chain.form.integer
         return guide if other is None else np.where(is_taken, other, guide)
 
     def _run(self, rolling: RollingPass) -> Steps[bool]:

@@ -39,7 +39,7 @@ class Improvement(WindowWorker):
         return 0.3 if self._is_gaining else 0.02
 
     def can_run(self) -> bool:
-        """It waits for the bound's tiles to show where the gap is."""
+        """It waits for the bound's blocks to show where the gap is."""
         is_aimed = self.search.statistics.gaps_by_place is not None
         return super().can_run() and is_aimed and not self.slices_running
 
@@ -88,7 +88,7 @@ class Improvement(WindowWorker):
         form = point.form(replace(window, cost=cost), fixed, fixed)
         form = point.open_only(form, window, start, end)
         effort = Effort(0.05 * share * gap, 4 * self._sizing.work)
-        solved = point.solve(point.with_spanning_rows(form, window), window, effort, is_known=True)
+        solved = point.solve(point.with_linking_rows(form, window), window, effort, is_known=True)
         self._sizing.learn(size, solved)
         if solved.z is not None and (gain := cost @ point.z[columns] - solved.value) > 0:
             self._gain += gain

@@ -1,6 +1,6 @@
-"""The bound of a chain: tiles with priced links, then better prices and merged tiles, in rounds.
+"""The bound of a chain: blocks with priced links, then better multipliers and merged blocks, in rounds.
 
-The kind of round that has lately gained most for its work goes next. Slices take its tiles from a
+The kind of round that has lately gained most for its work goes next. Slices take its blocks from a
 queue, on all threads.
 """
 
@@ -16,22 +16,22 @@ from ...engines.checked import WorkCounter
 from ..search.search import Search, allowed_gap
 from ..search.worker import MILLISECOND, Budget, Steps, Task
 from ..subproblems.subproblem import SETUP
-from .first_blocks import first_tiles
+from .first_blocks import first_blocks
 from .merging import Merging
-from .multipliers import SeamPricing, SpanPricing
+from .multipliers import BoundaryPricing, LinkingPricing
 from .ordering import WindowWorker
-from .partition import Job, Tile, Tiling
+from .partition import Block, Job, Partition
 from .sizing import Effort, solve_window
 from .splicing import spliced
 
 _STALLED, _HOPELESS = 0.1, 1e-6  # shares of the gap, closed in as much work as all so far
-# The gap that all tiles together may leave: of that allowed, and for hard ones of that still open.
+# The gap that all blocks together may leave: of that allowed, and for hard ones of that still open.
 _OF_ALLOWED, _OF_OPEN, _HARD = 0.2, 0.03, 20 * MILLISECOND
-_FEW_SEAMS = 3  # in dispute, which an LP on the tiles' disjuncts may well settle
+_FEW_BOUNDARIES = 3  # in dispute, which an LP on the blocks' disjuncts may well settle
 
 
 def _is_worth_a_thread(job: Job) -> bool:
-    """A tile that is mostly set-up holds the interpreter. Two at once take longer than in turn."""
+    """A block that is mostly set-up holds the interpreter. Two at once take longer than in turn."""
     return job.expected > 2 * SETUP
 
 
@@ -42,7 +42,7 @@ class Lagrangian(WindowWorker):
         super().__init__(search)
         self._rounds = self._all_rounds()
         self._queue: deque[tuple[int, Job]] = deque()
-        self._solved: list[Tile] | None = None  # for the round, as its jobs come back
+        self._solved: list[Block] | None = None  # for the round, as its jobs come back
         self._work, self._is_stalled, self._milp_wins = 0.0, False, Counter[bool | None]()
 
     @property
@@ -51,7 +51,7 @@ class Lagrangian(WindowWorker):
 
     @property
     def leads(self) -> bool:
-        has_use = self.search.has_point or not self.search.statistics.has_tiles
+        has_use = self.search.has_point or not self.search.statistics.has_blocks
         return has_use and not self._is_stalled
 
     def can_run(self) -> bool:
@@ -76,7 +76,7 @@ class Lagrangian(WindowWorker):
         except StopIteration:
             self.is_done = True
         else:
-            self._solved = [job.tile for job in wanted]
+            self._solved = [job.block for job in wanted]
             self._queue.extend(enumerate(wanted))
 
     def _batch(self, work: float) -> list[tuple[int, Job]]:
@@ -90,7 +90,12 @@ class Lagrangian(WindowWorker):
         return batch
 
     def _effort(self, job: Job) -> Effort:
-        search, chain, window, milp_wins = self.search, self.chain, job.tile.window, self._milp_wins
+        search, chain, window, milp_wins = (
+            self.search,
+            self.chain,
+            job.block.window,
+            self._milp_wins,
+        )
         gap = _OF_ALLOWED * allowed_gap(search.options, search.bound)
         if job.expected > _HARD and search.has_point:
             gap = max(gap, _OF_OPEN * (search.objective - search.bound))
@@ -102,74 +107,81 @@ class Lagrangian(WindowWorker):
         search, chain, incumbent, counter = self.search, self.chain, self.search.z, WorkCounter()
         efforts = [self._effort(job) for _, job in batch]
 
-        def solved(tile: Tile, effort: Effort) -> Tile:
+        def solved(block: Block, effort: Effort) -> Block:
             if search.clock.stopped:
-                return tile
-            window = tile.window
-            best = min(tile.known(incumbent), key=window.cost.dot, default=None)
+                return block
+            window = block.window
+            best = min(block.known(incumbent), key=window.cost.dot, default=None)
             result = solve_window(
                 search, chain.priced(window), chain.relaxed[window.columns], best, effort
             )
             counter.work += result.work
-            result = replace(result, bound=max(result.bound, tile.solved.bound))
-            return replace(tile, solved=result).with_point(result.z)
+            result = replace(result, bound=max(result.bound, block.solved.bound))
+            return replace(block, solved=result).with_point(result.z)
 
-        def solve_all() -> list[Tile]:
-            return list(map(solved, (job.tile for _, job in batch), efforts))
+        def solve_all() -> list[Block]:
+            return list(map(solved, (job.block for _, job in batch), efforts))
 
-        tiles = yield Task(solve_all, counter, sum(job.expected for _, job in batch))
+        blocks = yield Task(solve_all, counter, sum(job.expected for _, job in batch))
         assert self._solved is not None
-        for (number, _), tile in zip(batch, tiles, strict=True):
-            self._solved[number], self._work = tile, self._work + tile.solved.work
-            self._milp_wins[tile.solved.milp_won] += 1
+        for (number, _), block in zip(batch, blocks, strict=True):
+            self._solved[number], self._work = block, self._work + block.solved.work
+            self._milp_wins[block.solved.milp_won] += 1
 
-    def _report(self, tiling: Tiling) -> None:
+    def _report(self, partition: Partition) -> None:
         search, z = self.search, self.search.z
-        search.raise_bound(tiling.bound, "windows")
-        is_agreed = tiling.open_seams.sum() <= _FEW_SEAMS and not np.isnan(tiling.z).any()
-        if is_agreed and (self.chain.has_spanning_parts or self.chain.order.is_hub.any()):
-            search.statistics.patchwork = tiling.patchwork
+        search.raise_bound(partition.bound, "windows")
+        is_agreed = (
+            partition.open_boundaries.sum() <= _FEW_BOUNDARIES and not np.isnan(partition.z).any()
+        )
+        if is_agreed and (self.chain.has_linking_parts or self.chain.order.is_linking.any()):
+            search.statistics.patchwork = partition.patchwork
         if z is None and is_agreed:
-            search.offer_unsettled(tiling.patchwork)
+            search.offer_unsettled(partition.patchwork)
         elif z is not None and not search.proved:
-            z = spliced(self.chain, z, tiling.patchwork)
+            z = spliced(self.chain, z, partition.patchwork)
             if self.chain.form.lp.value(z) < search.objective - search.gap / 100:
                 search.offer(z)
 
-    def _gaps(self, tiling: Tiling) -> Vector:
-        """Of each tile. With no incumbent, they are a guess."""
-        search, chain, count = self.search, self.chain, len(tiling.tiles)
+    def _gaps(self, partition: Partition) -> Vector:
+        """Of each block. With no incumbent, they are a guess."""
+        search, chain, count = self.search, self.chain, len(partition.blocks)
         if (z := search.z) is None:
-            guess = max(0.2 * (tiling.bound - chain.root_bound), 1e-3 * abs(tiling.bound), 1e-6)
+            guess = max(
+                0.2 * (partition.bound - chain.root_bound), 1e-3 * abs(partition.bound), 1e-6
+            )
             return np.full(count, guess / count)
-        gaps, places = tiling.gaps(z), np.arange(chain.length + 1)
+        gaps, places = partition.gaps(z), np.arange(chain.length + 1)
         search.statistics.gaps_by_place = np.interp(
-            places, tiling.cuts, np.append(0, gaps.cumsum())
+            places, partition.cuts, np.append(0, gaps.cumsum())
         )
         return gaps
 
     def _all_rounds(self) -> Generator[Task | list[Job], Any, None]:
         search, chain = self.search, self.chain
-        tiling = yield from first_tiles(chain, self._report)
-        search.statistics.has_tiles = True
-        merging, pricings = Merging(chain), [SeamPricing(search, chain), SpanPricing(search, chain)]
+        partition = yield from first_blocks(chain, self._report)
+        search.statistics.has_blocks = True
+        merging, pricings = (
+            Merging(chain),
+            [BoundaryPricing(search, chain), LinkingPricing(search, chain)],
+        )
         while True:
-            self._report(tiling)
+            self._report(partition)
             if search.proved or search.clock.stopped:
                 return
-            if chain.order.is_hub.any() and not np.isnan(tiling.z).any():
-                search.statistics.hub_values = tiling.mean_of_copies
-            gaps = self._gaps(tiling)
-            merges = merging.plan(tiling, gaps, self._work)
-            rates = [merging.rate(merges), *(pricing.rate(tiling, gaps) for pricing in pricings)]
+            if chain.order.is_linking.any() and not np.isnan(partition.z).any():
+                search.statistics.linking_values = partition.mean_of_copies
+            gaps = self._gaps(partition)
+            merges = merging.plan(partition, gaps, self._work)
+            rates = [merging.rate(merges), *(pricing.rate(partition, gaps) for pricing in pricings)]
             best, prospect = int(np.argmax(rates)), max(rates) * self._work
             if not prospect > _HOPELESS * gaps.sum() > 0:
                 return
             self._is_stalled = prospect < _STALLED * gaps.sum()
             if best:
-                tiling = yield from pricings[best - 1].round(tiling, gaps)
+                partition = yield from pricings[best - 1].round(partition, gaps)
             else:
-                tiling = yield from merging.round(tiling, merges)
+                partition = yield from merging.round(partition, merges)
 
     def close(self) -> None:
         self._rounds.close()

@@ -1,4 +1,4 @@
-"""Solving neighbouring tiles as one, which ends the dispute over the links between them."""
+"""Solving neighbouring blocks as one, which ends the dispute over the links between them."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -9,10 +9,10 @@ from ...core.arrays import Indices, Vector
 from ..order.chain import Chain
 from ..search.worker import MILLISECOND
 from .merge_work import QUICK, MergeWork, run_sums
-from .partition import Job, Round, Tile, Tiling
+from .partition import Block, Job, Partition, Round
 from .sizing import Solved
 
-_AT_PEACE = 0.02  # the weight of a seam with no dispute, among those that may cause a gap
+_AT_PEACE = 0.02  # the weight of a boundary with no dispute, among those that may cause a gap
 _RANGE = 4.0  # of the rates of the merges in one round
 _FEWEST, _ROUND = 4, 0.3  # merges in a round; and its work, as a share of all so far
 _HARD = 400 * MILLISECOND  # the least that a hard merge may take
@@ -40,15 +40,17 @@ class Merging:
         self._chain, self._work = chain, MergeWork(chain)
         self._kept = np.array([1.0, 0.5])  # the share of its promise that each kind has lately kept
 
-    def _candidates(self, tiling: Tiling, gaps: Vector) -> tuple[Indices, Indices, Vector]:
-        """Runs and their gains: a tile that needs more work, two, three, or all those of a hub."""
+    def _candidates(self, partition: Partition, gaps: Vector) -> tuple[Indices, Indices, Vector]:
+        """Runs and their gains: a block that needs more work, two, three, or all those of a linking variable."""
         each, order = np.arange(gaps.size), self._chain.order
-        unproved = np.fmin(gaps, tiling.values - tiling.bounds).clip(0)
-        weights = np.where(tiling.open_seams, 1.0, _AT_PEACE)
+        unproved = np.fmin(gaps, partition.values - partition.bounds).clip(0)
+        weights = np.where(partition.open_boundaries, 1.0, _AT_PEACE)
         shares = (gaps - unproved) / (np.append(weights, 0) + np.append(0, weights)).clip(0.5)
         losses = weights * (shares[:-1] + shares[1:])
-        middles = (tiling.cuts[:-1] + tiling.cuts[1:]) / 2
-        runs = np.searchsorted(middles, [order.first[order.is_hub], order.last[order.is_hub]])
+        middles = (partition.cuts[:-1] + partition.cuts[1:]) / 2
+        runs = np.searchsorted(
+            middles, [order.first[order.is_linking], order.last[order.is_linking]]
+        )
         runs = runs[:, runs[1] > runs[0] + 1]
         return (
             np.concatenate([each, each[:-1], each[:-2], runs[0]]),
@@ -56,10 +58,10 @@ class Merging:
             np.concatenate([unproved, losses, losses[:-1] + losses[1:], run_sums(gaps, *runs)]),
         )
 
-    def plan(self, tiling: Tiling, gaps: Vector, work_so_far: float) -> list[Merge]:
-        """Those that promise most for their work, with no tile in two. `gaps` are the tiles'."""
-        first, end, gains = self._candidates(tiling, gaps)
-        works = self._work.guesses(tiling, first, end)
+    def plan(self, partition: Partition, gaps: Vector, work_so_far: float) -> list[Merge]:
+        """Those that promise most for their work, with no block in two. `gaps` are the blocks'."""
+        first, end, gains = self._candidates(partition, gaps)
+        works = self._work.guesses(partition, first, end)
         rates = gains / works * self._kept[1 * (works > QUICK)]
         order = np.argsort(-rates, kind="stable")[: (rates > 0).sum()]
         least = rates[order[: 1 + gaps.size // 16][-1]] / _RANGE if order.size else 0.0
@@ -75,28 +77,28 @@ class Merging:
         gain = sum(merge.gain * self._kept[merge.kind] for merge in merges)
         return gain / sum(merge.work for merge in merges) if merges else 0.0
 
-    def _job(self, tiling: Tiling, merge: Merge) -> Job:
-        tile, *others = tiles = tiling.tiles[merge.first : merge.end]
+    def _job(self, partition: Partition, merge: Merge) -> Job:
+        block, *others = blocks = partition.blocks[merge.first : merge.end]
         if others:
-            window = reduce(self._chain.joined, (other.window for other in tiles))
-            tile = Tile(window, Solved(sum(other.solved.bound for other in tiles)))
-        return Job(tile, merge.work, merge.most_work)
+            window = reduce(self._chain.joined, (other.window for other in blocks))
+            block = Block(window, Solved(sum(other.solved.bound for other in blocks)))
+        return Job(block, merge.work, merge.most_work)
 
-    def round(self, tiling: Tiling, merges: list[Merge]) -> Round:
-        solved: list[Tile] = yield [self._job(tiling, merge) for merge in merges]
-        tiles: list[Tile | None] = list(tiling.tiles)
+    def round(self, partition: Partition, merges: list[Merge]) -> Round:
+        solved: list[Block] = yield [self._job(partition, merge) for merge in merges]
+        blocks: list[Block | None] = list(partition.blocks)
         totals = np.zeros((2, 4))
-        for merge, tile in zip(merges, solved, strict=True):
-            first, end, result = merge.first, merge.end, tile.solved
-            gain = result.bound - tiling.bounds[first:end].sum()
+        for merge, block in zip(merges, solved, strict=True):
+            first, end, result = merge.first, merge.end, block.solved
+            gain = result.bound - partition.bounds[first:end].sum()
             # One that has not ended still counts, if it has closed most of the gap that it could.
             is_kept = result.is_over or end == first + 1 or gain > result.value - result.bound
             if is_kept:
-                tiles[first:end] = [tile, *[None] * (end - first - 1)]
+                blocks[first:end] = [block, *[None] * (end - first - 1)]
             totals[merge.kind] += merge.gain, merge.work, gain if is_kept else 0.0, result.work
         for kind, (promised, expected, gain, work) in enumerate(totals):
             if promised > 0:
                 kept = np.clip(gain / promised * expected / work, 0.03, 2.0)
                 self._kept[kind] = np.sqrt(self._kept[kind] * kept)
-        self._work.learn(tiling, [merge.work for merge in merges], solved)
-        return Tiling(self._chain, [tile for tile in tiles if tile is not None], tiling.y)
+        self._work.learn(partition, [merge.work for merge in merges], solved)
+        return Partition(self._chain, [block for block in blocks if block is not None], partition.y)

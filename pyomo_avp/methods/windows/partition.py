@@ -18,15 +18,15 @@ _MOST_POINTS = 12
 
 
 @dataclass(frozen=True)
-class Tile:
-    window: Window  # at its present prices
+class Block:
+    window: Window  # at its present multipliers
     solved: Solved
-    points: tuple[Vector, ...] = ()  # its best ones, at earlier prices and now
+    points: tuple[Vector, ...] = ()  # its best ones, at earlier multipliers and now
 
     def known(self, incumbent: Vector | None) -> list[Vector]:
         return [*([] if incumbent is None else [incumbent[self.window.columns]]), *self.points]
 
-    def with_point(self, z: Vector | None) -> "Tile":
+    def with_point(self, z: Vector | None) -> "Block":
         if z is None or any(z is point for point in self.points):
             return self
         return replace(self, points=(*self.points[1 - _MOST_POINTS :], z))
@@ -34,23 +34,23 @@ class Tile:
 
 @dataclass(frozen=True)
 class Job:
-    """A tile to solve. The bound that it comes with holds already."""
+    """A block to solve. The bound that it comes with holds already."""
 
-    tile: Tile
+    block: Block
     expected: float
     most_work: float
 
 
-# It yields a task and gets its result, or yields jobs and gets their tiles.
-Round = Generator[Task | list[Job], Any, "Tiling"]
+# It yields a task and gets its result, or yields jobs and gets their blocks.
+Round = Generator[Task | list[Job], Any, "Partition"]
 
 
-class Tiling:
-    """`y` are the prices of the spanning rows. The flat arrays have an entry for each copy."""
+class Partition:
+    """`y` are the multipliers of the linking rows. The flat arrays have an entry for each copy."""
 
-    def __init__(self, chain: Chain, tiles: list[Tile], y: Vector) -> None:
-        self.chain, self.tiles, self.y = chain, tiles, y
-        windows, solved = [tile.window for tile in tiles], [tile.solved for tile in tiles]
+    def __init__(self, chain: Chain, blocks: list[Block], y: Vector) -> None:
+        self.chain, self.blocks, self.y = chain, blocks, y
+        windows, solved = [block.window for block in blocks], [block.solved for block in blocks]
         self.cuts = np.array([0, *(window.end for window in windows)])
         self.start = starts([window.columns.size for window in windows])
         self.column = np.concatenate([window.columns for window in windows])
@@ -66,36 +66,36 @@ class Tiling:
         ).T
 
     def paid_sides(self, y: Vector) -> Vector:
-        rows = self.chain.spanning_rows
+        rows = self.chain.linking_rows
         return y * np.where(y > 0, rows.lower, np.where(y < 0, rows.upper, 0.0))
 
     @cached_property
     def bound(self) -> float:
-        """The relaxation's, and what the tiles add to it, less the rounding of these sums."""
+        """The relaxation's, and what the blocks add to it, less the rounding of these sums."""
         chain = self.chain
         if (self.bounds == np.inf).any():
             return np.inf
-        sides = self.paid_sides(self.y), -self.paid_sides(chain.y[chain.spanning])
+        sides = self.paid_sides(self.y), -self.paid_sides(chain.y[chain.linking_numbers])
         terms = np.concatenate([[chain.root_bound], self.bounds, -chain.bound_shares, *sides])
         size = np.abs(terms).sum() + np.nansum(np.abs(self.cost * self.z))
         return float(terms.sum() - 4 * EPSILON * size)
 
     def gaps(self, incumbent: Vector) -> Vector:
-        """Of each tile. They add up to the whole gap, but for the slack in spanning rows."""
+        """Of each block. They add up to the whole gap, but for the slack in linking rows."""
         return (self.sums(self.cost * incumbent[self.column]) - self.bounds).clip(0)
 
     def sums(self, of_copies: Vector) -> Vector:
-        return np.bincount(owners(self.start), of_copies, len(self.tiles))
+        return np.bincount(owners(self.start), of_copies, len(self.blocks))
 
-    def tiles_at(self, places: Indices) -> Indices:
+    def blocks_at(self, places: Indices) -> Indices:
         return np.searchsorted(self.cuts, places, "right") - 1
 
     @cached_property
     def patchwork(self) -> Vector:
-        """Each column at its last copy; and a hub at the one that pays most for it."""
-        z, hubs = np.empty(self.chain.form.lp.width), np.flatnonzero(self.is_hub)
-        hubs = hubs[np.argsort(np.abs(self.cost[hubs]), kind="stable")]
-        z[self.column], z[self.column[hubs]] = self.z, self.z[hubs]
+        """Each column at its last copy; and a linking variable at the one that pays most for it."""
+        z, linking = np.empty(self.chain.form.lp.width), np.flatnonzero(self.is_linking)
+        linking = linking[np.argsort(np.abs(self.cost[linking]), kind="stable")]
+        z[self.column], z[self.column[linking]] = self.z, self.z[linking]
         return z
 
     @property
@@ -103,12 +103,12 @@ class Tiling:
         return np.bincount(self.column, self.z) / np.bincount(self.column)
 
     @cached_property
-    def is_hub(self) -> Mask:
-        return self.chain.order.is_hub[self.column]
+    def is_linking(self) -> Mask:
+        return self.chain.order.is_linking[self.column]
 
     @cached_property
-    def open_seams(self) -> Mask:
-        """Whether each tile and the next differ on a link, hubs aside."""
+    def open_boundaries(self) -> Mask:
+        """Whether each block and the next differ on a link, linking variables aside."""
         differs = ~(np.abs(self.z - self.patchwork[self.column]) <= SETTLED)
-        order, links = self.chain.order, self.column[differs & ~self.is_hub]
+        order, links = self.chain.order, self.column[differs & ~self.is_linking]
         return crossings(order.first[links], order.last[links], order.length)[self.cuts[1:-1]] > 0

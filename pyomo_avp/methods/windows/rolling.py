@@ -1,7 +1,8 @@
 """One pass over a chain: overlapping windows in turn, each from where the last one was kept.
 
-The far end of a window is paid at the relaxation's prices, so that it does not empty its stores.
-Hubs stay at a guide's values, and the guide stands in for the future in the spanning rows.
+The far end of a window is paid at the relaxation's multipliers, so that it does not empty its
+stores. Linking variables stay at a guide's values, and the guide stands in for the future in the
+linking rows.
 """
 
 from collections.abc import Iterator
@@ -82,13 +83,14 @@ class RollingPass:
     def _forms(self, window: Window, *, is_loose: bool) -> Iterator[Form]:
         """Ever less strict."""
         chain, point, order, columns = self._chain, self.point, self._chain.order, window.columns
-        is_hub, first = order.is_hub[columns], order.first[columns]
-        is_past = (first < window.start) & (first >= order.frame) & ~is_hub
-        fixed = is_past | is_hub
-        if is_loose and is_hub.any():
-            # At its whole cost, a hub may go the way that breaks no window before this one.
-            is_used = is_hub & (first < window.start)
-            cost = np.where(is_hub, chain.priced_cost[columns], window.cost)
+        is_linking, first = order.is_linking[columns], order.first[columns]
+        is_past = (first < window.start) & (first >= order.frame) & ~is_linking
+        fixed = is_past | is_linking
+        if is_loose and is_linking.any():
+            # At its whole cost, a linking variable may go the way that breaks no window before this
+            # one.
+            is_used = is_linking & (first < window.start)
+            cost = np.where(is_linking, chain.priced_cost[columns], window.cost)
             stays = (is_past | (is_used & lock[columns]) for lock in self._locks)
             yield point.form(replace(window, cost=cost), *stays)
             return

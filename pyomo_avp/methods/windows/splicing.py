@@ -25,6 +25,6 @@ def spliced(chain: Chain, point: Vector, other: Vector) -> Vector:
     savings[stretches[faulty[faulty >= 0]]] = 0.0
     z, better = point.copy(), columns[savings[stretch] > 0]
     z[better] = other[better]
-    if chain.has_spanning_parts and (_faulty_places(chain, z) < 0).any():
+    if chain.has_linking_parts and (_faulty_places(chain, z) < 0).any():
         return other if not faulty.size and cost @ other < cost @ point else point
     return z

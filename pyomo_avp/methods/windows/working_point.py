@@ -26,8 +26,8 @@ class WorkingPoint:
         if (is_wide := order.disjunction_place < 0).any():
             self._region = form.pattern_of(z, is_wide, np.zeros_like(form.integer))
         self._frame = chain.window(0, order.frame).columns
-        self._spanning = chain.spanning_rows.matrix.tocsc()
-        self._activity, rows = self._spanning @ z, chain.spanning_rows.matrix
+        self._linking_matrix = chain.linking_rows.matrix.tocsc()
+        self._activity, rows = self._linking_matrix @ z, chain.linking_rows.matrix
         self._row_ends = group_largest(entry_rows(rows), order.first[rows.indices], rows.shape[0])
 
     def with_frame(self, window: Window) -> Window:
@@ -64,11 +64,11 @@ class WorkingPoint:
         stay = ((place >= order.frame) & ((place < start) | (place >= end)) for place in places)
         return _within(form, form.pattern_of(self.z[window.columns], *stay))
 
-    def _spanning_rows(self, columns: Indices) -> tuple[Rows, Mask]:
+    def _linking_rows(self, columns: Indices) -> tuple[Rows, Mask]:
         """With the other columns where they are. Also returns which have any of these."""
         matrix, variables = (
-            self._spanning[:, columns].tocsr(),
-            self._chain.form.lp.width + self._chain.spanning,
+            self._linking_matrix[:, columns].tocsr(),
+            self._chain.form.lp.width + self._chain.linking_numbers,
         )
         rest, is_met = self._activity - matrix @ self.z[columns], np.diff(matrix.indptr) > 0
         rows = Rows(
@@ -76,16 +76,16 @@ class WorkingPoint:
         )
         return rows.selected(is_met), is_met
 
-    def with_spanning_rows(self, form: Form, window: Window) -> Form:
+    def with_linking_rows(self, form: Form, window: Window) -> Form:
         return (
-            form.with_rows(self._spanning_rows(window.columns)[0]) if self._activity.size else form
+            form.with_rows(self._linking_rows(window.columns)[0]) if self._activity.size else form
         )
 
     def with_loans(self, form: Form, window: Window) -> Form:
-        """At a high cost, a spanning row that goes on can be missed, for later windows to mend."""
+        """At a high cost, a linking row that goes on can be missed, for later windows to mend."""
         if not self._activity.size:
             return form
-        rows, is_met = self._spanning_rows(window.columns)
+        rows, is_met = self._linking_rows(window.columns)
         going_on = np.flatnonzero(self._row_ends[is_met] >= window.end)
         sizes = group_largest(entry_rows(rows.matrix), np.abs(rows.matrix.data), rows.count)
         dear = _INTEREST * (np.abs(form.lp.cost).max() or 1.0) / sizes[going_on]
@@ -101,7 +101,7 @@ class WorkingPoint:
 
     def put(self, columns: Indices, values: Vector) -> None:
         if self._activity.size:
-            self._activity += self._spanning[:, columns] @ (values - self.z[columns])
+            self._activity += self._linking_matrix[:, columns] @ (values - self.z[columns])
         self.z[columns] = values
 
 

@@ -115,15 +115,15 @@ class MixedCase(NestedCase):
         self.checks.append(lambda: points[0] <= pyo.value(e) <= points[-1])
         return self._attach(self.model, function)(e), piece
 
-    def _helper(self, block, **keywords):
+    def _auxiliary(self, block, **keywords):
         """A variable that equals an expression."""
         (e, piece), variable = self._varying(0), self._attach(self.model, pyo.Var(**keywords))
         self._attach(block, pyo.Constraint(expr=variable == e))
         return variable, piece
 
     def _piecewise(self, block):
-        x, inner = self._helper(block, bounds=(-9, 7))
-        (points, values, curve), (y, level) = self._curve(inner), self._helper(block)
+        x, inner = self._auxiliary(block, bounds=(-9, 7))
+        (points, values, curve), (y, level) = self._curve(inner), self._auxiliary(block)
         self._attach(block, pyo.Piecewise(y, x, pw_pts=points, f_rule=values, pw_constr_type="EQ"))
 
         def hold(choices, rows):
@@ -134,7 +134,7 @@ class MixedCase(NestedCase):
 
     def _sos(self, block):
         level, weights = int(self._random.integers(1, 3)), self._random.permutation(3) - 1
-        variables, pieces = zip(*(self._helper(block) for _ in range(3)))
+        variables, pieces = zip(*(self._auxiliary(block) for _ in range(3)))
         rule = (list(variables), (weights + 2).tolist())
         self._attach(block, pyo.SOSConstraint(rule=lambda _: rule, sos=level))
         number = self._option(4 - level)

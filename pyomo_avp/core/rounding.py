@@ -39,13 +39,13 @@ def exceeds(level: Any, limit: Any) -> Any:
     return level > limit + TOUCHING * abs(limit) + LEAST_ROOM
 
 
-def whole_below(bound: Any, error: Any = 0.0) -> Any:
+def integer_below(bound: Any, error: Any = 0.0) -> Any:
     """The highest whole number that an upper bound allows. 0.3 / 0.1 allows 3."""
     return np.floor(bound + error + np.minimum(room(abs(bound)), 0.5))
 
 
-def whole_above(bound: Any, error: Any = 0.0) -> Any:
-    return 0.0 - whole_below(-bound, error)
+def integer_above(bound: Any, error: Any = 0.0) -> Any:
+    return 0.0 - integer_below(-bound, error)
 
 
 def proof_error(size: Any, multipliers: Any, costs: Any) -> Any:
@@ -67,7 +67,7 @@ def most_forgiven(bound: Any) -> Any:
     return FORGIVEN + PROOF_ROUNDING * abs(bound)
 
 
-IN_KERNEL = room, exceeds, whole_below, proof_error, most_forgiven
+IN_KERNEL = room, exceeds, integer_below, proof_error, most_forgiven
 
 
 def net(first: float, second: float) -> float:
@@ -167,8 +167,8 @@ def uncrossed(lower: Any, upper: Any, error: Any = LEAST_ROOM) -> tuple[Any, Any
 
 def stated_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Any, Any]:
     """The one reading of the variables' own bounds. Those that cross by rounding are swapped."""
-    lower = np.where(integer, whole_above(lower), lower)
-    upper = np.where(integer, whole_below(upper), upper)
+    lower = np.where(integer, integer_above(lower), lower)
+    upper = np.where(integer, integer_below(upper), upper)
     if not (swap := lower > upper).any():
         return lower, upper
     with np.errstate(invalid="ignore"):

@@ -189,8 +189,8 @@ class StatementParser:
         leading = numbers[starts - start]
         indexed = (leading >= 1).all() and (leading % 1 == 0).all()
         in_order = (np.diff(leading) == 1).all() and counts.min() > 1
-        mostly_whole = 2 * ragged.size <= starts.size and numbers.size % width
-        if indexed and (mostly_whole or (in_order and counts.max() < 2 * width)):
+        mostly_integer = 2 * ragged.size <= starts.size and numbers.size % width
+        if indexed and (mostly_integer or (in_order and counts.max() < 2 * width)):
             count = counts[ragged[0]]
             raise self._statement.error(
                 starts[ragged[0]],

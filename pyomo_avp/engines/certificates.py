@@ -110,7 +110,7 @@ class Certifier:
             y[row] = 1.0 if short[row] > 0 else -1.0
         return y
 
-    def improving_ray(self, lp: LinearProgram, ray: Vector, doubt: float) -> Vector | None:
+    def improving_ray(self, lp: LinearProgram, ray: Vector, error: float) -> Vector | None:
         """The ray, cleaned, if every bound and row allows it and the objective falls along it.
 
         `doubt` is the size of the terms whose rounding could pass for a gain.
@@ -125,7 +125,7 @@ class Certifier:
             hessian = lp.hessian
             if hessian is not None and (abs(hessian @ step) > NOISE * (abs(hessian) @ size)).any():
                 continue
-            if lp.cost @ step < -NOISE * (np.abs(lp.cost) @ size + 10 * doubt):
+            if lp.cost @ step < -NOISE * (np.abs(lp.cost) @ size + 10 * error):
                 return step
         return None
 

@@ -111,7 +111,7 @@ class CheckedLp:
         lp = LinearProgram(lp.cost / unit, lp.rows, lp.lower, lp.upper, hessian)
         return lp.bounded(lp.all_lower, np.maximum(lp.all_lower, lp.all_upper))
 
-    def _helper(self, lp: LinearProgram) -> "CheckedLp":
+    def _auxiliary(self, lp: LinearProgram) -> "CheckedLp":
         return CheckedLp(
             lp,
             self._clock,
@@ -146,12 +146,12 @@ class CheckedLp:
     def rest(self) -> None:
         """Until `resume`."""
         self._engine.rest()
-        self._close_helpers()
+        self._close_auxiliaries()
 
-    def _close_helpers(self) -> None:
-        for helper in (self._cone, self._feasibility):
-            if helper is not None:
-                helper.close()
+    def _close_auxiliaries(self) -> None:
+        for auxiliary in (self._cone, self._feasibility):
+            if auxiliary is not None:
+                auxiliary.close()
         self._cone = self._feasibility = None
 
     def save(self) -> Any:
@@ -168,7 +168,7 @@ class CheckedLp:
 
     def close(self) -> None:
         self._engine.close()
-        self._close_helpers()
+        self._close_auxiliaries()
 
     def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
         """Solve, or stop as soon as the optimum is proved to be at least `cutoff`.
@@ -230,11 +230,11 @@ class CheckedLp:
         if verdict.outcome is not Outcome.OPTIMAL or verdict.z is None or lp.hessian is not None:
             return verdict
         v = lp.extended(verdict.z)
-        ends, reach = np.array([lp.all_lower, lp.all_upper]), 1 + np.abs(v)
-        far = np.isfinite(ends) & (np.abs(ends - v) > _FAR * reach)
+        ends, size = np.array([lp.all_lower, lp.all_upper]), 1 + np.abs(v)
+        far = np.isfinite(ends) & (np.abs(ends - v) > _FAR * size)
         if not far.any():
             return verdict
-        near = lp.bounded(*np.where(far, [v - reach, v + reach], ends))
+        near = lp.bounded(*np.where(far, [v - size, v + size], ends))
         with closing(self._open(self._order[0], _TIGHT, near)) as engine:
             claim = engine.solve()
         fits = claim.z is not None and self._certifier.miss(lp, claim.z) < self._certifier.miss(
@@ -308,7 +308,7 @@ class CheckedLp:
             return Verdict(Outcome.FAILED)
         # With no objective, the dual simplex method ends on a point or on a Farkas ray.
         if self._feasibility is None:
-            self._feasibility = self._helper(lp.with_cost(np.zeros(lp.width)))
+            self._feasibility = self._auxiliary(lp.with_cost(np.zeros(lp.width)))
         self._feasibility.set_bounds(lp.all_lower, lp.all_upper)
         found = self._feasibility.solve()
         if found.outcome is Outcome.INFEASIBLE:
@@ -330,7 +330,7 @@ class CheckedLp:
                 flat = lp.hessian[np.flatnonzero(np.diff(lp.hessian.indptr))]
                 flat = (flat / abs(flat).max(axis=1).toarray().reshape(-1, 1)).tocsr()
                 rows = rows.joined(Rows(flat, np.zeros(flat.shape[0]), np.zeros(flat.shape[0])))
-            self._cone = self._helper(LinearProgram(lp.cost, rows, lower, upper))
+            self._cone = self._auxiliary(LinearProgram(lp.cost, rows, lower, upper))
         self._cone.set_cost(lp.cost)
         all_lower, all_upper = self._cone.lp.all_lower.copy(), self._cone.lp.all_upper.copy()
         all_lower[: lp.all_lower.size] = np.concatenate(
@@ -345,7 +345,7 @@ class CheckedLp:
             if found.z is None or found.y is None:
                 continue
             # What the gain would change by, if each row were moved by its own rounding.
-            doubt = np.abs(found.y) @ (abs(self._cone.lp.rows.matrix) @ np.abs(found.z))
-            if (ray := self._certifier.improving_ray(lp, found.z, doubt)) is not None:
+            error = np.abs(found.y) @ (abs(self._cone.lp.rows.matrix) @ np.abs(found.z))
+            if (ray := self._certifier.improving_ray(lp, found.z, error)) is not None:
                 return ray
         return None

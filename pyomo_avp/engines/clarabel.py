@@ -74,7 +74,7 @@ class ConicAnswer:
 
 
 def solve_conic(
-    lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float, margin: float
+    lp: LinearProgram, cones: Indices, clock: Clock, tolerance: float, margin: float
 ) -> ConicAnswer:
     """First without the far bounds. The answer of that relaxation counts if it keeps to them."""
     far = (
@@ -85,30 +85,30 @@ def solve_conic(
         near = lp.bounded(
             np.where(far[0], -np.inf, lp.all_lower), np.where(far[1], np.inf, lp.all_upper)
         )
-        answer = _solve_conic(near, curves, clock, tolerance, margin)
+        answer = _solve_conic(near, cones, clock, tolerance, margin)
         v = lp.extended(answer.z)
         fits = not ((far[0] & (v < lp.all_lower)) | (far[1] & (v > lp.all_upper))).any()
         if answer.outcome is Outcome.INFEASIBLE or (answer.outcome is Outcome.OPTIMAL and fits):
             return answer
-    return _solve_conic(lp, curves, clock, tolerance, margin)
+    return _solve_conic(lp, cones, clock, tolerance, margin)
 
 
 def _solve_conic(
-    lp: LinearProgram, curves: Indices, clock: Clock, tolerance: float, margin: float
+    lp: LinearProgram, cones: Indices, clock: Clock, tolerance: float, margin: float
 ) -> ConicAnswer:
     """u² <= s·t is |(s − t, 2u)| <= s + t. The point keeps inside that by the margin, relative."""
     clock.check()
-    equal, count = lp.all_lower == lp.all_upper, len(curves)
+    equal, count = lp.all_lower == lp.all_upper, len(cones)
     parts = equal, (lp.all_upper < np.inf) & ~equal, (lp.all_lower > -np.inf) & ~equal
     picked = np.concatenate(list(map(np.flatnonzero, parts)))
     way = np.where(np.arange(picked.size) < picked.size - parts[2].sum(), 1.0, -1.0)
     block = np.array([[0, 1, 1], [0, 1, -1], [2 + 2 * margin, 0, 0]])
-    cones = sp.kron(sp.eye_array(count), -block, format="csr") @ lp.variables[curves.ravel()]
+    cone_rows = sp.kron(sp.eye_array(count), -block, format="csr") @ lp.variables[cones.ravel()]
     hessian = sp.csc_array((lp.width,) * 2) if lp.hessian is None else lp.hessian
     status, z, duals = _Conic(
         P=sp.triu(hessian, format="csc"),
         q=lp.cost,
-        A=sp.vstack([sp.diags_array(way) @ lp.variables[picked], cones], format="csc"),
+        A=sp.vstack([sp.diags_array(way) @ lp.variables[picked], cone_rows], format="csc"),
         b=np.append(
             np.where(way > 0, lp.all_upper[picked], -lp.all_lower[picked]), np.zeros(3 * count)
         ),
@@ -127,7 +127,7 @@ def _solve_conic(
             Outcome.INFEASIBLE if "Primal" in status else Outcome.UNBOUNDED, z, y, ratios
         )
     z = np.clip(z, lp.lower, lp.upper)
-    ratios = np.where(z[curves[:, 2]] > 1e-6, ratios_at(curves, z), ratios)
+    ratios = np.where(z[cones[:, 2]] > 1e-6, ratios_at(cones, z), ratios)
     return ConicAnswer(Outcome.OPTIMAL, z, y, ratios)
 
 
@@ -140,25 +140,25 @@ class ClarabelEngine(Engine):
         self.pivots += 300 + self._width // 10  # about the work, for those who budget by pivots
         variables, low, high = self._lp.variables, self._lower, self._upper
         lower, upper = low[: self._width], high[: self._width]
-        z, reach, found = np.clip(0.0, lower, upper), _FAR, None
+        z, limit, found = np.clip(0.0, lower, upper), _FAR, None
         for _ in range(_PASSES):
             self._clock.check()
             below, above = variables @ z - low, high - variables @ z
-            has_lower, capped = below < reach, above < reach
+            has_lower, capped = below < limit, above < limit
             left_out = (np.isfinite(low) & ~has_lower) | (np.isfinite(high) & ~capped)
             status, step, prices = self._step(z, below, above, has_lower, capped, low == high)
             moved = variables @ step
             if "Infeasible" in status or not np.isfinite(step).all():
                 if "Primal" in status or not left_out.any():
                     break
-                reach = np.inf
+                limit = np.inf
             elif (left_out & ((moved < -below) | (moved > above))).any():
-                reach = np.inf
+                limit = np.inf
             else:
                 found = (z := z + step), prices
                 if np.abs(step).max() < _FAR:
                     break
-                reach = _FAR
+                limit = _FAR
         self._clock.check()
         if found is None:
             return Claim(Outcome.UNBOUNDED)  # or infeasible: the caller's LPs tell which

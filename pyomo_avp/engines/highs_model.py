@@ -32,12 +32,12 @@ class HighsModel:
         matrix, rows = lp.rows.matrix, lp.rows
         if not (fits(lp.cost, lp.lower, lp.upper) and fits(matrix.data, rows.lower, rows.upper)):
             return cls(None, options)
-        whole = np.zeros(lp.width) if integer is None else integer
+        is_integer = np.zeros(lp.width) if integer is None else integer
         arguments = (
             lp.width, rows.count, matrix.nnz,
             int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), offset,
             lp.cost, lp.lower, lp.upper, rows.lower, rows.upper,
-            matrix.indptr, matrix.indices, matrix.data, whole.astype(np.int32),
+            matrix.indptr, matrix.indices, matrix.data, is_integer.astype(np.int32),
         )  # fmt: skip
         return cls(arguments, options)
 

@@ -38,8 +38,8 @@ class Choices:
         return np.concatenate([ends, np.column_stack([fraction, 1 - fraction])])
 
     def violated(self, v: Vector, region: Region, tolerance: float = SETTLED) -> Indices:
-        disjunctions, whole = self.disjunctions, v[self.integers]
-        misses = np.abs(whole - np.round(whole))
+        disjunctions, values = self.disjunctions, v[self.integers]
+        misses = np.abs(values - np.round(values))
         if disjunctions.count:
             levels = disjunctions.levels(v)
             open_ = disjunctions.alive_counts(region.alive) > 1

@@ -1,4 +1,4 @@
-"""Squares and norms, as curves u² <= s·t on three columns each, with s and t nonnegative.
+"""Squares and norms, as cones u² <= s·t on three columns each, with s and t nonnegative.
 
 A sum of squares is Σ sᵢ with t = 1, and a norm is a column t >= Σ sᵢ. Tangents to one small curve
 for each square close in far faster than tangents to the whole (Vielma and others, 2017).
@@ -12,30 +12,30 @@ import scipy.sparse as sp
 from ..core.arrays import Indices, Sparse, Vector, as_sparse, stack_rows, widened
 from ..ir.programs.linear import LinearProgram, Rows
 
-NO_CURVES = np.zeros((0, 3), dtype=np.intp)
+NO_CONES = np.zeros((0, 3), dtype=np.intp)
 
 
-def ratios_at(curves: Indices, z: Vector) -> Vector:
+def ratios_at(cones: Indices, z: Vector) -> Vector:
     """u / t, which is where on its curve a point is."""
-    u, _, t = z[curves.T]
+    u, _, t = z[cones.T]
     return np.where(t > 0, u / np.maximum(t, 1e-300), np.sign(u)).clip(-1e9, 1e9)
 
 
-def curve_rows(curves: Indices, width: int, *entries: Vector | float) -> Rows:
+def cone_rows(cones: Indices, width: int, *entries: Vector | float) -> Rows:
     """One row for each curve: these multiples of u, s and t add up to zero or more."""
-    count = len(curves)
+    count = len(cones)
     values = np.column_stack([np.broadcast_to(entry, count) for entry in entries])
     values = values / np.sqrt(np.abs(values).max(axis=1, keepdims=True))
     start = 3 * np.arange(count + 1)
-    matrix = sp.csr_array((values.ravel(), curves.flatten(), start), shape=(count, width))
+    matrix = sp.csr_array((values.ravel(), cones.flatten(), start), shape=(count, width))
     matrix.eliminate_zeros()
     return Rows(matrix, np.zeros(count), np.full(count, np.inf))
 
 
-def tangents(curves: Indices, width: int, ratios: Vector) -> Rows:
+def tangents(cones: Indices, width: int, ratios: Vector) -> Rows:
     """s − 2ρu + ρ²t >= 0 holds on the curve for any ρ, as (u − ρt)² >= 0."""
     ratios = np.where(np.abs(ratios) < 3e-5, 0.0, ratios)  # an engine would drop a smaller square
-    return curve_rows(curves, width, -2 * ratios, 1.0, ratios**2 * (1 + 1e-15))
+    return cone_rows(cones, width, -2 * ratios, 1.0, ratios**2 * (1 + 1e-15))
 
 
 def with_rows(lp: LinearProgram, parts: list[Rows]) -> LinearProgram:
@@ -56,7 +56,7 @@ def square_root(hessian: Sparse) -> Sparse:
     return stack_rows([sp.diags_array(np.sqrt(diagonal.clip(0))).tocsr()[alone], as_sparse(dense)])
 
 
-def with_objective_as_curves(lp: LinearProgram, root: Sparse) -> tuple[LinearProgram, Indices]:
+def with_objective_as_cones(lp: LinearProgram, root: Sparse) -> tuple[LinearProgram, Indices]:
     """|Fz|² / 2 as Σ sᵢ / 2 with u = Fz. The new columns are u, s and a one; the new rows, u's."""
     count, width = root.shape[0], lp.width + 2 * root.shape[0] + 1
     links = widened(sp.hstack([root, -sp.eye_array(count)], format="csr"), width)

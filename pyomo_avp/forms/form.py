@@ -43,7 +43,7 @@ class Form:
     units: Vector  # an unscaled variable is the LP's times this
     # Whether the first rows are the program's own, and no derived bound can take their multipliers.
     has_duals: bool
-    curves: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
+    cones: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
     error: (
         Vector  # in the bounds on each variable, its disjuncts' too, until `widened` allows for it
     )
@@ -53,7 +53,7 @@ class Form:
 
     @property
     def is_curved(self) -> bool:
-        return self.lp.hessian is not None or self.curves.size > 0
+        return self.lp.hessian is not None or self.cones.size > 0
 
     @property
     def root(self) -> Region:
@@ -115,10 +115,10 @@ class Form:
         alive = disjunctions.every_disjunct if alive is None else alive
         disjuncts = disjunctions.nearest(disjunctions.levels(lp.extended(z)), alive)
         region = self.narrowed(self.root, disjuncts | ~chosen[disjunctions.disjunct_owner])
-        whole = np.flatnonzero(self.integer & columns)
-        fixed = within(np.round(z[whole]), lp.lower[whole], lp.upper[whole])
-        region.lower[whole] = np.maximum(region.lower[whole], fixed)
-        region.upper[whole] = np.minimum(region.upper[whole], fixed)
+        integers = np.flatnonzero(self.integer & columns)
+        fixed = within(np.round(z[integers]), lp.lower[integers], lp.upper[integers])
+        region.lower[integers] = np.maximum(region.lower[integers], fixed)
+        region.upper[integers] = np.minimum(region.upper[integers], fixed)
         return region
 
     def with_rows(self, rows: Rows) -> "Form":

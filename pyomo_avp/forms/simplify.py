@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Indices, Mask, Vector, group_largest
-from ..core.rounding import significant, uncrossed, whole_below
+from ..core.rounding import integer_below, significant, uncrossed
 from ..core.tolerances import LEAST_ROOM, ROUNDING, TOUCHING
 from ..ir.programs.disjunctions import Disjunctions
 from . import debug_solution
@@ -80,16 +80,16 @@ def simplified(form: Form, *, keep_duals: bool) -> Form:
         for allowed in (form.error, 2 * form.error + LEAST_ROOM * (not keep_duals))  # in two bounds
     )
     if form.integer.any():
-        whole = np.concatenate([form.integer, np.zeros(lp.rows.count, dtype=bool)])
+        is_integer = np.concatenate([form.integer, np.zeros(lp.rows.count, dtype=bool)])
 
         def lowered(bounds: Vector, at: Any = slice(None)) -> Vector:
             error = room[at] + TOUCHING * np.abs(bounds).clip(max=1e3)
-            return np.where(whole[at], whole_below(bounds, error), bounds)
+            return np.where(is_integer[at], integer_below(bounds, error), bounds)
 
         lower, upper = 0.0 - lowered(-lower), lowered(upper)
         known = [0.0 - lowered(-known[0]), lowered(known[1])]
         disjunctions = disjunctions.with_values(lowered)
-        error, room = error * ~whole, room * ~whole
+        error, room = error * ~is_integer, room * ~is_integer
     lower, upper = uncrossed(lower, upper, room)
     if disjunctions.count:
         usable = (

@@ -103,8 +103,8 @@ def _rebased(program: Program) -> Program:
 def _harmless_curvature(program: Program, diagonal: Vector) -> float:
     """The eigenvalue below zero that could not show within the bounds."""
     low, high = implied_ranges(program)
-    reach = diagonal[diagonal > 0] @ (high - low)[diagonal > 0] ** 2
-    return min(FAINT_CURVATURE, HARMLESS / (reach + 1e-300))
+    effect = diagonal[diagonal > 0] @ (high - low)[diagonal > 0] ** 2
+    return min(FAINT_CURVATURE, HARMLESS / (effect + 1e-300))
 
 
 @np.errstate(all="ignore")

@@ -58,10 +58,10 @@ def _without_big_m(form: Form) -> Sparse:
     sizes = np.abs(propagate(form.lp.rows, *ends, form.integer, form.error[width:])).max(axis=0)
     rows, entries = entry_rows(matrix), np.abs(matrix.data)
     parts = entries * sizes[matrix.indices]
-    reach = np.maximum(np.bincount(rows, parts)[rows] - parts, 1.0)
-    is_big = form.integer[matrix.indices] & (entries > 2**_WELL_SCALED * reach)
+    others = np.maximum(np.bincount(rows, parts)[rows] - parts, 1.0)
+    is_big = form.integer[matrix.indices] & (entries > 2**_WELL_SCALED * others)
     return with_values(
-        matrix, np.where(is_big & (np.diff(matrix.indptr) > 1)[rows], reach, entries)
+        matrix, np.where(is_big & (np.diff(matrix.indptr) > 1)[rows], others, entries)
     )
 
 
@@ -142,7 +142,7 @@ def units_of(lp: LinearProgram) -> Vector:
     return factors * _part_units(lp, np.zeros(factors.size), unscaled, factors)
 
 
-def units_at(lp: LinearProgram, curves: Indices, z: Vector) -> Vector:
+def units_at(lp: LinearProgram, cones: Indices, z: Vector) -> Vector:
     """Those in which each entry of z, and the largest term of each row there, is about one."""
     matrix, rows, size = lp.rows.matrix, entry_rows(lp.rows.matrix), np.abs(z)
     sides = np.nan_to_num(np.abs([lp.rows.lower, lp.rows.upper]), posinf=np.inf).min(axis=0)
@@ -153,7 +153,7 @@ def units_at(lp: LinearProgram, curves: Indices, z: Vector) -> Vector:
     felt = -group_largest(matrix.indices, -counts, lp.width)
     size = np.maximum(size, np.where(np.isfinite(felt), felt / 2**_WELL_SCALED, 0.0))
     column = _powers_of_two(np.log2(np.where(size > 0, size, 1.0)))
-    u, s, t = curves.T  # u² <= s·t must stay as it is
+    u, s, t = cones.T  # u² <= s·t must stay as it is
     column[u] = _powers_of_two(np.log2(column[s] * column[t]) / 2)
     column[s] = column[u] ** 2 / column[t]
     largest = group_largest(rows, np.abs(matrix.data) * column[matrix.indices], lp.rows.count)
@@ -184,23 +184,23 @@ def _hides_sides(lp: LinearProgram, in_disjuncts: Vector, factors: Vector) -> bo
 def _units_without_integers(form: Form, in_disjuncts: Vector) -> Vector:
     """In x <= 1e9·b, nothing shows that 1e9 is a big-M, but for x's other rows. Go by those."""
     lp, matrix, unscaled = form.lp, form.lp.rows.matrix, np.zeros(form.lp.width, dtype=bool)
-    unscaled[form.curves] = True
+    unscaled[form.cones] = True
     rows, is_real = entry_rows(matrix), ~form.integer[matrix.indices]
     is_mixed = np.bincount(rows, is_real, lp.rows.count) > 0
     rest = with_values(matrix, matrix.data * (is_real | ~is_mixed[rows]))
     rest.eliminate_zeros()
     lp = replace(lp, rows=replace(lp.rows, matrix=rest))
     factors = _balancing_units(rest, unscaled | form.integer)
-    is_whole = np.append(form.integer, ~is_mixed)
-    ends = (np.where(is_whole, 0.0, end) for end in (lp.all_lower, lp.all_upper))
-    units = _part_units(lp.bounded(*ends), in_disjuncts * ~is_whole, unscaled, factors)
-    return factors * np.where(is_whole, 1.0, units)
+    is_integer = np.append(form.integer, ~is_mixed)
+    ends = (np.where(is_integer, 0.0, end) for end in (lp.all_lower, lp.all_upper))
+    units = _part_units(lp.bounded(*ends), in_disjuncts * ~is_integer, unscaled, factors)
+    return factors * np.where(is_integer, 1.0, units)
 
 
 def _in_better_units(form: Form) -> Form:
-    """Integer columns keep theirs, as do curves."""
+    """Integer columns keep theirs, as do cones."""
     lp, unscaled = form.lp, form.integer.copy()
-    unscaled[form.curves] = True
+    unscaled[form.cones] = True
     factors, in_disjuncts = np.ones(lp.all_lower.size), np.zeros(lp.all_lower.size)
     if not _well_scaled(lp.rows.matrix):
         factors = _balancing_units(_without_big_m(form), unscaled)

@@ -48,20 +48,21 @@ def within_tolerance(form: Form, tolerance: float) -> Program:
     units = group_largest(entry_rows(to_x), steps, program.n).clip(0)
     sources, terms = program.sources, program.terms
     sizes = np.concatenate([units, np.zeros(terms.count)])
-    whole = np.concatenate([program.integer, np.zeros(terms.count, dtype=bool)])
+    is_integer = np.concatenate([program.integer, np.zeros(terms.count, dtype=bool)])
     for level in terms.levels:
         of_arguments = level.total(np.abs(level.entry_value) * sizes[level.entry_column])
         sizes[level.columns] = level.largest(of_arguments + np.abs(level.constant))
     matrix = sources.matrix
-    uneven = ~whole[matrix.indices] | _is_off_grid(matrix.data, tolerance)
+    uneven = ~is_integer[matrix.indices] | _is_off_grid(matrix.data, tolerance)
     loose = np.bincount(entry_rows(matrix), uneven, sources.count) > 0
     rows = slice(1, program.first_argument)
     sides = np.nan_to_num([program.rows.lower, program.rows.upper], posinf=0, neginf=0)
     loose[rows] |= (_is_off_grid(sides, tolerance) | (np.abs(sides) > 1e6)).any(axis=0)
     loose[program.first_expression :] = True
-    reach = program.source_sizes @ sizes + np.abs(sources.constant)
-    reach[rows] += np.abs(sides).max(axis=0)
-    reach[np.diff(matrix.indptr) == 0] = 0.0  # it has its room already
+    magnitude = program.source_sizes @ sizes + np.abs(sources.constant)
+    magnitude[rows] += np.abs(sides).max(axis=0)
+    magnitude[np.diff(matrix.indptr) == 0] = 0.0  # it has its room already
     return program.loosened(
-        tolerance * np.minimum(reach / _SMALL, 1) * loose, tolerance * np.minimum(units / _SMALL, 1)
+        tolerance * np.minimum(magnitude / _SMALL, 1) * loose,
+        tolerance * np.minimum(units / _SMALL, 1),
     )

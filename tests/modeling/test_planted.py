@@ -265,7 +265,7 @@ FAULTS = {
     "simplifying": (
         _arm_on_an_integer,
         {"n": 3, "y": 0},
-        (simplify, "whole_below", _exactly(np.floor)),
+        (simplify, "integer_below", _exactly(np.floor)),
     ),
     "scaling": (
         _constant_arm,

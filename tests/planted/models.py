@@ -212,7 +212,7 @@ class Planted(Terms):
             block, a * b, *(None if end is None else Fraction(0) for end in (lower, upper))
         )
 
-    def _helper(self, e):
+    def _auxiliary(self, e):
         """A variable that equals an expression."""
         variable = self.new_variable(e.value, None, None)
         variable = Exact(variable.written, e.value, e.size)
@@ -223,7 +223,7 @@ class Planted(Terms):
         level, count = self.random.randint(1, 2) + longer, self.random.randint(3, 4) + longer
         first = self.random.randint(0, count - level)
         members = [
-            self._helper(e if first <= place < first + level or not holds else e.shifted_to(0))
+            self._auxiliary(e if first <= place < first + level or not holds else e.shifted_to(0))
             for place, e in enumerate(self.linear() for _ in range(count))
         ]
         variables, weights = [member.written for member in members], list(range(1, count + 1))
@@ -299,8 +299,8 @@ class Planted(Terms):
         t = self.new_variable(radius, Fraction(0), radius + self.slack())
         self._pressed.append(t)
         if self.kernel:
-            legs = [self._helper(leg).written for leg in (a, b)]
-            half = self._helper(t * Fraction(1, 2)).written
+            legs = [self._auxiliary(leg).written for leg in (a, b)]
+            half = self._auxiliary(t * Fraction(1, 2)).written
             half.lb, rotated = 0, self.chance(0.5)
             cone = pmo.conic.rotated_quadratic if rotated else pmo.conic.quadratic
             self.attach(cone(*[half] * rotated, t.written, legs))

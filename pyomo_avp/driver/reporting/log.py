@@ -87,7 +87,7 @@ class Log:
             f"{_count(program.terms.count, 'term')}, "
             f"{_count(program.choices.count, 'condition')}"
             + ("" if program.hessian is None else ", a quadratic objective")
-            + (f", {_count(len(form.curves), 'square')}" if form.curves.size else "")
+            + (f", {_count(len(form.cones), 'square')}" if form.cones.size else "")
         )
         count = form.disjunctions.count
         shape = f"nonconvex, with {_count(count, 'disjunction')}" if count else "all convex"

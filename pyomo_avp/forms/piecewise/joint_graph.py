@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ...core.rounding import hidden_error, net
-from .pieces import Pieces, Unsuitable, added, flat, folded, nearness, reaches, same_slope
+from .pieces import Pieces, Unsuitable, added, derived_big_ms, flat, folded, nearness, same_slope
 
 _FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond it becomes a ray
 
@@ -14,8 +14,8 @@ _FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond i
 @dataclass(frozen=True)
 class Use:
     function: Pieces
-    down: bool  # whether the model gains when it is lower
-    up: bool
+    increasing: bool  # whether the model gains when it is lower
+    decreasing: bool
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,16 @@ def _nonconvex_kinks(use: Use) -> list[float]:
     return [
         after[0]
         for before, after in pairwise(use.function)
-        if reaches(before[1], after[0])
+        if derived_big_ms(before[1], after[0])
         and not same_slope(before[2], after[2])
-        and (use.down if after[2] < before[2] else use.up)
+        and (use.increasing if after[2] < before[2] else use.decreasing)
     ]
 
 
 def _values(function: Pieces, points: list[float]) -> list[float]:
     values, index = [], 0
     for point in points:
-        while index + 1 < len(function) and not reaches(function[index][1], point):
+        while index + 1 < len(function) and not derived_big_ms(function[index][1], point):
             index += 1
         _, _, slope, level = function[index]
         values.append(net(slope * point, level))
@@ -63,8 +63,8 @@ def _error(function: Pieces) -> float:
 
 
 def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:
-    before = [piece for piece in function if not reaches(piece[0], points[0])] or function
-    after = [piece for piece in function if not reaches(points[-1], piece[1])] or function
+    before = [piece for piece in function if not derived_big_ms(piece[0], points[0])] or function
+    after = [piece for piece in function if not derived_big_ms(points[-1], piece[1])] or function
     return before[-1][2], after[0][2]
 
 
@@ -80,12 +80,12 @@ def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
     for start, end, *_ in domain:
         first = len(points)
         for point in (start, *kinks[bisect_right(kinks, start) : bisect_left(kinks, end)], end):
-            if len(points) == first or not reaches(points[-1], point):
+            if len(points) == first or not derived_big_ms(points[-1], point):
                 points.append(point)
         for index in range(first + 1, len(points) - 1):
-            reach = 10 * nearness(points[index])
-            near = bisect_left(hard, points[index] - reach)
-            if near < len(hard) and hard[near] <= points[index] + reach:
+            radius = 10 * nearness(points[index])
+            near = bisect_left(hard, points[index] - radius)
+            if near < len(hard) and hard[near] <= points[index] + radius:
                 stretches.append((first, index))
                 first = index
         stretches.append((first, len(points) - 1))
@@ -128,7 +128,7 @@ def _can_ends_share_a_disjunct(graph: Graph, uses: list[Use]) -> bool:
             return False
         for i in range(stretches[0][1], stretches[-1][0] + 1):
             above = net(graph.values[number][i], -net(one[0] * graph.points[i], one[1]))
-            if use.down if above > 0 else use.up and above < 0:
+            if use.increasing if above > 0 else use.decreasing and above < 0:
                 return False
     return True
 

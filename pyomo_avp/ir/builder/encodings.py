@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Vector
-from ...core.rounding import whole_above, whole_below
+from ...core.rounding import integer_above, integer_below
 from ..graph.expression_nodes import Node, Op, apply
 from .auxiliaries import Auxiliaries, Need
 from .intervals import Intervals, NeedsBounds
@@ -93,8 +93,8 @@ class Encodings:
         intervals, text = self._intervals, self._builder.source.text
         least, top = intervals(index.sum)
         if top - least < most:
-            least = int(whole_above(least))
-            return least, max(int(whole_below(top)), least)
+            least = int(integer_above(least))
+            return least, max(int(integer_below(top)), least)
         names = ", ".join(text(variable, 30) for variable in intervals.variables_in(index.sum)[:5])
         if math.isinf(top - least):
             raise NeedsBounds(f"{text(node)} is exact only over bounded integers. Bound {names}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.rounding import whole_above, whole_below, without_dust
+from ...core.rounding import integer_above, integer_below, without_dust
 from ...core.tolerances import DUST, ROUNDING
 from ..graph.algebra import Sum
 from .keys import Interval, Keys, Term
@@ -34,7 +34,7 @@ class Intervals:
             return builder.bounds_of(key)
         self.relied_on[key] = given
         if builder.is_integral(Sum({key: 1.0})):
-            return float(whole_above(given[0])), float(whole_below(given[1]))
+            return float(integer_above(given[0])), float(integer_below(given[1]))
         return given
 
     def _of_term(self, term: Term) -> Interval:
@@ -83,7 +83,7 @@ class Intervals:
         """Rounded outwards."""
         (least, most), error = self(expression), self._error(expression)
         if self._builder.is_integral(expression):
-            return float(whole_above(least)), float(whole_below(most))
+            return float(integer_above(least)), float(integer_below(most))
         return least - error, most + error
 
     def side(self, expression: Sum) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...core.clock import checkpoint
-from ...core.rounding import whole_above, whole_below
+from ...core.rounding import integer_above, integer_below
 from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, variable_node
 from ..graph.operator import Kind, Operator
@@ -115,7 +115,7 @@ class Keys:
         if key not in self._bounds:
             ends = self.variables.lower[key], self.variables.upper[key]
             if ends != (0, 1) and self._is_integral_key(key):
-                ends = float(whole_above(ends[0])), float(whole_below(ends[1]))
+                ends = float(integer_above(ends[0])), float(integer_below(ends[1]))
             self._bounds[key] = ends
         return self._bounds[key]
 

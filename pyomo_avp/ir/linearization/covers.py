@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...core.clock import checkpoint
-from ...core.rounding import whole_above
+from ...core.rounding import integer_above
 from ..builder.expansion import Builder
 from ..builder.intervals import Intervals
 from ..builder.program_builder import ProgramBuilder
@@ -88,7 +88,7 @@ def add_covers(builder: Builder, ceilings: list[Ceiling], rows: int) -> None:
         for demand in sorted((d for part in within for d in groups[part]), key=lambda d: -d.load):
             if taken.isdisjoint(demand.keys):
                 load, taken = load + demand.load, taken | demand.keys
-        count = float(whole_above(load, _SLACK * len(group)))
+        count = float(integer_above(load, _SLACK * len(group)))
         if count > load + 0.01:
             builder.add_row(
                 count, total([ceilings[lane].count for lane in sorted(group)]), math.inf

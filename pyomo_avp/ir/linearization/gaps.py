@@ -24,7 +24,7 @@ def _is_on_grid(value: Sum, step: float) -> bool:
     return abs(steps - round(steps)) <= ROUNDING * abs(steps) + value.error / step
 
 
-def whole_steps(value: Sum, step: float) -> int:
+def full_steps(value: Sum, step: float) -> int:
     """How many its constant holds. 4.1 − 0.1 is a hair below 4, and holds four ones."""
     steps = float(without_dust(value.constant)) / step
     return round(steps) if _is_on_grid(value, step) else math.floor(steps)
@@ -32,7 +32,7 @@ def whole_steps(value: Sum, step: float) -> int:
 
 def above_grid(value: Sum, step: float) -> float:
     """The share of a step that is left of its constant."""
-    return value.constant / step - whole_steps(value, step)
+    return value.constant / step - full_steps(value, step)
 
 
 def _values(builder: Builder, value: Sum, low: float, high: float) -> tuple[Vector, Vector] | None:
@@ -68,7 +68,7 @@ def room_below_zero(builder: Builder, value: Sum) -> float:
     """
     gap = builder.strict_gap
     if step := float(step_of(builder, value) or 0):
-        above = (whole_steps(value, step) + 1) * step - value.constant
+        above = (full_steps(value, step) + 1) * step - value.constant
         return step if _is_on_grid(value, step) else above
     if value.is_constant or not has_discrete_keys(builder, value):
         return gap

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.rounding import whole_below
+from ...core.rounding import integer_below
 from ...core.tolerances import LEAST_ROOM
 from ..builder.expansion import Builder
 from ..builder.program_builder import Observed, Refill
@@ -19,7 +19,7 @@ from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op, apply, if_else
 from ..graph.operator import Operator
 from ..linearization.covers import Ceiling, add_covers
-from ..linearization.gaps import above_grid, room_below_integers, whole_steps
+from ..linearization.gaps import above_grid, full_steps, room_below_integers
 from ..linearization.grids import MOST_STEPS, on_grid, step_of
 from ..linearization.products import operand
 
@@ -87,7 +87,7 @@ def _quotient(builder: Builder, e: Value, node: Node, way: int) -> _Quotient:
         room = room_below_integers(builder, expanded, gap)
         if below == math.inf or (room == gap and not builder.symbolic):
             return _Quotient(e, 1.0, 1 - room, [])
-    shift = float(whole_steps(expanded, 1 / below))
+    shift = float(full_steps(expanded, 1 / below))
     if grid is None:  # its terms have the steps
         return _Quotient(
             e * below + (shift - expanded.constant * below), below, below - 1, [], True
@@ -130,7 +130,7 @@ def _floor(builder: Builder, e: Value, node: Node, way: int) -> Value:
     auxiliaries, intervals = builder.auxiliaries, builder.intervals
     if not builder.is_parametric(node):
         if e.sum.is_constant:
-            return lifted(float(whole_below(e.sum.constant, e.sum.error)))
+            return lifted(float(integer_below(e.sum.constant, e.sum.error)))
         least, most = np.floor(intervals.outer(e.sum)).tolist()
         if least == most:  # no jump lies in its range, and so no gap
             return lifted(least)
@@ -140,7 +140,7 @@ def _floor(builder: Builder, e: Value, node: Node, way: int) -> Value:
     least, most = intervals.outer(quotient.above.sum)
     ends = (
         np.floor((least - bool(quotient.ties)) / quotient.below),
-        whole_below(most / quotient.below),
+        integer_below(most / quotient.below),
     )
     n = auxiliaries.new(node, float(ends[0]), float(ends[1]), integer=True)
     room = min(intervals.error(e.sum) + LEAST_ROOM, (1 - quotient.slack / quotient.below) / 2)

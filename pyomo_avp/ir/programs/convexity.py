@@ -32,13 +32,13 @@ class Ranges:
 @dataclass(frozen=True)
 class Analysis:
     ranges: Ranges
-    down: Mask  # for each term: whether the model can be increasing in it
-    up: Mask  # or decreasing
+    increasing: Mask  # for each term: whether the model can be increasing in it
+    decreasing: Mask  # or decreasing
     live: Mask  # for each argument: whether its term can depend on it
     nonconvex: Mask  # the terms that need a disjunction
     # The same two for each of the program's `sources`.
-    use_down: Mask
-    use_up: Mask
+    source_increasing: Mask
+    source_decreasing: Mask
 
 
 def ranges_of(terms: Terms, lower: Vector, upper: Vector) -> Ranges:

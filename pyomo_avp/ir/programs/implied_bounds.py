@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows, group_largest
-from ...core.rounding import rounded_up, whole_above, whole_below
+from ...core.rounding import integer_above, integer_below, rounded_up
 from ...core.tolerances import EPSILON, INTEGRALITY, ROUNDING
 from ..graph.operator import Kind
 from .convexity import ranges_of
@@ -78,8 +78,8 @@ def propagate(
             np.maximum.at(new_lower, columns[known & ~caps], limit[known & ~caps])
         new_upper[paired] = new_upper[paired].clip(0)
         if integer.any():
-            new_lower = np.where(integer, whole_above(new_lower, INTEGRALITY), new_lower)
-            new_upper = np.where(integer, whole_below(new_upper, INTEGRALITY), new_upper)
+            new_lower = np.where(integer, integer_above(new_lower, INTEGRALITY), new_lower)
+            new_upper = np.where(integer, integer_below(new_upper, INTEGRALITY), new_upper)
         new_lower, new_upper = np.maximum(lower, new_lower), np.minimum(upper, new_upper)
         new_upper[splits[:, ::-1][new_lower[splits] > _POSITIVE]] = 0.0
         if (new_lower > new_upper).any():

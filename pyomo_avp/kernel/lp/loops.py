@@ -82,7 +82,7 @@ def leaving_row(lp: Any) -> int:
 
 
 def entering_column(lp: Any, row: int, way: float) -> int:
-    entries, costs, count, reach = lp.table[row], lp.table[-1], 0, np.inf
+    entries, costs, count, longest = lp.table[row], lp.table[-1], 0, np.inf
     for j in range(lp.rises.size):
         slope = way * entries[j]
         lp.support[count] = j
@@ -91,10 +91,10 @@ def entering_column(lp: Any, row: int, way: float) -> int:
         j = lp.support[k]
         room = costs[j] if way * entries[j] > 0 else -costs[j]
         lp.edges[k] = room / abs(entries[j])
-        reach = min(reach, (room + DUAL_TOLERANCE) / abs(entries[j]))
-    found, largest, reach = -1, 0.0, max(reach, 0.0)
+        longest = min(longest, (room + DUAL_TOLERANCE) / abs(entries[j]))
+    found, largest, longest = -1, 0.0, max(longest, 0.0)
     for k in range(count):
-        if lp.edges[k] <= reach and abs(entries[lp.support[k]]) > largest:
+        if lp.edges[k] <= longest and abs(entries[lp.support[k]]) > largest:
             found, largest = lp.support[k], abs(entries[lp.support[k]])
     return found
 

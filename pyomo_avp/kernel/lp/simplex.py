@@ -65,16 +65,16 @@ def _improving_column(lp: Lp, at_random: bool) -> int:
 def _blocking_row(lp: Lp, column: int, way: float) -> int:
     """Harris's ratio test. −1 if the column's own other bound comes first, or nothing does."""
     end = 2 * lp.nonbasic[column]
-    span, reach, found, largest = lp.ends[end] + lp.ends[end + 1], math.inf, -1, 0.0
+    span, longest, found, largest = lp.ends[end] + lp.ends[end + 1], math.inf, -1, 0.0
     for row in range(lp.basic.size - 1):
         slope, lp.multiples[row] = way * lp.table[row, column], math.inf
         if abs(slope) > SMALLEST_PIVOT:
             end = 2 * lp.basic[row]
             room = lp.ends[end + 1] - lp.values[row] if slope > 0 else lp.ends[end] + lp.values[row]
             lp.multiples[row] = room / abs(slope)
-            reach = min(reach, (room + 0.1 * lp.meter["tolerance"]) / abs(slope))
-    for row in range(lp.basic.size - 1 if reach < span else 0):
-        if lp.multiples[row] <= max(reach, 0.0) and abs(lp.table[row, column]) > largest:
+            longest = min(longest, (room + 0.1 * lp.meter["tolerance"]) / abs(slope))
+    for row in range(lp.basic.size - 1 if longest < span else 0):
+        if lp.multiples[row] <= max(longest, 0.0) and abs(lp.table[row, column]) > largest:
             found, largest = row, abs(lp.table[row, column])
     return found
 

@@ -80,8 +80,8 @@ def entering_column(lp: Any, row: int, way: float) -> int:
     if not (columns := (sizes > SMALLEST_PIVOT).nonzero()[0]).size:
         return -1
     sizes, room = sizes[columns], lp.table[-1, columns] * np.sign(slopes[columns])
-    reach = max(((room + DUAL_TOLERANCE) / sizes).min(), 0.0)
-    return int(columns[(sizes * (room / sizes <= reach)).argmax()])
+    longest = max(((room + DUAL_TOLERANCE) / sizes).min(), 0.0)
+    return int(columns[(sizes * (room / sizes <= longest)).argmax()])
 
 
 def measure_parked(lp: Any) -> None:

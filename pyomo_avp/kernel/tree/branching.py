@@ -41,11 +41,11 @@ def _score(rules: Rules, tree: Tree, choice: int) -> float:
     return least * second
 
 
-def _is_doubtful(rules: Rules, tree: Tree, choice: int) -> bool:
-    doubtful = False
+def _is_unreliable(rules: Rules, tree: Tree, choice: int) -> bool:
+    is_unreliable = False
     for side in range(rules.side_start[choice], rules.side_start[choice + 1]):
-        doubtful |= tree.alive[side] != 0 and tree.history[side, 2] < tree.status["reliable"]
-    return doubtful and live_sides(rules, tree, choice) <= MOST_CHILDREN
+        is_unreliable |= tree.alive[side] != 0 and tree.history[side, 2] < tree.status["reliable"]
+    return is_unreliable and live_sides(rules, tree, choice) <= MOST_CHILDREN
 
 
 def _try_sides(lp: Lp, rules: Rules, tree: Tree, choice: int) -> bool:
@@ -95,8 +95,8 @@ def choose(lp: Lp, rules: Rules, tree: Tree, count: int) -> int:
         for other in range(scores.size):
             choice = other if scores[other] > scores[choice] else choice
         score, scores[choice] = scores[choice], -1.0
-        doubtful = count > 1 and _is_doubtful(rules, tree, choice)
-        if doubtful:
+        is_unreliable = count > 1 and _is_unreliable(rules, tree, choice)
+        if is_unreliable:
             if trial == 0:
                 take_snapshot(lp, tree, 0)
                 copy_node(lp, tree, KEPT, HAND)
@@ -106,6 +106,6 @@ def choose(lp: Lp, rules: Rules, tree: Tree, count: int) -> int:
         misses += 1
         if score > highest or best < 0:
             best, highest, misses = choice, score, 0
-        if misses >= _LOOKAHEAD or not doubtful:
+        if misses >= _LOOKAHEAD or not is_unreliable:
             break
     return best

@@ -2,7 +2,7 @@
 
 import math
 
-from ...core.rounding import exceeds, room, whole_below
+from ...core.rounding import exceeds, integer_below, room
 from ...core.tolerances import INTEGRALITY
 from ..lp.lp_state import Lp
 from .tree_state import Rules, Tree
@@ -32,7 +32,7 @@ def narrow(lp: Lp, rules: Rules, tree: Tree, end: int, value: float) -> None:
     if not abs(value) < _LARGEST:
         return
     if rules.whole[end >> 1]:
-        value = float(whole_below(value, INTEGRALITY))
+        value = float(integer_below(value, INTEGRALITY))
         if value < old:
             lp.ends[end] = value
             tree.status["deductions"] += 1
@@ -153,5 +153,5 @@ def narrow_by_costs(lp: Lp, rules: Rules, tree: Tree, gap: float) -> None:
         reduced = tree.columns[0, column]
         if reduced != 0:
             end = 2 * column + (reduced > 0)
-            reach = gap / abs(reduced) * (1 + 1e-9) + 1e-9 + room(abs(tree.domain[end ^ 1]))
-            narrow(lp, rules, tree, end, reach - tree.domain[end ^ 1])
+            distance = gap / abs(reduced) * (1 + 1e-9) + 1e-9 + room(abs(tree.domain[end ^ 1]))
+            narrow(lp, rules, tree, end, distance - tree.domain[end ^ 1])

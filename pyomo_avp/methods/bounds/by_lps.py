@@ -9,7 +9,7 @@ from ...core.rounding import room
 from ...engines.checked import CheckedLp
 from ...forms import debug_solution
 from ...forms.form import Form
-from ...reductions.presolve.implied import reaches
+from ...reductions.presolve.implied import derived_big_ms
 from ..search.worker import Steps, solving
 
 
@@ -35,8 +35,8 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
     )
     form = replace(form, known_lower=lower, known_upper=upper)
     while True:
-        unbounded = np.isinf(reaches(form)).sum()
-        for limit in np.flatnonzero(reaches(form) > wanted).tolist():
+        unbounded = np.isinf(derived_big_ms(form)).sum()
+        for limit in np.flatnonzero(derived_big_ms(form) > wanted).tolist():
             variable, way = disjunctions.variable[limit], disjunctions.way[limit]
             tight, entries = disjunctions.tightest[limit], disjunctions.entry_limit == limit
             loose = (disjunctions.disjunct_owner != disjunctions.owner[limit]) | (
@@ -50,5 +50,5 @@ def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[F
                 upper[variable] = min(upper[variable], level)
             else:
                 lower[variable] = max(lower[variable], -level)
-        if np.isinf(reaches(form)).sum() in (0, unbounded):
+        if np.isinf(derived_big_ms(form)).sum() in (0, unbounded):
             return debug_solution.in_form("bounds by LPs", form)

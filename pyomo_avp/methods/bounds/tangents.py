@@ -1,4 +1,4 @@
-"""For a quadratic objective or curves: an LP of their tangents, which the kernel can search.
+"""For a quadratic objective or cones: an LP of their tangents, which the kernel can search.
 
 It is a relaxation, so whatever it closes is closed. A leaf that it cannot close goes to an engine,
 on the true problem. When there are many, the search starts again with their tangents.
@@ -14,7 +14,7 @@ from ...forms.cones import (
     ratios_at,
     square_root,
     tangents,
-    with_objective_as_curves,
+    with_objective_as_cones,
     with_rows,
 )
 from ...forms.form import Form
@@ -29,28 +29,28 @@ class Tangents:
     def __init__(self, base: Form, centre: Vector, bound: float) -> None:
         """At the optimum of the relaxation."""
         self._centre, self._bound, self._points = centre, bound, list[Vector]()
-        self._base, lp, self._curves = base, base.lp, base.curves
+        self._base, lp, self._cones = base, base.lp, base.cones
         self._root = None if lp.hessian is None else square_root(lp.hessian)
         if self._root is not None:
-            lp, of_objective = with_objective_as_curves(lp, self._root)
-            self._curves = np.concatenate([self._curves, of_objective])
+            lp, of_objective = with_objective_as_cones(lp, self._root)
+            self._cones = np.concatenate([self._cones, of_objective])
         self._lp = lp
 
     def _ratios(self, z: Vector) -> Vector:
-        of_rows = ratios_at(self._base.curves, z)
+        of_rows = ratios_at(self._base.cones, z)
         return of_rows if self._root is None else np.append(of_rows, self._root @ z)
 
     def form(self, search: Search, leaves: list[Vector]) -> Form:
-        base, middle, row_cones = self._base, self._ratios(self._centre), len(self._base.curves)
+        base, middle, row_cones = self._base, self._ratios(self._centre), len(self._base.cones)
         self._points = [*self._points, *leaves][-4:]
         points, gap = self._points, 0.1 * (1 + abs(self._bound))
         if search.z is not None:
             points, gap = [search.z, *points], max(search.objective - self._bound, 0.0)
         # A square in the objective has used up the gap after √(2 gap).
-        reach = np.full(middle.size, np.sqrt(2 * gap))
-        reach[:row_cones] = 4 * np.sqrt(np.sum(middle[:row_cones] ** 2) / max(row_cones, 1) + 1e-6)
-        places = [middle + share * reach for share in _SPREAD] + list(map(self._ratios, points))
-        rows = [tangents(self._curves, self._lp.width, ratios) for ratios in places]
+        radius = np.full(middle.size, np.sqrt(2 * gap))
+        radius[:row_cones] = 4 * np.sqrt(np.sum(middle[:row_cones] ** 2) / max(row_cones, 1) + 1e-6)
+        places = [middle + share * radius for share in _SPREAD] + list(map(self._ratios, points))
+        rows = [tangents(self._cones, self._lp.width, ratios) for ratios in places]
         lp = with_rows(self._lp, rows)
         lower, upper, kept_places = lp.all_lower.copy(), lp.all_upper.copy(), self.places
         lower[kept_places], upper[kept_places] = base.known_lower, base.known_upper
@@ -86,7 +86,7 @@ class Tangents:
 def tangents_of(search: Search) -> Tangents | None:
     """If the problem is curved, and they suit it."""
     base, lp = search.base, search.base.lp
-    squares = len(base.curves) + (0 if lp.hessian is None else (lp.hessian.diagonal() > 0).sum())
+    squares = len(base.cones) + (0 if lp.hessian is None else (lp.hessian.diagonal() > 0).sum())
     if not 0 < squares <= _MOST_SQUARES or np.isinf((lp.upper - lp.lower)[base.integer]).any():
         return None
     if search.options.lp_solver != "auto" or search.relaxed is None or search.bound == -np.inf:

@@ -1,7 +1,7 @@
-"""An LP or QP with curves, whose answers are proved. It stands where a `CheckedLp` would.
+"""An LP or QP with cones, whose answers are proved. It stands where a `CheckedLp` would.
 
 Clarabel gives the point. The bound is that of a checked LP in which each curve has only its
-tangents around that point, and a ray is one of a checked LP that lies inside the curves.
+tangents around that point, and a ray is one of a checked LP that lies inside the cones.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Verdict, WorkCounter
 from ...engines.choice import work_of
 from ...engines.clarabel import ConicAnswer, solve_conic
-from ...forms.cones import curve_rows, ratios_at, tangents, with_rows
+from ...forms.cones import cone_rows, ratios_at, tangents, with_rows
 from ...ir.programs.linear import LinearProgram
 
 _ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
@@ -41,12 +41,12 @@ class CheckedConic(CheckedLp):
     def __init__(
         self,
         lp: LinearProgram,
-        curves: Indices,
+        cones: Indices,
         clock: Clock,
         open_lp: Callable[[LinearProgram], CheckedLp],
         counter: WorkCounter,
     ) -> None:
-        self.lp, self._curves, self._clock, self._open_lp = lp, curves, clock, open_lp
+        self.lp, self._cones, self._clock, self._open_lp = lp, cones, clock, open_lp
         self.set_bounds(lp.all_lower, lp.all_upper)
         self.counter, self.frees_interpreter = counter, False
         self.expected_work = work_of(lp, _STEPS_AS_PIVOTS)
@@ -75,7 +75,7 @@ class CheckedConic(CheckedLp):
     ) -> ConicAnswer:
         self.counter.work += self.expected_work
         margin = 2 * tolerance if margin is None else margin
-        return solve_conic(lp, self._curves, self._clock, tolerance, margin)
+        return solve_conic(lp, self._cones, self._clock, tolerance, margin)
 
     def solve(self, cutoff: float = np.inf, *, careful: bool = False) -> Verdict:
         lp = self.lp
@@ -105,7 +105,7 @@ class CheckedConic(CheckedLp):
         outcome = Outcome.OPTIMAL if outside.bound >= wanted else Outcome.FAILED
         if careful and outside.z is not None and outside.ray is None:
             # A vertex meets its rows to the last digit, which an interior point does not.
-            u, s, t = outside.z[self._curves.T]
+            u, s, t = outside.z[self._cones.T]
             as_good = lp.value(outside.z) <= value + CURVED_AGREEMENT * (1 + abs(value))
             if as_good and (u**2 <= s * t * (1 + _GIVE[1])).all():
                 answer = replace(answer, z=outside.z)
@@ -128,9 +128,9 @@ class CheckedConic(CheckedLp):
 
     def _outside(self, lp: LinearProgram, answer: ConicAnswer, wanted: float) -> Verdict:
         """The best bound of LPs on tangents. Each adds those at the last one's point or ray."""
-        curves, width, centre = self._curves, self.lp.width, answer.ratios
+        cones, width, centre = self._cones, self.lp.width, answer.ratios
         step = _BRACKET * (np.abs(centre) + np.abs(centre).mean() + 1e-3)
-        rows = [tangents(curves, width, centre + way * step) for way in (-1, 1)]
+        rows = [tangents(cones, width, centre + way * step) for way in (-1, 1)]
         best, idle = Verdict(Outcome.FAILED), 0
         for number in range(_ROUNDS):
             outer = with_rows(lp, rows)
@@ -143,20 +143,20 @@ class CheckedConic(CheckedLp):
                 break
             step *= 8
             if verdict.z is not None and verdict.ray is None:
-                rows.append(tangents(curves, width, ratios_at(curves, verdict.z)))
+                rows.append(tangents(cones, width, ratios_at(cones, verdict.z)))
             if np.abs(step).max() < 1e4 * (1 + np.abs(centre).max()):
-                rows += [tangents(curves, width, centre + way * step) for way in (-1, 1)]
+                rows += [tangents(cones, width, centre + way * step) for way in (-1, 1)]
             elif verdict.z is None or verdict.ray is not None:
                 break
         return best
 
     def _inside(self, z: Vector, ray: Vector) -> Verdict:
         """|u| <= ρt and s >= ρ²t lie inside a curve. ρ is the ray's where t grows along it."""
-        lp, curves = self.lp, self._curves
-        growing = ray[curves[:, 2]] > 1e-7 * np.abs(ray).max()
-        ratios = np.abs(np.where(growing, ratios_at(curves, ray), ratios_at(curves, z)))
+        lp, cones = self.lp, self._cones
+        growing = ray[cones[:, 2]] > 1e-7 * np.abs(ray).max()
+        ratios = np.abs(np.where(growing, ratios_at(cones, ray), ratios_at(cones, z)))
         ratios = ratios * (1 + 1e-7) + 1e-4
-        rows = [curve_rows(curves, lp.width, way, 0.0, ratios) for way in (-1.0, 1.0)]
-        rows.append(curve_rows(curves, lp.width, 0.0, 1.0, -(ratios**2)))
+        rows = [cone_rows(cones, lp.width, way, 0.0, ratios) for way in (-1.0, 1.0)]
+        rows.append(cone_rows(cones, lp.width, 0.0, 1.0, -(ratios**2)))
         verdict = self._solved(with_rows(lp, rows))
         return Verdict(Outcome.FAILED) if verdict.ray is None else verdict

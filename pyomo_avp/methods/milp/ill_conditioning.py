@@ -77,8 +77,8 @@ def clearances(rows: Rows, integer: Mask) -> tuple[Vector, bool]:
     optimum between them. Among many numbers, a few nearly tie by chance. Those rows get room that
     clears the tie, which only relaxes them. Also returns whether there is more to it than chance.
     """
-    whole, nothing = integer[rows.matrix.indices], np.zeros(rows.count)
-    owner, sizes = entry_rows(rows.matrix)[whole], np.abs(rows.matrix.data[whole])
+    is_integer, nothing = integer[rows.matrix.indices], np.zeros(rows.count)
+    owner, sizes = entry_rows(rows.matrix)[is_integer], np.abs(rows.matrix.data[is_integer])
     if not owner.size:
         return nothing, False
     order = np.lexsort((sizes, owner))

@@ -15,7 +15,7 @@ from ...engines.milp.highs_run import MilpSettings
 from ...forms import debug_solution
 from ...forms.choices import Choices
 from ...forms.form import Form, Region
-from ...reductions.presolve.implied import reaches
+from ...reductions.presolve.implied import derived_big_ms
 from ..bounds.by_lps import limited_by_lps
 from ..search.pacing import (
     is_gap_hopeless,
@@ -28,7 +28,7 @@ from ..search.pacing import (
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps
 from .adapter import MilpAdapter
-from .milp_formulation import SAFE_REACH, MilpFormulation, safe_disjunctions
+from .milp_formulation import SAFE_BIG_M, MilpFormulation, safe_disjunctions
 from .trust import nodes_to_check, solve_and_confirm
 
 _MOST_LIMITS_BY_LPS = 600
@@ -148,10 +148,13 @@ class Milp(Routine):
 
     def _bounded_form(self) -> Steps[Form]:
         form = self.search.presolved
-        if form.integer.any() and 0 < (reaches(form) > SAFE_REACH).sum() <= _MOST_LIMITS_BY_LPS:
+        if (
+            form.integer.any()
+            and 0 < (derived_big_ms(form) > SAFE_BIG_M).sum() <= _MOST_LIMITS_BY_LPS
+        ):
             nothing = form.lp.with_cost(np.zeros(form.lp.width))
             lp = self.search.open(nothing, many_solves=True, counter=WorkCounter())
-            form = yield from limited_by_lps(form, lp, SAFE_REACH)
+            form = yield from limited_by_lps(form, lp, SAFE_BIG_M)
         return form
 
     def _suits_continuous(self, form: Form) -> bool:

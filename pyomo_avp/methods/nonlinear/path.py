@@ -87,8 +87,8 @@ class KinkPath:
         if self._restarts >= _MOST_RESTARTS:
             return Next.STOP
         program, origin = self._smoothed.lifted.original, self._origin
-        reach = 0.1 * 5**self._restarts * natural_steps(program, origin)
+        radius = 0.1 * 5**self._restarts * natural_steps(program, origin)
         self._restarts += 1
-        moved = origin + reach * self._random.normal(size=origin.size)
+        moved = origin + radius * self._random.normal(size=origin.size)
         self._begin_at(defined_towards(program, origin, moved))
         return Next.RESTART

@@ -32,9 +32,9 @@ class _Conditions:
             np.append(nlp.upper, nlp.row_upper),
         )
         of_x = 1 + ROUNDING / _ACTIVE * np.abs(x)
-        reach = np.append(of_x, 1 + abs(self.jacobian) @ of_x)
-        self.at_lower = values - self.lower <= _ACTIVE * reach
-        self.at_upper = self.upper - values <= _ACTIVE * reach
+        scale = np.append(of_x, 1 + abs(self.jacobian) @ of_x)
+        self.at_lower = values - self.lower <= _ACTIVE * scale
+        self.at_upper = self.upper - values <= _ACTIVE * scale
         # The gradient itself is known only to the rounding of x.
         moved = nlp.gradient(x + ROUNDING * np.abs(x) * np.where(self.at_upper[: x.size], -1, 1))
         self.allowed = STATIONARY * (1 + np.abs(self.gradient)) + np.nan_to_num(

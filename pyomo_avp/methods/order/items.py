@@ -66,9 +66,9 @@ def frame_of(
     rows, items = lp.rows.matrix[linking_rows], entry_rows(table)
     in_row = is_tiny[count + rows.indices] & ~is_linking[rows.indices]
     on_linking = is_tiny[items] & is_linking[table.indices]
-    reach = (form.known_upper - form.known_lower)[rows.indices] * np.abs(rows.data)
+    effect = (form.known_upper - form.known_lower)[rows.indices] * np.abs(rows.data)
     holder = np.append(entry_rows(rows)[in_row], linking_rows.size + table.indices[on_linking])
     part = np.append(parts[count + rows.indices[in_row]], parts[items[on_linking]])
-    order = np.lexsort((np.append(-reach[in_row], np.zeros(on_linking.sum())), holder))
+    order = np.lexsort((np.append(-effect[in_row], np.zeros(on_linking.sum())), holder))
     rank = np.arange(order.size) - np.searchsorted(holder[order], holder[order])
     return np.isin(parts[:count], part[order[rank < _FRAME_PARTS]])

@@ -25,11 +25,11 @@ class Ruler:
         self._violated = starts(violated)
         self._sizes = np.append(0.0, np.cumsum(_PLACE + _CALM_CHOICE * calm + violated))
         self._losses = self._link_losses(form, order, reduced)
-        for reach in _NEARBY:
+        for distance in _NEARBY:
             low, high = (
-                np.searchsorted(self._sizes[:-1], self._sizes + by) for by in (-reach, reach)
+                np.searchsorted(self._sizes[:-1], self._sizes + by) for by in (-distance, distance)
             )
-            self._losses += 0.4 / reach * (self._violated[high] - self._violated[low])
+            self._losses += 0.4 / distance * (self._violated[high] - self._violated[low])
 
     def _counts(self, places: Indices) -> Indices:
         return np.bincount(places[places >= 0], minlength=self._length)

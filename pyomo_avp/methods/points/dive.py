@@ -25,7 +25,7 @@ _DELAY = 40 * MILLISECOND
 
 def descent_form(search: Search) -> Form:
     """With only the objective curved, its tangents' LP has the same points, and is far quicker."""
-    tangents = None if search.base.curves.size else tangents_of(search)
+    tangents = None if search.base.cones.size else tangents_of(search)
     return search.base if tangents is None else tangents.form(search, [])
 
 
@@ -35,15 +35,15 @@ class Dive:
     ) -> None:
         self._search, self._form, self._lp, self._root, self._noise = search, form, lp, root, noise
         self._choices = choices = Choices(form)
-        self._alive, self._whole = root.alive.copy(), choices.integers
-        self._ends = np.array([root.lower[self._whole], root.upper[self._whole]])
+        self._alive, self._integers = root.alive.copy(), choices.integers
+        self._ends = np.array([root.lower[self._integers], root.upper[self._integers]])
         self._rank = np.zeros(choices.count)  # the order in which they were made; zero if not yet
         self._turns = np.zeros(choices.count)
 
     def _region(self) -> Region:
         region = self._form.narrowed(self._root, self._alive)
-        region.lower[self._whole] = np.maximum(region.lower[self._whole], self._ends[0])
-        region.upper[self._whole] = np.minimum(region.upper[self._whole], self._ends[1])
+        region.lower[self._integers] = np.maximum(region.lower[self._integers], self._ends[0])
+        region.upper[self._integers] = np.minimum(region.upper[self._integers], self._ends[1])
         return region
 
     def make(self, batch: Indices, v: Vector, *, pinned: bool = False) -> None:
@@ -58,19 +58,21 @@ class Dive:
         self._alive &= (
             disjunctions.cheapest(missed, self._alive) | ~chosen[disjunctions.disjunct_owner]
         )
-        whole = np.flatnonzero(chosen[disjunctions.count :])
-        values = v[self._whole[whole]]
-        shifted = values + 0.5 + self._noise * (random.random(whole.size) - 0.5) / 2
+        integers = np.flatnonzero(chosen[disjunctions.count :])
+        values = v[self._integers[integers]]
+        shifted = values + 0.5 + self._noise * (random.random(integers.size) - 0.5) / 2
         nearest = np.floor(shifted).clip(np.floor(values), np.ceil(values))
         for side, rounded in enumerate((nearest > values, nearest < values)):
-            self._ends[side, whole[rounded | pinned]] = nearest[rounded | pinned]
+            self._ends[side, integers[rounded | pinned]] = nearest[rounded | pinned]
 
     def _clearest(self, violated: Indices, v: Vector, region: Region) -> Indices:
         distances = self._choices.distances(v, region)[violated] + SETTLED
-        doubt = distances.min(axis=1) / distances.max(axis=1)
+        ambiguity = distances.min(axis=1) / distances.max(axis=1)
         if self._noise:
-            doubt *= np.exp(self._noise * self._search.random.normal(size=doubt.size))
-        return violated[np.argsort(doubt, kind="stable")[: int(np.ceil(_BATCH * violated.size))]]
+            ambiguity *= np.exp(self._noise * self._search.random.normal(size=ambiguity.size))
+        return violated[
+            np.argsort(ambiguity, kind="stable")[: int(np.ceil(_BATCH * violated.size))]
+        ]
 
     def _blamed(self, verdict: Verdict, region: Region) -> Indices:
         """The choices that have moved a bound which the proof of infeasibility uses."""
@@ -88,7 +90,7 @@ class Dive:
             np.bincount(disjunctions.owner, moved & used[disjunctions.variable], disjunctions.count)
             > 0
         )
-        return np.flatnonzero(np.append(disjuncts, used[self._whole]) & (self._rank > 0))
+        return np.flatnonzero(np.append(disjuncts, used[self._integers]) & (self._rank > 0))
 
     def _turn_round(self, blamed: Indices) -> None:
         """The latest of those that have been turned least."""
@@ -101,7 +103,7 @@ class Dive:
             self._alive[disjuncts] = others if others.any() else root.alive[disjuncts]
             return
         number = choice - disjunctions.count
-        (low, high), column = self._ends[:, number], self._whole[number]
+        (low, high), column = self._ends[:, number], self._integers[number]
         lower, upper = root.lower[column], root.upper[column]
         if low > lower:
             self._ends[:, number] = lower, low - 1

@@ -141,8 +141,8 @@ class _Jumps:
             picks.append(np.searchsorted(total, drawn, side="right").clip(1, slope.size) - 1)
         pick, now = np.hstack(picks), self.z[columns, None]
         target = now - np.nan_to_num(excess[atom[pick]] / slope[pick], posinf=0.0, neginf=0.0)
-        whole = np.where(slope[pick] > 0, np.floor(target + PRIMAL), np.ceil(target - PRIMAL))
-        target = np.where(self._form.integer[columns, None], whole, target)
+        rounded = np.where(slope[pick] > 0, np.floor(target + PRIMAL), np.ceil(target - PRIMAL))
+        target = np.where(self._form.integer[columns, None], rounded, target)
         target = within(target, lp.lower[columns, None], lp.upper[columns, None])
         return np.hstack([0 * now, target - now])
 
@@ -197,10 +197,7 @@ class FeasibilityJump(Routine):
     def steps(self) -> Steps[None]:
         search, form = self.search, self.search.presolved
         leaders, z = form.disjunctions, search.relaxed
-        if (
-            form.curves.size
-            or np.diff(leaders.disjunct_start)[leaders.owner].sum() > _LARGEST_TABLE
-        ):
+        if form.cones.size or np.diff(leaders.disjunct_start)[leaders.owner].sum() > _LARGEST_TABLE:
             return
         z = np.zeros(form.lp.width) if z is None else z
         search.offer_unsettled(z)

@@ -45,7 +45,7 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
         assert verdict.z is not None
         value, levels = verdict.bound, disjunctions.levels(form.lp.extended(verdict.z))
         holds = region.alive | (disjunctions.violations(levels) <= SETTLED)
-        if (holds == region.alive).all() or form.curves.size or search.proved:
+        if (holds == region.alive).all() or form.cones.size or search.proved:
             break
         # What each disjunct costs: the multipliers of the bounds that it would keep in place.
         gain = np.maximum(-disjunctions.levels(verdict.prices), 0)

@@ -44,17 +44,17 @@ class _Rescaled:
     """Its verdicts are in the form's units again, and have no multipliers."""
 
     def __init__(self, search: Search, form: Form, given: CheckedLp, z: Vector | None) -> None:
-        lp, curves = given.lp, form.curves
+        lp, cones = given.lp, form.cones
         self._search, self._counter, self._form = search, given.counter, form
         fixed = lp.lower == lp.upper
-        fixed[curves] = False
+        fixed[cones] = False
         if lp.hessian is not None:
             fixed &= np.diff(lp.hessian.indptr) == 0
         self._at = np.where(fixed, lp.lower, 0.0)
         self._lp, self._errors, self._offset_error = _without(form, lp, fixed)
-        if curves.size:
+        if cones.size:
             self._units = units_at(
-                self._lp, curves, np.ones(lp.width) if z is None else z - self._at
+                self._lp, cones, np.ones(lp.width) if z is None else z - self._at
             )
         else:
             self._units = units_of(in_units(self._lp, 1 / form.units)) / form.units
@@ -62,7 +62,7 @@ class _Rescaled:
     def _solved(self, room: Vector, cutoff: float) -> Steps[Verdict]:
         lp, units, size = self._lp, self._units, 1.0
         scaled = in_units(lp.bounded(lp.all_lower - room, lp.all_upper + room), units)
-        if self._form.curves.size and lp.hessian is None and lp.cost.any():
+        if self._form.cones.size and lp.hessian is None and lp.cost.any():
             size = 2.0 ** np.round(np.log2(np.abs(scaled.cost).max()))  # Clarabel is not told
         scaled = replace(scaled, cost=scaled.cost / size, offset=0.0)
         offset = lp.offset - self._offset_error
@@ -103,7 +103,7 @@ def solve_until(
         if serves(verdict):
             return first
     z = first.z if verdict.z is None else verdict.z
-    for _ in range(_CURVED_ROUNDS if form.curves.size else 1):
+    for _ in range(_CURVED_ROUNDS if form.cones.size else 1):
         verdict = yield from _Rescaled(search, form, lp, z).solve(cutoff())
         if serves(verdict) or (z := verdict.z) is None:
             break

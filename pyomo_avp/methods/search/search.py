@@ -171,15 +171,15 @@ class Search(ABC):
         usual: str = "auto",
         counter: WorkCounter | None = None,
     ) -> CheckedLp:
-        """An LP on the engine that the user named, or else on the `usual` one, and the curves.
+        """An LP on the engine that the user named, or else on the `usual` one, and the cones.
 
         One that is solved in tasks needs a work counter of its own.
         """
         counter = counter or self.counter
-        if self.form.curves.size:
+        if self.form.cones.size:
             # Tangents add rows, but the dual of so many that are nearly parallel is degenerate.
             on_tangents = partial(self._open_linear, counter=counter, may_be_tall=is_tall(lp))
-            return CheckedConic(lp, self.form.curves, self.clock, on_tangents, counter)
+            return CheckedConic(lp, self.form.cones, self.clock, on_tangents, counter)
         return self._open_linear(lp, counter, many_solves, usual)
 
     @property

@@ -111,8 +111,8 @@ class EngineNodes:
 
     def _slightly_violated(self, region: Region, v: Vector) -> Indices:
         """The integer whose fraction shows most in a row, or else all that are missed."""
-        whole = v[self._choices.integers]
-        leaks = np.abs(whole - np.round(whole)) * self._weights
+        integers = v[self._choices.integers]
+        leaks = np.abs(integers - np.round(integers)) * self._weights
         if leaks.max(initial=0.0) > PRIMAL:
             return np.array([self._choices.disjunctions.count + leaks.argmax()])
         return self._choices.violated(v, region, tolerance=0.0)
@@ -145,22 +145,22 @@ class EngineNodes:
 
     def _after_failure(self, region: Region, bound: float, refused: Vector | None) -> Examined:
         """A failure proves nothing. Smaller pieces may be easier; otherwise the bound stays."""
-        choices, whole = self._choices, self._choices.integers
+        choices, integers = self._choices, self._choices.integers
         if self._dead_ends > _MOST_DEAD_ENDS:
             return Examined(bound)
         if (undecided := choices.undecided(region)).size:
             return Examined(bound, undecided, np.zeros(region.lower.size))
-        widths = region.upper[whole] - region.lower[whole]
+        widths = region.upper[integers] - region.lower[integers]
         loose = np.flatnonzero(widths > 0)
         self._dead_ends += not np.isfinite(widths[loose]).any()
         if not loose.size:
             return Examined(bound)
         # Beside the value that the model has refused, or else in the middle.
         chosen = loose[np.lexsort((-self._weights[loose], np.isinf(widths[loose])))[0]]
-        low, high = region.lower[whole[chosen]], region.upper[whole[chosen]]
+        low, high = region.lower[integers[chosen]], region.upper[integers[chosen]]
         v = np.zeros(region.lower.size) if refused is None else refused.copy()
-        at = (low + high) / 2 if refused is None and high - low < np.inf else v[whole[chosen]]
-        v[whole[chosen]] = np.clip(np.floor(at + SETTLED) + 0.5, low + 0.5, high - 0.5)
+        at = (low + high) / 2 if refused is None and high - low < np.inf else v[integers[chosen]]
+        v[integers[chosen]] = np.clip(np.floor(at + SETTLED) + 0.5, low + 0.5, high - 0.5)
         return Examined(bound, np.array([choices.disjunctions.count + chosen]), v)
 
     def _stop_if_endless(self, violated: Indices) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.arrays import clean_product
-from ...core.rounding import room, whole_above
+from ...core.rounding import integer_above, room
 from ...core.tolerances import INTEGRALITY
 from ...forms.form import Form
 from ...ir.programs.linear import LinearProgram
@@ -29,9 +29,9 @@ class Objective:
         self._unit = typical_unit(lp.cost)
         self.lp = guide_of(form) if self.is_guided else lp.with_cost(lp.cost / self._unit)
         # Whole costs on integers leave no values in between.
-        whole = is_linear and form.integer[priced].all() and not (lp.cost % 1).any()
-        whole = whole and abs(lp.cost).max(initial=0.0) < 1e9
-        self._step = float(np.gcd.reduce(lp.cost.astype(np.int64))) if whole else 0.0
+        is_integral = is_linear and form.integer[priced].all() and not (lp.cost % 1).any()
+        is_integral = is_integral and abs(lp.cost).max(initial=0.0) < 1e9
+        self._step = float(np.gcd.reduce(lp.cost.astype(np.int64))) if is_integral else 0.0
 
     def inner(self, value: float) -> float:
         return -math.inf if self.is_guided else (value - self._offset) / self._unit
@@ -50,7 +50,7 @@ class Objective:
 
     def _on_step(self, bound: float) -> float:
         step = self._step
-        return step * float(whole_above(bound / step, INTEGRALITY)) if step else bound
+        return step * float(integer_above(bound / step, INTEGRALITY)) if step else bound
 
     @property
     def outer_cutoff(self) -> float:

@@ -64,7 +64,7 @@ class Master:
         # Far higher multipliers would cancel, and leave their rounding in the costs of a merged
         # block.
         most = partition.chain.dearest / abs(self._effect).max(axis=1).toarray().ravel()
-        self._reach = np.minimum(radii[self._keys] * guesses, most)
+        self._radius = np.minimum(radii[self._keys] * guesses, most)
         self.lp = self._program(incumbent, key[: self._copies.size])
 
     def _effects(self) -> Sparse:
@@ -122,7 +122,7 @@ class Master:
         block, points = self._points(incumbent)
         values = points @ partition.cost
         excess = values + group_largest(block, -values, len(partition.blocks))[block]
-        scaled = self._reach / self._units[self._price_group]
+        scaled = self._radius / self._units[self._price_group]
         slopes = points @ self._effect.T @ sp.diags_array(scaled)
         gains = sp.eye_array(count, format="csr")[np.searchsorted(self._blocks, block)]
         entries = np.ones(link.size), (link, np.arange(link.size))
@@ -145,7 +145,7 @@ class Master:
         of_rows, rows, count = self._rows, self._partition.chain.linking_rows, self._copies.size
         y, lower, upper = self._partition.y[of_rows], rows.lower[of_rows], rows.upper[of_rows]
         side = np.where(np.where(y == 0, way, y) > 0, lower, upper)
-        most = np.where((way * y < 0) & (lower < upper), np.abs(y) / self._reach[count:], 1.0)
+        most = np.where((way * y < 0) & (lower < upper), np.abs(y) / self._radius[count:], 1.0)
         earned = np.append(np.zeros(count), way * np.where(np.isinf(side), 0.0, side))
         return earned, np.append(np.ones(count), most.clip(max=1) * np.isfinite(side))
 
@@ -156,7 +156,7 @@ class Master:
             self._copies.size,
             self._partition.chain.linking_rows,
         )
-        changes, links, y = lengths * self._reach, self._keys[:count], partition.y.copy()
+        changes, links, y = lengths * self._radius, self._keys[:count], partition.y.copy()
         # The changes of a link must cancel. The largest takes up the rest.
         order = np.lexsort((np.abs(changes[:count]), links))
         largest = order[np.diff(links[order], append=-1) != 0]

@@ -144,6 +144,6 @@ class LinkingPricing(Pricing):
             self._chain.order,
             np.isfinite(partition.values - partition.bounds).all(),
         )
-        reach = partition.blocks_at(order.last) - partition.blocks_at(order.first)
-        is_far = reach > np.where(order.is_linking, 0, 1)
+        length = partition.blocks_at(order.last) - partition.blocks_at(order.first)
+        is_far = length > np.where(order.is_linking, 0, 1)
         return np.flatnonzero(np.append(is_far, np.ones(partition.y.size, dtype=bool)) & has_points)

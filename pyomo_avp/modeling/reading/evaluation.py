@@ -55,7 +55,7 @@ def _is_computed(variable: Any) -> bool:
     return variable.is_numeric_type() and not variable.is_integer()
 
 
-def _are_whole(numbers: list[Any]) -> bool:
+def _are_exact(numbers: list[Any]) -> bool:
     """What takes and gives such numbers has not rounded. So a big-M finds no error in 1 − b."""
     return all(isinstance(a, int | float) and not is_rough(float(a)) for a in numbers)
 
@@ -168,7 +168,7 @@ class Evaluation:
         if isinstance(node, RankExpression | CountNonzeroExpression):  # they may be long
             return sum(map(self._error, node.args)) if isinstance(node, RankExpression) else 0.0
         arguments, errors = [*map(self, node.args)], [*map(self._error, node.args)]
-        if not any(errors) and _are_whole([result, *arguments]):
+        if not any(errors) and _are_exact([result, *arguments]):
             return 0.0
         if isinstance(node, SumExpression):
             return sum(max(e, CANCELLED * abs(a)) for a, e in zip(arguments, errors, strict=True))

@@ -68,7 +68,7 @@ def entry_of(table: Any, key: Sequence[Any]) -> Any:
     return table[index] if index in table else None  # noqa: SIM401  (a component has no `get`)
 
 
-def is_whole_domain(variable: Any) -> bool:
+def is_integer_domain(variable: Any) -> bool:
     if variable.is_integer():
         return True
     if variable.is_continuous() or not hasattr(variable, "domain"):

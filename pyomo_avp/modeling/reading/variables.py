@@ -12,7 +12,7 @@ from pyomo.core.kernel.variable import IVariable
 from ...core.arrays import Vector
 from ...ir.builder.keys import Interval
 from ...ir.graph.term_graph import Domain, Range, Variables
-from .inspecting import is_whole_domain
+from .inspecting import is_integer_domain
 from .refusals import refusal
 
 _SLOTS = attrgetter("_domain", "_lb", "_ub")
@@ -39,7 +39,7 @@ def _domain_of(variable: Any) -> tuple[bool, Domain | None]:
     ranges = list(variable.domain.ranges())
     is_closed = ranges and all(hasattr(part, "step") and all(part.closed) for part in ranges)
     listed = [Range(part.start, part.end, part.step) for part in ranges] if is_closed else None
-    return is_whole_domain(variable), Domain(str(variable.domain), listed)
+    return is_integer_domain(variable), Domain(str(variable.domain), listed)
 
 
 def describe(origins: list[Any]) -> Variables:

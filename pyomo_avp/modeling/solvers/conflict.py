@@ -14,7 +14,7 @@ from ...core.clock import Clock
 from ...core.errors import ModelError
 from ...core.interrupts import stop_on_interrupt
 from ...core.options import Options, parse_options
-from ...core.rounding import whole_above, whole_below
+from ...core.rounding import integer_above, integer_below
 from ...core.status import Status, Stopped
 from ...driver.reporting.log import Log
 from ...driver.request import Request, run_formulation
@@ -60,7 +60,7 @@ def _widest(variables: Variables, key: int) -> Interval:
         ends = [end for part in domain.ranges for end in part[:2]]
         return min(ends), max(ends)
     lower, upper = variables.lower[key], variables.upper[key]
-    is_binary = variables.integer[key] and whole_above(lower) >= 0 and whole_below(upper) <= 1
+    is_binary = variables.integer[key] and integer_above(lower) >= 0 and integer_below(upper) <= 1
     return (0, 1) if is_binary else (-np.inf, np.inf)
 
 

@@ -96,7 +96,11 @@ class Hulls:
                 continue
             with suppress(Unsuitable):
                 graph = graph_of(
-                    [Use(functions[i], analysis.down[i], analysis.up[i]) for i in terms], []
+                    [
+                        Use(functions[i], analysis.increasing[i], analysis.decreasing[i])
+                        for i in terms
+                    ],
+                    [],
                 )
                 bound = max(max(values) - min(values) for values in (graph.points, *graph.values))
                 if not any(graph.rays) and bound <= max_bound:

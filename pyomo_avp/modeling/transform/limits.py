@@ -12,7 +12,7 @@ from ...ir.builder.keys import Term
 from ...ir.graph.algebra import Sum
 from ...ir.graph.operator import Kind
 from ...ir.programs.program import Program
-from ...reductions.presolve.envelopes import SMALLEST_REACH
+from ...reductions.presolve.envelopes import SMALLEST_BIG_M
 from ..reading.refusals import brief
 from ..reading.source import origin_of
 from . import selects
@@ -68,7 +68,7 @@ class Limits:
                 np.where(np.arange(most.size) == order[-1], most[order[-2]], most[order[-1]])
                 + depth
             )
-        return big_m(np.fmax(most, SMALLEST_REACH)).tolist()
+        return big_m(np.fmax(most, SMALLEST_BIG_M)).tolist()
 
 
 def no_safe_bound(

@@ -132,7 +132,7 @@ class _Linearizer:
             stand_in = self._on_hull(term, self._hulls[term], analysis.nonconvex[index])
         elif term.kind == Kind.SELECT:
             return self._select(term, operands, label)
-        elif not analysis.up[index]:
+        elif not analysis.decreasing[index]:
             stand_in = block.term.add()
             for operand in operands:
                 block.definitions.add(stand_in >= operand)
@@ -153,7 +153,7 @@ class _Linearizer:
         if analysis.nonconvex[index]:
             self._report_binaries(label)
         else:
-            self.report.append((*label, "fixed_sign" if analysis.up[index] else "convex"))
+            self.report.append((*label, "fixed_sign" if analysis.decreasing[index] else "convex"))
         return stand_in
 
     def _select(self, term: Term, operands: list[Any], label: tuple[Any, Any]) -> Any:

@@ -24,7 +24,7 @@ from pyomo.mpec import Complementarity
 
 from ...core.errors import ModelError, OptionError, suggestion
 from ..reading.components import of_types, require_concrete
-from ..reading.inspecting import is_whole_domain
+from ..reading.inspecting import is_integer_domain
 
 RELATIONS = pyo.Objective, pyo.Constraint, Complementarity
 _BLOCKS = pyo.Block, Disjunct
@@ -140,7 +140,7 @@ def add_rows(
 def _hull_of(variable: Any) -> Any:
     """The interval or the run of integers that holds its domain."""
     lower, upper = variable.domain.bounds()
-    step = int(is_whole_domain(variable))
+    step = int(is_integer_domain(variable))
     first, last = (upper, None) if lower is None and step else (lower, upper)
     hull = (
         pyo.Integers

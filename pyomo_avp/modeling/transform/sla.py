@@ -102,7 +102,7 @@ def apply(model: Any, targets: Any = None, epsilon: float = 1e-3) -> Any:
         top = block.term.add()
         for operand in operands:
             block.definitions.add(top >= operand)
-        if substitution.analysis.up[substitution.index(term)]:
+        if substitution.analysis.decreasing[substitution.index(term)]:
             shares = [1 / len(operands)] * len(operands)
             penalise(top, operands, [0.0] if node.op == Op.ABS else shares)
         return top

@@ -165,7 +165,9 @@ class Formulation(Formulated):
         """With their components."""
         if not self.curved:
             return []
-        return list(compress(self.curved.values(), analyse(self.program).up[list(self.curved)]))
+        return list(
+            compress(self.curved.values(), analyse(self.program).decreasing[list(self.curved)])
+        )
 
     def refuse_nonconvex_norms(self) -> None:
         for component, node in self.nonconvex_norms():

@@ -39,20 +39,24 @@ def lower_maxima(builder: FormBuilder) -> None:
     arguments = arguments[analysis.live[arguments]]
     owner = np.searchsorted(terms, all_terms.owner[arguments])
     least, most = analysis.ranges.least[arguments], analysis.ranges.most[arguments]
-    tops, up, down = _term_columns(builder, terms), analysis.up[terms], analysis.down[terms]
+    tops, decreasing, increasing = (
+        _term_columns(builder, terms),
+        analysis.decreasing[terms],
+        analysis.increasing[terms],
+    )
     rows = builder.add_rows(  # aᵢ − t
         builder.first_argument + arguments,
-        (-np.inf, np.where((up & ~down)[owner], np.inf, 0.0)),
+        (-np.inf, np.where((decreasing & ~increasing)[owner], np.inf, 0.0)),
         known=(np.fmin(least - _highest_other(owner, most, terms.size), 0), 0),
     )
     builder.put(rows, tops[owner], -1)
-    counts, exact = np.bincount(owner), up[owner]
+    counts, exact = np.bincount(owner), decreasing[owner]
     # The range of each argument is a bound too, which makes half of a long list worth taking.
     capped = (builder.tight & (counts > 2)[owner] & (most < np.inf))[exact]
     disjuncts = np.arange(capped.size)
     builder.disjunctions.append(
         Disjunctions.of_bounds(
-            counts[up],
+            counts[decreasing],
             np.concatenate([disjuncts, disjuncts[capped]]),
             np.concatenate([~rows[exact], tops[owner[exact]][capped]]),
             np.repeat([-1, 1], [disjuncts.size, capped.sum()]),
@@ -80,7 +84,7 @@ def lower_selects(builder: FormBuilder) -> None:
         rows = builder.add_rows(builder.first_argument + branch, FREE, known)  # a − t, or b − t
         builder.put(rows, tops, -1)
         bounds.append(np.broadcast_arrays(disjuncts, ~conditions, way, level))
-        for side, needed in ((1, analysis.down[terms]), (-1, analysis.up[terms])):
+        for side, needed in ((1, analysis.increasing[terms]), (-1, analysis.decreasing[terms])):
             bounds.append(np.broadcast_arrays(disjuncts[needed], ~rows[needed], side, 0.0))
     columns = map(np.concatenate, zip(*bounds, strict=True))
     builder.disjunctions.append(Disjunctions.of_bounds(np.full(terms.size, 2), *columns))
@@ -103,7 +107,7 @@ def lower_factors(builder: FormBuilder) -> None:
     builder.equate(sources, claimed, levels, np.arange(terms.size), columns, np.ones(terms.size))
 
 
-def lower_curves(builder: FormBuilder) -> None:
+def lower_squares(builder: FormBuilder) -> None:
     """Each argument u has u² <= s·t. A sum of squares is Σ s, with t = 1. A norm is t >= Σ s."""
     all_terms, n = builder.program.terms, builder.program.n
     if not (terms := builder.take(np.isin(all_terms.kind, (Kind.SQUARES, Kind.NORM)))).size:
@@ -128,7 +132,7 @@ def lower_curves(builder: FormBuilder) -> None:
     rows = builder.add_rows(np.full(is_norm.sum(), NO_SOURCE), (0, np.inf))
     builder.put(rows, t[is_norm], 1)
     builder.put(rows[(np.cumsum(is_norm) - 1)[owner[is_norm[owner]]]], s[is_norm[owner]], -1)
-    builder.add_curves(u, s, t[owner])
+    builder.add_cones(u, s, t[owner])
 
 
 def lower_cones(builder: FormBuilder) -> None:
@@ -157,7 +161,7 @@ def lower_cones(builder: FormBuilder) -> None:
     for_t, for_s = builder.add_rows(of_t, (0, 0)), builder.add_rows(of_s, (0, np.inf))
     builder.put(np.append(for_t, for_s), np.tile(tau, 2), 1)
     builder.put(np.append(for_t, for_s[owner]), np.append(height, shares), -1)
-    builder.add_curves(u, shares, height[owner])
+    builder.add_cones(u, shares, height[owner])
 
 
 def lower_choices(builder: FormBuilder) -> None:

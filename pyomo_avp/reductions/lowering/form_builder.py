@@ -21,7 +21,7 @@ from ...core.arrays import (
     identity,
     stack_rows,
 )
-from ...forms.cones import NO_CURVES
+from ...forms.cones import NO_CONES
 from ...forms.form import Form
 from ...ir.programs.convexity import Analysis
 from ...ir.programs.disjunctions import Disjunctions
@@ -92,7 +92,7 @@ class FormBuilder:
         self._width = self._height = 0
         self.disjunctions: list[Disjunctions] = []
         self.splits: list[Indices] = [np.zeros((0, 2), dtype=np.intp)]
-        self.curves = NO_CURVES
+        self.cones = NO_CONES
         self.add_rows(
             1 + np.arange(program.rows.count),
             (program.rows.lower, program.rows.upper),
@@ -138,8 +138,8 @@ class FormBuilder:
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
         self._row_columns.add(rows, columns, values)
 
-    def add_curves(self, u: Indices, s: Indices, t: Indices) -> None:
-        self.curves = np.concatenate([self.curves, np.column_stack([u, s, t])])
+    def add_cones(self, u: Indices, s: Indices, t: Indices) -> None:
+        self.cones = np.concatenate([self.cones, np.column_stack([u, s, t])])
 
     def drop_rows(self, rows: Any) -> None:
         """For rows of the program that the caller enforces in another way."""
@@ -310,7 +310,7 @@ class FormBuilder:
             from_w=from_w,
             units=np.ones(moved.size),
             has_duals=self.has_duals,
-            curves=self.curves,
+            cones=self.cones,
             error=error + in_disjuncts(disjuncts, order, lost),
             objective_error=self.allowances.of_objective(),
             row_constants=moved[width:][: program.rows.count] if is_plain else None,

@@ -82,7 +82,9 @@ def _hull(builder: FormBuilder, family: Family, held: dict[int, list]) -> _Hull:
             error = builder.allowances.as_read[source]
             domains[source - 1] = where_between(function, *ends, error, size)
         else:
-            uses[source] = Use(function, analysis.use_down[source], analysis.use_up[source])
+            uses[source] = Use(
+                function, analysis.source_increasing[source], analysis.source_decreasing[source]
+            )
     sizes = [len(use.function) for use in uses.values()]
     kinks = len({piece[0] for use in uses.values() for piece in use.function})
     if not held or len(uses) * kinks > _MOST_FILL * sum(sizes):
@@ -161,18 +163,18 @@ def _add_hulls(builder: FormBuilder, hulls: list[_Hull]) -> None:
     sources = np.array([hull.source for hull in hulls])
     expressions, counts = builder.sources.matrix[sources], [len(hull.places) for hull in hulls]
     rays = [{-1: hull.graph.rays[0], len(hull.graph.points): hull.graph.rays[1]} for hull in hulls]
-    reach = [
+    lengths = [
         of_hull.get(i, np.nan)
         for hull, of_hull in zip(hulls, rays, strict=True)
         for i in hull.places
     ]
-    is_weight, item = np.isnan(reach), np.arange(len(hulls)).repeat(counts)
+    is_weight, item = np.isnan(lengths), np.arange(len(hulls)).repeat(counts)
 
     def meaning(w: Vector, _: Vector) -> Vector:
         values = (expressions @ w).tolist()
         return np.array([s for hull, e in zip(hulls, values, strict=True) for s in hull.weights(e)])
 
-    columns = builder.add_columns(item.size, meaning, (0, np.where(is_weight, 1, reach)))
+    columns = builder.add_columns(item.size, meaning, (0, np.where(is_weight, 1, lengths)))
     rows = builder.add_rows(np.full(len(hulls), NO_SOURCE), (0, 1))
     builder.put(rows[item[is_weight]], columns[is_weight], 1)
     builder.disjunctions.append(_stretches(hulls, columns, rows))

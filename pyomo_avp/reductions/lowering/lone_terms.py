@@ -44,12 +44,12 @@ def _arguments(
 def lower_thresholds(builder: FormBuilder, alone: Mask) -> None:
     """The disjuncts of max(a₁ … aₖ) >= b are aᵢ >= b."""
     program, analysis = builder.program, builder.analysis
-    rows, slope, terms = _take(builder, alone & ~analysis.down)
+    rows, slope, terms = _take(builder, alone & ~analysis.increasing)
     builder.has_duals &= bool(
         analysis.nonconvex[terms].all()
     )  # or one disjunct becomes a plain row
     # The ranges already keep to a row that does not push its term up.
-    rows, slope, terms = (part[analysis.up[terms]] for part in (rows, slope, terms))
+    rows, slope, terms = (part[analysis.decreasing[terms]] for part in (rows, slope, terms))
     if not terms.size:
         return
     least = np.where(slope > 0, program.rows.lower[rows], program.rows.upper[rows]) / slope
@@ -71,7 +71,7 @@ def lower_thresholds(builder: FormBuilder, alone: Mask) -> None:
 def lower_caps(builder: FormBuilder, alone: Mask) -> None:
     """max(a₁ … aₖ) <= b is aᵢ <= b, and |e| <= b is one row with two sides, as for a ramp."""
     program, analysis = builder.program, builder.analysis
-    rows, slope, terms = _take(builder, alone & analysis.down & ~analysis.up)
+    rows, slope, terms = _take(builder, alone & analysis.increasing & ~analysis.decreasing)
     if not terms.size:
         return
     builder.has_duals = False

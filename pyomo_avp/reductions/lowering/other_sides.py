@@ -17,9 +17,12 @@ def _is_same_but_for_sides(old: Program, new: Program) -> bool:
     return same and old.rows.matrix is new.rows.matrix and old.offset == new.offset
 
 
-def _has_same_pushes(old: Program, new: Program) -> bool:
+def _has_same_monotonicity(old: Program, new: Program) -> bool:
     before, after = analyse(old), analyse(new)
-    return bool((before.down == after.down).all() and (before.up == after.up).all())
+    return bool(
+        (before.increasing == after.increasing).all()
+        and (before.decreasing == after.decreasing).all()
+    )
 
 
 @np.errstate(all="ignore")
@@ -42,7 +45,7 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
     start, columns = program.rows.matrix.indptr, program.rows.matrix.indices
     holds_terms = any(columns[start[i] : start[i + 1]].max(initial=0) >= program.n for i in rows)
     if (after[0, rows] > after[1, rows]).any() or (
-        holds_terms and not _has_same_pushes(old, program)
+        holds_terms and not _has_same_monotonicity(old, program)
     ):
         return None
     known = np.array([form.known_lower, form.known_upper])

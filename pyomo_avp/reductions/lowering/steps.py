@@ -15,10 +15,10 @@ from ...ir.programs.program import Program
 from .constructs import (
     lower_choices,
     lower_cones,
-    lower_curves,
     lower_factors,
     lower_maxima,
     lower_selects,
+    lower_squares,
 )
 from .form_builder import FormBuilder
 from .hinges import Hinges, hinges_of, lower_hinges, shared_kinks
@@ -105,7 +105,7 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_maxima(builder)
     lower_selects(builder)
     lower_factors(builder)
-    lower_curves(builder)
+    lower_squares(builder)
     lower_cones(builder)
     lower_choices(builder)
     checkpoint()

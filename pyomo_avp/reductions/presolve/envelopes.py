@@ -16,9 +16,9 @@ from ...forms.form import Form
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.linear import Rows
 from ...ir.programs.terms import Affine
-from .implied import reaches
+from .implied import derived_big_ms
 
-SMALLEST_REACH, _LARGEST_REACH = 1e-4, 1e6  # keep the entries of added rows in proportion
+SMALLEST_BIG_M, _LARGEST_BIG_M = 1e-4, 1e6  # keep the entries of added rows in proportion
 
 
 def _only_disjuncts(disjunctions: Disjunctions) -> tuple[Indices, Indices]:
@@ -77,7 +77,7 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
 def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
     """way · v <= Σ value(disjunct) · taken(disjunct), where no value exceeds what the variable can reach."""
     disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
-    most = disjunctions.tightest + big_m(np.maximum(reaches(form), SMALLEST_REACH))
+    most = disjunctions.tightest + big_m(np.maximum(derived_big_ms(form), SMALLEST_BIG_M))
     default, chosen = np.minimum(disjunctions.default, most), limits[limit]
     steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[chosen]
     shape = limits.size, disjunctions.disjunct_count
@@ -91,12 +91,12 @@ def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
     return Rows(matrix, np.full(limits.sum(), -np.inf), default[limits] + values @ taken.constant)
 
 
-def _share_rows(form: Form, row: Indices, limit: Indices, reach: Vector) -> Rows:
+def _share_rows(form: Form, row: Indices, limit: Indices, big_ms: Vector) -> Rows:
     """Σ φ <= 1 over the limits of each row, in units near those of its variables."""
     disjunctions, (_, row) = form.disjunctions, np.unique(row, return_inverse=True)
-    reach = np.maximum(reach[limit], SMALLEST_REACH)
-    size = np.exp(np.bincount(row, np.log(reach)) / np.bincount(row))
-    weights = size[row] / reach
+    big_ms = np.maximum(big_ms[limit], SMALLEST_BIG_M)
+    size = np.exp(np.bincount(row, np.log(big_ms)) / np.bincount(row))
+    weights = size[row] / big_ms
     shares: Sparse = sp.csr_array(
         (weights * disjunctions.way[limit], (row, disjunctions.variable[limit])),
         shape=(size.size, form.lp.all_lower.size),
@@ -116,8 +116,8 @@ def envelope_rows(form: Form) -> Rows:
     with several bounds, each bound is paired with the other disjunct's first. Disjuncts that have
     binaries of their own are tied to those.
     """
-    disjunctions, reach = form.disjunctions, reaches(form)
-    owner, usable = disjunctions.owner, (reach > 0) & (reach <= _LARGEST_REACH)
+    disjunctions, big_ms = form.disjunctions, derived_big_ms(form)
+    owner, usable = disjunctions.owner, (big_ms > 0) & (big_ms <= _LARGEST_BIG_M)
     taken, linked = indicators(form)
     loose = _only_disjuncts(disjunctions)[1]
     limits = np.flatnonzero(usable & (loose >= 0) & ~linked[owner])
@@ -140,7 +140,7 @@ def envelope_rows(form: Form) -> Rows:
         np.concatenate([leads, others[fits], facing[fits]]),
     )
     rows = (
-        _share_rows(form, row, limit, reach)
+        _share_rows(form, row, limit, big_ms)
         if row.size
         else form.lp.rows.selected(np.zeros(form.lp.rows.count, dtype=bool))
     )
@@ -148,6 +148,6 @@ def envelope_rows(form: Form) -> Rows:
         is_indicator = np.isin(disjunctions.variable, taken.matrix.indices)
         tied = usable & linked[owner] & ~is_indicator
         links = linking_rows(form, taken, tied)
-        taken_off = reach[tied] - big_m(reach[tied]) + room(np.abs(disjunctions.tightest[tied]))
+        taken_off = big_ms[tied] - big_m(big_ms[tied]) + room(np.abs(disjunctions.tightest[tied]))
         rows = rows.joined(replace(links, upper=links.upper + taken_off.clip(0)))
     return rows

@@ -35,7 +35,7 @@ def propagated(form: Form) -> Form:
     return debug_solution.in_form("propagation", form)
 
 
-def reaches(form: Form) -> Vector:
+def derived_big_ms(form: Form) -> Vector:
     """How far each limit can be missed."""
     disjunctions = form.disjunctions
     return disjunctions.most_levels(form.known_lower, form.known_upper) - disjunctions.tightest

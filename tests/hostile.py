@@ -29,17 +29,16 @@ def violation(data, x):
 def check(seed):
     random = np.random.default_rng([seed, 2])
     data = small_problem(seed, integers=seed % 4 == 1, quadratic=seed % 4 == 2)
-    witness = solve(Problem(**data), node_limit=200).x
+    known = solve(Problem(**data), node_limit=200).x
     for name in random.choice(["c", "d", "A", "B", "b", "H", "K", "p", "lower", "upper"], 3, False):
         if data[name].size and not (name in ("lower", "upper") and "integer" in data):
             data[name].flat[random.integers(data[name].size)] *= random.choice(FACTORS)
     problem = Problem(**data)
     # The optimum of the tame problem is often still feasible, and then it limits every claim.
-    if witness is not None and (
-        violation(data, witness) > 0
-        or ((witness < data["lower"]) | (witness > data["upper"])).any()
+    if known is not None and (
+        violation(data, known) > 0 or ((known < data["lower"]) | (known > data["upper"])).any()
     ):
-        witness = None
+        known = None
     runs = [{"lp_solver": engine} for engine in ENGINES]
     runs += [{"method": method, "restarts": 1, "max_iterations": 3} for method in METHODS[seed % 4]]
     for options in runs:
@@ -47,10 +46,10 @@ def check(seed):
         label = seed, options, result
         if result.x is not None:
             assert violation(data, result.x) <= 1e-6, label
-        if witness is not None:
+        if known is not None:
             assert result.status != "infeasible", label
-            value = problem.objective(witness)
-            size = abs(data["c"] * witness).sum() + abs(data["d"] * witness).sum()
+            value = problem.objective(known)
+            size = abs(data["c"] * known).sum() + abs(data["d"] * known).sum()
             assert not result.bound > value + 1e-5 * (1 + abs(value)) + 1e-12 * size, (value, label)
 
 

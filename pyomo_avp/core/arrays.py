@@ -71,7 +71,7 @@ def as_dense(matrix: Matrix) -> Vector:
 def as_sparse(matrix: Matrix) -> Sparse:
     if sp.issparse(matrix):
         return matrix.tocsr()
-    # Several times quicker than SciPy's own route through coordinates.
+    # Several times quicker than SciPy's route through coordinates.
     present = matrix != 0
     start = starts(present.sum(axis=1))
     return sp.csr_array((matrix[present], present.nonzero()[1], start), shape=matrix.shape)

@@ -17,7 +17,7 @@ from .clock import Clock
 
 T = TypeVar("T")
 
-# The package's own __init__ is left out, as it would import Pyomo.
+# The package's __init__ is left out, as it would import Pyomo.
 _BOOTSTRAP = """
 import os, pickle, signal, sys, types
 signal.signal(signal.SIGINT, signal.SIG_IGN)

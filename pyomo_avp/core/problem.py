@@ -24,7 +24,7 @@ class Problem:
         minimise    c'x + d'|x| + x'Qx / 2
         subject to  Ax + B|x| = b          (m rows)
                     Hx + K|x| >= p         (k rows)
-                    lower <= x <= upper    (n variables, whole where `integer` is true)
+                    lower <= x <= upper    (n variables, integral where `integer` is true)
 
     Leave out what is absent: it is zero, or no bound. Matrices are dense or sparse, and stay so.
     A bound may be one number for all variables. The data is copied.
@@ -105,7 +105,7 @@ def as_point(value: Any, n: int, name: str) -> Vector:
 
 @np.errstate(all="ignore")
 def check_point(problem: Problem, x: Vector) -> Check:
-    """The residual check, on the user's own arrays."""
+    """The residual check, on the user's arrays."""
     w, integer = np.concatenate([x, np.abs(x)]), problem.integer
     size, groups = sizes_of(x, integer), []
     for plain, absolute, sides in (

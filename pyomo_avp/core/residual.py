@@ -30,7 +30,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Ruling:
-    """What the user's own model says of a point."""
+    """What the user's model says of a point."""
 
     x: Vector  # the point that was offered, or one a few digits from it
     objective: float
@@ -99,6 +99,6 @@ def row_misses(
 
 
 def domain_miss(x: Vector, lower: Vector, upper: Vector, integer: Mask) -> tuple[Vector, Vector]:
-    """How far each variable is from its bounds and from a whole number, with no allowance."""
+    """How far each variable is from its bounds and from an integer, with no allowance."""
     fraction = np.where(integer, np.abs(x - np.round(x)), 0.0)
     return np.maximum(np.maximum(lower - x, x - upper), fraction), np.zeros_like(x)

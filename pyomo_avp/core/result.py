@@ -19,7 +19,7 @@ class Result:
     u: Vector | None = None  # multipliers of the rows of A, when they certify x
     v: Vector | None = None  # multipliers of the rows of H
     ray: Vector | None = None  # when unbounded: x + t * ray is feasible, and falls as t grows
-    iterations: int = 0  # LPs solved, or the method's own steps
+    iterations: int = 0  # LPs solved, or the method's steps
     nodes: int = 0  # nodes of the tree; 0 when none was needed
     seconds: float = 0.0
     message: str = ""  # status and reason in a sentence

@@ -1,4 +1,4 @@
-"""The one place that rounds: to whole values, outwards, and "equal but for rounding".
+"""The one place that rounds: to integers, outwards, and "equal but for rounding".
 
 People type decimals, so 0.7 · 3 >= 2.1 holds on paper and fails in doubles. Two things keep such a
 point from being lost. Whatever rules a point out must do so by more than `room`. And where numbers
@@ -40,7 +40,7 @@ def exceeds(level: Any, limit: Any) -> Any:
 
 
 def integer_below(bound: Any, error: Any = 0.0) -> Any:
-    """The highest whole number that an upper bound allows. 0.3 / 0.1 allows 3."""
+    """The highest integer that an upper bound allows. 0.3 / 0.1 allows 3."""
     return np.floor(bound + error + np.minimum(room(abs(bound)), 0.5))
 
 
@@ -113,8 +113,8 @@ def without_dust(values: Any) -> Any:
 def is_rough(value: Any) -> Any:
     """Whether a number may have been rounded.
 
-    Whole numbers, halves and quarters are exact, if they have a dozen binary digits to spare. Near
-    1e18 every double is whole.
+    Integers, halves and quarters are exact, if they have a dozen binary digits to spare. Near
+    1e18 every double is an integer.
     """
     if isinstance(value, float):
         return value % max(0.25, _SPARE * math.ulp(value)) > 0
@@ -166,7 +166,7 @@ def uncrossed(lower: Any, upper: Any, error: Any = LEAST_ROOM) -> tuple[Any, Any
 
 
 def stated_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Any, Any]:
-    """The one reading of the variables' own bounds. Those that cross by rounding are swapped."""
+    """The one reading of the variables' bounds. Those that cross by rounding are swapped."""
     lower = np.where(integer, integer_above(lower), lower)
     upper = np.where(integer, integer_below(upper), upper)
     if not (swap := lower > upper).any():

@@ -1,6 +1,6 @@
 """Every tolerance that says when two numbers count as equal, with its meaning and its reason.
 
-The user's own are options: `feasibility_tol`, `strict_gap`, `rel_gap` and `abs_gap`. A constant
+The user's are options: `feasibility_tol`, `strict_gap`, `rel_gap` and `abs_gap`. A constant
 that only chooses between two valid routes, such as a size from which a table has no binaries,
 stays beside that choice.
 """
@@ -40,7 +40,7 @@ WORTH_CHECKING = 1e-6  # relative to one plus its terms: a point that misses by 
 # of its terms it counts as zero, so a proof is exact for data that differ by that share.
 NOISE = 1e-12
 NOISE_WITHOUT_BOUND = 1e-10  # the same where a column has no bound, so no weaker proof exists
-FORGIVEN = 1e-6  # so much of a bound's own rounding stays on it, or a gap of zero could not close
+FORGIVEN = 1e-6  # so much of a bound's rounding stays on it, or a gap of zero could not close
 LEAST_GAP = 1e-12  # relative. It lets a requested gap of zero close.
 # The most of a gap that is put down to rounding, relative to one plus the objective. Where doubles
 # are coarser than that, a point stays unproved.

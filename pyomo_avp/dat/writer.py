@@ -1,4 +1,4 @@
-"""Writing the standard form as a `.dat` file that Pyomo's own parser reads too."""
+"""Writing the standard form as a `.dat` file that Pyomo's parser reads too."""
 
 import os
 import secrets

@@ -50,8 +50,8 @@ class Ratio(Protocol):
     least: float  # |b| at any solution
     has_gap: bool  # whether `least` is only `strict_gap`, so that a smaller b exists
     ends: tuple[float, float]  # of b
-    is_curved: bool  # whether b holds a norm or a square, which no row may push up
-    is_exact: bool  # or else a and b hold helpers, which are tight only where they are pushed
+    is_curved: bool  # whether b holds a norm or a square, which no row may bound from below
+    is_exact: bool  # or else a and b hold auxiliaries, which may be loose on one side
 
     def solve(
         self,
@@ -130,7 +130,7 @@ class _Search:
         return is_better
 
     def sides(self) -> list[_Side]:
-        """A row on b would push it both ways, so one solve tries to show that it needs none."""
+        """A row on b could make it nonconvex, so one solve tries to show that it needs none."""
         ratio, (low, high) = self._ratio, self._ratio.ends
         if max(low, -high) < ratio.least:
             sign = -1 if high <= 0 else 1
@@ -161,7 +161,7 @@ class _Search:
         """Returns whether it shows a lower ratio than any so far."""
         above, below = (sign * slope for slope in trial.slopes)
         if above < 0 and level >= 0 and not self._ratio.is_exact:
-            limit = 0.0  # b was not pushed down, so it may grow faster than its helpers show
+            limit = 0.0  # b lacks its epigraph, so it may grow faster than it shows
         elif above < 0 and below == 0 and self._is_solution(trial) and sign * trial.below > 0:
             self.is_unbounded, self.best = True, trial
             return False

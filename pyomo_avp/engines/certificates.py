@@ -113,7 +113,7 @@ class Certifier:
     def improving_ray(self, lp: LinearProgram, ray: Vector, error: float) -> Vector | None:
         """The ray, cleaned, if every bound and row allows it and the objective falls along it.
 
-        `doubt` is the size of the terms whose rounding could pass for a gain.
+        `error` is the size of the terms whose rounding could pass for a gain.
         """
         ray = np.where(np.where(ray > 0, lp.upper == np.inf, lp.lower == -np.inf), ray, 0.0)
         for share in _DUST:

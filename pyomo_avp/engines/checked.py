@@ -251,8 +251,10 @@ class CheckedLp:
         if not wanted or claim.z is None or claim.y is None:
             return verdict
         conditions = conditions_near(self._in_units(lp), claim.z, claim.y)
-        with closing(CheckedLp(conditions, self._clock, self._lp_solver, WorkCounter())) as helper:
-            found = helper.solve(careful=True).z
+        with closing(
+            CheckedLp(conditions, self._clock, self._lp_solver, WorkCounter())
+        ) as auxiliary:
+            found = auxiliary.solve(careful=True).z
         if found is None:
             unproved = verdict.outcome is Outcome.FAILED and verdict.z is None
             other = self._judge_no_optimum(Claim(Outcome.UNBOUNDED)) if unproved else verdict

@@ -70,7 +70,7 @@ class ConicAnswer:
     outcome: Outcome
     z: Vector  # a ray if it is unbounded
     y: Vector
-    ratios: Vector  # for each curve, where a tangent supports the answer
+    ratios: Vector  # for each cone, where a tangent supports the answer
 
 
 def solve_conic(

@@ -24,7 +24,7 @@ class Choices:
         return within(self.form.lp.extended(z), region.lower, region.upper)
 
     def distances(self, v: Vector, region: Region, weights: Vector | float = 1.0) -> Vector:
-        """For each choice, how far v is from two sides: its nearest two disjuncts, or down and up."""
+        """For each choice, how far v is from its two nearest disjuncts, or integers."""
         disjunctions, alive = self.disjunctions, region.alive
         missed = disjunctions.violations(disjunctions.levels(v), weights)
         nearest = disjunctions.cheapest(missed, alive)

@@ -1,6 +1,6 @@
 """Squares and norms, as cones u² <= s·t on three columns each, with s and t nonnegative.
 
-A sum of squares is Σ sᵢ with t = 1, and a norm is a column t >= Σ sᵢ. Tangents to one small curve
+A sum of squares is Σ sᵢ with t = 1, and a norm is a column t >= Σ sᵢ. Tangents to one small cone
 for each square close in far faster than tangents to the whole (Vielma and others, 2017).
 """
 
@@ -16,13 +16,13 @@ NO_CONES = np.zeros((0, 3), dtype=np.intp)
 
 
 def ratios_at(cones: Indices, z: Vector) -> Vector:
-    """u / t, which is where on its curve a point is."""
+    """u / t, which is where on its cone a point is."""
     u, _, t = z[cones.T]
     return np.where(t > 0, u / np.maximum(t, 1e-300), np.sign(u)).clip(-1e9, 1e9)
 
 
 def cone_rows(cones: Indices, width: int, *entries: Vector | float) -> Rows:
-    """One row for each curve: these multiples of u, s and t add up to zero or more."""
+    """One row for each cone: these multiples of u, s and t add up to zero or more."""
     count = len(cones)
     values = np.column_stack([np.broadcast_to(entry, count) for entry in entries])
     values = values / np.sqrt(np.abs(values).max(axis=1, keepdims=True))
@@ -33,7 +33,7 @@ def cone_rows(cones: Indices, width: int, *entries: Vector | float) -> Rows:
 
 
 def tangents(cones: Indices, width: int, ratios: Vector) -> Rows:
-    """s − 2ρu + ρ²t >= 0 holds on the curve for any ρ, as (u − ρt)² >= 0."""
+    """s − 2ρu + ρ²t >= 0 holds on the cone for any ρ, as (u − ρt)² >= 0."""
     ratios = np.where(np.abs(ratios) < 3e-5, 0.0, ratios)  # an engine would drop a smaller square
     return cone_rows(cones, width, -2 * ratios, 1.0, ratios**2 * (1 + 1e-15))
 

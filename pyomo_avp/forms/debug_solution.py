@@ -133,7 +133,7 @@ def in_form(step: str, form: Form, *, whole: bool = True) -> Form:
             where = f"{seen.v[i]!r} is not in [{ends[0][i]!r}, {ends[1][i]!r}]"
             raise DebugSolutionLost(step, f"variable {i} is outside its {name}, as {where}")
     if not seen.is_in(form.root):
-        raise DebugSolutionLost(step, "it is on no disjunct of a disjunction")
+        raise DebugSolutionLost(step, "it is on none of a disjunction's disjuncts")
     known, value = current(), form.lp.value(seen.v[: form.lp.width])
     assert known is not None and known.x is not None
     stated = form.program.check(known.x).objective

@@ -25,7 +25,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Form:
-    """Minimise over the LP's points at which every disjunction holds and integers are whole.
+    """Minimise over the LP's points at which every disjunction holds and integers are integral.
 
     Each such point stands for a feasible x whose objective is no higher. Each feasible x has an
     exact point, at which every term has its true value, and no method may cut that one off.
@@ -41,7 +41,7 @@ class Form:
     to_x: Affine  # x in the unscaled columns
     from_w: Callable[[Vector], Vector]  # the unscaled columns at w, before clipping to bounds
     units: Vector  # an unscaled variable is the LP's times this
-    # Whether the first rows are the program's own, and no derived bound can take their multipliers.
+    # Whether the first rows are the program's, and no derived bound can take their multipliers.
     has_duals: bool
     cones: Indices  # (count, 3): columns with u² <= s·t, which hold beside the LP
     error: (
@@ -84,7 +84,7 @@ class Form:
         return within(z, self.lp.lower, self.lp.upper)
 
     def multipliers(self, y: Vector) -> Vector:
-        """The multipliers of the program's own rows, from those of the LP."""
+        """The multipliers of the program's rows, from those of the LP."""
         count = self.program.rows.count
         return y[:count] / self.units[self.lp.width :][:count] + 0.0
 

@@ -43,7 +43,7 @@ def _gathered(lower: Vector, upper: Vector, target: Indices, slope: Vector) -> l
 def _undecided(
     disjunctions: Disjunctions, lower: Vector, upper: Vector, known: list[Vector], error: Vector
 ) -> tuple[Disjunctions, Vector, Vector]:
-    """Without the disjuncts that the known bounds rule out, and the disjunctions that are settled."""
+    """Without the disjuncts that the known bounds rule out, or the settled disjunctions."""
 
     def broken(levels: Vector, share: float) -> Mask:
         return disjunctions.breaks(levels - share * np.abs(levels).clip(max=1e300) - room)

@@ -71,6 +71,6 @@ def broadcast(name: str, given: Sequence[Any], function: Callable[[list[Any]], A
         result[index] = function([array[index] for array in together])
     if not any(isinstance(value, NumericValue) for value in result.flat):
         return result.astype(float)[()]
-    # As in NumPy, the subclass passes on. The comparisons of Pyomo's own make constraints.
+    # As in NumPy, the subclass passes on. The comparisons of Pyomo's make constraints.
     is_pyomos = any(isinstance(value, NumericNDArray) or is_indexed(value) for value in given)
     return (result.view(NumericNDArray) if is_pyomos else result)[()]

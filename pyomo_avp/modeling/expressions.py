@@ -1,4 +1,4 @@
-"""Functions for models. Python's and NumPy's own compare their arguments, and so cannot be used."""
+"""Functions for models. Python's and NumPy's compare their arguments, and so cannot be used."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -93,7 +93,7 @@ def test_enumeration_with_highs_first():
             assert case.sense * case.model.cost() == pytest.approx(answer, abs=2e-6, rel=2e-6)
 
 
-def test_ordinary_data_is_not_in_doubt():
+def test_ordinary_data_is_not_ill_conditioned():
     for seed in range(6):
         model = families.commitment(Native(), np.random.default_rng(seed), units=60, hours=24)
         assert not formulation(model)[1].is_ill_conditioned, seed

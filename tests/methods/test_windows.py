@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from planted.chains import FEATURES, PlantedChain
 from planted.models import Planted
-from planted.verdicts import judge, witness_of
+from planted.verdicts import judge, debug_solution_of
 from runs import built, ending_the_search, finders, solved
 from support import seeds
 
@@ -104,7 +104,7 @@ def test_other_models_have_no_order(family):
 
 
 @pytest.mark.parametrize("chunk", range(2))
-def test_tiles_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
+def test_blocks_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
     only_windows(ForwardPass, Improvement, Lagrangian)
     cases, proved = seeds(16)[chunk::2], 0
     for seed in cases:
@@ -121,16 +121,16 @@ def test_tiles_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
 
 
 def cut_anywhere(seed):
-    """No chain, but with every construct and with hard numbers. The witness guards each bound."""
+    """No chain, but with every construct and with hard numbers. The debug solution guards each bound."""
     case = Planted(
         seed, 4 + seed % 9, numbers=["plain", "offset", None][seed % 3], free=seed % 5 == 0
     )
-    judge(case, seed, witness := witness_of(case), threads=2, time_limit=2)
-    return witness
+    judge(case, seed, known := debug_solution_of(case), threads=2, time_limit=2)
+    return known
 
 
 @pytest.mark.parametrize("spanning", [np.inf, 3])
-def test_tiles_of_any_model_keep_the_planted_point(spanning, only_windows, monkeypatch):
+def test_blocks_of_any_model_keep_the_planted_point(spanning, only_windows, monkeypatch):
     only_windows(ForwardPass, Improvement, Lagrangian, size=0.5, slices=25)
     monkeypatch.setattr(order, "is_outsize", lambda degrees: degrees > spanning)
     cases = seeds(40)
@@ -138,7 +138,7 @@ def test_tiles_of_any_model_keep_the_planted_point(spanning, only_windows, monke
 
 
 def solve_twice(seed, steps, features=None):
-    """The first run's point is all but the best, so as a witness it leaves a bound no slack."""
+    """The first run's point is all but the best, so as a known it leaves a bound no slack."""
     case = PlantedChain(Native(), seed, steps, features, stores=1)
     with following(DebugSolution(case.values.__getitem__)):
         first = solved(case.model, time_limit=0.7, feasibility_tol=1e-9)
@@ -147,12 +147,12 @@ def solve_twice(seed, steps, features=None):
     point = pyo.ComponentMap((variable, variable.value) for variable in case.values)
     for variable in point:
         variable.value = None
-    with following(DebugSolution(point.__getitem__)) as witness:
+    with following(DebugSolution(point.__getitem__)) as known:
         solved(case.model, time_limit=0.7, seed=1)
-    return witness
+    return known
 
 
-def test_the_witness_passes_the_tiles_of_long_chains():
+def test_the_debug_solution_passes_the_blocks_of_long_chains():
     cases = seeds(4)
     assert sum(solve_twice(seed, 300).steps["windows"] > 0 for seed in cases) >= 0.5 * len(cases)
 
@@ -173,7 +173,7 @@ def test_any_prices_give_a_bound(only_windows, monkeypatch):
         assert results.objective_bound <= best + 1e-5 * (1 + abs(best)), seed
 
 
-def test_the_witness_names_costs_that_do_not_add_up(only_windows, monkeypatch):
+def test_the_debug_solution_names_costs_that_do_not_add_up(only_windows, monkeypatch):
     only_windows(Lagrangian)
     model = built(families.heating, hours=40)
     assert solved(model).extra_info.status == "optimal"
@@ -234,7 +234,7 @@ def test_a_chain_with_no_objective_gets_a_point(only_windows):
     assert solved(model).extra_info.status == "optimal"
 
 
-def test_a_price_that_makes_a_tile_unbounded_is_dropped(only_windows, monkeypatch):
+def test_a_price_that_makes_a_block_unbounded_is_dropped(only_windows, monkeypatch):
     """The state has no bounds, and only its small cost keeps a tile from following a price."""
 
     def drifting(b):

@@ -1,4 +1,4 @@
-"""Models typed in decimals around a known point, with the witness following that point."""
+"""Models typed in decimals around a known point, with the debug solution following that point."""
 
 import os
 from collections import Counter
@@ -14,7 +14,7 @@ from planted.models import Planted, PlantedFit, PlantedPacking
 from planted.rare import PlantedRarities
 from planted.spellings import PlantedSpellings
 from planted.units import PlantedInUnits
-from planted.verdicts import judge, judge_in_both_units, room_of, witness_of
+from planted.verdicts import judge, judge_in_both_units, room_of, debug_solution_of
 from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
 
@@ -142,21 +142,21 @@ def middling(seed):
 
 
 @pytest.mark.usefixtures("every_technique")
-def test_the_witness_passes_every_technique(monkeypatch):
+def test_the_debug_solution_passes_every_technique(monkeypatch):
     steps, solve = Counter(), tall.TallEngine.solve
     monkeypatch.setattr(trust, "_NODES_IF_SMALL", 0)
     monkeypatch.setattr(
         tall.TallEngine, "solve", lambda *own: (steps.update(["tall"]), solve(*own))[1]
     )
     for seed in seeds(40):
-        witness = witness_of(case := middling(seed))
+        known = debug_solution_of(case := middling(seed))
         other = [{}, {}, {"node_limit": 10**6}, {"lp_solver": "highs"}][seed % 4]
-        judge(case, seed, witness, threads=2, time_limit=20 if LONG_RUN else None, **other)
-        steps += witness.steps
+        judge(case, seed, known, threads=2, time_limit=20 if LONG_RUN else None, **other)
+        steps += known.steps
     monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Parts, roster.BranchAndBound))
     for seed in seeds(40)[1::5]:  # or another worker would finish these first
-        judge(case := middling(seed), seed, witness := witness_of(case), time_limit=20)
-        steps += witness.steps
+        judge(case := middling(seed), seed, known := debug_solution_of(case), time_limit=20)
+        steps += known.steps
     wanted = (
         "reading", "implied bounds", "lowering", "simplifying", "scaling", "relaxation", "tall",
         "propagation", "envelopes", "bounds by LPs", "cuts", "parts", "kernel", "threads", "nodes",
@@ -168,7 +168,7 @@ def test_the_witness_passes_every_technique(monkeypatch):
 def test_large_models():
     for seed in range(max(len(seeds(0)) // 1000, 1)):
         size = [300, 60, 2000, 150, 700][seed % 5]
-        witness = witness_of(
+        known = debug_solution_of(
             case := Planted(
                 seed,
                 size,
@@ -176,8 +176,8 @@ def test_large_models():
                 depth=1,
             )
         )
-        judge(case, seed, witness, time_limit=10 if LONG_RUN else 2)
-        assert witness.steps["lowering"] or not case.is_traceable
+        judge(case, seed, known, time_limit=10 if LONG_RUN else 2)
+        assert known.steps["lowering"] or not case.is_traceable
 
 
 def test_linearize_keeps_the_planted_point():
@@ -278,7 +278,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("step", FAULTS)
-def test_the_witness_names_the_step_in_which_a_fault_is_put_back(step, monkeypatch):
+def test_the_debug_solution_names_the_step_in_which_a_fault_is_put_back(step, monkeypatch):
     build, point, *faults = FAULTS[step]
     assert lost_at(build, point) is None
     for fault in faults:
@@ -288,7 +288,7 @@ def test_the_witness_names_the_step_in_which_a_fault_is_put_back(step, monkeypat
 
 @pytest.mark.usefixtures("every_technique")
 @pytest.mark.parametrize(("step", "first"), [("cuts", 60), ("kernel", 5)])
-def test_the_witness_names_a_fault_in_the_search(step, first, monkeypatch):
+def test_the_debug_solution_names_a_fault_in_the_search(step, first, monkeypatch):
     if step == "cuts":
         proved = cuts._proved
         monkeypatch.setattr(

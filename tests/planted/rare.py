@@ -103,7 +103,7 @@ class PlantedRarities(Planted):
         with evaluating_pieces():
             may_meet = pyo.value(e.written, exception=False) == float(e.value)
         edge = e.value + side * self.slack(0.6 * may_meet)
-        # Far from zero, the witness's own rounding may put it in the other piece.
+        # Far from zero, the debug solution's own rounding may put it in the other piece.
         self.is_traceable &= edge != e.value or e.size < 1e6
         lines = [(self.decimal(), self.decimal()) for _ in "ab"]
         ends = edge - 3 * side, edge + 3 * side

@@ -40,15 +40,15 @@ def assert_holds(case, label, tolerance=1e-6):
             assert not variable.is_integer() or value % 1 == 0, label
 
 
-def witness_of(case):
+def debug_solution_of(case):
     if not case.is_traceable:
         return DebugSolution()
     return DebugSolution(lambda variable: float(case.values[variable]), value=case.value)
 
 
-def judge(case, label, witness=None, **options):
+def judge(case, label, known=None, **options):
     """Solve, and fail on any false claim. Returns whether the status is a proof."""
-    with following(witness or witness_of(case)):
+    with following(known or debug_solution_of(case)):
         results = SolverFactory("avp_sla").solve(
             case.model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
         )

@@ -75,7 +75,7 @@ def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
         elif search.is_contradicted:
             closed, bound, remark = False, -np.inf, "A bound lay above a checked point."
         elif closed and objective - bound > _widest_gap(search.options, objective):
-            closed, search.refusal = False, _TOO_ROUGH  # only the program's own value closed it
+            closed, search.refusal = False, _TOO_ROUGH  # only the program's value closed it
         status = Status.OPTIMAL if closed else Status.FEASIBLE
         if objective - bound <= LEAST_GAP * (1 + abs(objective)):
             bound = objective  # they differ in their last digits, or by the point's tolerance

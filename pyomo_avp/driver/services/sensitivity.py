@@ -26,7 +26,7 @@ class Sensitivity:
 
 @np.errstate(all="ignore")
 def sensitivity(finished: Finished) -> Sensitivity | None:
-    """Those of the point's own disjuncts, with integers fixed; None if it is not optimal there.
+    """Those of the point's disjuncts, with integers fixed; None if it is not optimal there.
 
     When the relaxation proved the point, its multipliers serve and nothing is solved.
     """

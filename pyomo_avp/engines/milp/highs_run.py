@@ -28,7 +28,7 @@ class MilpSettings:
     seed: int
     cutoff: float  # points above it are of no interest
     presolve: bool = True
-    has_heuristics: bool = True  # those that cost most, and that the caller's own can replace
+    has_heuristics: bool = True  # those that cost most, and that the caller's can replace
     has_quick_lps: bool = False  # as far as the caller has seen
 
 

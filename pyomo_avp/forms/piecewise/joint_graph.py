@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ...core.rounding import hidden_error, net
-from .pieces import Pieces, Unsuitable, added, derived_big_ms, flat, folded, nearness, same_slope
+from .pieces import Pieces, Unsuitable, added, reaches, flat, folded, nearness, same_slope
 
 _FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond it becomes a ray
 
@@ -34,7 +34,7 @@ def _nonconvex_kinks(use: Use) -> list[float]:
     return [
         after[0]
         for before, after in pairwise(use.function)
-        if derived_big_ms(before[1], after[0])
+        if reaches(before[1], after[0])
         and not same_slope(before[2], after[2])
         and (use.increasing if after[2] < before[2] else use.decreasing)
     ]
@@ -43,7 +43,7 @@ def _nonconvex_kinks(use: Use) -> list[float]:
 def _values(function: Pieces, points: list[float]) -> list[float]:
     values, index = [], 0
     for point in points:
-        while index + 1 < len(function) and not derived_big_ms(function[index][1], point):
+        while index + 1 < len(function) and not reaches(function[index][1], point):
             index += 1
         _, _, slope, level = function[index]
         values.append(net(slope * point, level))
@@ -63,8 +63,8 @@ def _error(function: Pieces) -> float:
 
 
 def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:
-    before = [piece for piece in function if not derived_big_ms(piece[0], points[0])] or function
-    after = [piece for piece in function if not derived_big_ms(points[-1], piece[1])] or function
+    before = [piece for piece in function if not reaches(piece[0], points[0])] or function
+    after = [piece for piece in function if not reaches(points[-1], piece[1])] or function
     return before[-1][2], after[0][2]
 
 
@@ -80,7 +80,7 @@ def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
     for start, end, *_ in domain:
         first = len(points)
         for point in (start, *kinks[bisect_right(kinks, start) : bisect_left(kinks, end)], end):
-            if len(points) == first or not derived_big_ms(points[-1], point):
+            if len(points) == first or not reaches(points[-1], point):
                 points.append(point)
         for index in range(first + 1, len(points) - 1):
             radius = 10 * nearness(points[index])
@@ -134,7 +134,7 @@ def _can_ends_share_a_disjunct(graph: Graph, uses: list[Use]) -> bool:
 
 
 def disjuncts_of(graph: Graph, uses: list[Use]) -> list[list[tuple[int, int]]]:
-    """The stretches of each disjunct. The two flat ends of min(|e|, c), pushed down, are one disjunct.
+    """The stretches of each disjunct. Minimised, the two flat ends of min(|e|, c) are one.
 
     A point between them then costs c, which is no less than it should.
     """

@@ -24,7 +24,7 @@ def nearness(place: Any) -> Any:
     return NEGLIGIBLE * ROUNDING * (1 + abs(place))
 
 
-def derived_big_ms(end: float, start: float) -> bool:
+def reaches(end: float, start: float) -> bool:
     return start <= end or start - end < nearness(min(abs(start), abs(end)))
 
 
@@ -48,13 +48,13 @@ def _tidy(pieces: Pieces) -> Pieces:
     result = pieces[:1]
     for piece in pieces[1:]:
         start, end, slope, intercept = last = result[-1]
-        if not derived_big_ms(end, piece[0]):
+        if not reaches(end, piece[0]):
             result.append(piece)
             continue
-        _require_no_step(last, piece, is_sliver := derived_big_ms(piece[0], piece[1]))
+        _require_no_step(last, piece, is_sliver := reaches(piece[0], piece[1]))
         if is_sliver or same_slope(slope, piece[2]):
             result[-1] = start, max(end, piece[1]), slope, intercept
-        elif derived_big_ms(start, end):
+        elif reaches(start, end):
             _require_no_step(piece, last, is_sliver=True)
             result[-1] = start, *piece[1:]
         else:
@@ -67,7 +67,7 @@ def _overlaps(f: Pieces, g: Pieces) -> Iterator[tuple[float, float, Piece, Piece
     while i < len(f) and j < len(g):
         first, second = f[i], g[j]
         start, end = max(first[0], second[0]), min(first[1], second[1])
-        if derived_big_ms(end, start):
+        if reaches(end, start):
             yield start, max(start, end), first, second
         i, j = i + (first[1] == end), j + (second[1] == end)
 
@@ -121,7 +121,7 @@ def where_between(f: Pieces, lower: float, upper: float, error: float, size: flo
             ):
                 raise Unsuitable  # only a row of its own can make room for so rough an end
         least, most = sorted(((lower - level) / slope, (upper - level) / slope))
-        if derived_big_ms(min(most, end) + room / abs(slope), max(least, start)):
+        if reaches(min(most, end) + room / abs(slope), max(least, start)):
             result.append((min(max(least, start), end), max(min(most, end), start), 0.0, 0.0))
     return _tidy(result)
 

@@ -89,7 +89,7 @@ class Encodings:
         self.tables: dict[int, Table] = {}  # by the key of the auxiliary or variable with its value
 
     def ends(self, index: Value, node: Node, most: int) -> tuple[int, int]:
-        """Of a whole expression that may take `most` values."""
+        """Of an integer expression that may take `most` values."""
         intervals, text = self._intervals, self._builder.source.text
         least, top = intervals(index.sum)
         if top - least < most:
@@ -104,7 +104,7 @@ class Encodings:
         )
 
     def total(self, index: Value, node: Node) -> Encoding:
-        """Of all the values that a whole expression can take."""
+        """Of all the values that an integer expression can take."""
         least, most = self.ends(index, node, MOST_CELLS)
         return self.listed(index, np.arange(least, most + 1.0), node, is_total=True)
 
@@ -278,7 +278,7 @@ class Encodings:
             )
 
     def expansion(self, value: Value, node: Node) -> Expansion:
-        """Of a whole expression, or of a table's value."""
+        """Of an integer expression, or of a table's value."""
         expanded = value.sum
         if (
             len(expanded.linear) == 1

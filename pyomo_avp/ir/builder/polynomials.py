@@ -81,7 +81,7 @@ def rebased(builder: ProgramBuilder, expression: Sum) -> Sum:
 
 
 def with_plain_factors(builder: ProgramBuilder, expression: Sum) -> Sum:
-    """Its linear part, with each factor's own expression in place of it."""
+    """Its linear part, with each factor's expression in place of it."""
     result = Sum(constant=expression.constant, error=expression.error)
     for key, value in expression.linear.items():
         result.add(factor_of(builder, key), value)

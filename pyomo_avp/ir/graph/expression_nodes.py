@@ -43,7 +43,7 @@ class Op:
 
 
 class Node:
-    """`origin` is the user's own expression. Only the graph's `Source` looks into it."""
+    """`origin` is the user's expression. Only the graph's `Source` looks into it."""
 
     __slots__ = "args", "data", "holds", "op", "origin"
 

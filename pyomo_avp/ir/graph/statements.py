@@ -1,4 +1,4 @@
-"""What a model says of its expressions. Each statement's `origin` is the user's own component."""
+"""What a model says of its expressions. Each statement's `origin` is the user's component."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -45,7 +45,7 @@ class Evaluator(Protocol):
 
 
 class Source(Protocol):
-    """What only the user's own model can tell."""
+    """What only the user's model can tell."""
 
     def text(self, item: Any, limit: int = 80) -> str:
         """Of a node or an origin, for a message."""

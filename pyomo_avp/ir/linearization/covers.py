@@ -21,7 +21,7 @@ _SLACK = 1e-4  # of a load, for what the rows may be missed by
 
 @dataclass(frozen=True)
 class Ceiling:
-    """count >= load, and the count is whole."""
+    """count >= load, and the count is an integer."""
 
     count: Sum
     load: Sum

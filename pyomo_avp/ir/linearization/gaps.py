@@ -78,7 +78,7 @@ def room_below_zero(builder: Builder, value: Sum) -> float:
 
 
 def room_below_integers(builder: Builder, value: Sum, gap: float) -> float:
-    """The same below each whole number, without the help of a grid. At most `gap`."""
+    """The same below each integer, without the help of a grid. At most `gap`."""
     if not has_discrete_keys(builder, value):
         return gap
     if (found := _values(builder, value, -math.inf, math.inf)) is None:

@@ -27,7 +27,7 @@ def _fraction(number: float) -> Fraction | None:
 
 
 def common_step(numbers: Iterable[float]) -> Fraction | None:
-    """The largest of which all are whole multiples. It is zero if they all are."""
+    """The largest of which all are integer multiples. It is zero if they all are."""
     sizes = {abs(number) for number in numbers if number}
     for unit in (1.0, min(sizes, default=1.0)):  # the second finds π in πn + 2πm
         step, most = Fraction(0), max(sizes, default=0.0) / unit
@@ -44,7 +44,7 @@ def common_step(numbers: Iterable[float]) -> Fraction | None:
 
 
 def on_grid(builder: ProgramBuilder, expression: Sum) -> tuple[Sum, Fraction] | None:
-    """A whole W and a step, if the expression is W · step plus its constant. W starts with +."""
+    """An integer W and a step, if the expression is W · step plus its constant. W starts with +."""
     slopes = dict(sorted(expression.linear.items()))
     if not slopes or not builder.is_integral(Sum(dict.fromkeys(slopes, 1.0))):
         return None

@@ -148,7 +148,7 @@ class Disjunctions:
         return uncrossed(lower, upper, error)
 
     def violations(self, levels: Vector, weights: Any = 1.0, most: float = np.inf) -> Vector:
-        """For each disjunct, the weighted sum of what its bounds are missed by, each up to `most`."""
+        """For each disjunct, the weighted sum of the misses of its bounds, each up to `most`."""
         weights, listed = weights * np.ones(levels.size), self.entry_limit
         usual = weights * np.minimum(np.fmax(levels - self.default, 0), most)
         of_entries = weights[listed] * np.minimum(

@@ -42,7 +42,7 @@ def propagate(
     error: Vector,
     splits: Indices = _NO_SPLITS,
 ) -> tuple[Vector, Vector]:
-    """Bounds that hold wherever the rows do, integers are whole, and each split has a zero.
+    """Bounds that hold wherever the rows do, integers are integral, and each split has a zero.
 
     Each row bounds each of its columns through the ranges of the others. A column of a split is
     positive only while its partner is zero, so its upper bound may leave the partner out.

@@ -87,7 +87,7 @@ class Program:
         return program
 
     def loosened(self, by_source: Vector, by_variable: Vector) -> "Program":
-        """With more room in each row and disjunct, and with bounds that cross by so little swapped."""
+        """With more room in each row and disjunct. Bounds that cross by so little are swapped."""
         rows, choices, more = self.rows, self.choices, by_source[1 : self.first_argument]
         by_limit = by_source[self.first_expression + choices.variable]
         meet = (self.lower > self.upper) & (self.lower <= self.upper + by_variable) & ~self.integer

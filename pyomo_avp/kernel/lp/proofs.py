@@ -18,7 +18,7 @@ _DUST = 1e-13  # of the largest multiplier
 def proved_bound(
     lp: Lp, domain: Vector, room: Vector, weight: float, row: int, price: float
 ) -> float:
-    """A bound on `weight` times the objective, less what cancellation puts in doubt.
+    """A bound on `weight` times the objective, less the error of its cancellation.
 
     The multipliers are those of the tableau, with `price` put on the basic variable of the row.
     With no weight, a bound above zero proves the domain empty. `room[0]` gets the reduced costs.

@@ -63,7 +63,7 @@ def _improving_column(lp: Lp, at_random: bool) -> int:
 
 
 def _blocking_row(lp: Lp, column: int, way: float) -> int:
-    """Harris's ratio test. −1 if the column's own other bound comes first, or nothing does."""
+    """Harris's ratio test. −1 if the column's other bound comes first, or nothing does."""
     end = 2 * lp.nonbasic[column]
     span, longest, found, largest = lp.ends[end] + lp.ends[end + 1], math.inf, -1, 0.0
     for row in range(lp.basic.size - 1):

@@ -126,7 +126,7 @@ def _push_each(lp: Lp, rules: Rules, tree: Tree, choice: int, count: int) -> Non
 
 
 def _miss_of_part(lp: Lp, rules: Rules, tree: Tree, choice: int, first: int, last: int) -> float:
-    """By how much the optimum misses the bounds that the live disjuncts from first to last share."""
+    """By how much the optimum misses the bounds that these live disjuncts share."""
     count, total = 0, 0.0
     for disjunct in range(first, last + 1):
         count += 1 if tree.alive[disjunct] else 0

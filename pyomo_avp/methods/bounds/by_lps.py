@@ -23,7 +23,7 @@ def largest(lp: CheckedLp, cost: Vector, lower: Vector, upper: Vector) -> Steps[
 
 
 def limited_by_lps(form: Form, lp: CheckedLp, wanted: Vector | float) -> Steps[Form]:
-    """With better known bounds for the limits whose reach exceeds what is wanted.
+    """With better known bounds for the limits whose big-M exceeds what is wanted.
 
     A limit can be missed only in the disjuncts that loosen it, so those are imposed. A new bound
     can make another finite, as in nested terms, so this repeats while that happens.

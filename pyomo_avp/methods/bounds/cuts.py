@@ -32,7 +32,7 @@ _LARGEST_SIDE = 1e6
 
 @dataclass(frozen=True)
 class _Missed:
-    """The bound that each disjunct misses most, for disjunctions of the same number of disjuncts."""
+    """The bound that each disjunct misses most, for disjunctions of one size."""
 
     variable: Indices  # each of these is (disjunctions, disjuncts)
     way: Vector

@@ -1,6 +1,6 @@
 """An LP or QP with cones, whose answers are proved. It stands where a `CheckedLp` would.
 
-Clarabel gives the point. The bound is that of a checked LP in which each curve has only its
+Clarabel gives the point. The bound is that of a checked LP in which each cone has only its
 tangents around that point, and a ray is one of a checked LP that lies inside the cones.
 """
 
@@ -23,7 +23,7 @@ from ...forms.cones import cone_rows, ratios_at, tangents, with_rows
 from ...ir.programs.linear import LinearProgram
 
 _ROUNDS, _QUADRATIC_ROUNDS, _PATIENCE = 25, 3, 4
-_BRACKET = 1e-4  # tangents this far to each side, relative, miss the curve by the square of it
+_BRACKET = 1e-4  # tangents this far to each side, relative, miss the cone by the square of it
 _STEPS_AS_PIVOTS = 500
 _GIVE = 1e-8, 3e-10
 
@@ -82,7 +82,7 @@ class CheckedConic(CheckedLp):
         if (lp.all_lower > lp.all_upper).any():
             return Verdict(Outcome.INFEASIBLE, np.inf)
         verdict = self._judged(self._by_clarabel(lp, 1e-12 if careful else 1e-9), cutoff, careful)
-        # Where a curve only touches the rows there is no interior, until the curve gives a little.
+        # Where a cone only touches the rows there is no interior, until the cone gives a little.
         for margin in _GIVE[careful:] if verdict.outcome is Outcome.FAILED else ():
             other = self._judged(self._by_clarabel(lp, 1e-12, -margin), cutoff, careful)
             if other.outcome is not Outcome.FAILED:
@@ -151,7 +151,7 @@ class CheckedConic(CheckedLp):
         return best
 
     def _inside(self, z: Vector, ray: Vector) -> Verdict:
-        """|u| <= ρt and s >= ρ²t lie inside a curve. ρ is the ray's where t grows along it."""
+        """|u| <= ρt and s >= ρ²t lie inside a cone. ρ is the ray's where t grows along it."""
         lp, cones = self.lp, self._cones
         growing = ray[cones[:, 2]] > 1e-7 * np.abs(ray).max()
         ratios = np.abs(np.where(growing, ratios_at(cones, ray), ratios_at(cones, z)))

@@ -71,7 +71,7 @@ def _is_chance(distances: Vector, trials: int) -> bool:
 
 
 def clearances(rows: Rows, integer: Mask) -> tuple[Vector, bool]:
-    """Whole values may miss a row by about the tolerance, as in x + 1.00000001y <= 4.
+    """Integer values may miss a row by about the tolerance, as in x + 1.00000001y <= 4.
 
     HiGHS may then count a point as feasible in one step and as infeasible in the next, and lose the
     optimum between them. Among many numbers, a few nearly tie by chance. Those rows get room that

@@ -195,7 +195,7 @@ class Milp(Routine):
             _GAP_SHARE * options.rel_gap,
             _GAP_SHARE * options.abs_gap,
             options.seed,
-            # Just above the incumbent, so that the incumbent's own region is not found empty.
+            # Just above the incumbent, so that the incumbent's region is not found empty.
             search.objective + 1e-5 * (1 + abs(search.objective)),
             has_heuristics=self.has_heuristics,
             has_quick_lps=(search.statistics.root_work or np.inf) < _QUICK_ROOT,
@@ -206,7 +206,7 @@ class Milp(Routine):
     def _note_bound(self, part: _Part, bound: float) -> None:
         search, before = self.search, self._bound
         part.bound, self._bound = max(part.bound, bound), max(before, bound)
-        # Behind the search's own bound, the scheduler would see no gain.
+        # Behind the search's bound, the scheduler would see no gain.
         if bound < search.bound and np.isfinite(gap := search.objective - before) and gap > 0:
             closed, standing = self._bound - before, (search.objective - search.bound) / gap
             self._adapter.budget.promise += standing * closed / gap

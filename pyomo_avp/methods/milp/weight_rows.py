@@ -74,7 +74,7 @@ def _prefixes_and_suffixes(
 
 
 def weight_rows(form: Form, taken: Affine, wanted: Mask) -> tuple[Rows, Mask]:
-    """Also returns the limits that these rows enforce, wherever the binaries are whole."""
+    """Also returns the limits that these rows enforce, wherever the binaries are integral."""
     disjunctions, height = form.disjunctions, 2 * form.disjunctions.disjunct_count
     wanted = wanted & (np.diff(disjunctions.disjunct_start) <= _MOST_DISJUNCTS)
     if not (wanted[disjunctions.owner] & (disjunctions.default < np.inf)).any():

@@ -1,4 +1,4 @@
-"""Each term's own scale: how much it changes when the variables move by their natural step."""
+"""Each term's scale: how much it changes when the variables move by their natural step."""
 
 from dataclasses import dataclass
 

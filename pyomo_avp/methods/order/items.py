@@ -60,7 +60,7 @@ def items_of(form: Form, spans: Callable[[Vector], Mask]) -> tuple[Indices, Indi
 def frame_of(
     form: Form, linking_rows: Indices, table: Sparse, is_linking: Mask, parts: Indices
 ) -> Mask:
-    """The items of the few tiny parts that weigh most in a linking row, or that have a linking variable."""
+    """The items of the few tiny parts that weigh most in linking rows, or hold such a variable."""
     count, lp = table.shape[0], form.lp
     is_tiny = (np.bincount(parts[:count], minlength=parts.max() + 1) <= _TINY)[parts]
     rows, items = lp.rows.matrix[linking_rows], entry_rows(table)

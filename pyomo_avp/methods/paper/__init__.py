@@ -1,1 +1,1 @@
-"""The paper's own constructions and methods, on its standard form."""
+"""The paper's constructions and methods, on its standard form."""

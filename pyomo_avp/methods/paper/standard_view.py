@@ -1,4 +1,4 @@
-"""Any continuous, linear form in pairs as the paper's (P), for the paper's own methods.
+"""Any continuous, linear form in pairs as the paper's (P), for the paper's methods.
 
 Each split (e⁺, e⁻) becomes one variable x, with e⁺ = (|x| + x) / 2 and e⁻ = (|x| − x) / 2. Every
 other column is a variable as it is. A problem that was in standard form comes back as it was.

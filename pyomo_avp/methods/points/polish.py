@@ -1,4 +1,4 @@
-"""One LP on a point's own disjuncts and integers, and then on neighbouring disjuncts while that helps."""
+"""One LP on a point's disjuncts and integers, and then on neighbouring ones while that helps."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
 
 
 def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:
-    """Solve the disjuncts nearest to z. If another holds too and would free a costly bound, take it."""
+    """Solve the disjuncts nearest to z. Take another that holds too, if it frees a costly bound."""
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
     region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
@@ -59,7 +59,7 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
 
 
 class Rounding(Routine):
-    """The relaxation's own x, which may be feasible at a higher cost; then its nearest disjuncts."""
+    """The relaxation's x, which may be feasible at a higher cost; then its nearest disjuncts."""
 
     name, finds_first_points = "rounding", True
 

@@ -1,4 +1,4 @@
-"""The user's own values as a start. They need not be complete, nor quite feasible."""
+"""The user's values as a start. They need not be complete, nor quite feasible."""
 
 from dataclasses import replace
 
@@ -55,7 +55,7 @@ class UserStart(Routine):
             yield from self._follow(search.start, keeps_values=True)
 
     def _follow(self, start: Vector | None, *, keeps_values: bool) -> Steps[None]:
-        """The start's own values if they can be kept, and otherwise its disjuncts and integers."""
+        """The start's values if they can be kept, and otherwise its disjuncts and integers."""
         if start is None or np.isnan(start).all():
             return
         search, form = self.search, self.search.base

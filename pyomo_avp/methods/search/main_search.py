@@ -79,7 +79,7 @@ class MainSearch(Search):
             self.dual_bound, self.dual = bound, y
 
     def _accepted(self, x: Vector, below: float) -> tuple[Vector, float] | None:
-        """A feasible point and its value. One that is to be kept goes to the solution checker, too."""
+        """A feasible point and its value. One that is to be kept goes to the checker, too."""
         tolerance, check = self.options.feasibility_tol, self._check(x)
         if not check.passes(tolerance):
             return None

@@ -1,4 +1,4 @@
-"""The step of SLA: the least violation of a disjunction's disjuncts is concave, so press on the nearest.
+"""The step of SLA: the least violation of any disjunct is concave, so press on the nearest.
 
 A bound of that disjunct costs `weight * way * v` for as long as it is missed. Where the variable
 can go on past the bound, that cost must end there: a bound that is missed gets a stop on its other

@@ -139,7 +139,7 @@ def solving(lp: CheckedLp, cutoff: float = np.inf, *, careful: bool = False) -> 
 
 
 def open_at_root(search: Search, form: Form) -> Steps[tuple[CheckedLp, Verdict]]:
-    """An LP of the worker's own, solved. The first of the base leaves its basis to the rest."""
+    """An LP of the worker's, solved. The first of the base leaves its basis to the rest."""
     lp = search.open(form.lp, many_solves=True, counter=WorkCounter())
     if search.relaxed is not None and form is search.base:
         lp.start_near(search.relaxed, search.basis)

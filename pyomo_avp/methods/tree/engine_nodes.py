@@ -137,7 +137,7 @@ class EngineNodes:
         if not violated.size:
             if not search.offer_ray(z, ray):
                 search.offer_ray(further, ray)
-        elif (known := search.z) is not None:  # its integers are whole already
+        elif (known := search.z) is not None:  # its integers are integral already
             crossed = choices.crossed_by_ray(form.lp.extended(known), ray, form.root)
             if not crossed.size:
                 search.offer_ray(known, ray)

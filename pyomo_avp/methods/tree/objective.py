@@ -14,7 +14,7 @@ from ..search.search import Search
 
 
 def guide_of(form: Form) -> LinearProgram:
-    """With no objective, only infeasibility prunes. A cost on the disjuncts then guides the search."""
+    """With no objective, only infeasibility prunes. A cost on the disjuncts then leads the way."""
     limits, lp = form.disjunctions, form.lp
     pressable = limits.least_levels(lp.all_lower, lp.all_upper) >= limits.tightest
     slopes = np.bincount(limits.variable, limits.way * pressable, lp.all_lower.size)

@@ -1,4 +1,4 @@
-"""The first blocks of a chain, at the relaxation's multipliers. Each is about as quick as its set-up."""
+"""The first blocks of a chain, at the relaxation's multipliers. Each is as quick as its set-up."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,7 @@ _FIRST_WAVE = 4
 
 
 def _relaxed_block(chain: Chain, start: int, end: int) -> Block:
-    """Its part of the relaxation's point solves its own relaxation, and may keep to its disjuncts."""
+    """Its part of the relaxation's point solves its relaxation, and may keep to its disjuncts."""
     window, lower = chain.window(start, end), float(chain.bound_shares[start:end].sum())
     z = chain.relaxed[window.columns]
     fractions = np.abs(z - z.round())[chain.form.integer[window.columns]]  # a link's, too

@@ -1,4 +1,4 @@
-"""The bound of a chain: blocks with priced links, then better multipliers and merged blocks, in rounds.
+"""The Lagrangian bound of a chain: blocks, then better multipliers and merged blocks, in rounds.
 
 The kind of round that has lately gained most for its work goes next. Slices take its blocks from a
 queue, on all threads.

@@ -36,7 +36,7 @@ class Step:
 
 
 class Master:
-    """Its columns are a rise and a fall of each multiplier, in radii, and then the gain of each block."""
+    """Its columns are a rise and a fall of each multiplier, in radii, then each block's gain."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Master:
         self.lp = self._program(incumbent, key[: self._copies.size])
 
     def _effects(self) -> Sparse:
-        """Of a unit of each multiplier on the cost of each copy. A column's first copy pays for rows."""
+        """Of each multiplier on the cost of each copy. A column's first copy pays for rows."""
         column, count = self._partition.column, self._copies.size
         rows = self._partition.chain.linking_rows.matrix[self._rows]
         payers = np.unique(column, return_index=True)[1][rows.indices] if rows.nnz else rows.indices
@@ -150,7 +150,7 @@ class Master:
         return earned, np.append(np.ones(count), most.clip(max=1) * np.isfinite(side))
 
     def _changes(self, lengths: Vector) -> tuple[Vector, Vector]:
-        """Of the multipliers, made exact whatever the LP's tolerance; and the rows' new multipliers."""
+        """Of the multipliers, made exact whatever the LP's tolerance; and the rows' new ones."""
         partition, count, rows = (
             self._partition,
             self._copies.size,

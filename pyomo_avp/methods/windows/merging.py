@@ -41,7 +41,7 @@ class Merging:
         self._kept = np.array([1.0, 0.5])  # the share of its promise that each kind has lately kept
 
     def _candidates(self, partition: Partition, gaps: Vector) -> tuple[Indices, Indices, Vector]:
-        """Runs and their gains: a block that needs more work, two, three, or all those of a linking variable."""
+        """Runs and their gains: one block, two, three, or all those of a linking variable."""
         each, order = np.arange(gaps.size), self._chain.order
         unproved = np.fmin(gaps, partition.values - partition.bounds).clip(0)
         weights = np.where(partition.open_boundaries, 1.0, _AT_PEACE)

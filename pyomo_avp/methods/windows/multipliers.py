@@ -1,4 +1,4 @@
-"""Rounds of better multipliers. Each step is kept only if its blocks' bounds then add up to more."""
+"""Rounds of better multipliers. A step is kept only if its blocks' bounds then add up to more."""
 
 from abc import ABC, abstractmethod
 from contextlib import closing
@@ -108,7 +108,7 @@ class BoundaryPricing(Pricing):
         return super().rate(partition, gaps) if self._has_probed else np.inf
 
     def round(self, partition: Partition, gaps: Vector) -> Round:
-        """A few boundaries come before any merge, as a weak relaxation can give wild multipliers."""
+        """A few boundaries come before any merge: a weak relaxation can give wild multipliers."""
         after = yield from super().round(partition, gaps)
         if not self._has_probed:
             measured, self._rate, self._has_probed = self._rate or 0.0, None, True

@@ -21,7 +21,7 @@ _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a l
 
 
 class Ordering(Routine):
-    """First the order, for which it need not wait for the relaxation. Then the chain's multipliers."""
+    """First the order, which need not wait for the relaxation. Then the chain's multipliers."""
 
     name, rank, least_share = "order", Rank.FIRST, 10.0
 

@@ -18,7 +18,7 @@ _INTEREST = 3.0  # times the dearest column
 
 
 class WorkingPoint:
-    """The frame is open in every window. A disjunction that spans the horizon keeps its disjunct."""
+    """The frame is open in every window. A disjunction over all the horizon keeps its disjunct."""
 
     def __init__(self, search: Search, chain: Chain, z: Vector) -> None:
         form, order = chain.form, chain.order

@@ -39,7 +39,7 @@ def is_number(node: Any) -> bool:
 
 
 def variables_in(expression: Any, *, fixed: bool = False) -> Iterator[Any]:
-    """Each once, in order. Pyomo's own walk fails on `m.x[m.k]`, which holds all of `m.x`."""
+    """Each once, in order. Pyomo's walk fails on `m.x[m.k]`, which holds all of `m.x`."""
     pending, seen = [expression], set()
     while pending:
         if (node := pending.pop()).__class__ in native_types or id(node) in seen:

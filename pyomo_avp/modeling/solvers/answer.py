@@ -23,7 +23,7 @@ def row_room(rows: Rows, w: Vector) -> Vector:
 
 
 def is_optimum(result: Result) -> bool:
-    """Pyomo's own checks make no difference between a proved optimum and Ipopt's."""
+    """Pyomo's checks make no difference between a proved optimum and Ipopt's."""
     return result.status is Status.OPTIMAL or result.reason is Reason.LOCALLY_OPTIMAL
 
 

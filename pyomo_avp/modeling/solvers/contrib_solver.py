@@ -143,7 +143,7 @@ class Sla(SolverBase):
         return declared
 
     def _options(self, config: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-        """The solver's own options, overridden by those of one call. There, None is the default."""
+        """The solver's options, overridden by those of one call. There, None is the default."""
         options: dict[str, Any] = {}
         given = {name: value for name, value in config.value().items() if value is not None}
         for source in (given, keywords):

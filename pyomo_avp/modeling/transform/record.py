@@ -178,7 +178,7 @@ def blocks_of(model: Any, kind: str | None = None) -> list[Any]:
 
 
 def map_back(model: Any) -> None:
-    """Copy imported suffixes, such as `dual`, from rewritten components to the user's own.
+    """Copy imported suffixes, such as `dual`, from rewritten components to the user's.
 
     Values need no mapping: a transformed model keeps the user's variables.
     """

@@ -19,7 +19,7 @@ class Allowances:
         self.source_columns: list[tuple[Indices, Indices]] = []  # the same, for parts of sources
 
     def add(self, sources: Indices, errors: Vector) -> None:
-        """For the rounding of the caller's own arithmetic."""
+        """For the rounding of the caller's arithmetic."""
         np.add.at(self._of_sources, sources, errors)
 
     def settle(self, shift: Vector, added: Vector) -> None:
@@ -43,7 +43,7 @@ class Allowances:
         return float(errors.sources[0])
 
     def of_columns(self, width: int) -> tuple[Vector, Vector]:
-        """In their bounds, and in their known bounds. Those of x are the user's own."""
+        """In their bounds, and in their known bounds. Those of x are the user's."""
         stated, known = np.zeros((2, width))
         for columns, entries in self.entry_columns:
             errors = self._of_ranges.entries[entries] * (entries >= self._program.n)

@@ -31,7 +31,7 @@ def _highest_other(owner: Indices, most: Vector, count: int) -> Vector:
 
 
 def lower_maxima(builder: FormBuilder) -> None:
-    """t >= aᵢ, unless the model only pushes t up. If it does push t up, the disjuncts are t <= aᵢ."""
+    """t >= aᵢ, unless the model is only decreasing in t. If it can be, disjunct i is t <= aᵢ."""
     analysis, all_terms = builder.analysis, builder.program.terms
     if not (terms := builder.take(all_terms.kind == Kind.MAX)).size:
         return
@@ -66,7 +66,7 @@ def lower_maxima(builder: FormBuilder) -> None:
 
 
 def lower_selects(builder: FormBuilder) -> None:
-    """The disjuncts are g >= 0 with t = a, and g <= −gap with t = b. A one-sided use gets one side."""
+    """The disjuncts are g >= 0 with t = a, and g <= −gap with t = b. One side may be enough."""
     analysis, all_terms, ranges = builder.analysis, builder.program.terms, builder.analysis.ranges
     if not (terms := builder.take(all_terms.kind == Kind.SELECT)).size:
         return

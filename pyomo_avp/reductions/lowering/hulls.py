@@ -181,7 +181,7 @@ def _add_hulls(builder: FormBuilder, hulls: list[_Hull]) -> None:
 
     anchors = np.array([hull.graph.points[hull.anchor] for hull in hulls])
     steps = np.array([step for hull in hulls for step in hull.along(hull.graph.points, (1, 1))])
-    # A MILP solver's cuts look for a variable's own bounds and rows.
+    # A MILP solver's cuts look for a variable's bounds and rows.
     claimed = builder.claim(sources, anchors, 0 if builder.program.integer.any() else _MOST_USES)
     builder.equate(sources, claimed, anchors, item, columns, steps, role=Role.LIMIT)
     entries, levels = [], []

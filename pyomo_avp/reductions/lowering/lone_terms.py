@@ -48,7 +48,7 @@ def lower_thresholds(builder: FormBuilder, alone: Mask) -> None:
     builder.has_duals &= bool(
         analysis.nonconvex[terms].all()
     )  # or one disjunct becomes a plain row
-    # The ranges already keep to a row that does not push its term up.
+    # The ranges already keep to a row that is not decreasing in its term.
     rows, slope, terms = (part[analysis.decreasing[terms]] for part in (rows, slope, terms))
     if not terms.size:
         return

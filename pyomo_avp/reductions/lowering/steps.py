@@ -29,7 +29,7 @@ _FAR = 1e5
 
 
 def _centres(program: Program) -> Vector:
-    """For an entry of w that stays far from zero, as a timestamp does: a whole number next to it.
+    """For an entry of w that stays far from zero, as a timestamp does: an integer next to it.
 
     Measured from there, its rows keep their digits in an engine.
     """

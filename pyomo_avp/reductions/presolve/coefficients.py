@@ -1,4 +1,4 @@
-"""Shrinks a model's own big-M to what its bounds need, so that no tolerance leaks through it.
+"""Shrinks a model's big-M to what its bounds need, so that no tolerance leaks through it.
 
 If one value of a binary leaves a row with room to spare, the binary's coefficient can give up that
 room. The row then allows the same integer points, and fewer fractional ones.
@@ -16,7 +16,7 @@ from ...ir.programs.linear import Rows
 
 
 def with_tight_coefficients(form: Form) -> Form:
-    """Tightens the largest coefficient of a binary in each one-sided row that no disjunct bounds."""
+    """Tightens the largest coefficient of a binary in each one-sided row outside disjuncts."""
     if not form.integer.any():
         return form
     rows, width, integer = form.lp.rows, form.lp.width, form.integer

@@ -22,7 +22,7 @@ SMALLEST_BIG_M, _LARGEST_BIG_M = 1e-4, 1e6  # keep the entries of added rows in 
 
 
 def _only_disjuncts(disjunctions: Disjunctions) -> tuple[Indices, Indices]:
-    """For each limit, the only disjunct in which it is tightest, and the only one in which it is not.
+    """For each limit, the only disjunct where it is tightest, and the only one where it is not.
 
     Either is −1 where there are several.
     """
@@ -75,7 +75,7 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
 
 
 def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
-    """way · v <= Σ value(disjunct) · taken(disjunct), where no value exceeds what the variable can reach."""
+    """way · v <= Σ value · taken over the disjuncts, where no value exceeds the big-M."""
     disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
     most = disjunctions.tightest + big_m(np.maximum(derived_big_ms(form), SMALLEST_BIG_M))
     default, chosen = np.minimum(disjunctions.default, most), limits[limit]

@@ -127,8 +127,12 @@ def test_the_docs_cover_every_option_status_error_and_public_name():
 
 def test_the_docs_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            assert (path := page.parent / (target or page.name)).exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in anchors, (page.name, target, anchor)
 
 
 def imports():
@@ -160,3 +164,38 @@ def test_no_import_runs_in_a_circle(of_folders):
 def test_no_two_modules_share_a_name():
     names = Counter(path.name for path in (ROOT / "pyomo_avp").rglob("*.py"))
     assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+
+
+WITH_THE_NEW_OPERATOR = """
+import pickle
+import pyomo.environ as pyo
+import pyomo_avp.ir.operators
+from pyomo_avp.modeling.expressions import call
+
+pyomo_avp.ir.operators.__path__.append(".")
+for name, solver in [(None, "avp_sla"), (None, "avp_smooth"), ("avp.linearize", "highs"),
+                     ("avp.sla", "highs"), ("avp.smooth", "avp_smooth")]:
+    m = pyo.ConcreteModel()
+    m.x, m.width = pyo.Var(bounds=(-9, 9), initialize=0), pyo.Param(initialize=1, mutable=True)
+    m.cost = pyo.Objective(expr=3 * call("dead_band", m.x - 5, m.width) + m.x)
+    m = pickle.loads(pickle.dumps(m.clone()))
+    if name:
+        options = {"nu": 1e-8} if name == "avp.smooth" else {}
+        pyo.TransformationFactory(name).apply_to(m, **options)
+    m.width = 2
+    pyo.SolverFactory(solver).solve(m)
+    print(round(m.x.value, 3), round(m.cost(), 3))
+m.cost.activate(), m.avp_smooth.deactivate()
+m.near = pyo.Constraint(expr=call("dead_band", m.x - 20, 2) <= 1)
+print(*pyomo_avp.find_conflict(m).constraints)
+"""
+
+
+def test_the_operator_of_the_docs_is_one_file_that_everything_takes(tmp_path, monkeypatch):
+    page = (ROOT / "docs/development.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r'dead_band.py"\n(.*?)```', page, re.DOTALL)
+    (tmp_path / "dead_band.py").write_text(code, encoding="utf-8")
+    (tmp_path / "example.py").write_text(WITH_THE_NEW_OPERATOR, encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    finished = run_python("example.py")
+    assert finished.stdout.splitlines() == ["3.0 3.0"] * 5 + ["near"], finished.stderr

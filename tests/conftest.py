@@ -11,8 +11,7 @@ from pyomo_avp.methods.order import order
 from pyomo_avp.methods.search import scheduler
 from pyomo_avp.methods.subproblems import neighbourhoods, parts
 from pyomo_avp.methods.tree import pool, tree
-from pyomo_avp.methods.windows import ordering
-from pyomo_avp.methods.windows import sizing as solving
+from pyomo_avp.methods.windows import ordering, sizing
 
 # These hardly use the kernel, so on a new install they run while it is compiled.
 _FIRST = (
@@ -60,7 +59,7 @@ def every_technique(monkeypatch):
         (parts, ["_FEWEST_CHOICES"], 0),
         (ordering, ["_FEWEST_CHOICES"], 0),
         (order, ["_FEWEST_LEVELS"], 0),
-        (solving, ["_FIRST_SIZE", "_LARGEST_SIZE"], 1.0),
+        (sizing, ["_FIRST_SIZE", "_LARGEST_SIZE"], 1.0),
     ):
         for name in names:
             monkeypatch.setattr(module, name, value)

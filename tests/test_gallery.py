@@ -55,6 +55,7 @@ def test_battery(script):
     assert battery_by_hand(s, s.PRICE, False) > s.m.profit() + 1  # the usual LP cheats
 
 
+@pytest.mark.slow
 def test_a_week_of_the_battery_needs_few_nodes(script):
     s = script("battery")
     week = (np.tile(s.PRICE, 7) + np.random.default_rng(0).normal(0, 10, 168)).tolist()
@@ -95,6 +96,7 @@ def home_by_hand(s, hours):
 
 
 @pytest.mark.usefixtures("compiled")
+@pytest.mark.slow
 def test_home_and_the_plots(script, tmp_path, monkeypatch):
     s = script("home")
     assert 0 <= s.gap <= 0.01

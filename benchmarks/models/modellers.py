@@ -31,7 +31,7 @@ class Native:
         return self.m
 
     def max(self, *arguments, use="exact"):
-        """use: "down" if the model only pushes the term down, "up" if only up."""
+        """use: "down" if the model only gains from a lower term, "up" if only from a higher one."""
         return pyomo_avp.maximum(*arguments)
 
     def min(self, *arguments, use="exact"):

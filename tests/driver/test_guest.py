@@ -59,6 +59,7 @@ print(*(result.objective for result in results))
 
 
 @pytest.mark.parametrize("pool", ["None", "ProcessPoolExecutor(1)"])
+@pytest.mark.slow
 def test_a_missing_main_guard_is_named(pool, tmp_path):
     script = f"""
 multiprocessing.set_start_method("spawn", force=True)

@@ -52,6 +52,7 @@ def test_a_given_executor_stays_open():
     assert counts == [(done, 8) for done in range(1, 9)]
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster():
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(**settings) as cluster, Client(cluster) as client:

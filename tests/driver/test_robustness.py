@@ -80,6 +80,7 @@ def test_threads_leave_the_process_as_it_was():
     assert settings() == before
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_a_thousand_solves():
     script = """
 import resource, numpy as np
@@ -115,12 +116,14 @@ def long_lp():
     ],
     ids=["glpk", "highs", "ipopt", "tree", "milp", "qp"],
 )
+@pytest.mark.slow
 def test_the_time_limit_ends_a_run_that_would_take_minutes(build, options):
     result = solve(build(), time_limit=1, **options)
     assert result.reason == "time_limit" and result.status in ("feasible", "unknown")
 
 
 @pytest.mark.parametrize("tree", [True, False], ids=["tree", "one long LP"])
+@pytest.mark.slow
 def test_ctrl_c_returns_the_best_point(tmp_path, tree):
     problem = Problem(**boxed_problem(100, 40, 200, 0)) if tree else long_lp()
     write_dat(problem, tmp_path / "long.dat")

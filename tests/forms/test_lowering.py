@@ -45,7 +45,7 @@ def test_a_long_maximum_is_stored_in_linear_room(m):
     m.x.bounds = m.y.bounds = -1, 1
     m.cost = pyo.Objective(expr=-maximum(a * m.x + b * m.y + c for a, b, c in rows.tolist()))
     form = lower(read_model(m).program)
-    assert form.lp.rows.matrix.nnz + form.disjunctions.entry_arm.size <= 5 * len(rows)
+    assert form.lp.rows.matrix.nnz + form.disjunctions.entry_disjunct.size <= 5 * len(rows)
     assert solve_model(m, node_limit=100) == "optimal"
     assert -m.cost() == pytest.approx((abs(rows[:, :2]).sum(axis=1) + rows[:, 2]).max())
 

@@ -35,6 +35,7 @@ print(*(solve(problem).status for problem in problems), "numba" in sys.modules)
 
 
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
+@pytest.mark.slow
 def test_a_stopped_cold_run_has_a_point_and_leaves_the_compiler_running(stop, tmp_path):
     script = f"""
 log, limit = io.StringIO(), 6 if {stop == "time_limit"} else None

@@ -60,6 +60,7 @@ def test_enumeration_with_every_technique_and_two_threads():
 
 
 @every_family
+@pytest.mark.slow
 def test_families_agree_with_a_milp_solver(family, size, request):
     models = [(seed, family(ByHand(), np.random.default_rng(seed), **size)) for seed in seeds(2)]
     answers = [(seed, on_written(model, 60, [highs_on_file])[0].value) for seed, model in models]

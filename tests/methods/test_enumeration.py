@@ -76,6 +76,7 @@ def test_scaled_rows_and_columns_give_the_same_answer():
 
 
 @pytest.mark.parametrize("disguise", ["rescaled", "singular", "far"])
+@pytest.mark.slow
 def test_harsh_numbers_give_no_false_claim_and_seldom_no_proof(disguise):
     kinds = [{}, {"quadratic": True}, {"integers": True}, {"quadratic": True, "integers": True}]
     # On the last five, a slope that should cancel, or a row of tiny numbers, can mislead.

@@ -149,6 +149,7 @@ def test_a_process_gives_what_a_thread_gives(processes, monkeypatch):
 
 
 @pytest.mark.parametrize("stop", ["time_limit", "killed"])
+@pytest.mark.slow
 def test_a_process_outlives_no_solve_and_its_death_claims_nothing(processes, stop):
     is_over = threading.Event()
 

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from planted.chains import FEATURES, PlantedChain
 from planted.models import Planted
-from planted.verdicts import judge, debug_solution_of
+from planted.verdicts import debug_solution_of, judge
 from runs import built, ending_the_search, finders, solved
 from support import seeds
 
@@ -19,9 +19,8 @@ from pyomo_avp.methods.order import chain, order
 from pyomo_avp.methods.order.order import find_order
 from pyomo_avp.methods.subproblems.subproblem import Subproblem
 from pyomo_avp.methods.tree.relaxation import Relaxation
-from pyomo_avp.methods.windows import master, ordering, rolling
+from pyomo_avp.methods.windows import master, ordering, rolling, sizing
 from pyomo_avp.methods.windows import multipliers as pricing
-from pyomo_avp.methods.windows import sizing as solving
 from pyomo_avp.methods.windows.forward import ForwardPass
 from pyomo_avp.methods.windows.improvement import Improvement
 from pyomo_avp.methods.windows.lagrangian import Lagrangian
@@ -65,7 +64,7 @@ def only_windows(monkeypatch):
             monkeypatch.setattr(ordering, name, 0)
         monkeypatch.setattr(order, "_FEWEST_LEVELS", 0)
         for name in "_FIRST_SIZE", "_LARGEST_SIZE":
-            monkeypatch.setattr(solving, name, size)
+            monkeypatch.setattr(sizing, name, size)
 
     return choose
 
@@ -104,6 +103,7 @@ def test_other_models_have_no_order(family):
 
 
 @pytest.mark.parametrize("chunk", range(2))
+@pytest.mark.slow
 def test_blocks_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
     only_windows(ForwardPass, Improvement, Lagrangian)
     cases, proved = seeds(16)[chunk::2], 0
@@ -121,7 +121,7 @@ def test_blocks_alone_prove_the_optimum_of_a_short_chain(chunk, only_windows):
 
 
 def cut_anywhere(seed):
-    """No chain, but with every construct and with hard numbers. The debug solution guards each bound."""
+    """No chain, but every construct and hard numbers. The debug solution guards each bound."""
     case = Planted(
         seed, 4 + seed % 9, numbers=["plain", "offset", None][seed % 3], free=seed % 5 == 0
     )
@@ -152,6 +152,7 @@ def solve_twice(seed, steps, features=None):
     return known
 
 
+@pytest.mark.slow
 def test_the_debug_solution_passes_the_blocks_of_long_chains():
     cases = seeds(4)
     assert sum(solve_twice(seed, 300).steps["windows"] > 0 for seed in cases) >= 0.5 * len(cases)
@@ -234,6 +235,7 @@ def test_a_chain_with_no_objective_gets_a_point(only_windows):
     assert solved(model).extra_info.status == "optimal"
 
 
+@pytest.mark.slow
 def test_a_price_that_makes_a_block_unbounded_is_dropped(only_windows, monkeypatch):
     """The state has no bounds, and only its small cost keeps a tile from following a price."""
 

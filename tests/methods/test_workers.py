@@ -128,6 +128,7 @@ def test_the_log_names_the_worker_behind_each_point_and_shares_out_the_time():
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3])
+@pytest.mark.slow
 def test_a_run_repeats_whatever_the_timing(threads, monkeypatch):
     """With HiGHS, neighbourhoods and the tree all at work, on the same model again."""
     model, timed, delays = (

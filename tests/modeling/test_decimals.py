@@ -16,7 +16,6 @@ from pyomo_avp import ModelError, Problem, find_conflict, maximum, solve
 from pyomo_avp.ir.builder.settings import Settings
 from pyomo_avp.ir.operators.table import OPERATORS
 from pyomo_avp.methods.search.main_search import MainSearch
-from pyomo_avp.methods.search.search import Search
 from pyomo_avp.modeling.reading.model_reader import read_model
 
 If = pyo.Expr_if
@@ -363,7 +362,7 @@ def test_a_big_m_does_not_set_the_units(m):
 
 def test_a_bound_above_a_checked_point_proves_nothing(m, monkeypatch):
     """With a fault in the proofs: every bound is five too high."""
-    offer = Search.offer_dual
+    offer = MainSearch.offer_dual
     monkeypatch.setattr(
         MainSearch, "offer_dual", lambda search, bound, y: offer(search, bound + 5, y)
     )

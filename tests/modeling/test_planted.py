@@ -14,12 +14,12 @@ from planted.models import Planted, PlantedFit, PlantedPacking
 from planted.rare import PlantedRarities
 from planted.spellings import PlantedSpellings
 from planted.units import PlantedInUnits
-from planted.verdicts import judge, judge_in_both_units, room_of, debug_solution_of
+from planted.verdicts import debug_solution_of, judge, judge_in_both_units, room_of
 from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
 
 from pyomo_avp import ModelError, OptionError, find_conflict
-from pyomo_avp.driver import attempts
+from pyomo_avp.driver import run
 from pyomo_avp.forms import simplify
 from pyomo_avp.forms.debug_solution import DebugSolution, DebugSolutionLost, following
 from pyomo_avp.ir.linearization import gaps
@@ -142,6 +142,7 @@ def middling(seed):
 
 
 @pytest.mark.usefixtures("every_technique")
+@pytest.mark.slow
 def test_the_debug_solution_passes_every_technique(monkeypatch):
     steps, solve = Counter(), tall.TallEngine.solve
     monkeypatch.setattr(trust, "_NODES_IF_SMALL", 0)
@@ -240,12 +241,12 @@ def _threshold(m):
     m.row = pyo.Constraint(expr=pyo.Expr_if(m.n + 0.1 <= 4.1, 0, 10) <= 5)
 
 
-def _arm_on_an_integer(m):
+def _disjunct_on_an_integer(m):
     m.either = Disjunction(expr=[[0.7 * m.n >= 2.1, m.y <= 1], [m.y >= 4]])
     m.cost = pyo.Objective(expr=m.y + m.n / 10)
 
 
-def _constant_arm(m):
+def _constant_disjunct(m):
     m.x.fix(0.1 + 0.2)
     m.either = Disjunction(expr=[[m.x <= 0.3], [m.y >= 3]])
     m.cost = pyo.Objective(expr=m.y)
@@ -263,15 +264,15 @@ def _no_hidden_error(first, _second):
 FAULTS = {
     "reading": (_threshold, {"n": 4}, (gaps, "_is_on_grid", lambda *_: False)),
     "simplifying": (
-        _arm_on_an_integer,
+        _disjunct_on_an_integer,
         {"n": 3, "y": 0},
         (simplify, "integer_below", _exactly(np.floor)),
     ),
     "scaling": (
-        _constant_arm,
+        _constant_disjunct,
         {"y": 0},
         (allowances, "hidden_error", _no_hidden_error),
-        (attempts, "with_room_for_constants", lambda program, _: program),
+        (run, "with_room_for_constants", lambda program, _: program),
         (scaling, "without_dust", np.asarray),
     ),
 }
@@ -303,6 +304,7 @@ def test_the_debug_solution_names_a_fault_in_the_search(step, first, monkeypatch
             judge(middling(seed), seed, threads=1)
 
 
+@pytest.mark.slow
 def test_the_local_methods_claim_nothing_false():
     for seed in seeds(30):
         judge(tiny(seed), seed, method="local", restarts=1, time_limit=10)

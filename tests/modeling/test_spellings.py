@@ -273,6 +273,7 @@ def test_linearize_inside_a_disjunct(case):
 
 
 @each_case
+@pytest.mark.slow
 def test_a_conflict_holds_the_row_that_asks_for_too_much(case):
     value, cost, *rows = case(s := Sheet())
     model = s.state(0, *rows)

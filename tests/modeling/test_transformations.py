@@ -62,6 +62,7 @@ def m():
 
 @pytest.mark.parametrize("solver", LP_SOLVERS)
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_sla_reaches_the_planted_value(shape, solver):
     for degeneracy in (0, 0.5):
         planted = avp.zero_gap_problem(*shape, seed=2, degeneracy=degeneracy)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ...core.rounding import hidden_error, net
-from .pieces import Pieces, Unsuitable, added, reaches, flat, folded, nearness, same_slope
+from .pieces import Pieces, Unsuitable, added, flat, folded, nearness, reaches, same_slope
 
 _FAR = 1e7  # a kink beyond this costs the graph its digits, and an end beyond it becomes a ray
 

@@ -11,7 +11,7 @@ from weakref import proxy
 from ...core.clock import checkpoint
 from ...core.rounding import net
 from ..graph.algebra import FORMULATION_ERRORS, Sum, not_finite
-from ..graph.expression_nodes import BIG_M, VARIABLE, Node, Op, bottom_up
+from ..graph.expression_nodes import VARIABLE, Node, Op, bottom_up
 from ..graph.operator import Operator
 from ..graph.term_graph import TermGraph
 from .auxiliaries import Auxiliaries, Need
@@ -24,6 +24,7 @@ from .settings import Settings
 from .values import Value
 
 _KINKS = {Op.ABS, Op.MAX, Op.MIN}  # which a program holds as they were written
+_BIG_M = 1e7  # from which its rounding nears the default `feasibility_tol`
 _STEPS_TO_CHECKPOINT = 256
 _DEEPEST = 60  # operators within each other, before the inner ones are formulated ahead
 
@@ -62,10 +63,12 @@ class Builder(ProgramBuilder):
                     node, factor = node.args[0], factor * node.data[0]
                 if not factor:
                     self.skip(node)
-                elif not -BIG_M < factor < BIG_M and self._add_big_multiple(result, node, factor):
+                elif not -_BIG_M < factor < _BIG_M and self._add_big_multiple(result, node, factor):
                     pass
                 elif op == Op.LINEAR:
                     result.add(node.data, factor)
+                    if len(node.data.linear) > _STEPS_TO_CHECKPOINT:
+                        checkpoint()
                 elif op in _KINKS and node.holds & VARIABLE:
                     result.add(self.formulated(node), factor)
                 elif (parts := self._parts(node, factor)) is not None:

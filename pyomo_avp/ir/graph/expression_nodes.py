@@ -14,10 +14,6 @@ FREE = 1  # a variable that is not fixed
 VARIABLE = 2  # any variable
 PARAMETRIC = 4  # a number that the user may change: a mutable parameter, or a fixed variable
 
-# From this factor on, the rounding in a multiple of a sum nears the default `feasibility_tol`. So
-# such a multiple is never part of a leaf.
-BIG_M = 1e7
-
 
 class Op:
     """The operators that the rest of the code names. Any other has only its own file."""

@@ -57,6 +57,8 @@ def origin_of(item: Any) -> Any:
     """A node as a Pyomo expression. One that a formulation derived is written once, and kept."""
     if not isinstance(item, Node):
         return item
+    if item.origin is not None or item.op == Op.INVALID:  # whose origin may be None itself
+        return item.origin
     pending = [item]
     while pending:
         if (node := pending[-1]).origin is not None:

@@ -28,7 +28,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from ...core.clock import checkpoint
 from ...core.rounding import net_slope
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
-from ...ir.graph.expression_nodes import BIG_M, FREE, PARAMETRIC, VARIABLE, Node, Op, apply, as_node
+from ...ir.graph.expression_nodes import FREE, PARAMETRIC, VARIABLE, Node, Op, apply, as_node
 from ...ir.graph.statements import Guard
 from ...ir.operators.functions import SMOOTH_FUNCTIONS
 from ...ir.operators.simplices import Pieces
@@ -204,13 +204,13 @@ class Walk:
         return True
 
     def _is_linear(self, parts: Sequence[Any]) -> bool:
-        """The same, with flat sums among them, and modest multiples of those."""
+        """The same, with flat sums among them. A larger multiple of one may be part of a big-M."""
         for part in () if self._is_flat(parts) else parts:
             if (kind := part.__class__) not in self._flat_classes:
                 weight, inner = (kind in _MULTIPLES and _as_multiple(part)) or (1.0, part)
                 if inner.__class__ is not LinearExpression:
                     return False
-                if not (0 < abs(weight) < BIG_M and self._is_flat(inner.args)):
+                if not (0 < abs(weight) <= 1 and self._is_flat(inner.args)):
                     return False
         return True
 
@@ -223,7 +223,7 @@ class Walk:
             return Node(Op.LINEAR, (), Sum({key: 1.0}), FREE | VARIABLE, part)
         return self._linear(part, (part,))
 
-    def _linear(self, origin: Any, parts: Iterable[Any]) -> Node:
+    def _linear(self, origin: Any, parts: Sequence[Any]) -> Node:
         try:
             holds = self._add(result := Sum({}), parts, 1.0)
             holds |= FREE | VARIABLE if result.linear else 0
@@ -239,9 +239,11 @@ class Walk:
             holds *= origin.__class__ not in native_types  # such as a text among a table's keys
             return Node(Op.INVALID, (), cause.with_traceback(None), holds, origin)
 
-    def _add(self, result: Sum, parts: Iterable[Any], factor: float) -> int:
+    def _add(self, result: Sum, parts: Sequence[Any], factor: float) -> int:
         """Returns what they hold, other than free variables."""
         linear, keys, holds = result.linear, self.keys, 0
+        if len(parts) > _STEPS_TO_CHECKPOINT:  # a shared sum is read at each use
+            checkpoint()
         for part in parts:
             if (kind := part.__class__) is MonomialTermExpression:
                 weight, part = part.args

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import MonomialTermExpression
 
 from ...ir.builder.expansion import Builder
-from ...ir.graph.expression_nodes import Node, Op, apply, if_else
+from ...ir.graph.expression_nodes import Node, Op, apply, if_else, weighted
 from ...ir.graph.statements import Row
 from ..reading.inspecting import has_parts
 from ..reading.walk import Walk
@@ -37,19 +37,18 @@ def distributed(walk: Walk, factor: Node, other: Node | None, switched: Switch) 
         return distributed(walk, args[0], distributed(walk, args[1], other, switched), switched)
     if op == Op.QUOTIENT and args[1].is_constant:
         return distributed(walk, args[0], other / args[1], switched)
-    if op == Op.SUM and factor.data is not None:  # a weight goes inside the condition
-        shares = [other * weight for weight in factor.data]
-    elif op in (Op.SUM, Op.IF):
-        shares = [other] * len(args)
-    else:
+    if op == Op.IF:
+        then, otherwise = (distributed(walk, branch, other, switched) for branch in args[1:])
+        return then and otherwise and if_else(args[0], then, otherwise)
+    if op != Op.SUM:
         return switched(factor, other)
+    # For the smaller big-M, a small weight goes inside the condition, and a large one outside.
+    weights = factor.data or [1.0] * len(args)
     parts: list[Any] = [
-        distributed(walk, part, share, switched)
-        for part, share in zip(args[op == Op.IF :], shares, strict=False)
+        distributed(walk, part, other * weight if abs(weight) < 1 else other, switched)
+        for part, weight in zip(args, weights, strict=True)
     ]
-    if None in parts:
-        return None
-    return if_else(args[0], *parts) if op == Op.IF else apply(Op.SUM, *parts)
+    return None if None in parts else weighted(parts, [1.0 if abs(a) < 1 else a for a in weights])
 
 
 def sign_condition(

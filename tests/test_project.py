@@ -175,7 +175,7 @@ import pyomo.environ as pyo
 import pyomo_avp.ir.operators
 from pyomo_avp.modeling.expressions import call
 
-pyomo_avp.ir.operators.__path__.append(".")
+pyomo_avp.ir.operators.__path__.append("more")
 for name, solver in [(None, "avp_sla"), (None, "avp_smooth"), ("avp.linearize", "highs"),
                      ("avp.sla", "highs"), ("avp.smooth", "avp_smooth")]:
     m = pyo.ConcreteModel()
@@ -183,10 +183,12 @@ for name, solver in [(None, "avp_sla"), (None, "avp_smooth"), ("avp.linearize", 
     m.cost = pyo.Objective(expr=3 * call("dead_band", m.x - 5, m.width) + m.x)
     m = pickle.loads(pickle.dumps(m.clone()))
     if name:
-        options = {"nu": 1e-8} if name == "avp.smooth" else {}
-        pyo.TransformationFactory(name).apply_to(m, **options)
+        pyo.TransformationFactory(name).apply_to(m)
     m.width = 2
     pyo.SolverFactory(solver).solve(m)
+    for nu in [1e-2, 1e-4, 1e-6, 1e-8] * (name == "avp.smooth"):
+        m.avp_smooth.nu = nu
+        pyo.SolverFactory(solver).solve(m)
     print(round(m.x.value, 3), round(m.cost(), 3))
 m.cost.activate(), m.avp_smooth.deactivate()
 m.near = pyo.Constraint(expr=call("dead_band", m.x - 20, 2) <= 1)
@@ -197,7 +199,8 @@ print(*pyomo_avp.find_conflict(m).constraints)
 def test_the_operator_of_the_docs_is_one_file_that_everything_takes(tmp_path, monkeypatch):
     page = (ROOT / "docs/development.md").read_text(encoding="utf-8")
     (code,) = re.findall(r'dead_band.py"\n(.*?)```', page, re.DOTALL)
-    (tmp_path / "dead_band.py").write_text(code, encoding="utf-8")
+    (tmp_path / "more").mkdir()
+    (tmp_path / "more/dead_band.py").write_text(code, encoding="utf-8")
     (tmp_path / "example.py").write_text(WITH_THE_NEW_OPERATOR, encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     finished = run_python("example.py")

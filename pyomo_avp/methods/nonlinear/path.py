@@ -42,7 +42,10 @@ class KinkPath:
         self._nu, smoothed = nu, self._smoothed
         smoothed.set_nu(nu, self._scales)
         barrier = float(np.clip(nu / 10, 1e-8, 1e-3))
-        return smoothed.nlp, ipopt_settings(self.start, barrier, _TOLERANCE, smoothed.miss)
+        settings = ipopt_settings(self.start, barrier, _TOLERANCE, smoothed.miss)
+        if self._restarts % 2:  # at a sharp bend, the filter can trade rows for cost without end
+            settings["theta_max_fact"] = 1.0
+        return smoothed.nlp, settings
 
     def arrive(self, point: NlpPoint) -> Next:
         record, lifted = self._record, self._smoothed.lifted

@@ -69,7 +69,7 @@ class Native:
         return pyomo_avp.sum_largest(values, k)
 
     def used(self, e, most):
-        """One where e is positive. Other rows keep e in [0, most], and the model gains from zero."""
+        """One where e, which other rows keep in [0, most], is positive. Zero is better."""
         return pyo.Expr_if(e > 0, 1, 0)
 
     def charge(self, e, most, fee, rate):

@@ -23,6 +23,7 @@ from ..methods.search.head_start import HeadStart
 from ..methods.search.main_search import MainSearch
 from ..methods.search.search import Finder
 from ..reductions.lowering.steps import lower
+from ..reductions.presolve.indicator_rows import with_indicator_rows
 from ..reductions.scaling import scale
 from .reporting.conclusion import Ending
 from .reporting.log import Log
@@ -82,7 +83,7 @@ class Attempts:
 def form_for(program: Program, options: Options) -> Form:
     if options.method in PAPER_METHODS:
         return in_pairs(lower(program, tight=False).widened(), options.method)
-    return scale(lower(program))
+    return with_indicator_rows(scale(lower(program)))
 
 
 def _take_steps(search: MainSearch) -> None:

@@ -68,10 +68,15 @@ def _slopes(function: Pieces, points: list[float]) -> tuple[float, float]:
     return before[-1][2], after[0][2]
 
 
-def graph_of(uses: list[Use], domains: list[Pieces]) -> Graph:
-    """Over the part that the domains of all the uses, and these other domains, have in common."""
+def graph_of(uses: list[Use], domains: list[Pieces], *, with_zero: bool = False) -> Graph:
+    """Over the part that the domains of all the uses, and these other domains, have in common.
+
+    `with_zero`, it has a point there, if that is in the domain.
+    """
     domain = folded(added, [flat(use.function) for use in uses] + domains)
-    kinks = sorted({piece[0] for use in uses for piece in use.function[1:]})
+    kinks = sorted(
+        {piece[0] for use in uses for piece in use.function[1:]}.union([0.0] * with_zero)
+    )
     hard = sorted(kink for use in uses for kink in _nonconvex_kinks(use))
     if not domain or any(not abs(piece[3]) < 10 * _FAR for use in uses for piece in use.function):
         raise Unsuitable

@@ -49,6 +49,11 @@ class Auxiliaries:
         self._inlined: dict[int, Sum] = {}
         self._pending: list[tuple[Sum, int]] = []  # what now stands for an inlined variable
 
+    @property
+    def is_defining(self) -> bool:
+        """Whether the statements are all there, and the deferred rows are being written."""
+        return self.follows_monotonicity
+
     @contextmanager
     def needs_apart(self) -> Iterator[list[Need]]:
         """Those that arise within, for the caller to deal with."""

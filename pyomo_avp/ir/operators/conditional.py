@@ -14,6 +14,7 @@ from ..builder.program_builder import Observed
 from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import BOTH, INCREASING, RESTRICTED, Kind, Operator
+from ..linearization.fixed_charges import fixed_charge
 from ..linearization.margins import margin_of
 from ..linearization.products import flat
 from .extrema import largest
@@ -57,6 +58,8 @@ def select(builder: Builder, condition: Node, branches: Sequence[Node], node: No
                     return builder.same_as(node, apply(Op.MAX if factor > 0 else Op.MIN, *branches))
                 way = math.copysign(1, factor)
                 return largest(builder, [then.times(way), otherwise.times(way)], node).times(way)
+    if not needs and (charge := fixed_charge(builder, condition, branches, parts[1:], node)):
+        return charge
     builder.auxiliaries.needs += needs
     seen = Observed(builder.component, condition, g, margin.gap, margin.expression)
     builder.observed.append(seen)

@@ -99,7 +99,7 @@ def adopted(stated: Vector, derived: Vector) -> Vector:
     return np.where(lower & (np.abs(derived) <= LARGEST_USEFUL), derived, stated)
 
 
-def _epigraph_rows(program: Program) -> Rows:
+def epigraph_rows(program: Program) -> Rows:
     """An abs or a maximum is no lower than any argument, nor an abs than minus its argument."""
     terms, kind = program.terms, program.terms.kind[program.terms.owner]
     above, both = np.flatnonzero(kind <= Kind.MAX), np.flatnonzero(kind == Kind.ABS)
@@ -121,7 +121,7 @@ def implied_ranges(program: Program) -> tuple[Vector, Vector]:
     errors = read_errors(program)
     outwards = range_errors(program, ranges.low, ranges.high, errors).entries
     integer = np.concatenate([program.integer, np.zeros(program.terms.count, dtype=bool)])
-    rows = program.rows.joined(_epigraph_rows(program))
+    rows = program.rows.joined(epigraph_rows(program))
     error = np.zeros(rows.count)
     error[: program.rows.count] = errors.sources[1 : program.first_argument]
     return propagate(rows, ranges.low - outwards, ranges.high + outwards, integer, error)

@@ -14,12 +14,9 @@ from ...forms.form import Form, Region
 from ...ir.programs.linear import LinearProgram, Rows
 from ...ir.programs.terms import Affine
 from ...reductions.presolve.envelopes import indicators, linking_rows
-from ...reductions.presolve.implied import derived_big_ms
+from ...reductions.presolve.implied import SAFE_BIG_M, derived_big_ms
 from .ill_conditioning import clearances, has_large_numbers, has_swamped_entries, rounding_of
 from .weight_rows import weight_rows
-
-# With HiGHS's integrality tolerance at 1e-7, a bound can leak 1e-3 at most, which the check sees.
-SAFE_BIG_M = 1e4
 
 
 def safe_disjunctions(form: Form) -> Mask:

@@ -15,7 +15,7 @@ from ...engines.milp.highs_run import MilpSettings
 from ...forms import debug_solution
 from ...forms.choices import Choices
 from ...forms.form import Form, Region
-from ...reductions.presolve.implied import derived_big_ms
+from ...reductions.presolve.implied import SAFE_BIG_M, derived_big_ms
 from ..bounds.by_lps import limited_by_lps
 from ..search.pacing import (
     is_gap_hopeless,
@@ -28,7 +28,7 @@ from ..search.pacing import (
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Rank, Routine, Steps
 from .adapter import MilpAdapter
-from .milp_formulation import SAFE_BIG_M, MilpFormulation, safe_disjunctions
+from .milp_formulation import MilpFormulation, safe_disjunctions
 from .trust import nodes_to_check, solve_and_confirm
 
 _MOST_LIMITS_BY_LPS = 600

@@ -58,7 +58,7 @@ class WrittenAuxiliaries(Auxiliaries):
             variable.domain = pyo.Binary if is_switch else pyo.Integers
         builder.origins[key] = variable
         self.labels[key] = node, builder.component
-        self._node = self._node if self.follows_monotonicity else node
+        self._node = self._node if self.is_defining else node
         self._write_bounds(key, is_needed=is_switch)
         return Value(value.sum, builder.variable(key))
 

@@ -10,7 +10,7 @@ from collections import Counter
 from ...core.clock import checkpoint
 from ...ir.builder.expansion import Builder
 from ...ir.builder.program_builder import Choice
-from ...ir.graph.algebra import total
+from ...ir.graph.algebra import Sum, total
 from ...ir.graph.statements import Alternatives, Guard
 
 
@@ -32,6 +32,25 @@ def _close_guard(builder: Builder, guard: Guard) -> None:
         _fill(builder, choice, 1, guard)
 
 
+def _is_switch(builder: Builder, guards: list[Guard]) -> bool:
+    """Whether one of two disjuncts holds several things at zero, which the other one relates.
+
+    The hull of those two states needs a binary.
+    """
+    rows = [builder.guarded.get(guard, []) for guard in guards]
+    for off, on in (rows, rows[::-1]) if len(rows) == 2 else ():
+        zeros = [row for row in off if _holds_at_zero(builder, *row)]
+        keys = {key for _, body, _ in zeros for key in body.linear}
+        if len(zeros) > 1 and any(len(keys & body.linear.keys()) for _, body, _ in on):
+            return True
+    return False
+
+
+def _holds_at_zero(builder: Builder, lower: float, body: Sum, upper: float) -> bool:
+    least, most = builder.range_of(body)
+    return max(lower, least) == body.constant == min(upper, most)
+
+
 def _close(builder: Builder, disjunction: Alternatives, listings: Counter[Guard]) -> list[Guard]:
     """Returns the guards whose rows it has taken."""
     guards = [guard for guard in disjunction.disjuncts if not guard.is_off]
@@ -40,6 +59,7 @@ def _close(builder: Builder, disjunction: Alternatives, listings: Counter[Guard]
     is_unseen = is_plain and all(
         k in builder.unused and builder.bounds_of(k) == (0, 1) for k in keys
     )
+    is_unseen = is_unseen and not _is_switch(builder, guards)
     if not is_unseen:
         count = total([builder.expand(builder.indicator(guard)) for guard in guards])
         builder.add_row(1, count, 1 if disjunction.is_exclusive else math.inf)

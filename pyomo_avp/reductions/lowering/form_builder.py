@@ -17,6 +17,7 @@ from ...core.arrays import (
     Sparse,
     Vector,
     clean_product,
+    entry_rows,
     first_of_each,
     identity,
     stack_rows,
@@ -82,7 +83,7 @@ class FormBuilder:
         self._centres, self.allowances = centres, Allowances(program, analysis.ranges, centres)
         self._substitution, self._shift = _Entries(), np.zeros(program.cost.size)
         self._direct, self._direct_constant = _Entries(), np.zeros(self.sources.count)
-        self._readout, self._row_columns = _Entries(), _Entries()
+        self._readout, self._row_columns, self._row_binaries = _Entries(), _Entries(), _Entries()
         self._claimed = np.zeros(program.n, dtype=bool)
         self._meanings: list[tuple[Indices, Meaning]] = []
         self._column_ends: list[Vector] = [np.zeros((4, 0))]
@@ -137,6 +138,11 @@ class FormBuilder:
 
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
         self._row_columns.add(rows, columns, values)
+
+    def put_binaries(self, rows: Indices, binaries: Affine) -> None:
+        """Add the linear part of one expression of binaries to each row."""
+        matrix = binaries.matrix
+        self._row_binaries.add(rows[entry_rows(matrix)], matrix.indices, matrix.data)
 
     def add_cones(self, u: Indices, s: Indices, t: Indices) -> None:
         self.cones = np.concatenate([self.cones, np.column_stack([u, s, t])])
@@ -248,6 +254,8 @@ class FormBuilder:
         if self._row_columns:  # a row that holds a column itself, and not its entry of w
             matrix = matrix + (of_columns := self._row_columns.matrix(self._height, width))
             moved += of_columns @ self._column_centres()
+        if self._row_binaries:
+            matrix = matrix + self._row_binaries.matrix(self._height, shift.size) @ substitution
         cost, offset, top = np.zeros(width), constants[0], slice(lowered.indptr[1])
         cost[lowered.indices[top]] = lowered.data[top]
         if hessian is not None:
@@ -275,7 +283,7 @@ class FormBuilder:
         return np.append(columns[0], stated * is_limit), np.append(columns[1], known)
 
     def finish(self, stated: Program) -> Form:
-        """`stated` is the program as it was before any bound was derived."""
+        """`stated` is the program as it was before any bound was derived, or any row rewritten."""
         program, rest = self.program, np.flatnonzero(~self._claimed)
         columns = self.plain_columns(rest, (program.lower[rest], program.upper[rest]))
         self._readout.add(rest, columns, 1)
@@ -291,6 +299,7 @@ class FormBuilder:
         order = np.concatenate([np.arange(width), np.arange(moved.size - 1, width - 1, -1)])
 
         def from_w(w: Vector) -> Vector:
+            w = w if program.terms is stated.terms else program.terms.extend(w[: program.n])
             z, values = np.zeros(width), sources.at(w)
             for indices, meaning in meanings:
                 z[indices] = meaning(w, values)

@@ -3,6 +3,9 @@
 With weights λ on the graph's points, e = Σ λᵢ eᵢ, and each use of the family is Σ λᵢ f(eᵢ). An end
 with no bound adds a ray. The disjuncts are the graph's convex stretches, outside which λ is zero.
 The weight of the point nearest to zero is left out, as the slack of the row Σ λᵢ <= 1.
+
+If e is zero where a switch y is off, then Σ λᵢ <= y, which is the perspective of the hull. If e
+cannot be zero where y is on, the two are equal, and y takes the place of zero's disjunct.
 """
 
 from bisect import bisect_right
@@ -13,16 +16,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Mask, Vector, entry_ranges, entry_rows, starts
+from ...core.arrays import Indices, Mask, Vector, entry_ranges, entry_rows, starts
 from ...core.garbage import paused_collector
 from ...core.rounding import hidden_error
 from ...core.tolerances import EPSILON
 from ...forms.piecewise.families import Families, Family, worked_out
-from ...forms.piecewise.joint_graph import Graph, Use, disjuncts_of, graph_of
+from ...forms.piecewise.joint_graph import Graph, Use, disjuncts_of
 from ...forms.piecewise.pieces import Unsuitable, added, folded, nearness, scaled, where_between
 from ...ir.programs.disjunctions import Disjunctions
 from ...ir.programs.hidden_errors import range_errors, read_errors
-from .form_builder import NO_SOURCE, FormBuilder, Role
+from ..switches.curves import Switch, narrow_by_rows, switched_graph
+from ..switches.literals import whether
+from ..switches.off_states import OffStates
+from .form_builder import FREE, NO_SOURCE, FormBuilder, Role
 
 _MOST_FILL = 20  # entries for each piece of a use; many uses with kinks of their own take more
 _MOST_USES = 12  # of a variable that its weights stand in for, as each use gets them all
@@ -36,6 +42,7 @@ class _Hull:
     anchor: int
     places: list[int]  # the point of each column
     disjuncts: list[list[tuple[int, int]]]  # the stretches of each
+    switch: Switch | None
 
     def along(self, values: list[float], slopes: tuple[float, float]) -> list[float]:
         """A function's coefficient on each column."""
@@ -70,7 +77,9 @@ def _uses(builder: FormBuilder, families: Families, wanted: Mask) -> dict[int, d
     return found
 
 
-def _hull(builder: FormBuilder, family: Family, held: dict[int, list]) -> _Hull:
+def _hull(
+    builder: FormBuilder, family: Family, held: dict[int, list], switch: Switch | None
+) -> _Hull:
     """A row that holds nothing but the family only narrows its domain."""
     analysis, rows, start = builder.analysis, builder.program.rows, builder.sources.matrix.indptr
     uses, domains = {}, {}
@@ -89,15 +98,14 @@ def _hull(builder: FormBuilder, family: Family, held: dict[int, list]) -> _Hull:
     kinks = len({piece[0] for use in uses.values() for piece in use.function})
     if not held or len(uses) * kinks > _MOST_FILL * sum(sizes):
         raise Unsuitable
-    graph = graph_of(list(uses.values()), list(domains.values()))
+    graph, switch = switched_graph(list(uses.values()), list(domains.values()), switch)
     builder.pending[list(family.functions)] = False
     builder.drop_rows(list(domains))
     anchor = min(range(len(graph.points)), key=lambda i: abs(graph.points[i]))
     places = [i for i in range(graph.stretches[0][0], graph.stretches[-1][1] + 1) if i != anchor]
     disjuncts = disjuncts_of(graph, list(uses.values()))
-    return _Hull(
-        builder.first_argument + family.argument, graph, list(uses), anchor, places, disjuncts
-    )
+    source = builder.first_argument + family.argument
+    return _Hull(source, graph, list(uses), anchor, places, disjuncts, switch)
 
 
 def _domains(builder: FormBuilder) -> list[Vector]:
@@ -116,14 +124,21 @@ def _domains(builder: FormBuilder) -> list[Vector]:
     return ends
 
 
-def _hulls(builder: FormBuilder, families: Families, wanted: Mask) -> Iterator[_Hull]:
-    uses = _uses(builder, families, wanted)
-    for family in worked_out(builder.program, families, wanted, *_domains(builder)):
+def _hulls(
+    builder: FormBuilder, families: Families, wanted: Mask, off: OffStates | None
+) -> Iterator[_Hull]:
+    program, uses, (low, high) = (
+        builder.program,
+        _uses(builder, families, wanted),
+        _domains(builder),
+    )
+    switches = narrow_by_rows(program, np.unique(families.of_term[wanted]), off, low, high)
+    for family in worked_out(program, families, wanted, low, high):
         with suppress(Unsuitable):
-            yield _hull(builder, family, uses[family.argument])
+            yield _hull(builder, family, uses[family.argument], switches.get(family.argument))
 
 
-def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunctions:
+def _stretches(hulls: list[_Hull], columns: Indices, rows: Indices) -> Disjunctions:
     """Each weight is zero, and the row of the anchor's weight is full, but in its own stretches."""
     disjunct_start, listed = starts([len(hull.disjuncts) for hull in hulls]), []
     first_limits = starts([len(hull.places) + 1 for hull in hulls])
@@ -135,13 +150,13 @@ def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunction
             listed += [
                 (limit + i, number) for first, last in stretch for i in range(first, last + 1)
             ]
-    anchors = first_limits[:-1] + [hull.anchor - hull.graph.stretches[0][0] for hull in hulls]
+    anchors: Indices = first_limits[:-1] + [h.anchor - h.graph.stretches[0][0] for h in hulls]
     is_anchor = np.isin(np.arange(first_limits[-1]), anchors)
     variable = np.empty(is_anchor.size, dtype=np.intp)
     variable[is_anchor], variable[~is_anchor] = ~rows, columns
     limits = np.arange(len(hulls)).repeat(np.diff(first_limits)), variable, 1.0 - 2 * is_anchor
     entries = np.array(listed).T
-    return Disjunctions(
+    stretches = Disjunctions(
         disjunct_start,
         *limits,
         0.0 - is_anchor,
@@ -149,12 +164,36 @@ def _stretches(hulls: list[_Hull], columns: Vector, rows: Vector) -> Disjunction
         entries[1],
         np.full(len(listed), np.inf),
     )
+    is_off = np.zeros(is_anchor.size, dtype=bool)
+    is_off[anchors] = [bool(hull.switch and hull.switch.is_apart) for hull in hulls]
+    is_kept = np.ones(stretches.disjunct_count, dtype=bool)
+    is_kept[entries[1][is_off[entries[0]]]] = False
+    return stretches.kept(is_kept, ~is_off)
 
 
-def lower_hulls(builder: FormBuilder, families: Families, wanted: Mask) -> None:
+def _link_switches(
+    builder: FormBuilder, hulls: list[_Hull], columns: Indices, item: Indices
+) -> None:
+    """Σ λᵢ + [off] <= 1"""
+    switches = [hull.switch for hull in hulls if hull.switch]
+    is_off = whether(np.array([switch.off for switch in switches]), builder.program.cost.size)
+    upper, is_apart = 1 - is_off.constant, [switch.is_apart for switch in switches]
+    rows = builder.add_rows(
+        np.full(upper.size, NO_SOURCE), (np.where(is_apart, upper, -np.inf), upper)
+    )
+    builder.put_binaries(rows, is_off)
+    has_switch = np.array([hull.switch is not None for hull in hulls])
+    builder.put(
+        rows[(np.cumsum(has_switch) - 1)[item[has_switch[item]]]], columns[has_switch[item]], 1
+    )
+
+
+def lower_hulls(
+    builder: FormBuilder, families: Families, wanted: Mask, off: OffStates | None
+) -> None:
     if wanted.any():
         with paused_collector:
-            if hulls := list(_hulls(builder, families, wanted)):
+            if hulls := list(_hulls(builder, families, wanted, off)):
                 _add_hulls(builder, hulls)
 
 
@@ -175,7 +214,12 @@ def _add_hulls(builder: FormBuilder, hulls: list[_Hull]) -> None:
         return np.array([s for hull, e in zip(hulls, values, strict=True) for s in hull.weights(e)])
 
     columns = builder.add_columns(item.size, meaning, (0, np.where(is_weight, 1, lengths)))
-    rows = builder.add_rows(np.full(len(hulls), NO_SOURCE), (0, 1))
+    # A switch's row implies this one, which then serves only the disjuncts.
+    is_implied = [bool(h.switch and len(h.disjuncts) <= 1 + h.switch.is_apart) for h in hulls]
+    ends = np.where(is_implied, np.array(FREE)[:, None], [[0.0], [1.0]])
+    rows = builder.add_rows(np.full(len(hulls), NO_SOURCE), ends)
+    if any(hull.switch for hull in hulls):
+        _link_switches(builder, hulls, columns, item)
     builder.put(rows[item[is_weight]], columns[is_weight], 1)
     builder.disjunctions.append(_stretches(hulls, columns, rows))
 

@@ -12,6 +12,8 @@ from ...ir.graph.operator import Kind
 from ...ir.programs.convexity import Analysis, analyse
 from ...ir.programs.implied_bounds import implied_ranges, with_implied_bounds
 from ...ir.programs.program import Program
+from ..switches.off_states import OffStates
+from ..switches.perspective import strengthened
 from .constructs import (
     lower_choices,
     lower_cones,
@@ -46,8 +48,19 @@ def _centres(program: Program) -> Vector:
     return np.where(fits, centres, 0.0)
 
 
-def needs_hull(program: Program, analysis: Analysis, families: Families, hinges: Hinges) -> Mask:
-    """The terms of each family that is nonconvex, and has more to it than one kink."""
+def _scaled_by_switch(program: Program, off: OffStates | None) -> Mask:
+    """The terms that a switch settles, and that have a kink away from zero."""
+    terms = program.terms
+    if off is None:
+        return np.zeros(terms.count, dtype=bool)
+    has_constant = np.bincount(terms.owner, terms.arguments.constant != 0, terms.count) > 0
+    return has_constant & (off.literal[program.n :] >= 0)
+
+
+def _needs_hull(
+    program: Program, analysis: Analysis, families: Families, hinges: Hinges, is_switched: Mask
+) -> Mask:
+    """The terms of each family that is switched; or is nonconvex, and more than one kink."""
     name, size = families.of_term, program.terms.arguments.count + 1  # the last is for "none"
     simple = np.flatnonzero(hinges.is_hinge & ~families.nests[hinges.argument] & (name >= 0))
     kink_counts = np.ones(name.size)
@@ -56,11 +69,11 @@ def needs_hull(program: Program, analysis: Analysis, families: Families, hinges:
     barred = name < 0
     if program.hessian is not None:  # a product needs its terms one by one
         barred |= np.diff(program.hessian.indptr)[program.n :] > 0
-    kinks, nonconvex, bars = (
+    kinks, nonconvex, switched, bars = (
         np.bincount(name % size, part, size)[name]
-        for part in (kink_counts, analysis.nonconvex, barred)
+        for part in (kink_counts, analysis.nonconvex, is_switched, barred)
     )
-    return (kinks > 1) & (nonconvex > 0) & (bars == 0)
+    return ((kinks > 1) & (nonconvex > 0) | (switched > 0)) & (bars == 0)
 
 
 def _is_standard(program: Program) -> bool:
@@ -73,18 +86,20 @@ def _is_standard(program: Program) -> bool:
 @np.errstate(all="ignore")
 def lower(program: Program, *, tight: bool = True) -> Form:
     """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
-    analysis, hinges, stated = analyse(program), hinges_of(program), program
+    stated, off = program, None
+    if tight:
+        program, off = strengthened(program)
+    analysis, hinges = analyse(program), hinges_of(program)
+    is_switched = _scaled_by_switch(program, off)
     checkpoint()
     centres = _centres(program) if tight else np.zeros(program.cost.size)
     is_searched = tight and bool(analysis.nonconvex.any() or program.integer.any())
     tight = tight and bool(analysis.nonconvex.any())
-    related = tight and not _is_standard(program)
+    related = (tight and not _is_standard(program)) or is_switched.any()
     if related:
-        program = with_implied_bounds(program)
-        if (program.lower == stated.lower).all() and (program.upper == stated.upper).all():
-            program = stated
-        else:
-            debug_solution.in_program("implied bounds", program)
+        bounded = with_implied_bounds(program)
+        if (bounded.lower != program.lower).any() or (bounded.upper != program.upper).any():
+            debug_solution.in_program("implied bounds", program := bounded)
             analysis = analyse(program)
     builder = FormBuilder(program, analysis, centres, tight=tight)
     builder.has_duals = program is stated
@@ -94,9 +109,8 @@ def lower(program: Program, *, tight: bool = True) -> Form:
         alone = (name < 0) | (np.bincount(name + 1)[name + 1] == 1)
         lower_thresholds(builder, alone)
         lower_caps(builder, alone)
-        lower_hulls(
-            builder, families, builder.pending & needs_hull(program, analysis, families, hinges)
-        )
+        wanted = _needs_hull(program, analysis, families, hinges, is_switched)
+        lower_hulls(builder, families, builder.pending & wanted, off)
     elif tight:
         lower_thresholds(builder, builder.pending)
     if is_searched and not related:

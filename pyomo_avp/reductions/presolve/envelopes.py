@@ -74,10 +74,12 @@ def indicators(form: Form) -> tuple[Affine, Mask]:
     return Affine(matrix, 1.0 * (way < 0)), disjunctions.alive_counts(column < 0) == 0
 
 
-def linking_rows(form: Form, taken: Affine, limits: Mask) -> Rows:
+def linking_rows(form: Form, taken: Affine, limits: Mask, big_ms: Vector | None = None) -> Rows:
     """way · v <= Σ value · taken over the disjuncts, where no value exceeds the big-M."""
     disjunctions, limit = form.disjunctions, form.disjunctions.entry_limit
-    most = disjunctions.tightest + big_m(np.maximum(derived_big_ms(form), SMALLEST_BIG_M))
+    if big_ms is None:
+        big_ms = big_m(np.maximum(derived_big_ms(form), SMALLEST_BIG_M))
+    most = disjunctions.tightest + big_ms
     default, chosen = np.minimum(disjunctions.default, most), limits[limit]
     steps = (np.minimum(disjunctions.entry_value, most[limit]) - default[limit])[chosen]
     shape = limits.size, disjunctions.disjunct_count

@@ -12,6 +12,9 @@ from ...ir.programs.implied_bounds import propagate
 from ...ir.programs.linear import Rows
 from ...ir.programs.terms import Affine
 
+# With HiGHS's integrality tolerance at 1e-7, a bound can leak 1e-3 at most, which the check sees.
+SAFE_BIG_M = 1e4
+
 
 @np.errstate(all="ignore")
 def propagated(form: Form) -> Form:

@@ -1,0 +1,94 @@
+"""One binary for the fact that an expression is not zero, however often a model states it.
+
+If the model is only increasing in it, as in a fixed charge, it is zero only where the expression
+is, and that is all. It needs no gap, as nothing gains by calling a zero nonzero.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+from ...core.tolerances import LEAST_ROOM
+from ..builder.expansion import Builder
+from ..builder.program_builder import Observed, Refill
+from ..builder.values import Value, lifted
+from ..graph.expression_nodes import Node, Op, apply, if_else, less
+from ..graph.operator import Kind
+from .products import operand
+
+
+@dataclass
+class _Switch:
+    binary: Value
+    value: Value
+    # Each expression that it was asked for: its size beside the others, and its component.
+    statements: list[tuple[float, Node, object]]
+
+
+def sides_of_zero(e: Node) -> tuple[Node, Node]:
+    """Whether e is above zero, and whether it is below, as numbers."""
+    return if_else(less(0, e, strict=True), 1, 0), if_else(less(e, 0, strict=True), 1, 0)
+
+
+def _define(builder: Builder, switch: _Switch, epigraph: bool, hypograph: bool) -> None:
+    auxiliaries, z = builder.auxiliaries, switch.binary
+    side = builder.intervals.side(switch.value.sum)
+    if hypograph:  # the smallest multiple has the widest gap
+        e = min(switch.statements, key=lambda stated: stated[0])[1]
+        above, below = sides_of_zero(e)
+        side = builder.intervals.side(operand(builder, e).sum)
+        exact = operand(builder, above if side > 0 else below if side < 0 else above + below)
+        if not auxiliaries.inline(z, exact):
+            auxiliaries.require(0, z - exact, 0)
+        return
+    lower, upper = -math.inf if side > 0 else 0, math.inf if side < 0 else 0
+    auxiliaries.require_if(1 - z, lower, switch.value, upper)
+    builder.observed += [
+        Observed(component, apply(Op.EQUAL, e, 0), (-z).sum, 1.0, -abs(e))
+        for _, e, component in switch.statements
+    ]
+
+
+def _exceeds(size: float, at: list[float]) -> list[float]:
+    return [float(abs(at[0]) > size)]
+
+
+def _new_switch(builder: Builder, value: Value, node: Node) -> _Switch:
+    auxiliaries = builder.auxiliaries
+    (z,), dust = auxiliaries.binaries(node, 1), builder.intervals.error(value.sum) + LEAST_ROOM / 10
+    # A given point may be as rough as the gap allows. In one that is found, a tiny value counts.
+    rough, fine = (
+        partial(_exceeds, size)
+        for size in (builder.strict_gap / 2, min(dust, builder.strict_gap / 2))
+    )
+    auxiliaries.fill([z], [value], rough, Refill.IF_LOWER, fine)
+    switch = _Switch(z, value, [])
+    auxiliaries.later(z, node, partial(_define, builder, switch))
+    return switch
+
+
+def _without_abs(builder: Builder, value: Value) -> Value:
+    """|e| is zero where e is."""
+    term = builder.terms.get(next(iter(value.sum.linear)))
+    is_alone = len(value.sum.linear) == 1 and not value.sum.constant
+    if term and term.kind == Kind.ABS and is_alone and not builder.symbolic:
+        return Value(term.arguments[0].times(value.sum.linear[term.key]))
+    return value
+
+
+def is_nonzero(builder: Builder, e: Node, node: Node) -> Value:
+    value = operand(builder, e)
+    if builder.is_parametric(e):
+        name, lead = e, 1.0
+    elif value.sum.is_constant:
+        return lifted(float(value.sum.as_factor != 0))
+    elif builder.is_integral(value.sum) and builder.intervals(value.sum) == (0, 1):
+        return value
+    else:
+        value = _without_abs(builder, value)
+        name, lead = value.sum.signature()
+    known = builder.caches["switches"]
+    if name not in known or builder.auxiliaries.is_defining:  # an earlier one may be defined by now
+        known[name] = _new_switch(builder, value, node)
+    known[name].statements.append((abs(lead), e, builder.component))
+    return known[name].binary

@@ -1,0 +1,1 @@
+"""What a binary switches off, and the stronger rows that follow from it."""

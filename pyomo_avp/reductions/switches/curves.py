@@ -1,0 +1,72 @@
+"""The domain of a function of an expression that rows limit, and that a switch holds at zero."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Indices, Vector, entry_rows
+from ...forms.piecewise.joint_graph import Graph, Use, graph_of
+from ...forms.piecewise.pieces import Pieces, nearness
+from ...ir.programs.program import Program
+from .literals import NEVER
+from .off_states import OffStates
+from .row_limits import row_limits
+
+_APART = 1e-6  # a smaller minimum load is left to its row
+
+
+@dataclass(frozen=True)
+class Switch:
+    off: int  # the literal under which e is zero
+    lower: float  # of e, where it is on
+    upper: float
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether e is zero only where the switch is off."""
+        return self.lower > _APART or self.upper < -_APART
+
+
+def narrow_by_rows(
+    program: Program, names: Indices, off: OffStates | None, low: Vector, high: Vector
+) -> dict[int, Switch]:
+    """Narrows the range of these arguments' linear parts in place. Returns their switches."""
+    expressions, literal = program.terms.arguments.matrix[names], np.full(names.size, NEVER)
+    if off is not None:
+        literal, rows, columns = (
+            off.literal_of(expressions),
+            entry_rows(expressions),
+            expressions.indices,
+        )
+        literal[
+            rows[
+                (off.value[columns] != 0)
+                | (off.error[columns] != 0)
+                | (columns == literal[rows] >> 1)
+            ]
+        ] = NEVER
+    elif (np.diff(expressions.indptr) == 1).all():  # implied bounds have done it all
+        return {}
+    limits = row_limits(program, expressions, literal)
+    lower, upper = np.maximum(low[names], limits.lower), np.minimum(high[names], limits.upper)
+    fits = lower <= upper  # or else an LP is to prove that there is no point
+    low[names[fits]], high[names[fits]] = lower[fits], upper[fits]
+    lower, upper = np.maximum(lower, limits.on_lower), np.minimum(upper, limits.on_upper)
+    fits = (literal >= 0) & (lower <= upper)
+    parts = (part[fits].tolist() for part in (names, literal, lower, upper))
+    return {name: Switch(*rest) for name, *rest in zip(*parts, strict=True)}
+
+
+def switched_graph(
+    uses: list[Use], domains: list[Pieces], switch: Switch | None
+) -> tuple[Graph, Switch | None]:
+    """Also returns the switch, if the graph has a point for off, and can be scaled by it."""
+    if switch is None:
+        return graph_of(uses, domains), None
+    if switch.is_apart:
+        on = (switch.lower, math.inf) if switch.lower > 0 else (-math.inf, switch.upper)
+        domains = [*domains, sorted([(0.0, 0.0, 0.0, 0.0), (*on, 0.0, 0.0)])]
+    graph = graph_of(uses, domains, with_zero=True)
+    has_zero = min(map(abs, graph.points)) <= nearness(0.0)
+    return graph, switch if has_zero and len(graph.points) > 1 and not any(graph.rays) else None

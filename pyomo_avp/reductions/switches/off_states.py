@@ -1,0 +1,67 @@
+"""What each variable and term of a program comes to when its switch is off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Indices, Sparse, Vector, entry_rows, stack_rows, with_values
+from ...core.tolerances import EPSILON
+from ...ir.graph.operator import Kind
+from ...ir.programs.convexity import ranges_of
+from ...ir.programs.hidden_errors import range_errors, read_errors
+from ...ir.programs.implied_bounds import epigraph_rows
+from ...ir.programs.program import Program
+from .implications import Implications
+from .literals import ALWAYS, NEVER, binaries_of, shared_literal
+from .zeros import at_most, switched_off
+
+
+@dataclass(frozen=True)
+class OffStates:
+    """Where its literal holds, an entry of w has this value. That of a variable is zero."""
+
+    literal: Indices
+    value: Vector
+    error: Vector
+
+    @classmethod
+    def of(cls, program: Program, of_variables: Indices) -> "OffStates":
+        literal = np.append(of_variables, np.full(program.terms.count, NEVER))
+        for level in program.terms.levels:
+            owners = level.owner[level.entry_argument]
+            shared = shared_literal(owners, literal[level.entry_column], level.kind.size)
+            literal[level.columns] = np.where(
+                (level.kind <= Kind.SELECT) & (shared >= 0), shared, NEVER
+            )
+        value = np.where(literal >= 0, program.terms.extend(np.zeros(program.n)), 0.0)
+        errors = range_errors(program, value, value, read_errors(program)).entries
+        return cls(literal, value, errors)
+
+    def literal_of(self, matrix: Sparse) -> Indices:
+        """For each linear expression, the one literal that settles all of it."""
+        return shared_literal(entry_rows(matrix), self.literal[matrix.indices], matrix.shape[0])
+
+    def values_of(self, matrix: Sparse) -> tuple[Vector, Vector]:
+        """Of those expressions; and their errors."""
+        sizes = with_values(matrix, np.abs(matrix.data))
+        rounding = EPSILON * (1 + np.diff(matrix.indptr)) * (sizes @ np.abs(self.value))
+        return matrix @ self.value, sizes @ self.error + rounding
+
+
+def switched_variables(program: Program, implications: Implications) -> Indices:
+    """For each variable, a literal under which it is zero, or `NEVER`."""
+    rows, ranges = program.rows, ranges_of(program.terms, program.lower, program.upper)
+    matrix, side, origin = at_most(rows.joined(epigraph_rows(program)))
+    errors = read_errors(program).sources
+    of_arguments = errors[program.first_argument : program.first_expression].any()
+    is_exact = np.append(errors[1 : program.first_argument] == 0, not of_arguments)
+    given = np.append(
+        np.where(is_exact[np.minimum(origin, rows.count)], ALWAYS, NEVER),
+        np.where(implications.error == 0, implications.literal, NEVER),
+    )
+    # A select may be rewritten on the strength of these zeros, so they must not rest on one.
+    is_select = np.append(np.zeros(program.n, dtype=bool), program.terms.kind == Kind.SELECT)
+    matrix = stack_rows([matrix, implications.matrix])
+    given[entry_rows(matrix)[is_select[matrix.indices]]] = NEVER
+    side, bounds = np.append(side, implications.side), (ranges.low, ranges.high)
+    return switched_off(matrix, side, given, bounds, binaries_of(program))[: program.n]

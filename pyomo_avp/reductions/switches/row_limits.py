@@ -1,0 +1,66 @@
+"""The limits that rows put on a whole expression, which the bounds of its parts do not show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import (
+    Indices,
+    Sparse,
+    Vector,
+    entry_rows,
+    group_largest,
+    stack_rows,
+    with_values,
+)
+from ...core.rounding import hidden_error
+from ...core.tolerances import EPSILON
+from ...forms.parallel_rows import directions
+from ...forms.piecewise.pieces import nearness
+from ...ir.programs.hidden_errors import read_errors
+from ...ir.programs.program import Program
+from .literals import binaries_of
+
+
+@dataclass(frozen=True)
+class RowLimits:
+    lower: Vector
+    upper: Vector
+    on_lower: Vector  # where the expression's switch is on
+    on_upper: Vector
+
+
+def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits:
+    """From each row that is a multiple of one of them, beside one binary at most.
+
+    `off` has each one's literal for off, or none.
+    """
+    rows, matrix, count = program.rows, program.rows.matrix, off.size
+    owner, is_binary = entry_rows(matrix), binaries_of(program)[matrix.indices]
+    is_binary &= (np.bincount(owner, is_binary, rows.count) == 1)[owner]
+    column, slope = np.full(rows.count, -1), np.zeros(rows.count)
+    column[owner[is_binary]], slope[owner[is_binary]] = (
+        matrix.indices[is_binary],
+        matrix.data[is_binary],
+    )
+    rest = with_values(matrix, matrix.data * ~is_binary)
+    rest.eliminate_zeros()
+    first, ratio = directions(stack_rows([expressions, rest]))
+    first, ratio = first[count:], ratio[count:]
+    found = np.flatnonzero((first >= 0) & (first < count))
+    first, ratio, column, slope = first[found], ratio[found], column[found], slope[found]
+
+    # Each limit as an upper one: on minus the expression and on the expression; at y = 0 and y = 1.
+    sides = np.where(
+        ratio > 0, *(np.array([-rows.lower, rows.upper])[::way, found] for way in (1, -1))
+    )
+    steps = np.array([[1.0], [-1.0]]) * np.sign(ratio) * slope
+    limits = np.array([sides, sides + steps]) / np.abs(ratio)
+    errors = read_errors(program).sources[1 + found] + hidden_error(sides, steps)
+    errors = errors / np.abs(ratio) + 2 * EPSILON * np.abs(limits)
+    limits += np.where(errors > nearness(limits), errors, 0.0)
+    always = limits.max(axis=0)
+    is_own = (off[first] >= 0) & (column == off[first] >> 1)
+    when_on = np.where(is_own, np.where(off[first] & 1, limits[0], limits[1]), always)
+    ends = [-group_largest(first, -limit, count) for limit in (*always, *when_on)]
+    return RowLimits(0.0 - ends[0], ends[1], 0.0 - ends[2], ends[3])

@@ -13,6 +13,7 @@ import pytest
 from planted.models import Planted, PlantedFit, PlantedPacking
 from planted.rare import PlantedRarities
 from planted.spellings import PlantedSpellings
+from planted.switches import PlantedSwitches
 from planted.units import PlantedInUnits
 from planted.verdicts import debug_solution_of, judge, judge_in_both_units, room_of
 from pyomo.gdp import Disjunction
@@ -40,6 +41,7 @@ ONCE_MISSPELLED = 206842, 621, 3192, 200034, 200205, 300819, 301512
 ONCE_IN_OTHER_UNITS = (
     89, 694, 1302, 16511, 31691, 42511, 75010, 126593, 160348, 174847, 215811, 257555,
 )  # fmt: skip
+ONCE_SWITCHED = (139,)
 ONCE_FALSE_BY_HIGHS = 14452, 25535, 261154
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
@@ -117,6 +119,18 @@ def test_a_proof_agrees_across_units(chunk):
     print(f"Of {len(cases)}, unproved as drawn and in other units: {unproved}; refused: {refused}")
     assert len(refused) <= 0.001 * len(cases)
     assert (unproved <= 2 + np.array([0.03, 0.08]) * len(cases)).all()
+
+
+def switched(seed):
+    return PlantedSwitches(seed, free=seed % 10 == 1, ties=seed % 10 == 2)
+
+
+def test_switches_in_any_units():
+    cases = [*ONCE_SWITCHED, *seeds(50)]
+    proofs = [judge_in_both_units(partial(switched, seed), seed, time_limit=10) for seed in cases]
+    unproved = len(proofs) - np.sum(proofs, axis=0, dtype=int)
+    print(f"Of {len(cases)}, unproved as drawn and in other units: {unproved}")
+    assert (unproved <= 2 + np.array([0.03, 0.05]) * len(cases)).all()
 
 
 @pytest.mark.usefixtures("highs_alone")

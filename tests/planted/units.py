@@ -19,15 +19,15 @@ class PlantedInUnits(PlantedSpellings):
     """It is built in plain units. `rescale` then changes them, and nothing else."""
 
     has_exact_members = False  # a row with large factors may not allow the last digit to be moved
+    STATEMENTS = *LINEAR, "indicator", "indicator", "far_optimum"
 
     def __init__(self, seed, **kinds):
         self._seed, self._scalable, self._rows, self._far = seed, [], [], None
         self.objective_unit, draw = 1.0, random.Random(-seed)
-        statements = (*LINEAR, "indicator", "indicator", "far_optimum")
         super().__init__(
             seed,
             terms=(*TERMS, "far_kink", "far_kink", "remainder", "fine_step", "of_function"),
-            statements=statements + CURVED * 2 * (is_curved := draw.random() < 0.1),
+            statements=self.STATEMENTS + CURVED * 2 * (is_curved := draw.random() < 0.1),
             ratios=0 if is_curved else 0.1,
             without=SPELLINGS if draw.random() < 0.6 else (),
             **kinds,

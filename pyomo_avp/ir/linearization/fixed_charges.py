@@ -9,8 +9,10 @@ from ..builder.expansion import Builder
 from ..builder.values import Value
 from ..graph.algebra import Sum, total
 from ..graph.expression_nodes import Node, Op
+from .grids import step_of
 from .ratios import starts_with_ratio
 from .switches import is_nonzero
+from .tables import has_discrete_keys
 
 
 def _is_zero(node: Node) -> bool:
@@ -32,6 +34,8 @@ def _zero_test(builder: Builder, condition: Node) -> tuple[Node, bool] | None:
     e = _difference(*(args[::-1] if truth and op == Op.LESS else args))  # e > 0, or e <= 0
     if starts_with_ratio(e) or (value := builder.expand(e)).products or not builder.is_exact(value):
         return None
+    if has_discrete_keys(builder, value) and not step_of(builder, value):
+        return None  # its values may come nearer to zero than a row can tell
     if op != Op.LESS:  # an integer's values are compared one by one, and share a table
         return None if builder.is_integral(value) and value.constant else (e, truth)
     if not truth and builder.is_integral(value) and builder.intervals(value)[1] == 1:

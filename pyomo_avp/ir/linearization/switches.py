@@ -14,6 +14,7 @@ from ..builder.program_builder import Observed, Refill
 from ..builder.values import Value, lifted
 from ..graph.expression_nodes import Node, Op, apply, if_else, less
 from ..graph.operator import Kind
+from .grids import step_of
 from .products import operand
 
 
@@ -87,6 +88,10 @@ def is_nonzero(builder: Builder, e: Node, node: Node) -> Value:
     else:
         value = _without_abs(builder, value)
         name, lead = value.sum.signature()
+        if (
+            0 < (step := float(step_of(builder, value.sum) or 0)) < 1
+        ):  # or a tolerance could hide it
+            value = value * (1 / step)
     known = builder.caches["switches"]
     if name not in known or builder.auxiliaries.is_defining:  # an earlier one may be defined by now
         known[name] = _new_switch(builder, value, node)

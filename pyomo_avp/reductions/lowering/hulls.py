@@ -150,7 +150,8 @@ def _stretches(hulls: list[_Hull], columns: Indices, rows: Indices) -> Disjuncti
             listed += [
                 (limit + i, number) for first, last in stretch for i in range(first, last + 1)
             ]
-    anchors: Indices = first_limits[:-1] + [h.anchor - h.graph.stretches[0][0] for h in hulls]
+    places = np.array([hull.anchor - hull.graph.stretches[0][0] for hull in hulls], dtype=np.intp)
+    anchors = first_limits[:-1] + places
     is_anchor = np.isin(np.arange(first_limits[-1]), anchors)
     variable = np.empty(is_anchor.size, dtype=np.intp)
     variable[is_anchor], variable[~is_anchor] = ~rows, columns

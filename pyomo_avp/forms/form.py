@@ -50,6 +50,8 @@ class Form:
     objective_error: float  # no point in doubles can be relied on to come nearer to a bound
     # What each of the program's rows has lost to its sides, if the lowering made no use of those.
     row_constants: Vector | None = None
+    # The variables that are zero at some value of a binary; that binary; and that value.
+    switched: tuple[Indices, Indices, Indices] | None = None
 
     @property
     def is_curved(self) -> bool:
@@ -67,7 +69,11 @@ class Form:
         """The user's x at z, which may go on with the columns of a relaxation."""
         z = z[: self.lp.width]
         z = np.where(np.abs(z) > 1e-14, z, 0.0)  # an engine's dust
-        return self.tidy(self.to_x.at(z * self.units[: z.size]))
+        x = self.tidy(self.to_x.at(z * self.units[: z.size]))
+        if self.switched is not None:
+            variables, binaries, off = self.switched
+            x[variables[x[binaries] == off]] = 0.0
+        return x
 
     def tidy(self, x: Vector) -> Vector:
         """x within its bounds, with integers rounded and no negative zero."""

@@ -56,6 +56,7 @@ class Observed:
     gap: float | None = None
     margin: Node | None = None  # of a rounded value, what is rounded
     guard: Guard | None = None  # outside which it does not matter
+    is_exact: bool = False  # whether integers and exact zeros decide it, so that no digit can
 
 
 class Choice:

@@ -3,6 +3,7 @@
 Then `Expr_if(e > 0, fee + rate·e, 0)` is fee·z + rate·e, for a binary z that says that e is not 0.
 """
 
+import math
 from collections.abc import Sequence
 
 from ..builder.expansion import Builder
@@ -11,16 +12,12 @@ from ..graph.algebra import Sum, total
 from ..graph.expression_nodes import Node, Op
 from .grids import step_of
 from .ratios import starts_with_ratio
-from .switches import is_nonzero
+from .switches import has_one_sign, is_nonzero
 from .tables import has_discrete_keys
 
 
-def _is_zero(node: Node) -> bool:
-    return node.op == Op.LINEAR and not node.holds and node.data.constant == 0
-
-
-def _difference(high: Node, low: Node) -> Node:
-    return high if _is_zero(low) else high - low
+def _is_literal(node: Node) -> bool:
+    return node.op == Op.LINEAR and not node.holds
 
 
 def _zero_test(builder: Builder, condition: Node) -> tuple[Node, bool] | None:
@@ -30,17 +27,25 @@ def _zero_test(builder: Builder, condition: Node) -> tuple[Node, bool] | None:
         return (found := _zero_test(builder, args[0])) and (found[0], not found[1])
     if op not in (Op.LESS, Op.EQUAL, Op.NOT_EQUAL) or len(args) != 2:
         return None
-    truth = condition.data[0] if op == Op.LESS else op == Op.NOT_EQUAL
-    e = _difference(*(args[::-1] if truth and op == Op.LESS else args))  # e > 0, or e <= 0
-    if starts_with_ratio(e) or (value := builder.expand(e)).products or not builder.is_exact(value):
+    if any(end.is_constant and math.isinf(builder.number(end)) for end in args):
         return None
-    if has_discrete_keys(builder, value) and not step_of(builder, value):
-        return None  # its values may come nearer to zero than a row can tell
+    truth = condition.data[0] if op == Op.LESS else op == Op.NOT_EQUAL
+    high, low = args[::-1] if truth and op == Op.LESS else args  # e > 0, or e <= 0
+    e = high if _is_literal(low) and not low.data.constant else high - low
+    if starts_with_ratio(e) or not _suits_switch(builder, value := builder.expand(e)):
+        return None
     if op != Op.LESS:  # an integer's values are compared one by one, and share a table
-        return None if builder.is_integral(value) and value.constant else (e, truth)
+        return None if value.constant and builder.is_integral(value) else (e, truth)
     if not truth and builder.is_integral(value) and builder.intervals(value)[1] == 1:
         return 1 - e, True  # 1 <= n
     return (e, truth) if builder.intervals.side(value) > 0 else None
+
+
+def _suits_switch(builder: Builder, value: Sum) -> bool:
+    """Discrete values on no grid may come nearer to zero than a row can tell."""
+    if value.products or not value.linear or not builder.is_exact(value):
+        return False
+    return not has_discrete_keys(builder, value) or bool(step_of(builder, value))
 
 
 def _vanishes_with(builder: Builder, rest: Sum, e: Sum) -> bool:
@@ -49,10 +54,7 @@ def _vanishes_with(builder: Builder, rest: Sum, e: Sum) -> bool:
         return True
     if e.constant or not rest.linear.keys() <= e.linear.keys():
         return False
-    if rest.signature()[0] == e.signature()[0]:
-        return True
-    sides = {builder.intervals.side(Sum({key: slope})) for key, slope in e.linear.items()}
-    return sides in ({1}, {-1})
+    return has_one_sign(builder, e) or rest.signature()[0] == e.signature()[0]
 
 
 def fixed_charge(
@@ -61,22 +63,22 @@ def fixed_charge(
     """None if it is anything else. `values` are those of the two branches."""
     if not builder.takes_auxiliaries or builder.auxiliaries.is_defining:
         return None
-    if builder.is_parametric(condition) or not all(map(builder.is_exact, values)):
-        return None
     is_plain = all(branch.is_constant for branch in branches)
-    if builder.is_parametric(node) and not is_plain:
+    if builder.is_parametric(condition if is_plain else node):
         return None
-    if (test := _zero_test(builder, condition)) is None:
+    if any(value.products or not builder.is_exact(value) for value in values):
+        return None
+    if not values[0].minus(values[1]).as_factor or not (test := _zero_test(builder, condition)):
         return None
     e, truth = test
     on, off = (0, 1) if truth else (1, 0)
     jump = values[on].minus(values[off])
-    fee, rest = jump.as_factor, Sum(jump.linear)
-    if not (fee and _vanishes_with(builder, rest, builder.expand(e))):
+    fee, rest = jump.constant, Sum(jump.linear, error=jump.error)
+    if not _vanishes_with(builder, rest, builder.expand(e)):
         return None
     z = is_nonzero(builder, e, node)
-    value = total([values[off], rest, z.sum.times(fee), Sum(error=jump.error)])
-    if z.node is None:
+    value = total([values[off], rest, z.sum.times(fee)])
+    if not builder.symbolic:
         return value
     if is_plain:
         written = branches[off] + (branches[on] - branches[off]) * z.node

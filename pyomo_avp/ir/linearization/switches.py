@@ -12,6 +12,7 @@ from ...core.tolerances import LEAST_ROOM
 from ..builder.expansion import Builder
 from ..builder.program_builder import Observed, Refill
 from ..builder.values import Value, lifted
+from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op, apply, if_else, less
 from ..graph.operator import Kind
 from .grids import step_of
@@ -31,6 +32,26 @@ def sides_of_zero(e: Node) -> tuple[Node, Node]:
     return if_else(less(0, e, strict=True), 1, 0), if_else(less(e, 0, strict=True), 1, 0)
 
 
+def has_one_sign(builder: Builder, e: Sum) -> bool:
+    """Whether it is a sum of variables that cannot cancel, so that it is zero only if they are."""
+    ends = [(slope > 0, *builder.bounds_of(key)) for key, slope in e.linear.items()]
+    return not e.constant and any(
+        all(lower >= 0 if rises == way else upper <= 0 for rises, lower, upper in ends)
+        for way in (True, False)
+    )
+
+
+def _is_zero_exactly(builder: Builder, e: Node, value: Sum) -> bool:
+    """In floating point too, at each point that a search finds with the switch off."""
+    if len(value.linear) != 1 or max(value.linear) >= len(builder.variables.origins):
+        return has_one_sign(builder, value) or builder.is_integral(builder.expand(e))
+    ((key, slope),) = value.linear.items()
+    if not value.constant:
+        return True
+    root = float(round(-value.constant / slope))
+    return builder.is_integral(Sum({key: 1.0})) and builder.source.at({key: root})(e) == 0
+
+
 def _define(builder: Builder, switch: _Switch, epigraph: bool, hypograph: bool) -> None:
     auxiliaries, z = builder.auxiliaries, switch.binary
     side = builder.intervals.side(switch.value.sum)
@@ -44,10 +65,11 @@ def _define(builder: Builder, switch: _Switch, epigraph: bool, hypograph: bool) 
         return
     lower, upper = -math.inf if side > 0 else 0, math.inf if side < 0 else 0
     auxiliaries.require_if(1 - z, lower, switch.value, upper)
-    builder.observed += [
-        Observed(component, apply(Op.EQUAL, e, 0), (-z).sum, 1.0, -abs(e))
-        for _, e, component in switch.statements
-    ]
+    is_off = z.sum.times(-1)
+    for _, e, component in switch.statements:
+        is_exact = not builder.symbolic and _is_zero_exactly(builder, e, switch.value.sum)
+        equal = apply(Op.EQUAL, e, 0)
+        builder.observed.append(Observed(component, equal, is_off, 1.0, -abs(e), is_exact=is_exact))
 
 
 def _exceeds(size: float, at: list[float]) -> list[float]:

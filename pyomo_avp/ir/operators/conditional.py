@@ -39,12 +39,15 @@ def select(builder: Builder, condition: Node, branches: Sequence[Node], node: No
     """The first branch where the condition holds, and the second where it does not."""
     if not builder.takes_jumps:
         return builder.nonlinear(node)
-    margin = margin_of(builder, condition)
-    parts, needs = [flat(builder, builder.expand(margin.expression))], []
+    parts, needs = [], []
     for branch, truth in zip(branches, (True, False), strict=True):
         with builder.auxiliaries.needs_apart() as of_branch:
             parts.append(flat(builder, builder.expand(branch)))
         needs += [need.within(condition, truth) for need in of_branch]
+    if not needs and (charge := fixed_charge(builder, condition, branches, parts, node)):
+        return charge
+    margin = margin_of(builder, condition)
+    parts.insert(0, flat(builder, builder.expand(margin.expression)))
     if any(part.products for part in parts):
         return builder.nonlinear(node)
     g, then, otherwise = parts
@@ -58,8 +61,6 @@ def select(builder: Builder, condition: Node, branches: Sequence[Node], node: No
                     return builder.same_as(node, apply(Op.MAX if factor > 0 else Op.MIN, *branches))
                 way = math.copysign(1, factor)
                 return largest(builder, [then.times(way), otherwise.times(way)], node).times(way)
-    if not needs and (charge := fixed_charge(builder, condition, branches, parts[1:], node)):
-        return charge
     builder.auxiliaries.needs += needs
     seen = Observed(builder.component, condition, g, margin.gap, margin.expression)
     builder.observed.append(seen)

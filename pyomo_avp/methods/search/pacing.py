@@ -28,11 +28,14 @@ def is_gap_hopeless(search: Search) -> bool:
     return search.clock.limited and relative_gap(search) > _WIDE_GAP
 
 
+def has_quick_tableau(search: Search) -> bool:
+    return search.options.lp_solver == "auto" and table_cells(search.form.lp) <= QUICK_TABLEAU
+
+
 def suits_kernel(search: Search) -> bool:
     """Whether the kernel, and not HiGHS, is the first choice."""
     form = search.form
-    is_usable = search.options.lp_solver == "auto" and table_cells(form.lp) <= QUICK_TABLEAU
-    return is_usable and form.disjunctions.count > int(form.integer.sum())
+    return has_quick_tableau(search) and form.disjunctions.count > int(form.integer.sum())
 
 
 def is_tree_promising(search: Search) -> bool:

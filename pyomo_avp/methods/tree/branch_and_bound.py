@@ -9,6 +9,7 @@ from ...kernel.lp.lp_state import table_cells
 from ..bounds.tangents import Tangents, tangents_of
 from ..search.pacing import (
     QUICK_TABLEAU,
+    has_quick_tableau,
     is_gap_hopeless,
     is_kernel_missed,
     is_tree_promising,
@@ -66,6 +67,8 @@ class BranchAndBound(Worker):
             or search.statistics.needs_checked_nodes
         ):
             return 5.0
+        if has_quick_tableau(search) and search.statistics.is_tree_on_pace:
+            return 5.0  # a small MILP often ends before HiGHS has left its root
         if not search.has_point:  # it may find one, or show that there is none
             return 2.0 if table_cells(search.base.lp) <= QUICK_TABLEAU else 0.2
         if not suits_kernel(search):

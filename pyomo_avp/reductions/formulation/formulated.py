@@ -130,7 +130,7 @@ class Formulation(Formulated):
             product_nodes=builder.product_nodes,
             curved=curved,
             lacking=builder.lacking,
-            may_differ=bool(observed or curved or is_rewritten),
+            may_differ=bool(curved or is_rewritten) or not all(seen.is_exact for seen in observed),
             has_auxiliaries=bool(builder.auxiliaries.count or builder.has_ratio_rows or divisor),
             follows_monotonicity=builder.auxiliaries.follows_monotonicity,
         )

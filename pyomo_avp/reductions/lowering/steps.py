@@ -1,5 +1,7 @@
 """The order in which the constructs are lowered. Each takes the terms that are still left."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Mask, Vector
@@ -123,4 +125,5 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     lower_cones(builder)
     lower_choices(builder)
     checkpoint()
-    return simplified(debug_solution.in_form("lowering", builder.finish(stated)), keep_duals=True)
+    form = replace(builder.finish(stated), switched=off and off.of_variables(program))
+    return simplified(debug_solution.in_form("lowering", form), keep_duals=True)

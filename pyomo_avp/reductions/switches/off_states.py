@@ -37,6 +37,12 @@ class OffStates:
         errors = range_errors(program, value, value, read_errors(program)).entries
         return cls(literal, value, errors)
 
+    def of_variables(self, program: Program) -> tuple[Indices, Indices, Indices]:
+        """The continuous ones that can be zero; the binary of each; and its value for off."""
+        fits = ~program.integer & (program.lower <= 0) & (program.upper >= 0)
+        variables = np.flatnonzero(fits & (self.literal[: program.n] >= 0))
+        return variables, self.literal[variables] >> 1, self.literal[variables] & 1
+
     def literal_of(self, matrix: Sparse) -> Indices:
         """For each linear expression, the one literal that settles all of it."""
         return shared_literal(entry_rows(matrix), self.literal[matrix.indices], matrix.shape[0])

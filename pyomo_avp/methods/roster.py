@@ -2,6 +2,7 @@
 
 from .bounds.cutting import Cutting
 from .bounds.tightening import Tightening
+from .bounds.variable_bounds import VariableBounds
 from .milp.milp_worker import Milp
 from .points.dive import Diving, FirstDive
 from .points.jump import FeasibilityJump
@@ -23,7 +24,7 @@ from .windows.ordering import Ordering
 
 GLOBAL = (
     Relaxation, UserStart, LastPoint, Ordering, Parts, Rounding, ForwardPass, Lagrangian,
-    Improvement, BranchAndBound, Milp, Diving, FeasibilityJump, Neighbourhoods,
+    Improvement, BranchAndBound, Milp, VariableBounds, Diving, FeasibilityJump, Neighbourhoods,
     Polishing, Tightening, Cutting, Restarts,
 )  # fmt: skip
 LOCAL = Relaxation, UserStart, LastPoint, Rounding, LocalRestarts, FeasibilityJump

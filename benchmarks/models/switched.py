@@ -20,7 +20,7 @@ def facilities(b, rng, sites=15, customers=40):
     return b.minimize(cost)
 
 
-def rebalance(b, rng, assets=30, scenarios=200, impact=0.0):
+def rebalance(b, rng, assets=30, scenarios=200, impact=0.0, domain=pyo.Integers):
     """Whole lots, a fee and a spread on each trade, few holdings, and a limit on the shortfall."""
     beta = rng.normal(0, 0.5, (assets, 4)) + np.array([1, 0, 0, 0])
     mean, lot = rng.uniform(0.002, 0.016, assets), rng.uniform(1.5, 30, assets).round(2)
@@ -28,7 +28,7 @@ def rebalance(b, rng, assets=30, scenarios=200, impact=0.0):
     returns = (mean + common + rng.normal(0, 0.04, (scenarios, assets))).round(4)
     wealth, most, tail = 5000, assets // 5, scenarios // 20
     held = (0.98 * wealth / (most + 3) / lot).astype(int) * (rng.permutation(assets) < most + 3)
-    lots = [b.var(0, int(2 / most * wealth / size), pyo.Integers) for size in lot]
+    lots = [b.var(0, int(2 / most * wealth / size), domain) for size in lot]
     trades = [float(size) * (n - int(before)) for size, n, before in zip(lot, lots, held)]
     fees = 0.15 * b.count(trades) + 0.0008 * sum(b.abs(trade, "down") for trade in trades)
     b.require(b.count(lots) <= most)

@@ -176,6 +176,18 @@ def only_within(form: Form, region: Callable[[], Region]) -> Iterator[None]:
 
 
 @contextmanager
+def in_units(units: Vector) -> Iterator[None]:
+    """For steps on a program whose variables are measured in these."""
+    if (known := current()) is not None and known.x is not None:
+        known = replace(known, x=known.x / units)
+    token = _current.set(known)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
 def left_out() -> Iterator[None]:
     """For a search whose bounds nobody uses."""
     token = _current.set(None)

@@ -50,6 +50,7 @@ class Form:
     objective_error: float  # no point in doubles can be relied on to come nearer to a bound
     # What each of the program's rows has lost to its sides, if the lowering made no use of those.
     row_constants: Vector | None = None
+    common_unit: float = 1.0  # in which the program was lowered
     # The variables that are zero at some value of a binary; that binary; and that value.
     switched: tuple[Indices, Indices, Indices] | None = None
 

@@ -8,6 +8,7 @@ from ...core.rounding import is_rough
 from ...core.tolerances import CANCELLED, NEGLIGIBLE, NOISE, PRIMAL
 from ...forms.form import Form
 from ...ir.programs.linear import Rows
+from ...reductions.common_unit import in_unit
 
 _LARGE = 1e6
 _WIDE = 1e7  # the ratio of a row's largest entry to its smallest
@@ -18,8 +19,9 @@ _CLEARANCE = 10  # times the distance of a tie
 
 
 def has_large_numbers(form: Form) -> bool:
-    """As written, or once scaled; in a row, in a term or in a disjunct."""
-    lp, stated, disjuncts = form.lp, form.program, form.disjunctions
+    """In the model's common unit, or once scaled; in a row, in a term or in a disjunct."""
+    lp, disjuncts = form.lp, form.disjunctions
+    stated = in_unit(form.program, form.common_unit)[0]
     parts = [
         lp.rows.matrix.data,
         lp.all_lower,

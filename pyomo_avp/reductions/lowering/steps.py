@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...core.arrays import Mask, Vector
 from ...core.clock import checkpoint
@@ -14,6 +15,8 @@ from ...ir.graph.operator import Kind
 from ...ir.programs.convexity import Analysis, analyse
 from ...ir.programs.implied_bounds import implied_ranges, with_implied_bounds
 from ...ir.programs.program import Program
+from ...ir.programs.terms import Affine
+from ..common_unit import common_unit, in_unit
 from ..switches.off_states import OffStates
 from ..switches.perspective import strengthened
 from .constructs import (
@@ -88,11 +91,30 @@ def _is_standard(program: Program) -> bool:
 @np.errstate(all="ignore")
 def lower(program: Program, *, tight: bool = True) -> Form:
     """The form of a program. Unless `tight`, each term stands alone and each row keeps its dual."""
-    stated, off = program, None
-    if tight:
-        program, off = strengthened(program)
-    analysis, hinges = analyse(program), hinges_of(program)
-    is_switched = _scaled_by_switch(program, off)
+    analysis = analyse(program)
+    is_searched = analysis.nonconvex.any() or program.integer.any() or program.choices.count
+    if not (tight and is_searched) or (unit := common_unit(program)) == 1:
+        return _lowered(program, analysis, tight)
+    scaled, units = in_unit(program, unit)
+    with debug_solution.in_units(units):
+        debug_solution.in_program("common unit", scaled)
+        form = _lowered(scaled, analyse(scaled), tight)
+    to_x, from_w = form.to_x, form.from_w
+    return replace(
+        form,
+        program=program,
+        to_x=Affine((sp.diags_array(units) @ to_x.matrix).tocsr(), units * to_x.constant),
+        from_w=lambda w: from_w(scaled.terms.extend(w[: program.n] / units)),
+        has_duals=False,
+        row_constants=None,
+        common_unit=unit,
+    )
+
+
+def _lowered(stated: Program, analysis: Analysis, tight: bool) -> Form:
+    program, off = strengthened(stated) if tight else (stated, None)
+    analysis = analysis if program is stated else analyse(program)
+    hinges, is_switched = hinges_of(program), _scaled_by_switch(program, off)
     checkpoint()
     centres = _centres(program) if tight else np.zeros(program.cost.size)
     is_searched = tight and bool(analysis.nonconvex.any() or program.integer.any())

@@ -91,13 +91,18 @@ class Log:
         )
         count = form.disjunctions.count
         shape = f"nonconvex, with {_count(count, 'disjunction')}" if count else "all convex"
+        shape += ", but for the integers" * (not count and bool(form.integer.any()))
         self.remark(f"Convexity: {shape}")
         self.remark(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap", "Found by"))
 
+    def _pass_on_remarks(self, search: MainSearch) -> None:
+        for notice in (search.kernel.notice, *search.remarks):
+            if notice and notice not in self._notices:
+                self._notices.append(notice)
+                self.remark(notice)
+
     def tick(self, search: MainSearch) -> None:
-        if search.kernel.notice and search.kernel.notice not in self._notices:
-            self._notices.append(search.kernel.notice)
-            self.remark(search.kernel.notice)
+        self._pass_on_remarks(search)
         if search.clock.elapsed - self._last_time >= _PACE:
             self.line(search)
 
@@ -105,6 +110,7 @@ class Log:
         self.line(search, search.finder.name)
 
     def line(self, search: MainSearch, finder: str = "") -> None:
+        self._pass_on_remarks(search)
         self._last_time = search.clock.elapsed
         objective, bound = search.objective, min(search.bound, search.objective)
         gap = (objective - bound) / max(abs(objective), 1e-9)

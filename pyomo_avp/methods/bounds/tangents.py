@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Indices, Vector
 from ...forms import debug_solution
 from ...forms.cones import (
+    NO_CONES,
     ratios_at,
     square_root,
     tangents,
@@ -20,14 +21,15 @@ from ...forms.cones import (
 from ...forms.form import Form
 from ..search.search import Search
 
-_MOST_SQUARES = 400
+_MOST_SQUARES, _MOST_LINKED = 5000, 400  # the second are factorised as a dense matrix
 # Tangents stand at these shares of the distance in which the gap is used up.
 _SPREAD = np.array([0.0, 0.1, -0.1, 0.28, -0.28, 0.6, -0.6])
 
 
 class Tangents:
-    def __init__(self, base: Form, centre: Vector, bound: float) -> None:
-        """At the optimum of the relaxation."""
+    def __init__(self, base: Form, centre: Vector, bound: float, memory: int) -> None:
+        """At the optimum of the relaxation, and at so many of the latest points."""
+        self._memory = memory
         self._centre, self._bound, self._points = centre, bound, list[Vector]()
         self._base, lp, self._cones = base, base.lp, base.cones
         self._root = None if lp.hessian is None else square_root(lp.hessian)
@@ -42,7 +44,7 @@ class Tangents:
 
     def form(self, search: Search, leaves: list[Vector]) -> Form:
         base, middle, row_cones = self._base, self._ratios(self._centre), len(self._base.cones)
-        self._points = [*self._points, *leaves][-4:]
+        self._points = [*self._points, *leaves][-self._memory :]
         points, gap = self._points, 0.1 * (1 + abs(self._bound))
         if search.z is not None:
             points, gap = [search.z, *points], max(search.objective - self._bound, 0.0)
@@ -64,6 +66,7 @@ class Tangents:
             known_lower=lower,
             known_upper=upper,
             from_w=self._from_w,
+            cones=NO_CONES,
             units=units,
             error=np.zeros(lower.size),
         )
@@ -71,9 +74,13 @@ class Tangents:
 
     def _from_w(self, w: Vector) -> Vector:
         z = self._base.from_w(w)
+        return np.append(z, self.lifted(z / self._base.units[: z.size])[z.size :])
+
+    def lifted(self, z: Vector) -> Vector:
+        """A point of the true problem, in the columns of the tangents' form."""
         if self._root is None:
             return z
-        u = self._root @ (z / self._base.units[: z.size])
+        u = self._root @ z
         return np.concatenate([z, u, u**2, [1.0]])
 
     @property
@@ -83,12 +90,14 @@ class Tangents:
         return np.append(np.arange(width), self._lp.width + np.arange(self._base.lp.rows.count))
 
 
-def tangents_of(search: Search) -> Tangents | None:
+def tangents_of(search: Search, memory: int = 4) -> Tangents | None:
     """If the problem is curved, and they suit it."""
     base, lp = search.base, search.base.lp
     squares = len(base.cones) + (0 if lp.hessian is None else (lp.hessian.diagonal() > 0).sum())
     if not 0 < squares <= _MOST_SQUARES or np.isinf((lp.upper - lp.lower)[base.integer]).any():
         return None
+    if lp.hessian is not None and (np.diff(lp.hessian.indptr) > 1).sum() > _MOST_LINKED:
+        return None
     if search.options.lp_solver != "auto" or search.relaxed is None or search.bound == -np.inf:
         return None
-    return Tangents(base, search.relaxed, search.bound)
+    return Tangents(base, search.relaxed, search.bound, memory)

@@ -35,6 +35,7 @@ class MilpAdapter:
         self.nodes = 0
         # A run that checks another, or that is to be checked, must find its points by itself.
         takes_points = settings.presolve and not milp.is_ill_conditioned and milp.safe.all()
+        takes_points &= milp.width == search.form.lp.width
         while True:
             search.check_nodes()
             if takes_points and search.objective < suggested and search.z is not None:

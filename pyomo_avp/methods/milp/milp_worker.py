@@ -1,6 +1,7 @@
 """HiGHS's MILP solver as a worker.
 
 If its optimum breaks a disjunction that has no binaries, it is solved again on each side of that.
+A curved model goes to it as an LP of tangents (Duran and Grossmann, 1986).
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from ...forms.choices import Choices
 from ...forms.form import Form, Region
 from ...reductions.presolve.implied import SAFE_BIG_M, derived_big_ms
 from ..bounds.by_lps import limited_by_lps
+from ..bounds.tangents import tangents_of
+from ..points.polish import polish
 from ..search.pacing import (
     is_gap_hopeless,
     is_tree_promising,
@@ -31,10 +34,13 @@ from .adapter import MilpAdapter
 from .milp_formulation import MilpFormulation, safe_disjunctions
 from .trust import nodes_to_check, solve_and_confirm
 
+_SOLVES_TWICE = "HiGHS solves twice, after our tree: some numbers are far apart, or nearly tie."
+_POINTS_ONLY = "HiGHS only finds points: a row has coefficients that are 1e12 apart."
+_MOST_ROUNDS = 15
 _MOST_LIMITS_BY_LPS = 600
 _MOST_UNSAFE = 0.1  # share of the disjunctions, in a model with no integers
 _CREDIT = 1.5  # seconds for which it may lead on a hopeless gap
-_DELAY = 20 * MILLISECOND
+_DELAY, _CURVED_DELAY = 20 * MILLISECOND, 200 * MILLISECOND
 _QUICK_ROOT = 300 * MILLISECOND  # with an LP this quick, HiGHS soon reaches a callback and stops
 _GAP_SHARE = 0.8  # the rest is for what the check changes in its point's value
 _FULL_CORE, _BESIDE_WINDOWS = 5.0, 0.4
@@ -65,8 +71,10 @@ class Milp(Routine):
     def delay(self) -> float:
         """Many models need only the relaxation, or a short tree."""
         search = self.search
-        if search.statistics.is_long_chain and not search.is_relaxed:
+        if (search.statistics.is_long_chain or search.form.is_curved) and not search.is_relaxed:
             return np.inf
+        if search.form.is_curved:
+            return _CURVED_DELAY
         if suits_kernel(search):
             return unless_promising(search, _DELAY) if search.is_relaxed else np.inf
         return 0.0 if search.is_relaxed else _DELAY
@@ -157,22 +165,55 @@ class Milp(Routine):
             form = yield from limited_by_lps(form, lp, SAFE_BIG_M)
         return form
 
-    def _suits_continuous(self, form: Form) -> bool:
-        is_safe = safe_disjunctions(form)
-        is_mostly_safe = is_safe.size > 0 and is_safe.mean() >= 1 - _MOST_UNSAFE
-        return self.search.options.lp_solver == "auto" and bool(is_mostly_safe)
+    def _suits(self, form: Form) -> bool:
+        search, is_safe = self.search, safe_disjunctions(form)
+        has_integers, unsafe = bool(form.integer.any()), int((~is_safe).sum())
+        if not has_integers and not (is_safe.size and search.options.lp_solver == "auto"):
+            if is_safe.size:
+                search.remark(
+                    "HiGHS does not run: an `lp_solver` is named, and nothing is integer."
+                )
+            return False
+        is_suited = has_integers or unsafe <= _MOST_UNSAFE * is_safe.size
+        if unsafe:
+            search.remark(
+                f"HiGHS {'sees only the rest' if is_suited else 'cannot run'}: {unsafe} of "
+                f"{is_safe.size} disjunctions have no safe big-M. Bound their variables closer."
+            )
+        return is_suited
 
     def steps(self) -> Steps[None]:
         search = self.search
         self._parts = [_Part(search.presolved.root)]
         if search.form.is_curved:
+            yield from self._on_tangents()
+        elif self._suits(form := (yield from self._bounded_form())):
+            yield from self._solve_form(form)
+
+    def _on_tangents(self) -> Steps[None]:
+        """Outer approximation: each round adds the tangents at its answer, and at that polished."""
+        search = self.search
+        if not search.is_relaxed or (tangents := tangents_of(search, 2 * _MOST_ROUNDS)) is None:
+            search.remark("HiGHS cannot run: this model's squares do not suit an LP of tangents.")
             return
-        form = yield from self._bounded_form()
-        if not (form.integer.any() or self._suits_continuous(form)):
-            return
-        milp, choices = MilpFormulation(form), Choices(form)
+        leaves, bound = list[Vector](), -np.inf
+        for _ in range(_MOST_ROUNDS):
+            form = tangents.form(search, leaves)
+            if not self._suits(form) or (z := (yield from self._solve_form(form))) is None:
+                return
+            if self._closed <= bound + search.gap / 10 * search.has_point:
+                return
+            bound, z = self._closed, z[: search.base.lp.width]
+            polished = yield from polish(search, z)
+            leaves = [z] if polished is None else [z, polished]
+
+    def _solve_form(self, form: Form) -> Steps[Vector | None]:
+        """Returns the optimum, if that is better than the incumbent."""
+        search, milp, choices = self.search, MilpFormulation(form), Choices(form)
+        self._parts, self._closed, best = [_Part(form.root)], np.inf, None
         if milp.is_ill_conditioned:
             search.statistics.nodes_to_check = nodes_to_check(form, milp)
+            search.remark(_POINTS_ONLY if milp.gives_points_only else _SOLVES_TWICE)
         while self._parts:
             part = min(self._parts, key=lambda part: part.bound)
             z = None if part.bound >= search.cutoff else (yield from self._solve(milp, part))
@@ -185,8 +226,9 @@ class Milp(Routine):
             if broken.size:
                 sides = choices.sides(int(broken[0]), v, part.region)
                 self._parts += [_Part(region, part.bound) for region, _ in sides]
-            else:
-                self._closed = min(self._closed, part.bound)
+            elif part.bound < self._closed:
+                self._closed, best = part.bound, z if part.bound < search.cutoff else None
+        return best
 
     def _solve(self, milp: MilpFormulation, part: _Part) -> Steps[Vector | None]:
         """Raises the part's bound, and returns its best point."""

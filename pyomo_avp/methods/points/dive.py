@@ -24,8 +24,8 @@ _DELAY = 40 * MILLISECOND
 
 
 def descent_form(search: Search) -> Form:
-    """With only the objective curved, its tangents' LP has the same points, and is far quicker."""
-    tangents = None if search.base.cones.size else tangents_of(search)
+    """The LP of a curved model's tangents is far quicker. Its points are polished on the curves."""
+    tangents = tangents_of(search)
     return search.base if tangents is None else tangents.form(search, [])
 
 

@@ -31,8 +31,11 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
     return (yield from solve_until(search, search.base, lp, lambda: np.inf, is_dealt_with))
 
 
-def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None]:
-    """Solve the disjuncts nearest to z. Take another that holds too, if it frees a costly bound."""
+def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[Vector | None]:
+    """Solve the disjuncts nearest to z. Take another that holds too, if it frees a costly bound.
+
+    Returns the last LP's point.
+    """
     form, disjunctions, value = search.base, search.base.disjunctions, np.inf
     region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
@@ -56,6 +59,7 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[None
         region = form.pattern(verdict.z, disjuncts)
     if is_opened_here:
         lp.close()
+    return verdict.z
 
 
 class Rounding(Routine):

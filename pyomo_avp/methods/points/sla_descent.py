@@ -110,7 +110,8 @@ class FirstDescent(Routine):
         return 20.0 if not search.has_point and suits_kernel(search) else 0.6
 
     def steps(self) -> Steps[None]:
-        search, form = self.search, descent_form(self.search)
+        search = self.search  # a descent must end on the cones, and not just near them
+        form = search.base if search.base.cones.size else descent_form(search)
         if not (form.disjunctions.count or self.is_essential):
             return
         known = search.relaxed if form is search.base else None

@@ -63,6 +63,7 @@ class Search(ABC):
         self.nodes = 0
         self.most_nodes_without_point = np.inf  # unlike `node_limit`, it changes no technique
         self.note = ""  # a method's remark on why it has no proof
+        self.remarks: list[str] = []  # for the log: why a worker cannot run as usual
 
         self.is_relaxed = False  # whether the relaxation has been solved, or has failed
         self.relaxed: Vector | None = None  # its point; or that of `base`, once that has a basis
@@ -114,6 +115,10 @@ class Search(ABC):
     @property
     def tightest(self) -> Form:
         return self._tighter or self.base
+
+    def remark(self, line: str) -> None:
+        if line not in self.remarks:
+            self.remarks.append(line)
 
     def offer_form(self, form: Form, optimum: Vector | None, bound: float) -> None:
         """The tree starts again on it, if its root alone is better than the whole tree so far."""
@@ -170,13 +175,14 @@ class Search(ABC):
         many_solves: bool = False,
         usual: str = "auto",
         counter: WorkCounter | None = None,
+        has_cones: bool = True,
     ) -> CheckedLp:
         """An LP on the engine that the user named, or else on the `usual` one, and the cones.
 
         One that is solved in tasks needs a work counter of its own.
         """
         counter = counter or self.counter
-        if self.form.cones.size:
+        if self.form.cones.size and has_cones:
             # Tangents add rows, but the dual of so many that are nearly parallel is degenerate.
             on_tangents = partial(self._open_linear, counter=counter, may_be_tall=is_tall(lp))
             return CheckedConic(lp, self.form.cones, self.clock, on_tangents, counter)

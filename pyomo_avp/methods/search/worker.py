@@ -140,7 +140,8 @@ def solving(lp: CheckedLp, cutoff: float = np.inf, *, careful: bool = False) -> 
 
 def open_at_root(search: Search, form: Form) -> Steps[tuple[CheckedLp, Verdict]]:
     """An LP of the worker's, solved. The first of the base leaves its basis to the rest."""
-    lp = search.open(form.lp, many_solves=True, counter=WorkCounter())
+    has_cones = form.cones.size > 0
+    lp = search.open(form.lp, many_solves=True, counter=WorkCounter(), has_cones=has_cones)
     if search.relaxed is not None and form is search.base:
         lp.start_near(search.relaxed, search.basis)
     verdict = yield solving(lp)

@@ -3,6 +3,7 @@
 Several rules say which choices to open. Each opens more after a search that ends early, and fewer
 after one that does not, and the rules that gain most for their work are used most (Ropke and
 Pisinger, 2006). On a large model the far columns stay fixed too, so that the rest fits the kernel.
+A curved model is searched on its tangents, and each gain is polished on the curves.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ import numpy as np
 from ...core.arrays import Vector
 from ...engines.checked import WorkCounter
 from ...kernel.lp.lp_state import table_cells
+from ..bounds.tangents import Tangents, tangents_of
+from ..points.polish import polish
 from ..search.pacing import is_gap_hopeless, is_kernel_missed, kernel_delay, unless_promising
 from ..search.search import Search
 from ..search.worker import MILLISECOND, Budget, Steps, Task, Worker
@@ -40,6 +43,7 @@ class Neighbourhoods(Worker):
         self._z: Vector | None = None  # as good as the incumbent, but it moves along plateaus
         self._prices: Vector | None = None  # of its bounds, as far as they are known
         self._seen, self._effort = np.inf, _FIRST_EFFORT
+        self._leaves: list[Vector] = []  # points of the tangents that the curves did not confirm
 
     @property
     def delay(self) -> float:
@@ -47,23 +51,40 @@ class Neighbourhoods(Worker):
 
     @property
     def least_share(self) -> float:
-        if is_gap_hopeless(self.search):
-            return 0.5
+        if is_gap_hopeless(self.search) or self.search.form.is_curved:
+            return 0.5 if is_gap_hopeless(self.search) else 0.12
         return 0.12 if self.search.form.disjunctions.count else 0.02  # HiGHS then has its own
 
     def can_run(self) -> bool:
         search = self.search
-        if not search.has_point or search.form.is_curved or search.options.lp_solver != "auto":
+        if not search.has_point or search.options.lp_solver != "auto":
+            return False
+        if search.form.is_curved and self.slices_running:  # a slice may replace the tangents
             return False
         return search.is_relaxed and not is_kernel_missed(search)
 
     @cached_property
+    def _tangents(self) -> Tangents | None:
+        return tangents_of(self.search)
+
+    @cached_property
     def _cutter(self) -> Cutter:
-        return Cutter(self.search)
+        search, tangents = self.search, self._tangents
+        if tangents is None or search.relaxed is None:
+            return Cutter(search, search.base, search.relaxed)
+        leaves, self._leaves = self._leaves, []
+        return Cutter(search, tangents.form(search, leaves), tangents.lifted(search.relaxed))
+
+    def _start_from_incumbent(self) -> None:
+        search = self.search
+        self._z, self._seen = search.z, search.objective
+        if self._tangents is not None and search.z is not None:
+            vars(self).pop("_cutter", None)  # it gets tangents there
+            self._z, self._prices = self._tangents.lifted(search.z), None
 
     @cached_property
     def _kinds(self) -> list[_Kind]:
-        lp, size = self.search.base.lp, float(np.clip(0.1 * self._cutter.structure.count, 8, 40))
+        lp, size = self._cutter.form.lp, float(np.clip(0.1 * self._cutter.structure.count, 8, 40))
         ways = [False] if table_cells(lp) <= _ALWAYS_WHOLE else [True, False]
         ways = ways[:1] if min(lp.width, lp.rows.count) ** 2 > MOST_CELLS else ways
         return [_Kind(Shape(rule, is_local, size)) for is_local in ways for rule in RULES]
@@ -75,13 +96,13 @@ class Neighbourhoods(Worker):
         return self._kinds[np.argmin([kind.work for kind in self._kinds] / (shares / shares.max()))]
 
     def slice(self, budget: Budget) -> Steps[None]:
-        search, lp = self.search, self.search.base.lp
-        if not self._cutter.structure.columns.nnz:
+        search = self.search
+        if search.objective < self._seen:
+            self._start_from_incumbent()
+        if self._cutter.form.is_curved or not self._cutter.structure.columns.nnz:
             self.is_done = True
             return
-        search.kernel.may_compile = True
-        if search.objective < self._seen:
-            self._z, self._seen = search.z, search.objective
+        search.kernel.may_compile, lp = True, self._cutter.form.lp
         while True:
             kind, counter, z = self._next_kind(), WorkCounter(), self._z
             assert z is not None
@@ -99,14 +120,18 @@ class Neighbourhoods(Worker):
             if budget.left <= 0 or search.clock.stopped:
                 break
         assert self._z is not None
-        if lp.value(self._z) < search.cutoff:
+        if lp.value(self._z) < search.cutoff and self._tangents is not None:
+            self._leaves.append(self._z[: search.base.lp.width])
+            yield from polish(search, self._z)
+            self._start_from_incumbent()
+        elif lp.value(self._z) < search.cutoff:
             if not search.offer(self._z):
                 self._z = search.z
             self._seen = search.objective
 
     def _take(self, old: Vector, new: Vector) -> float:
         """Another slice may have moved the point meanwhile. Both changes count, if they fit."""
-        form, now = self.search.base, self._z
+        form, now = self._cutter.form, self._z
         assert now is not None
         both = now + (new - old)
         if now is not old and form.lp.value(both) < form.lp.value(new) and form.is_met_by(both):

@@ -8,7 +8,7 @@ from ...core.arrays import Mask, Vector
 from ...core.tolerances import PRIMAL
 from ...engines.checked import WorkCounter
 from ...forms import debug_solution
-from ...forms.form import Region
+from ...forms.form import Form, Region
 from ...forms.restriction import cut_out
 from ...kernel.lp.lp_state import table_cells
 from ..search.search import Search
@@ -40,13 +40,12 @@ class Finding:
 
 
 class Cutter:
-    def __init__(self, search: Search) -> None:
-        self._search, self._form, self.structure = search, search.base, Structure(search.base)
-        lp, relaxed = search.base.lp, search.relaxed
+    def __init__(self, search: Search, form: Form, relaxed: Vector | None) -> None:
+        self._search, self.form, self.structure, lp = search, form, Structure(form), form.lp
         self._relaxed = lp.extended(np.zeros(lp.width) if relaxed is None else relaxed)
 
     def _centre(self, z: Vector, prices: Vector, random: Random) -> Centre:
-        form, disjunctions = self._form, self._form.disjunctions
+        form, disjunctions = self.form, self.form.disjunctions
         v = form.lp.extended(z)
         missed = disjunctions.violations(disjunctions.levels(v))
         ties = 1e-9 * random.random(missed.size)
@@ -62,7 +61,7 @@ class Cutter:
     def _near(self, opened: Mask, random: Random) -> Mask:
         """The columns of the open choices, those next to them, and the slacks of all their rows."""
         structure = self.structure
-        columns, free = structure.columns_of(opened), np.zeros(self._form.lp.width, dtype=bool)
+        columns, free = structure.columns_of(opened), np.zeros(self.form.lp.width, dtype=bool)
         if columns.size:
             distances = structure.distances(columns, random)
             free[np.argsort(distances, kind="stable")[: _NEAR * columns.size + 10]] = True
@@ -70,7 +69,7 @@ class Cutter:
 
     def _slack_disjuncts(self, region: Region, centre: Centre, opened: Mask, count: int) -> Mask:
         """Rows that can be left out, as in a schedule most follow from a few tight ones."""
-        lp, disjunctions = self._form.lp, self._form.disjunctions
+        lp, disjunctions = self.form.lp, self.form.disjunctions
         rows = np.isinf(lp.all_lower) & np.isinf(lp.all_upper) & (centre.slack < np.inf)
         rows[: lp.width] = rows[disjunctions.variable[opened[disjunctions.owner]]] = False
         if rows.sum() <= count * lp.width:
@@ -82,7 +81,7 @@ class Cutter:
 
     def _opening(self, shape: Shape, centre: Centre, random: Random) -> tuple[Region, Mask, Mask]:
         """The region, its free columns, and the rows that it leaves out."""
-        form, structure, disjunctions = self._form, self.structure, self._form.disjunctions
+        form, structure, disjunctions = self.form, self.structure, self.form.disjunctions
         order = shape.rule(structure, centre, random) + 1e-12 * random.random(structure.count)
         opened = np.zeros(order.size, dtype=bool)
         opened[np.argsort(order)[: int(shape.size)]] = True
@@ -105,7 +104,7 @@ class Cutter:
         counter: WorkCounter,
     ) -> Finding:
         """`prices` are those of z's bounds, as far as they are known."""
-        form, centre = self._form, self._centre(z, prices, random)
+        form, centre = self.form, self._centre(z, prices, random)
         region, free, left_out = self._opening(shape, centre, random)
         counter.work = NEIGHBOURHOOD_SETUP + _SETUP_PER_ENTRY * (
             form.lp.rows.matrix.nnz + centre.v.size

@@ -25,10 +25,16 @@ from .tree import Tree, fits_tableau
 _TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
 _SETTLED_WORK = 300 * MILLISECOND  # after which its pace is no accident
 _LATEST_RESTART, _GOOD_FIRST_GAP = 1000 * MILLISECOND, 0.4
-_SETUP_PER_CELL = 40
+_SETUP_PER_CELL, _SLOW_LEAF = 40, 100 * MILLISECOND
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
 _INTERPRETED_SIZE = 300  # beyond which it leaves the time to the others while the kernel compiles
 _INTERPRETED_NODES = 50  # of a model with no disjunction, which is not worth loading Numba for
+
+
+def _why_no_tableau(search: Search) -> str:
+    if search.options.lp_solver != "auto":
+        return "an `lp_solver` is named"
+    return "the model does not fit the kernel"
 
 
 class BranchAndBound(Worker):
@@ -57,9 +63,9 @@ class BranchAndBound(Worker):
     def least_share(self) -> float:
         """The bound shows little of what a tree achieves."""
         search = self.search
-        if (
-            not search.has_point and search.form.is_curved
-        ):  # with no cutoff, each leaf is a slow solve
+        if search.form.is_curved and search.statistics.is_milp_leading and not self._is_quick:
+            return 0.02
+        if not search.has_point and search.form.is_curved:  # with no cutoff, each leaf is slow
             return 0.3
         if (
             is_tree_promising(search)
@@ -67,13 +73,20 @@ class BranchAndBound(Worker):
             or search.statistics.needs_checked_nodes
         ):
             return 5.0
-        if has_quick_tableau(search) and search.statistics.is_tree_on_pace:
+        if self._is_quick:
             return 5.0  # a small MILP often ends before HiGHS has left its root
         if not search.has_point:  # it may find one, or show that there is none
             return 2.0 if table_cells(search.base.lp) <= QUICK_TABLEAU else 0.2
         if not suits_kernel(search):
             return 0.02 if search.statistics.is_milp_leading or is_gap_hopeless(search) else 0.5
         return 0.25 if search.statistics.is_milp_leading or is_gap_hopeless(search) else 3.0
+
+    @property
+    def _is_quick(self) -> bool:
+        """A conic solve at a leaf holds the interpreter, and HiGHS waits meanwhile."""
+        search, statistics = self.search, self.search.statistics
+        has_slow_leaves = search.form.is_curved and (statistics.root_work or 0.0) > _SLOW_LEAF
+        return has_quick_tableau(search) and statistics.is_tree_on_pace and not has_slow_leaves
 
     def can_run(self) -> bool:
         search = self.search
@@ -144,5 +157,7 @@ class BranchAndBound(Worker):
         self._patience = np.inf
         may_use_tableau = search.options.lp_solver == "auto" and not form.is_curved
         has_tableau = may_use_tableau and fits_tableau(form)
+        if not has_tableau:
+            search.remark(f"Our tree solves each node on an engine: {_why_no_tableau(search)}.")
         start = search.relaxed if form is search.base else search.tightest_optimum
         return Tree(search, form, start, EngineNodes(search, form), has_tableau=has_tableau)

@@ -7,6 +7,7 @@ from .milp.milp_worker import Milp
 from .points.dive import Diving, FirstDive
 from .points.jump import FeasibilityJump
 from .points.polish import Polishing, Rounding
+from .points.simulation import Simulation
 from .points.sla_descent import FirstDescent, LocalRestarts, Restarts
 from .points.start import LastPoint, UserStart
 from .search.main_search import MainSearch
@@ -24,8 +25,8 @@ from .windows.ordering import Ordering
 
 GLOBAL = (
     Relaxation, UserStart, LastPoint, Ordering, Parts, Rounding, ForwardPass, Lagrangian,
-    Improvement, BranchAndBound, Milp, VariableBounds, Diving, FeasibilityJump, Neighbourhoods,
-    Polishing, Tightening, Cutting, Restarts,
+    Improvement, BranchAndBound, Milp, VariableBounds, Diving, FeasibilityJump, Simulation,
+    Neighbourhoods, Polishing, Tightening, Cutting, Restarts,
 )  # fmt: skip
 LOCAL = Relaxation, UserStart, LastPoint, Rounding, LocalRestarts, FeasibilityJump
 # Under a node limit it is nodes that are dear, and not time. So these finish before the first one.

@@ -34,8 +34,8 @@ class MilpAdapter:
         self._run = run = MilpRun(lp, milp.integer, search.clock, settings)
         self.nodes = 0
         # A run that checks another, or that is to be checked, must find its points by itself.
-        takes_points = settings.presolve and not milp.is_ill_conditioned and milp.safe.all()
-        takes_points &= milp.width == search.form.lp.width
+        is_whole = milp.safe.all() and milp.width == search.form.lp.width
+        takes_points = settings.presolve and not milp.is_ill_conditioned and is_whole
         while True:
             search.check_nodes()
             if takes_points and search.objective < suggested and search.z is not None:

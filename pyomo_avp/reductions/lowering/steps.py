@@ -147,5 +147,5 @@ def _lowered(stated: Program, analysis: Analysis, tight: bool) -> Form:
     lower_cones(builder)
     lower_choices(builder)
     checkpoint()
-    form = replace(builder.finish(stated), switched=off and off.of_variables(program))
+    form = replace(builder.finish(stated), switched=off.of_variables(program) if off else None)
     return simplified(debug_solution.in_form("lowering", form), keep_duals=True)

@@ -16,6 +16,7 @@ from .core.errors import (
     OptionError,
     ProblemError,
 )
+from .core.first_use import import_scipy as _import_scipy
 from .core.status import Reason, Status
 from .core.version import __version__
 from .modeling.expressions import (
@@ -76,6 +77,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _LOADED_ON_USE.items():
         if name in names:
+            _import_scipy()
             globals()[name] = value = getattr(import_module(f".{module}", __name__), name)
             return value
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

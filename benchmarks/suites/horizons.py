@@ -7,7 +7,7 @@ from unittest import mock
 
 import pyomo.environ as pyo
 
-from pyomo_avp.driver import attempts
+from pyomo_avp.methods import roster
 from pyomo_avp.methods.tree.relaxation import bound_by_relaxation
 
 from ..contenders import GAP, geometric_mean, on_written, ours_on_model, timed
@@ -21,7 +21,7 @@ def _sized(settings, size):
 
 
 def _reading_and_first_lp(model):
-    with mock.patch.object(attempts, "run_workers", bound_by_relaxation):
+    with mock.patch.object(roster, "run_workers", bound_by_relaxation):
         return ours_on_model(model).seconds
 
 

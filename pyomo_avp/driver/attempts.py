@@ -15,20 +15,18 @@ from ..core.status import Reason, Stopped
 from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
 from ..ir.programs.program import Program
-from ..methods.paper.pairing import in_pairs
-from ..methods.paper.primal_dual import solve_primal_dual
-from ..methods.paper.smoothing import solve_smooth
-from ..methods.roster import run_workers
 from ..methods.search.head_start import HeadStart
 from ..methods.search.main_search import MainSearch
 from ..methods.search.search import Finder
+from ..methods.tree.relaxation import Relaxation, solve_convex
 from ..reductions.lowering.steps import lower
 from ..reductions.presolve.indicator_rows import with_indicator_rows
 from ..reductions.scaling import scale
 from .reporting.conclusion import Ending
 from .reporting.log import Log
 
-PAPER_METHODS = {"primal_dual": solve_primal_dual, "smooth": solve_smooth}
+PAPER_METHODS = "primal_dual", "smooth"
+Method = Callable[[MainSearch, Vector], None]  # which takes the start
 
 
 @dataclass
@@ -61,9 +59,10 @@ class Attempts:
             log.begin(search)
             clock.on_tick, search.on_point = partial(log.tick, search), partial(log.point, search)
         reason = Reason.NUMERICAL if options.method == "global" else Reason.NO_CERTIFICATE
+        method = _method_for(form, options.method)
         try:
             with single_threaded_blas:
-                _take_steps(search)
+                _take_steps(search, method)
         except Stopped as stop:
             reason = stop.reason
         finally:
@@ -82,12 +81,33 @@ class Attempts:
 
 def form_for(program: Program, options: Options) -> Form:
     if options.method in PAPER_METHODS:
+        from ..methods.paper.pairing import in_pairs
+
         return in_pairs(lower(program, tight=False).widened(), options.method)
     return with_indicator_rows(scale(lower(program)))
 
 
-def _take_steps(search: MainSearch) -> None:
-    form, method = search.form, search.options.method
+def _method_for(form: Form, name: str) -> Method:
+    """Each is imported on use, so that a process that solves an LP loads none of the others."""
+    if name in PAPER_METHODS:
+        from ..methods.paper.primal_dual import solve_primal_dual
+        from ..methods.paper.smoothing import solve_smooth
+
+        return partial(_credited, name, solve_smooth if name == "smooth" else solve_primal_dual)
+    if form.is_convex:
+        return partial(_credited, Relaxation.name, lambda search, _: solve_convex(search))
+    from ..methods import roster
+
+    return lambda search, _: roster.run_workers(search)
+
+
+def _credited(name: str, method: Method, search: MainSearch, start: Vector) -> None:
+    with search.at_work(Finder(name)):
+        method(search, start)
+
+
+def _take_steps(search: MainSearch, method: Method) -> None:
+    form = search.form
     program, lp = form.program, form.lp
     if (program.lower > program.upper).any():
         search.raise_bound(np.inf, "bounds")
@@ -107,8 +127,4 @@ def _take_steps(search: MainSearch) -> None:
     if search.proved:
         return
     search.clock.check()
-    if method in PAPER_METHODS:
-        with search.at_work(Finder(method)):
-            PAPER_METHODS[method](search, start)
-    else:
-        run_workers(search)
+    method(search, start)

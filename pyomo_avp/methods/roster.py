@@ -12,12 +12,11 @@ from .points.sla_descent import FirstDescent, LocalRestarts, Restarts
 from .points.start import LastPoint, UserStart
 from .search.main_search import MainSearch
 from .search.scheduler import Scheduler
-from .search.search import Finder
 from .search.worker import Worker
 from .subproblems.neighbourhoods import Neighbourhoods
 from .subproblems.parts import Parts
 from .tree.branch_and_bound import BranchAndBound
-from .tree.relaxation import Relaxation, solve_convex
+from .tree.relaxation import Relaxation
 from .windows.forward import ForwardPass
 from .windows.improvement import Improvement
 from .windows.lagrangian import Lagrangian
@@ -41,10 +40,7 @@ def _workers(search: MainSearch, kinds: tuple[type[Worker], ...]) -> list[Worker
 
 
 def run_workers(search: MainSearch) -> None:
-    if search.form.is_convex:
-        with search.at_work(Finder(Relaxation.name)):
-            solve_convex(search)
-    elif search.options.method == "local":
+    if search.options.method == "local":
         Scheduler(search, _workers(search, LOCAL)).run()
     elif search.options.node_limit is None:
         Scheduler(search, _workers(search, GLOBAL)).run()

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from ..core.arrays import Sparse, Vector, clean_product, entry_rows, starts
 from ..core.clock import Clock
@@ -28,7 +27,7 @@ def _has_cholesky_factor(matrix: Sparse) -> bool:
     try:
         if size <= _LARGEST_DENSE_FACTOR or matrix.nnz > size**2 / 10:
             return bool(np.isfinite(np.linalg.cholesky(matrix.toarray())).all())
-        factor = splu(
+        factor = sp.linalg.splu(
             matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
     except (np.linalg.LinAlgError, RuntimeError):

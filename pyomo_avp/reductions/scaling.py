@@ -8,8 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, cg
 
 from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
 from ..core.rounding import without_dust
@@ -85,9 +83,11 @@ def _least_squares(rows: Indices, columns: Indices, logs: Vector, moving: Mask) 
         return moving * (np.bincount(rows, values, size) + np.bincount(columns, values, size))
 
     counts = totals(np.ones(logs.size)).clip(1)
-    normal = LinearOperator((counts.size,) * 2, lambda e: totals(e[rows] + e[columns]), dtype=float)
-    jacobi = LinearOperator(normal.shape, lambda e: e / counts, dtype=float)
-    return cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
+    normal = sp.linalg.LinearOperator(
+        (counts.size,) * 2, lambda e: totals(e[rows] + e[columns]), dtype=float
+    )
+    jacobi = sp.linalg.LinearOperator(normal.shape, lambda e: e / counts, dtype=float)
+    return sp.linalg.cg(normal, -totals(logs), rtol=0, atol=0.1, maxiter=_PASSES, M=jacobi)[0]
 
 
 def _part_units(lp: LinearProgram, in_disjuncts: Vector, unscaled: Mask, factors: Vector) -> Vector:
@@ -108,7 +108,7 @@ def _part_units(lp: LinearProgram, in_disjuncts: Vector, unscaled: Mask, factors
     links = sp.csr_array(
         (matrix.data, (entry_rows(matrix) + lp.width, matrix.indices)), (size,) * 2
     )
-    count, part = connected_components(links, directed=False)
+    count, part = sp.csgraph.connected_components(links, directed=False)
     units = np.ones(count)
     for number in np.delete(np.arange(count), part[: lp.width][unscaled]):
         of_part, priced = ends[:, part == number], weights[part[: lp.width] == number]

@@ -12,7 +12,6 @@ from support import seeds
 from benchmarks.contenders import highs_on_file, on_written
 from benchmarks.models import chains, families, more_families
 from benchmarks.models.modellers import ByHand, Native
-from pyomo_avp.driver import attempts
 from pyomo_avp.forms.debug_solution import DebugSolution, DebugSolutionLost, following
 from pyomo_avp.methods import roster
 from pyomo_avp.methods.order import chain, order
@@ -48,7 +47,7 @@ def shuffled(model, seed):
 def order_of(model):
     forms = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(attempts, "run_workers", lambda search: forms.append(search.base))
+        patch.setattr(roster, "run_workers", lambda search: forms.append(search.base))
         solved(model)
     return find_order(forms[0])
 

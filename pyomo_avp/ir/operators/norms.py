@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Indices, Vector
 from ...core.clock import checkpoint
@@ -59,7 +58,7 @@ def _diagonalised(
         return found
     rows, columns, values = zip(*entries, strict=True)
     half = sp.csr_array((values, (rows, columns)), shape=(len(linked),) * 2)
-    matrix, labels = half + half.T, connected_components(half, directed=False)[1]
+    matrix, labels = half + half.T, sp.csgraph.connected_components(half, directed=False)[1]
     sizes = np.bincount(labels)
     builder.require_room(node, "Write it as a sum of squares", coefficients=int(sizes @ sizes))
     for group in np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1]):

@@ -25,6 +25,7 @@ from pyomo.contrib.solver.common.util import (
 from pyomo.core.staleflag import StaleFlagManager
 
 from ...core.errors import OptionError, suggestion
+from ...core.first_use import import_scipy
 from ...core.options import OPTION_FIELDS, option_name, overridden, parse_options
 from ...core.status import Reason, Status
 from .availability import VERSION, missing_packages
@@ -159,6 +160,7 @@ class Sla(SolverBase):
         return VERSION
 
     def solve(self, model: Any, **keywords: Any) -> Any:
+        import_scipy()
         from .answer import is_optimum
         from .legacy_results import forget_solution
         from .solving import answer_for

@@ -12,6 +12,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.opt import OptSolver
 
 from ...core.errors import OptionError
+from ...core.first_use import import_scipy
 from ...core.options import overridden
 from .availability import VERSION, missing_packages
 from .contrib_solver import require_optimal
@@ -101,6 +102,7 @@ class LegacySla(OptSolver):
         raise_exception_on_nonoptimal_result: bool = False,
         **keywords: Any,
     ) -> Any:
+        import_scipy()
         from ...driver.reporting.log import LogFile, streams_of
         from .legacy_results import legacy_results
         from .solving import answer_for

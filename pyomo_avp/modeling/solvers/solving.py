@@ -14,7 +14,6 @@ from ...core.errors import ModelError, OptionError
 from ...core.interrupts import stop_on_interrupt
 from ...core.options import Options, parse_options
 from ...core.status import Stopped
-from ...driver.descent import first_piece, solve_locally
 from ...driver.reporting.log import Log
 from ...driver.request import Request
 from ...driver.ties import solve_with_ties
@@ -28,7 +27,6 @@ from ..reading.variables import current_values
 from ..resolving.memory import Memory, memory_of
 from .answer import Answer
 from .linear_answer import LinearAnswer
-from .local_answer import LocalAnswer
 from .unread_answer import UnreadAnswer
 
 _TO_SMOOTH = 'SolverFactory("avp_smooth") takes this model, and finds a local optimum.'
@@ -36,6 +34,8 @@ _TO_SLA = 'SolverFactory("avp_sla") takes this model.'
 
 
 def _smooth_takes(model: Any, options: Options) -> bool:
+    from ...driver.descent import first_piece
+
     try:
         graph = read_graph(model)
         first_piece(graph, options.strict_gap, current_values(graph.variables.origins))
@@ -58,6 +58,9 @@ def _by_smoothing(
     model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool
 ) -> Answer:
     """The paper's method, where the model is of its kind."""
+    from ...driver.descent import solve_locally  # `avp_sla` need not load the nonlinear methods
+    from .local_answer import LocalAnswer
+
     graph = read_graph(model)
     request = Request(options, clock, LastCheck, current_values(graph.variables.origins), warm)
     try:

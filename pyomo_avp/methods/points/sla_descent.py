@@ -25,7 +25,7 @@ from .polish import polish
 _SLA_ITERATIONS = 150
 _FIRST_PENALTY = 0.01  # as a share of what a unit of a column costs
 _GROWTH, _MOST_GROWTH = 3.0, 1e12
-_DELAY = 4 * MILLISECOND
+_DELAY, _FIRST_DELAY = 4 * MILLISECOND, 10 * MILLISECOND
 
 
 class _Descents:
@@ -99,7 +99,11 @@ class FirstDescent(Routine):
         search = self.search
         if search.has_point:
             return descent_delay(search, 8 * _DELAY)
-        return 0.0 if search.form.is_curved else descent_delay(search, _DELAY)
+        if search.form.is_curved:
+            return 0.0
+        if suits_kernel(search):  # however well its tree seems to do, that cannot prune yet
+            return max(_FIRST_DELAY, search.statistics.root_work or 0.0)
+        return descent_delay(search, _DELAY)
 
     @property
     def least_share(self) -> float:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakSet
 
 import numpy as np
@@ -31,8 +31,10 @@ from ...reductions.presolve.passes import presolved, with_envelopes
 from ..convex.conic import CheckedConic
 from ..convex.hinge_sums import is_tall
 from ..convex.tall import TallEngine
-from ..order.chain import Chain
 from .statistics import Statistics
+
+if TYPE_CHECKING:  # an LP need not load SciPy's graphs
+    from ..order.chain import Chain
 
 
 def allowed_gap(options: Options, objective: float) -> float:

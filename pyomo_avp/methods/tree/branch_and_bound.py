@@ -26,6 +26,7 @@ _TRIAL_WORK, _FIRST_PACE, _STEADY_PACE = 15 * MILLISECOND, 1e-4, 0.02
 _SETTLED_WORK = 300 * MILLISECOND  # after which its pace is no accident
 _LATEST_RESTART, _GOOD_FIRST_GAP = 1000 * MILLISECOND, 0.4
 _SETUP_PER_CELL, _SLOW_LEAF = 40, 100 * MILLISECOND
+_FIRST_PLUNGE = 0.4 * MILLISECOND
 _FIRST_PATIENCE = 16  # nodes on the engine, before new tangents; it triples each time
 _INTERPRETED_SIZE = 300  # beyond which it leaves the time to the others while the kernel compiles
 _INTERPRETED_NODES = 50  # of a model with no disjunction, which is not worth loading Numba for
@@ -101,7 +102,7 @@ class BranchAndBound(Worker):
         is_hard = tree.form.disjunctions.count > 0 or tree.nodes > _INTERPRETED_NODES
         search.kernel.may_compile |= is_hard
         nodes, progress, work = tree.nodes, tree.progress, tree.work
-        yield from tree.explore(budget)
+        yield from self._explore(tree, budget)
         search.statistics.checked_nodes += tree.nodes - nodes
         search.statistics.tree_bound = tree.bound
         closed = (tree.progress - progress) / max(1 - progress, 1e-3)
@@ -111,6 +112,17 @@ class BranchAndBound(Worker):
         search.statistics.is_tree_closing = bool(budget.promise)
         if tree.is_over:
             self.is_done, search.statistics.checked_nodes = True, np.inf
+
+    def _explore(self, tree: Tree, budget: Budget) -> Steps[None]:
+        """A young tree goes back to its best nodes often. Pseudocosts that were learnt deep down
+        in one plunge would choose badly at the top, where it matters most."""
+        search = self.search
+        while True:
+            most = _FIRST_PLUNGE + tree.work / 2
+            is_young = tree.has_tableau and search.has_point and most < budget.left
+            yield from tree.explore(budget, most if is_young else np.inf)
+            if not (is_young and tree.has_spare_nodes and budget.left > 0) or search.proved:
+                return
 
     def _judge_pace(self, tree: Tree, closed: float, work: int) -> None:
         """Since it had this work. A tree that ends closes ever more of the rest for its work."""

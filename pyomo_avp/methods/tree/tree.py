@@ -93,17 +93,17 @@ class Tree:
         self._searchers.append(searcher)
         return searcher
 
-    def explore(self, budget: Budget) -> Steps[None]:
-        """One slice. Several may run at once."""
+    def explore(self, budget: Budget, most: float = np.inf) -> Steps[None]:
+        """One plunge from the best nodes, of at most this work. Several may run at once."""
         search, searcher = self._search, self._idle_searcher()
         search.check_nodes()
         share = -(-len(self._pool) // max(search.options.usable_threads - len(self._busy), 1))
         nodes = self._pool.take(min(_BATCH, searcher.room // 2, share), newest=not search.has_point)
         searcher.load(nodes)
-        searcher.tune(budget.work, has_trials=self._engine is not None)
+        searcher.tune(min(budget.work, most), has_trials=self._engine is not None)
         searcher.history[:], history = self._history, self._history.copy()
         self._busy[searcher], before = float(nodes.facts["bound"].min()), searcher.work
-        yield from self._search_on(searcher, budget)
+        yield from self._search_on(searcher, budget, budget.used + most)
         self._pool.add(searcher.unload())
         del self._busy[searcher]
         self._closed = min(self._closed, self._objective.outer(float(searcher.status["closed"])))
@@ -115,13 +115,13 @@ class Tree:
         self._follow_debug_solution()
         search.raise_bound(self.bound, "kernel" if self.has_tableau else "nodes")
 
-    def _search_on(self, searcher: Searcher, budget: Budget) -> Steps[None]:
+    def _search_on(self, searcher: Searcher, budget: Budget, until: float) -> Steps[None]:
         search, status, outcome = self._search, searcher.status, POINT
         is_linear = self.has_tableau or not self.form.is_curved
         status["uses_cutoff"] = is_linear and (
             self.work >= _WORK_BEFORE_CUTOFF_ROW or self._engine is None
         )
-        left = max(budget.left, budget.work / 10)
+        left = min(max(budget.left, budget.work / 10), until - budget.used)
         while outcome in (POINT, FAILED) and not search.proved:
             status["cutoff"], status["nodes"] = self._objective.cutoff, 0
             status["node_limit"] = min(search.nodes_left, 2**62)
@@ -137,7 +137,7 @@ class Tree:
                     self.prices = searcher.prices
             elif outcome in (POINT, FAILED):
                 yield from self._on_engine(searcher, is_leaf=outcome == POINT)
-            if (left := budget.left) <= 0 and outcome != POINT:
+            if (left := min(budget.left, until - budget.used)) <= 0 and outcome != POINT:
                 return
 
     def _on_engine(self, searcher: Searcher, *, is_leaf: bool) -> Steps[None]:

@@ -15,6 +15,7 @@ _FEWEST_CHOICES = 36
 # A long chain has so many choices for each link, and more still if it is not narrow. On any other,
 # one tree or HiGHS is often quicker.
 _LONG, _FEWEST_LINKS, _NARROW = 50, 4, 8
+_DENSE = 0.125  # share of the matrix, above which it is no chain worth the name
 _DELAY, _READING = 25 * MILLISECOND, 10_000  # reading takes about this long for each entry
 _DELAY_IF_SHORT, _SHARE_IF_SHORT = 1000 * MILLISECOND, 0.1
 _USUAL_SIZE = 100_000  # variables. Beyond it slices grow, as each ends with a look at them all.
@@ -31,7 +32,10 @@ class Ordering(Routine):
         self._order: Order | None = None
         self._choices = form.disjunctions.count + int(form.integer.sum())
         is_usable = options.lp_solver == "auto" and options.node_limit is None
-        self.is_done = form.is_curved or not is_usable or self._choices < _FEWEST_CHOICES
+        is_dense = form.lp.rows.matrix.nnz > _DENSE * form.lp.rows.count * form.lp.width
+        self.is_done = (
+            form.is_curved or is_dense or not is_usable or self._choices < _FEWEST_CHOICES
+        )
 
     @property
     def delay(self) -> float:

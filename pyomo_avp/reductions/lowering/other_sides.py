@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import Indices, Vector
 from ...core.rounding import hidden_error, significant
 from ...forms import debug_solution
 from ...forms.form import Form
-from ...ir.programs.convexity import analyse
+from ...ir.programs.convexity import ranges_of, spread_limits
 from ...ir.programs.program import Program
+from ...ir.programs.terms import Affine
 
 
 def _is_same_but_for_sides(old: Program, new: Program) -> bool:
@@ -17,12 +19,13 @@ def _is_same_but_for_sides(old: Program, new: Program) -> bool:
     return same and old.rows.matrix is new.rows.matrix and old.offset == new.offset
 
 
-def _has_same_monotonicity(old: Program, new: Program) -> bool:
-    before, after = analyse(old), analyse(new)
-    return bool(
-        (before.increasing == after.increasing).all()
-        and (before.decreasing == after.decreasing).all()
-    )
+def _has_same_monotonicity(program: Program, rows: Indices, before: Vector, after: Vector) -> bool:
+    """A side counts unless the ranges keep to it."""
+    ranges = ranges_of(program.terms, program.lower, program.upper)
+    activities = Affine(program.rows.matrix[rows], np.zeros(rows.size))
+    ways = np.zeros(program.cost.size, dtype=np.intp)
+    old, new = (spread_limits(ways, activities, *sides, ranges) for sides in (before, after))
+    return bool((old == new).all())
 
 
 @np.errstate(all="ignore")
@@ -45,7 +48,7 @@ def with_other_sides(form: Form, program: Program) -> Form | None:
     start, columns = program.rows.matrix.indptr, program.rows.matrix.indices
     holds_terms = any(columns[start[i] : start[i + 1]].max(initial=0) >= program.n for i in rows)
     if (after[0, rows] > after[1, rows]).any() or (
-        holds_terms and not _has_same_monotonicity(old, program)
+        holds_terms and not _has_same_monotonicity(program, rows, before[:, rows], after[:, rows])
     ):
         return None
     known = np.array([form.known_lower, form.known_upper])

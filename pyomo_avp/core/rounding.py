@@ -133,6 +133,8 @@ def hidden_error(first: Any, second: Any) -> Any:
         if (rough or total - first != second or total - second != first) and not is_rough(total):
             return 2 * EPSILON * max(abs(first), abs(second))
         return 2 * EPSILON * min(abs(first), abs(second)) if rough and first * second < 0 else 0.0
+    if not (np.any(second) and np.any(first)):
+        return np.zeros(np.broadcast(first, second).shape)
     with np.errstate(all="ignore"):
         total, rough = first + second, is_rough(first) | is_rough(second)
         rounded = rough | (total - first != second) | (total - second != first)

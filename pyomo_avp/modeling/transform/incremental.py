@@ -11,13 +11,15 @@ from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ...forms.piecewise.families import families_of, worked_out
-from ...forms.piecewise.joint_graph import Graph, Use, graph_of
-from ...forms.piecewise.pieces import Unsuitable
+from ...forms.piecewise.joint_graph import Graph, Use
+from ...forms.piecewise.pieces import Unsuitable, nearness
 from ...ir.builder.keys import Term
 from ...ir.graph.algebra import Sum
 from ...reductions.lowering.hinges import hinges_of
+from ...reductions.switches.curves import narrow_by_rows, switched_graph
 from .limits import Limits
 from .substitution import Substitution
+from .switched import Switched
 
 _MOST_ENTRIES = 200_000  # terms times points of one family
 
@@ -26,23 +28,28 @@ _MOST_ENTRIES = 200_000  # terms times points of one family
 class Hull:
     """The incremental formulation: e = e₀ + Σ δᵢ (eᵢ − eᵢ₋₁), with 1 >= δ₁ >= δ₂ >= … >= 0.
 
-    A binary stands between two δ where the graph is not convex, and is the δ of a jump.
+    A binary stands between two δ where the graph is not convex, and is the δ of a jump. A switch
+    that holds e at e₀ = 0 stands in place of the 1, or is δ₁ if e cannot be zero while it is on.
     """
 
     expression: Sum
     graph: Graph
     terms: list[Term]
     bound: float
+    on: Any = None  # the switch
+    is_apart: bool = False
     values: dict[Term, Any] = field(default_factory=dict)
 
     def write(self, block: Any, e: Any) -> None:
         joints = list(pairwise(self.graph.stretches))
         jumps = {after[0] for before, after in joints if before[1] < after[0]}
         kinks = {after[0] for before, after in joints if before[1] == after[0]}
-        fills = [
+        fills = [self.on] * self.is_apart + [
             block.choice.add() if i in jumps else block.fill.add()
-            for i in range(1, len(self.graph.points))
+            for i in range(1 + self.is_apart, len(self.graph.points))
         ]
+        if self.on is not None and not self.is_apart:
+            block.definitions.add(fills[0] <= self.on)
         for point, (before, after) in enumerate(pairwise(fills), 1):
             for high, low in pairwise(
                 [before, block.choice.add(), after] if point in kinks else [before, after]
@@ -58,9 +65,10 @@ class Hull:
 
 
 class Hulls:
-    """The families that are nonconvex, hold no parameter, and are more than one term's one kink."""
+    """The families without a parameter that are switched; or nonconvex, and more than one kink."""
 
-    def __init__(self, substitution: Substitution, limits: Limits) -> None:
+    def __init__(self, substitution: Substitution, limits: Limits, switched: Switched) -> None:
+        self._switched = switched
         self._substitution, self._limits, program = substitution, limits, substitution.program
         self._families = families_of(program)
         by_name: dict[int, list[Term]] = {}
@@ -69,11 +77,9 @@ class Hulls:
         is_hinge, self._members = hinges_of(program).is_hinge, {}
         for name, terms in by_name.items():
             indices = list(map(substitution.index, terms))
-            if (
-                name >= 0
-                and substitution.analysis.nonconvex[indices].any()
-                and (len(terms) > 1 or not is_hinge[indices[0]])
-            ):
+            is_long = len(terms) > 1 or not is_hinge[indices[0]]
+            is_nonconvex = substitution.analysis.nonconvex[indices].any()
+            if name >= 0 and ((is_nonconvex and is_long) or switched.has_curve[indices].any()):
                 e = Sum(substitution.argument(name).linear)
                 self._members[name] = e, dict(zip(indices, terms, strict=True))
                 limits.ask(("family", name), [e, e.times(-1)])
@@ -89,24 +95,27 @@ class Hulls:
             ends[1, name], ends[0, name] = np.array(self._limits.most(("family", name))) * [1, -1]
             wanted[list(terms)] = ends[0, name] <= ends[1, name]
         hulls: dict[Term, Hull] = {}
+        names = np.unique(self._families.of_term[wanted])
+        switches = narrow_by_rows(program, names, self._switched.off, *ends) if names.size else {}
         for family in worked_out(program, self._families, wanted, *ends):
             e, terms = self._members[family.argument]
             functions = family.functions
             if len(terms) * sum(map(len, functions.values())) > _MOST_ENTRIES:
                 continue
             with suppress(Unsuitable):
-                graph = graph_of(
-                    [
-                        Use(functions[i], analysis.increasing[i], analysis.decreasing[i])
-                        for i in terms
-                    ],
-                    [],
-                )
+                uses = [
+                    Use(functions[i], analysis.increasing[i], analysis.decreasing[i]) for i in terms
+                ]
+                graph, switch = switched_graph(uses, [], switches.get(family.argument))
                 bound = max(max(values) - min(values) for values in (graph.points, *graph.values))
                 if not any(graph.rays) and bound <= max_bound:
-                    hulls |= dict.fromkeys(
-                        terms.values(), Hull(e, graph, list(terms.values()), bound)
-                    )
+                    hull = Hull(e, graph, list(terms.values()), bound)
+                    if switch is not None and abs(graph.points[0]) <= nearness(0.0):
+                        hull.on, hull.is_apart = (
+                            self._switched.holds(switch.off ^ 1),
+                            switch.is_apart,
+                        )
+                    hulls |= dict.fromkeys(terms.values(), hull)
         return hulls
 
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import ModelError
-from ...core.rounding import big_m
+from ...core.rounding import big_m, hidden_error
 from ...driver.services.inspection import Inspector
 from ...ir.builder.keys import Term
 from ...ir.graph.algebra import Sum
 from ...ir.graph.operator import Kind
 from ...ir.programs.program import Program
 from ...reductions.presolve.envelopes import SMALLEST_BIG_M
+from ...reductions.switches.literals import NEVER
+from ...reductions.switches.row_limits import row_limits
 from ..reading.refusals import brief
 from ..reading.source import origin_of
 from . import selects
@@ -51,8 +53,13 @@ class Limits:
     def find(self) -> None:
         if self._expressions:
             expressions = self._substitution.affine(self._expressions)
+            by_rows = row_limits(
+                self.program, expressions.matrix, np.full(expressions.count, NEVER)
+            )
             inspector = Inspector(self.program, expressions, self._wanted)
-            self._most = inspector.most(np.array(self._zero_with))
+            most = inspector.most(np.array(self._zero_with))
+            error = expressions.error + hidden_error(by_rows.upper, expressions.constant)
+            self._most = np.minimum(most, by_rows.upper + expressions.constant + error)
             self.program = inspector.program
 
     def most(self, name: Hashable) -> list[float]:

@@ -46,6 +46,7 @@ from .record import (
     split_targets,
 )
 from .substitution import Substitution
+from .switched import Switched
 from .symbolic import Targets
 
 # Solvers accept a binary that is off by 1e-5 (Gurobi, CPLEX) or less, so a side that should be
@@ -89,8 +90,10 @@ class _Linearizer:
     ) -> None:
         self._substitution, self._max_bound, self._sos1 = substitution, max_bound, sos1
         self._limits = limits = Limits(substitution, max_bound)
+        self._switched = switched = Switched(substitution)
         for term in substitution.target_terms():
-            if substitution.analysis.nonconvex[substitution.index(term)]:
+            is_nonconvex = substitution.analysis.nonconvex[substitution.index(term)]
+            if is_nonconvex and not switched.is_linear(term):
                 limits.ask_term(term)
             if term.key in substitution.guarded:
                 limits.ask(("range", term), [Sum({term.key: -1.0}), Sum({term.key: 1.0})])
@@ -99,7 +102,7 @@ class _Linearizer:
                 limits.ask(id(pair), pair, complementary=True)
         for conditional in substitution.builder.auxiliaries.conditionals:
             limits.ask(conditional, [conditional.excess.sum])
-        hulls = Hulls(substitution, limits)
+        hulls = Hulls(substitution, limits, switched)
         limits.find()
         self._hulls = hulls.found(max_bound)
         self.block = block = new_block("linearize", model)
@@ -128,6 +131,9 @@ class _Linearizer:
     def _stand_in(self, term: Term, node: Node, operands: list[Any], label: tuple[Any, Any]) -> Any:
         block, analysis = self.block, self._substitution.analysis
         index = self._substitution.index(term)
+        if self._switched.is_linear(term):
+            self.report.append((*label, "convex"))
+            return self._switched.linear(term, *operands[1:])
         if term in self._hulls:
             stand_in = self._on_hull(term, self._hulls[term], analysis.nonconvex[index])
         elif term.kind == Kind.SELECT:
@@ -219,7 +225,8 @@ class _Linearizer:
             if not (isinstance(entry[0], Node) and entry[0] in auxiliaries.made_for)
         ]
         for name, label in {id(label[0]): label for label in auxiliaries.labels.values()}.items():
-            action = "integer" if integers[name] else "convex"
+            is_condition = isinstance(label[0], Node) and label[0].op in (Op.IF, *Op.RELATIONS)
+            action = ("binary" if is_condition else "integer") if integers[name] else "convex"
             self.report.append((*label, action, integers[name], bounds.get(name)))
         block._avp_record.domains = tuple(
             (builder.origins[k], builder.origins[k].domain) for k in builder.listed_keys

@@ -154,6 +154,9 @@ class Substitution:
     def _keys(self) -> list[int]:
         return np.argsort(self._column)[np.count_nonzero(self._column < 0) :].tolist()
 
+    def variable_at(self, column: int) -> Any:
+        return origin_of(self.builder.origins[self._keys[column]])
+
     def affine(self, expressions: list[Sum]) -> Affine:
         return affine(expressions, self._column, self.program.cost.size)
 

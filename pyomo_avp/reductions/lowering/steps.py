@@ -17,7 +17,7 @@ from ...ir.programs.implied_bounds import implied_ranges, with_implied_bounds
 from ...ir.programs.program import Program
 from ...ir.programs.terms import Affine
 from ..common_unit import common_unit, in_unit
-from ..switches.off_states import OffStates
+from ..switches.off_states import scaled_by_switch
 from ..switches.perspective import strengthened
 from .constructs import (
     lower_choices,
@@ -51,15 +51,6 @@ def _centres(program: Program) -> Vector:
     if program.hessian is not None:  # its products would cancel instead
         fits &= np.diff(program.hessian.indptr) == 0
     return np.where(fits, centres, 0.0)
-
-
-def _scaled_by_switch(program: Program, off: OffStates | None) -> Mask:
-    """The terms that a switch settles, and that have a kink away from zero."""
-    terms = program.terms
-    if off is None:
-        return np.zeros(terms.count, dtype=bool)
-    has_constant = np.bincount(terms.owner, terms.arguments.constant != 0, terms.count) > 0
-    return has_constant & (off.literal[program.n :] >= 0)
 
 
 def _needs_hull(
@@ -114,7 +105,7 @@ def lower(program: Program, *, tight: bool = True) -> Form:
 def _lowered(stated: Program, analysis: Analysis, tight: bool) -> Form:
     program, off = strengthened(stated) if tight else (stated, None)
     analysis = analysis if program is stated else analyse(program)
-    hinges, is_switched = hinges_of(program), _scaled_by_switch(program, off)
+    hinges, is_switched = hinges_of(program), scaled_by_switch(program, off)
     checkpoint()
     centres = _centres(program) if tight else np.zeros(program.cost.size)
     is_searched = tight and bool(analysis.nonconvex.any() or program.integer.any())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Indices, Sparse, Vector, entry_rows, stack_rows, with_values
+from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, stack_rows, with_values
 from ...core.tolerances import EPSILON
 from ...ir.graph.operator import Kind
 from ...ir.programs.convexity import ranges_of
@@ -54,7 +54,23 @@ class OffStates:
         return matrix @ self.value, sizes @ self.error + rounding
 
 
-def switched_variables(program: Program, implications: Implications) -> Indices:
+def scaled_by_switch(program: Program, off: OffStates | None) -> Mask:
+    """The terms that a switch settles, and that have a kink away from zero."""
+    terms = program.terms
+    if off is None:
+        return np.zeros(terms.count, dtype=bool)
+    has_constant = np.bincount(terms.owner, terms.arguments.constant != 0, terms.count) > 0
+    return has_constant & (off.literal[program.n :] >= 0) & (terms.kind != Kind.FACTOR)
+
+
+def off_states(program: Program, implications: Implications) -> OffStates | None:
+    """None unless a binary switches some other variable off."""
+    literal = _switched_variables(program, implications)
+    is_found = (literal[~binaries_of(program)[: program.n]] >= 0).any()
+    return OffStates.of(program, literal) if is_found else None
+
+
+def _switched_variables(program: Program, implications: Implications) -> Indices:
     """For each variable, a literal under which it is zero, or `NEVER`."""
     rows, ranges = program.rows, ranges_of(program.terms, program.lower, program.upper)
     matrix, side, origin = at_most(rows.joined(epigraph_rows(program)))

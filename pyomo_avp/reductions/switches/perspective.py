@@ -31,7 +31,7 @@ from ...ir.programs.program import Program
 from ...ir.programs.terms import Affine, Terms
 from .implications import Implications, implications_of
 from .literals import NEVER, binaries_of, lone_binaries, whether
-from .off_states import OffStates, switched_variables
+from .off_states import OffStates, off_states
 
 
 def with_plain_rows(program: Program, implied: Implications, off: OffStates) -> Program:
@@ -173,12 +173,10 @@ def strengthened(program: Program) -> tuple[Program, OffStates | None]:
     if not (program.terms.count or program.choices.count) or not binaries_of(program).any():
         return program, None
     implied = implications_of(program)
-    of_variables = switched_variables(program, implied)
-    if not (of_variables[~binaries_of(program)[: program.n]] >= 0).any():
+    if (off := off_states(program, implied)) is None:
         return program, None
-    off = OffStates.of(program, of_variables)
     rewritten = with_linear_products(with_plain_rows(program, implied, off), off)
     if rewritten is program:
         return program, off
     debug_solution.in_program("switches", rewritten)
-    return rewritten, OffStates.of(rewritten, of_variables)
+    return rewritten, OffStates.of(rewritten, off.literal[: program.n])

@@ -30,6 +30,7 @@ class RowLimits:
     on_upper: Vector
 
 
+@np.errstate(all="ignore")
 def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits:
     """From each row that is a multiple of one of them, beside one binary at most.
 
@@ -46,7 +47,7 @@ def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits
     rest = with_values(matrix, matrix.data * ~is_binary)
     rest.eliminate_zeros()
     first, ratio = directions(stack_rows([expressions, rest]))
-    first, ratio = first[count:], ratio[count:]
+    leader, factor, first, ratio = first[:count], ratio[:count], first[count:], ratio[count:]
     found = np.flatnonzero((first >= 0) & (first < count))
     first, ratio, column, slope = first[found], ratio[found], column[found], slope[found]
 
@@ -62,5 +63,12 @@ def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits
     always = limits.max(axis=0)
     is_own = (off[first] >= 0) & (column == off[first] >> 1)
     when_on = np.where(is_own, np.where(off[first] & 1, limits[0], limits[1]), always)
-    ends = [-group_largest(first, -limit, count) for limit in (*always, *when_on)]
-    return RowLimits(0.0 - ends[0], ends[1], 0.0 - ends[2], ends[3])
+
+    def of_expressions(limits: Vector) -> tuple[Vector, Vector]:
+        """Each is a multiple of the first in its direction."""
+        least = np.array([-group_largest(first, -limit, count)[leader] for limit in limits])
+        least = np.where(leader >= 0, least * np.abs(factor), np.inf)
+        below, above = np.where(factor > 0, least, least[::-1])
+        return 0.0 - below, above
+
+    return RowLimits(*of_expressions(always), *of_expressions(when_on))

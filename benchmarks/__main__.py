@@ -31,6 +31,7 @@ from .suites import (
     services,
     spelled,
     structured,
+    switches,
     written,
 )
 
@@ -48,6 +49,8 @@ SUITES = {
     "kinks": nonlinear.kinks, "gallery": structured.gallery, "experiment": experiment.run,
     "last_check": last_check.share_of_reading,
     "spellings": spelled.proofs, "shortfall": spelled.shortfall,
+    "switches": switches.proofs, "large_switches": switches.real_sizes, "units": switches.units,
+    "first_points": switches.first_points, "first_solve": switches.first_solve,
     "resolves": resolves.speed, "resolve_costs": resolves.costs,
 }  # fmt: skip
 NEED_DATA = {"hu2008", "yu2018", "local", "job_shops"}

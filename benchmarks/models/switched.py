@@ -150,12 +150,12 @@ def suppliers(b, rng, offers=40, plants=12):
 
 
 def clipped(b, rng, steps=500):
-    """A tank that overflows and runs dry, and is to follow a target."""
-    level, cost = 2.0, 0
+    """A tank that overflows and runs dry. A rule of three numbers is to keep it near a target."""
+    rule, level, cost = [b.var(-1, 1) for _ in range(3)], 2.0, 0
     for step in range(steps):
-        feed, before, level = b.var(-0.4, 0.4), level, b.var(0, 5)
+        feed, before, level = dot([1, np.sin(step / 7), rng.normal()], rule), level, b.var(0, 5)
         b.require(level == b.min(b.max(0.97 * before + feed + rng.normal(0, 1.5), 0), 5))
-        cost += b.abs(level - 2.5 - 2 * np.sin(step / 9), "down") + 0.3 * b.abs(feed, "down")
+        cost += b.abs(level - 2.5 - 2 * float(np.sin(step / 9)), "down")
     return b.minimize(cost)
 
 

@@ -6,21 +6,26 @@ import threading
 import time
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from runs import built, ending_the_search, finders, solved
 
 from benchmarks.contenders import highs_on_file, on_written
-from benchmarks.models import families, more_families
+from benchmarks.models import families, more_families, switched
 from benchmarks.models.modellers import ByHand
 from pyomo_avp.kernel.build import runtime
 from pyomo_avp.methods import roster
+from pyomo_avp.methods.bounds.variable_bounds import VariableBounds
+from pyomo_avp.methods.milp.milp_worker import Milp
 from pyomo_avp.methods.points.dive import FirstDive
 from pyomo_avp.methods.points.jump import FeasibilityJump
 from pyomo_avp.methods.points.polish import Rounding
+from pyomo_avp.methods.points.simulation import Simulation
 from pyomo_avp.methods.points.start import UserStart
 from pyomo_avp.methods.search import scheduler
 from pyomo_avp.methods.search.worker import Worker
 from pyomo_avp.methods.subproblems.neighbourhoods import Neighbourhoods
+from pyomo_avp.methods.tree.branch_and_bound import BranchAndBound
 from pyomo_avp.methods.tree.relaxation import Relaxation
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -178,3 +183,49 @@ def test_a_fault_in_a_worker_leaves_no_thread_behind(threads, monkeypatch):
         if thread.name.startswith("pyomo-avp"):
             thread.join(20)
             assert not thread.is_alive()
+
+
+def test_simulation_finds_a_point_of_a_clipped_chain_and_betters_doing_nothing(only):
+    only(Simulation)
+    model, idle = (built(switched.clipped, steps=120) for _ in "ab")
+    assert set(finders(solved(model))) == {"simulation"}
+    for number in (1, 2, 3):
+        idle.v[number].fix(0)
+    for variable, row in zip(list(idle.v.values())[3:], idle.rows.values()):
+        variable.value = pyo.value(row.expr.args[1])
+    assert model.cost() < idle.cost()
+
+
+def test_the_bounds_of_the_parts_raise_the_bound_of_a_network(only):
+    only(VariableBounds)
+    (hand,) = on_written(built(switched.network, modeller=ByHand), 60, [highs_on_file])
+    assert 0.9 * hand.value < solved(built(switched.network)).objective_bound <= hand.value + 1e-6
+
+
+def curved_rebalance():
+    return built(switched.rebalance, 1, assets=15, scenarios=40, impact=2e-5, domain=pyo.Reals)
+
+
+def test_a_dive_finds_a_point_on_cones(only):
+    only(FirstDive)
+    assert finders(solved(curved_rebalance())) == ["dive"]
+
+
+def test_neighbourhoods_better_a_warm_start_on_cones(only):
+    model = curved_rebalance()
+    model.poor = pyo.Constraint(expr=sum(list(model.v.values())[:9]) == 0)
+    start = solved(model).incumbent_objective
+    model.poor.deactivate()
+    only(Neighbourhoods, slices=20)
+    results = solved(model, warmstart=True)
+    assert "neighbourhoods" in finders(results) and results.incumbent_objective < start - 1e-3
+
+
+def test_highs_on_tangents_agrees_with_the_tree(only):
+    only(BranchAndBound)
+    optimum = solved(curved_rebalance()).incumbent_objective
+    only(Milp)
+    results = solved(curved_rebalance())
+    assert results.objective_bound <= optimum + 1e-6
+    assert results.objective_bound == pytest.approx(optimum, rel=1e-5)
+    assert results.incumbent_objective == pytest.approx(optimum, rel=1e-5)

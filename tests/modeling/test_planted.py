@@ -168,6 +168,11 @@ def test_the_debug_solution_passes_every_technique(monkeypatch):
         other = [{}, {}, {"node_limit": 10**6}, {"lp_solver": "highs"}][seed % 4]
         judge(case, seed, known, threads=2, time_limit=20 if LONG_RUN else None, **other)
         steps += known.steps
+    for seed in seeds(30):
+        case = PlantedSwitches(seed, size=6, numbers="plain")
+        case = case.rescale(1e6) if seed % 2 else case
+        judge(case, seed, known := debug_solution_of(case), time_limit=20)
+        steps += known.steps
     monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation, roster.Parts, roster.BranchAndBound))
     for seed in seeds(40)[1::5]:  # or another worker would finish these first
         judge(case := middling(seed), seed, known := debug_solution_of(case), time_limit=20)
@@ -175,7 +180,8 @@ def test_the_debug_solution_passes_every_technique(monkeypatch):
     wanted = (
         "reading", "implied bounds", "lowering", "simplifying", "scaling", "relaxation", "tall",
         "propagation", "envelopes", "bounds by LPs", "cuts", "parts", "kernel", "threads", "nodes",
-        "MILP", "subproblem", "neighbourhood",
+        "MILP", "subproblem", "neighbourhood", "switches", "indicator rows", "common unit",
+        "variable bounds",
     )  # fmt: skip
     assert [step for step in wanted if not steps[step]] == []
 

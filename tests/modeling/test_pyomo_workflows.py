@@ -227,6 +227,24 @@ def test_importing_loads_no_engine():
     assert run_python("-c", script).stdout == "set()\n"
 
 
+FIRST_LP = """
+import sys
+import pyomo.environ as pyo
+import pyomo_avp
+m = pyo.ConcreteModel()
+m.x = pyo.Var(bounds=(1, 2))
+m.cost = pyo.Objective(expr=abs(m.x))
+pyo.SolverFactory("avp_sla").solve(m)
+print(m.x.value, {"scipy.stats", "scipy.linalg", "pyomo_avp.methods.roster"} & set(sys.modules))
+from pyomo.common.dependencies import scipy
+print(scipy.stats.norm.cdf(0))
+"""
+
+
+def test_a_first_lp_loads_only_what_it_needs_and_pyomo_keeps_its_scipy():
+    assert run_python("-c", FIRST_LP).stdout == "1.0 set()\n0.5\n"
+
+
 @pytest.fixture
 def small():
     m = pyo.ConcreteModel()

@@ -118,11 +118,13 @@ class PlantedInUnits(PlantedSpellings):
             costs = [Exact(a.written / b.written, a.value / b.value, a.size + 10 * b.size)]
         super()._set_objective(costs)
 
-    def rescale(self):
+    def rescale(self, common=None):
         """Each variable, each row and the objective by a factor of its own, from 1e-3 to 1e9."""
         draw = random.Random(self._seed + 0.5)
 
         def factor():
+            if common:
+                return Fraction(common)
             power = Fraction(10) ** draw.randint(-3, 9) if draw.random() < 0.7 else Fraction(1)
             return power * Fraction("0.36") if power > 1 and draw.random() < 0.2 else power
 

@@ -31,6 +31,10 @@ class _AtPoint(ExpressionReplacementVisitor):
         is_table = place == 0 and isinstance(node, GetItemExpression)
         return (False, child) if is_table else super().beforeChild(node, child, place)
 
+    def acceptChildResult(self, node: Any, data: Any, result: Any, place: int) -> Any:
+        is_table = place == 0 and isinstance(node, GetItemExpression)
+        return data if is_table else super().acceptChildResult(node, data, result, place)
+
 
 def mutable_table(builder: Builder, walk: Walk, node: Node) -> Sum | None:
     """Of a function of integer variables and parameters. Each entry is the function at a point."""

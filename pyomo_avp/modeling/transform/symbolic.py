@@ -199,7 +199,8 @@ class SymbolicBuilder(Builder):
             if argument.op in Op.CONDITIONS:
                 self._pin(argument.args)
             elif argument.holds:
-                self.pinned |= self.expand(argument).linear.keys() & self.terms.keys()
+                keys = self.expand(argument).linear.keys() - self.opaque
+                self.pinned |= {key for key in keys if key in self.terms or key in self.auxiliary}
 
     def add_term(
         self,

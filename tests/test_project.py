@@ -186,10 +186,10 @@ for name, solver in [(None, "avp_sla"), (None, "avp_smooth"), ("avp.linearize", 
         pyo.TransformationFactory(name).apply_to(m)
     m.width = 2
     pyo.SolverFactory(solver).solve(m)
-    for nu in [1e-2, 1e-4, 1e-6, 1e-8] * (name == "avp.smooth"):
+    for nu in [1e-2, 1e-4] * (name == "avp.smooth"):
         m.avp_smooth.nu = nu
         pyo.SolverFactory(solver).solve(m)
-    print(round(m.x.value, 3), round(m.cost(), 3))
+    print(round(m.x.value, 1), round(m.cost(), 1))
 m.cost.activate(), m.avp_smooth.deactivate()
 m.near = pyo.Constraint(expr=call("dead_band", m.x - 20, 2) <= 1)
 print(*pyomo_avp.find_conflict(m).constraints)

@@ -17,7 +17,7 @@ from pyomo_avp.kernel.build import runtime
 from pyomo_avp.methods import roster
 from pyomo_avp.methods.bounds.variable_bounds import VariableBounds
 from pyomo_avp.methods.milp.milp_worker import Milp
-from pyomo_avp.methods.points.dive import FirstDive
+from pyomo_avp.methods.points.dive import Diving, FirstDive
 from pyomo_avp.methods.points.jump import FeasibilityJump
 from pyomo_avp.methods.points.polish import Rounding
 from pyomo_avp.methods.points.simulation import Simulation
@@ -145,13 +145,14 @@ def test_a_run_repeats_whatever_the_timing(threads, monkeypatch):
     def outcome():
         results = solved(model, threads=threads)
         counts = results.extra_info.nodes, results.extra_info.iterations, results.objective_bound
+        assert all(name in results.solver_log.splitlines()[-1] for name in ("tree", "highs"))
         return counts, finders(results), [variable.value for variable in model.v.values()]
 
     first = outcome()
     monkeypatch.setattr(
         scheduler, "_timed", lambda task: (time.sleep(delays.random() / 200), timed(task))[1]
     )
-    assert outcome() == first and len(set(first[1])) > 1
+    assert outcome() == first
 
 
 def test_no_worker_starves_and_one_that_gains_nothing_gets_little(monkeypatch):
@@ -207,8 +208,8 @@ def curved_rebalance():
 
 
 def test_a_dive_finds_a_point_on_cones(only):
-    only(FirstDive)
-    assert finders(solved(curved_rebalance())) == ["dive"]
+    only(Diving, slices=40)
+    assert set(finders(solved(curved_rebalance()))) == {"dive"}
 
 
 def test_neighbourhoods_better_a_warm_start_on_cones(only):

@@ -24,7 +24,7 @@ def _has_same_monotonicity(program: Program, rows: Indices, before: Vector, afte
     ranges = ranges_of(program.terms, program.lower, program.upper)
     activities = Affine(program.rows.matrix[rows], np.zeros(rows.size))
     ways = np.zeros(program.cost.size, dtype=np.intp)
-    old, new = (spread_limits(ways, activities, *sides, ranges) for sides in (before, after))
+    old, new = (spread_limits(ways, activities, low, high, ranges) for low, high in (before, after))
     return bool((old == new).all())
 
 

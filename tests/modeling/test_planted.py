@@ -125,6 +125,13 @@ def switched(seed):
     return PlantedSwitches(seed, free=seed % 10 == 1, ties=seed % 10 == 2)
 
 
+def test_switches_in_one_large_unit():
+    cases, units = seeds(30), (1000, 10**5, 3_600_000, 10**9)
+    scaled = (PlantedSwitches(seed, numbers="plain").rescale(units[seed % 4]) for seed in cases)
+    proofs = [judge(case, seed, time_limit=10) for seed, case in zip(cases, scaled)]
+    assert proofs.count(False) <= 2 + 0.05 * len(cases)
+
+
 def test_switches_in_any_units():
     cases = [*ONCE_SWITCHED, *seeds(50)]
     proofs = [judge_in_both_units(partial(switched, seed), seed, time_limit=10) for seed in cases]
@@ -140,6 +147,7 @@ def test_highs_alone_claims_nothing_false_in_any_units():
         with suppress(ModelError):
             proofs += judge_in_both_units(partial(in_units, seed), seed, time_limit=10)
     assert sum(proofs) >= len(seeds(12))
+    judge(PlantedSwitches(20371, free=True, numbers="plain").rescale(10**9), 20371, time_limit=10)
 
 
 def middling(seed):

@@ -50,6 +50,11 @@ def solve_and_confirm(
         other, second = yield from adapter.run(milp, lp, again, on_bound)
         second = second if has_cost or second == np.inf else -np.inf
         z, bound = z if other is None else other, min(bound, second)
+        if (
+            bound == np.inf and lp.cost.any()
+        ):  # large costs can fail each LP, which then looks empty
+            z, bound = yield from adapter.run(milp, lp.with_cost(0 * lp.cost), settings, None)
+            bound = bound if bound == np.inf else -np.inf
     elif bound > -np.inf and z is None:
         # Only a point can overturn "infeasible". The search for one has a limit, because it may
         # never end over unbounded integers.

@@ -12,7 +12,7 @@ from ..graph.algebra import Sum, total
 from ..graph.expression_nodes import Node, Op
 from .grids import step_of
 from .ratios import starts_with_ratio
-from .switches import has_one_sign, is_nonzero
+from .switches import has_one_sign, is_continuous, is_nonzero, side_of
 from .tables import has_discrete_keys
 
 
@@ -38,14 +38,15 @@ def _zero_test(builder: Builder, condition: Node) -> tuple[Node, bool] | None:
         return None if value.constant and builder.is_integral(value) else (e, truth)
     if not truth and builder.is_integral(value) and builder.intervals(value)[1] == 1:
         return 1 - e, True  # 1 <= n
-    return (e, truth) if builder.intervals.side(value) > 0 else None
+    return (e, truth) if side_of(builder, value) > 0 else None
 
 
 def _suits_switch(builder: Builder, value: Sum) -> bool:
     """Discrete values on no grid may come nearer to zero than a row can tell."""
     if value.products or not value.linear or not builder.is_exact(value):
         return False
-    return not has_discrete_keys(builder, value) or bool(step_of(builder, value))
+    is_discrete = not is_continuous(builder, value) and has_discrete_keys(builder, value)
+    return not is_discrete or bool(step_of(builder, value))
 
 
 def _vanishes_with(builder: Builder, rest: Sum, e: Sum) -> bool:

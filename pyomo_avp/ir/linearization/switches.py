@@ -15,6 +15,7 @@ from ..builder.values import Value, lifted
 from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op, apply, if_else, less
 from ..graph.operator import Kind
+from .domains import is_discrete_key
 from .grids import step_of
 from .products import operand
 
@@ -41,6 +42,19 @@ def has_one_sign(builder: Builder, e: Sum) -> bool:
     )
 
 
+def side_of(builder: Builder, e: Sum) -> int:
+    """As `Intervals.side`, and far quicker for a sum of amounts."""
+    if has_one_sign(builder, e):
+        key, slope = next(iter(e.linear.items()))
+        if (ends := builder.bounds_of(key)) != (0, 0):
+            return 1 if (slope > 0) == (ends[0] >= 0) else -1
+    return builder.intervals.side(e)
+
+
+def is_continuous(builder: Builder, e: Sum) -> bool:
+    return not all(key in builder.terms or is_discrete_key(builder, key) for key in e.linear)
+
+
 def _is_zero_exactly(builder: Builder, e: Node, value: Sum) -> bool:
     """In floating point too, at each point that a search finds with the switch off."""
     if len(value.linear) != 1 or max(value.linear) >= len(builder.variables.origins):
@@ -54,7 +68,7 @@ def _is_zero_exactly(builder: Builder, e: Node, value: Sum) -> bool:
 
 def _define(builder: Builder, switch: _Switch, epigraph: bool, hypograph: bool) -> None:
     auxiliaries, z = builder.auxiliaries, switch.binary
-    side = builder.intervals.side(switch.value.sum)
+    side = side_of(builder, switch.value.sum)
     if hypograph:  # the smallest multiple has the widest gap
         e = min(switch.statements, key=lambda stated: stated[0])[1]
         above, below = sides_of_zero(e)
@@ -110,9 +124,8 @@ def is_nonzero(builder: Builder, e: Node, node: Node) -> Value:
     else:
         value = _without_abs(builder, value)
         name, lead = value.sum.signature()
-        if (
-            0 < (step := float(step_of(builder, value.sum) or 0)) < 1
-        ):  # or a tolerance could hide it
+        step = 0.0 if is_continuous(builder, value.sum) else float(step_of(builder, value.sum) or 0)
+        if 0 < step < 1:  # or a tolerance could hide it
             value = value * (1 / step)
     known = builder.caches["switches"]
     if name not in known or builder.auxiliaries.is_defining:  # an earlier one may be defined by now

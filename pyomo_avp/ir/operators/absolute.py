@@ -9,6 +9,7 @@ from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op
 from ..graph.operator import AFFINE, BOTH, CONVEX, DECREASING, INCREASING, Kind, Operator
 from ..linearization.products import flat
+from ..linearization.switches import is_nonzero
 
 
 def absolute(builder: Builder, argument: Sum, node: Node) -> Sum:
@@ -33,7 +34,11 @@ class Absolute(Operator):
     name, kind = Op.ABS, Kind.ABS
 
     def formulate(self, builder: Builder, node: Node) -> Sum:
-        return absolute(builder, builder.expand(node.args[0]), node)
+        (argument,) = node.args
+        if argument.op == "sign" and builder.takes_auxiliaries and not argument.is_constant:
+            builder.rewrites += 1
+            return builder.auxiliaries.result(node, is_nonzero(builder, argument.args[0], node))
+        return absolute(builder, builder.expand(argument), node)
 
     def formulate_nonlinear(self, builder: NonlinearBuilder, node: Node) -> Sum:
         return nonlinear_absolute(builder, builder.expand(node.args[0]), node)

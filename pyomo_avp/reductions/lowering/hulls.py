@@ -100,7 +100,7 @@ def _hull(
         raise Unsuitable
     graph, switch = switched_graph(list(uses.values()), list(domains.values()), switch)
     builder.pending[list(family.functions)] = False
-    builder.drop_rows(list(domains))
+    builder.drop_rows([*domains, *(switch.links if switch else ())])
     anchor = min(range(len(graph.points)), key=lambda i: abs(graph.points[i]))
     places = [i for i in range(graph.stretches[0][0], graph.stretches[-1][1] + 1) if i != anchor]
     disjuncts = disjuncts_of(graph, list(uses.values()))

@@ -21,6 +21,7 @@ class Switch:
     off: int  # the literal under which e is zero
     lower: float  # of e, where it is on
     upper: float
+    links: list[int]  # the rows that a hull which is scaled by it implies
 
     @property
     def is_apart(self) -> bool:
@@ -54,8 +55,14 @@ def narrow_by_rows(
     low[names[fits]], high[names[fits]] = lower[fits], upper[fits]
     lower, upper = np.maximum(lower, limits.on_lower), np.minimum(upper, limits.on_upper)
     fits = (literal >= 0) & (lower <= upper)
-    parts = (part[fits].tolist() for part in (names, literal, lower, upper))
-    return {name: Switch(*rest) for name, *rest in zip(*parts, strict=True)}
+    parts = zip(*(part[fits].tolist() for part in (names, literal, lower, upper)), strict=True)
+    switches = {name: Switch(when, least, most, []) for name, when, least, most in parts}
+    for row, name in zip(limits.links.tolist(), names[limits.linked].tolist(), strict=True):
+        if (switch := switches.get(name)) and (
+            switch.is_apart or switch.lower <= 0 <= switch.upper
+        ):
+            switch.links.append(row)
+    return switches
 
 
 def switched_graph(

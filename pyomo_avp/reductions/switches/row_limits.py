@@ -28,6 +28,8 @@ class RowLimits:
     upper: Vector
     on_lower: Vector  # where the expression's switch is on
     on_upper: Vector
+    links: Indices  # the rows that say nothing but that, and that off is zero
+    linked: Indices  # the expression of each
 
 
 @np.errstate(all="ignore")
@@ -71,4 +73,8 @@ def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits
         below, above = np.where(factor > 0, least, least[::-1])
         return 0.0 - below, above
 
-    return RowLimits(*of_expressions(always), *of_expressions(when_on))
+    when_off = np.where(off[first] & 1, limits[1], limits[0])
+    is_link = is_own & ((when_off == 0) | (when_off == np.inf)).all(axis=0)
+    return RowLimits(
+        *of_expressions(always), *of_expressions(when_on), found[is_link], first[is_link]
+    )

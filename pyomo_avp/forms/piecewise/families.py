@@ -1,6 +1,6 @@
 """Finds the terms that depend on the same linear expression alone, and works out their pieces."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -96,27 +96,45 @@ def worked_out(
     def size_of(row: int, known: dict[int, float]) -> float:
         return abs(constant[row]) + sum(abs(a) * known[term] for term, a in inner.get(row, ()))
 
-    sizes = abs(matrix).max(axis=1).toarray().ravel() if by_name else np.zeros(0)
-    for name, members in by_name.items():
-        checkpoint()
-        if sizes[name] < _SMALLEST or 0 < most[name] - least[name] < _SMALLEST:
-            continue
+    def family_of(name: int, members: list[int]) -> Family | None:
         family = Family(name, {}, {})
         functions = family.functions
         work = _MOST_WORK * sum(start[term + 1] - start[term] for term in members)
         with suppress(Unsuitable):
             for term in members:
-                given = [argument(row, name, functions) for row in range(*start[term : term + 2])]
-                of_arguments = [
-                    size_of(row, family.sizes) for row in range(*start[term : term + 2])
-                ]
+                rows = range(*start[term : term + 2])
+                given = [argument(row, name, functions) for row in rows]
+                of_arguments = [size_of(row, family.sizes) for row in rows]
                 functions[term] = _term(
                     kind[term], given, gap[term], errors[start[term]], of_arguments[0]
                 )
                 family.sizes[term] = max(of_arguments[kind[term] == Kind.SELECT :])
                 if (work := work - len(functions[term])) < 0:
                     raise Unsuitable
-            yield family
+            return family
+        return None
+
+    def shape_of(name: int, members: list[int]) -> Hashable:
+        """All that its functions depend on. A machine has the same curve in each hour."""
+        place = {term: number for number, term in enumerate(members)}
+        return least[name], most[name], *(
+            (kind[term], gap[term], errors[row], slope[row], constant[row], place[term],
+             *((place[held], value) for held, value in inner.get(row, ())))
+            for term in members
+            for row in range(*start[term : term + 2])
+        )  # fmt: skip
+
+    sizes = abs(matrix).max(axis=1).toarray().ravel() if by_name else np.zeros(0)
+    known: dict[Hashable, Family | None] = {}
+    for name, members in by_name.items():
+        checkpoint()
+        if sizes[name] < _SMALLEST or 0 < most[name] - least[name] < _SMALLEST:
+            continue
+        if (shape := shape_of(name, members)) not in known:
+            known[shape] = family_of(name, members)
+        if (first := known[shape]) is not None:
+            functions = dict(zip(members, first.functions.values(), strict=True))
+            yield Family(name, functions, dict(zip(members, first.sizes.values(), strict=True)))
 
 
 def _term(kind: int, arguments: list[Pieces], gap: float, error: float, size: float) -> Pieces:

@@ -8,8 +8,10 @@ from typing import Any
 
 from ...core.tolerances import CANCELLED, DUST
 from ..builder.expansion import Builder
+from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import Operator
+from .extrema import largest
 
 
 def _corners(xs: Sequence[float], ys: Sequence[float]) -> list[int]:
@@ -58,7 +60,8 @@ class Interpolation(Operator):
         slope = (ys[right] - ys[right - 1]) / (xs[right] - xs[right - 1])
         return slope * (at - xs[right - 1]) + ys[right - 1]
 
-    def definition(self, builder: Builder, node: Node) -> Node:
+    def _hinges(self, builder: Builder, node: Node) -> tuple[Node, Any, list[tuple[Any, Any]]]:
+        """e, the first height, and each point with the change of slope there."""
         at, xs, ys = self.split(node.args)
         self.require_rising([*map(builder.number, xs)])
         xs, ys = (
@@ -73,8 +76,21 @@ class Interpolation(Operator):
             xs, ys = [xs[place] for place in corners], [ys[place] for place in corners]
         points = pairwise(zip(xs, ys, strict=True))
         slopes = [0, *((b - a) / (y - x) for (x, a), (y, b) in points), 0]
-        hinges = (
-            (after - before) * apply(Op.MAX, at - x, 0)
-            for x, (before, after) in zip(xs, pairwise(slopes), strict=True)
-        )
-        return apply(Op.SUM, ys[0], *hinges)
+        bends = (after - before for before, after in pairwise(slopes))
+        return at, ys[0], list(zip(xs, bends, strict=True))
+
+    def definition(self, builder: Builder, node: Node) -> Node:
+        at, height, hinges = self._hinges(builder, node)
+        return apply(Op.SUM, height, *(bend * apply(Op.MAX, at - x, 0) for x, bend in hinges))
+
+    def formulate(self, builder: Builder, node: Node) -> Sum:
+        """Of a plain e, without the nodes of its definition. A year of curves has many."""
+        is_plain = node.args[0].op == Op.LINEAR and all(a.is_number for a in node.args[1:])
+        if builder.symbolic or not is_plain:
+            return super().formulate(builder, node)
+        at, height, hinges = self._hinges(builder, node)
+        e, result = builder.expand(at), Sum(constant=height)
+        for x, bend in hinges:
+            if bend:
+                result.add(largest(builder, [e.plus(-x), Sum()], node), bend)
+        return result.tidied()

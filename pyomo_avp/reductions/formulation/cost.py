@@ -8,7 +8,7 @@ import numpy as np
 from ...core.clock import Clock
 from ...core.errors import ModelError
 from ...ir.builder.expansion import Builder
-from ...ir.builder.polynomials import factor_of, rebased
+from ...ir.builder.polynomials import factor_of, linear_part, rebased
 from ...ir.builder.program_builder import Filler
 from ...ir.graph.algebra import Sum, total
 from ...ir.graph.operator import Kind
@@ -22,9 +22,12 @@ from .assembly import hessian_of
 
 def _with_switches_resolved(builder: Builder, cost: Sum) -> Sum:
     """Short tables suit a MILP. Another convex quadratic stays; in the rest, only squares do."""
+    products = cost.products or {}
+    is_switched = all(builder.is_switch(a) != builder.is_switch(b) for a, b in products)
+    if is_switched and not (switched := linear_part(builder, cost)).products:
+        return switched
     if suits_milp(builder, cost, as_squares=True):
         return flat(builder, cost)
-    products = cost.products or {}
     squares = {keys: v for keys, v in products.items() if keys[0] == keys[1] and v > 0}
     others = Sum(
         cost.linear,

@@ -15,6 +15,7 @@ from benchmarks.models.modellers import ByHand, Counted, InUnits, Native, OnOrOf
 from pyomo_avp import (
     ModelError,
     count_nonzero,
+    find_conflict,
     interp,
     kth_largest,
     linearization_report,
@@ -183,6 +184,29 @@ def test_a_minimum_load_of_any_size(least):
     assert_optimum(m, -5 + 2 * least)
 
 
+@pytest.mark.parametrize(
+    "fuel",
+    [
+        lambda on, curve: on * curve,
+        lambda on, curve: pyo.Expr_if(on == 1, curve, 0),
+        lambda on, curve: pyo.Expr_if(on == 0, 0, curve),
+        lambda on, curve: pyo.Expr_if(on >= 0.5, curve, 0),
+        lambda on, curve: curve - (1 - on) * 4,
+    ],
+)
+def test_each_way_to_switch_a_curve_has_its_perspective(fuel, monkeypatch):
+    """Per unit, the curve is least at x = 5. So is the hull, for a fifth of the time."""
+    monkeypatch.setattr(roster, "GLOBAL", (roster.Relaxation,))
+    m = amount()
+    m.on = pyo.Var(domain=pyo.Binary)
+    m.link = pyo.ConstraintList()
+    m.bought = pyo.Var(bounds=(0, 1))
+    for row in (m.x <= 10 * m.on, m.x >= 2 * m.on, m.x + m.bought >= 1):
+        m.link.add(row)
+    m.cost = pyo.Objective(expr=fuel(m.on, interp(m.x, [2, 5, 10], [4, 5, 15])) + 9 * m.bought)
+    assert outcome(m)[2] == pytest.approx(1)
+
+
 def test_an_off_state_that_a_row_forbids():
     m = amount()
     m.fuel = pyo.Var(bounds=(0, 50))
@@ -191,6 +215,39 @@ def test_an_off_state_that_a_row_forbids():
     m.away = pyo.Constraint(expr=abs(m.x - 0.5) >= 2)
     m.cost = pyo.Objective(expr=m.fuel)
     assert_optimum(m, 4 + 0.5 * 5 / 3)
+
+
+def test_disjuncts_that_set_binaries_of_the_model_still_take_one():
+    m = amount()
+    m.a, m.b = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Binary)
+    m.either = Disjunction(expr=[[m.a == 1, m.b == 0, m.x >= 3], [m.a == 0, m.b == 1, m.x >= 2]])
+    m.c = pyo.Var(domain=pyo.Binary)
+    m.three = Disjunction(
+        expr=[[u == int(u is v) for u in (m.a, m.b, m.c)] for v in (m.a, m.b, m.c)]
+    )
+    m.cost = pyo.Objective(expr=m.x + m.a + 5 * m.b + m.c)
+    assert_optimum(m, 4)
+    m.either.deactivate()
+    assert_optimum(m, 1)
+
+
+@pytest.mark.parametrize(
+    "spelling", [sign, lambda e: abs(sign(e)), lambda e: pyo.Expr_if(e > 0, 1, 0)]
+)
+def test_a_switch_on_a_ratio(spelling):
+    m = amount()
+    m.y = pyo.Var(bounds=(1, 2))
+    m.cost = pyo.Objective(expr=7 * spelling(m.x / m.y) - m.x)
+    assert_optimum(m, -3)
+
+
+def test_a_conflict_names_the_bound_that_makes_a_sum_a_switch():
+    m = amount()
+    m.y = pyo.Var(bounds=(0, 5))
+    m.need = pyo.Constraint(expr=m.x >= 1)
+    m.none = pyo.Constraint(expr=count_nonzero([m.x + m.y]) <= 0)
+    conflict = find_conflict(m)
+    assert len(conflict.constraints) == 2 and "lower bound: y >= 0" in str(conflict)
 
 
 @pytest.mark.usefixtures("highs_alone")

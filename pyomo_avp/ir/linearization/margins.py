@@ -71,6 +71,15 @@ def _at_most(builder: Builder, low: Node, high: Node, strict: bool = False) -> M
     return _nonnegative(builder, difference)
 
 
+def _distance(builder: Builder, first: Node, second: Node) -> Node:
+    """That of a binary from zero or one needs no abs, so the binary itself selects."""
+    for z, end in ((first, second), (second, first)):
+        is_binary = z.key is not None and builder.is_switch(z.key)
+        if is_binary and not end.holds and builder.number(end) in (0, 1):
+            return 1 - z if builder.number(end) else z
+    return abs(first - second)
+
+
 def _has_a_tie(builder: Builder, node: Node) -> bool:
     """Whether it compares two numbers that are equal but for rounding."""
     relations = (part for part in bottom_up(node) if part.op in (Op.LESS, Op.EQUAL, Op.NOT_EQUAL))
@@ -90,7 +99,7 @@ def margin_of(builder: Builder, node: Node) -> Margin:
         parts = [_at_most(builder, *end) for end in zip(args, args[1:], node.data, strict=False)]
         return _joined(builder, Op.MIN, parts) if len(parts) > 1 else parts[0]
     if op in (Op.EQUAL, Op.NOT_EQUAL):
-        equal = _at_most(builder, abs(args[0] - args[1]), as_node(0))
+        equal = _at_most(builder, _distance(builder, *args), as_node(0))
         return equal if op == Op.EQUAL else ~equal
     if op == Op.ALL_DIFFERENT:
         return margin_of(builder, as_pairs(builder, node)) if len(args) > 1 else _always(True)

@@ -36,9 +36,14 @@ def sides_of_zero(e: Node) -> tuple[Node, Node]:
 def has_one_sign(builder: Builder, e: Sum) -> bool:
     """Whether it is a sum of variables that cannot cancel, so that it is zero only if they are."""
     ends = [(slope > 0, *builder.bounds_of(key)) for key, slope in e.linear.items()]
-    return not e.constant and any(
-        all(lower >= 0 if rises == way else upper <= 0 for rises, lower, upper in ends)
-        for way in (True, False)
+    is_stated = builder.settings.bounds.keys().isdisjoint(e.linear)
+    return (
+        is_stated
+        and not e.constant
+        and any(
+            all(lower >= 0 if rises == way else upper <= 0 for rises, lower, upper in ends)
+            for way in (True, False)
+        )
     )
 
 

@@ -9,6 +9,7 @@ from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op
 from ..graph.operator import AFFINE, BOTH, CONVEX, DECREASING, INCREASING, Kind, Operator
 from ..linearization.products import flat
+from ..linearization.ratios import starts_with_ratio
 from ..linearization.switches import is_nonzero
 
 
@@ -35,7 +36,8 @@ class Absolute(Operator):
 
     def formulate(self, builder: Builder, node: Node) -> Sum:
         (argument,) = node.args
-        if argument.op == "sign" and builder.takes_auxiliaries and not argument.is_constant:
+        is_sign = argument.op == "sign" and not argument.is_constant
+        if is_sign and builder.takes_auxiliaries and not starts_with_ratio(argument.args[0]):
             builder.rewrites += 1
             return builder.auxiliaries.result(node, is_nonzero(builder, argument.args[0], node))
         return absolute(builder, builder.expand(argument), node)

@@ -7,7 +7,8 @@ from ..builder.values import combined
 from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node
 from ..graph.operator import Operator
-from ..linearization.switches import is_nonzero, sides_of_zero
+from ..linearization.ratios import starts_with_ratio
+from ..linearization.switches import is_nonzero, side_of, sides_of_zero
 
 
 class Sign(Operator):
@@ -20,8 +21,10 @@ class Sign(Operator):
         above, below = sides_of_zero(e := node.args[0])
         if not builder.takes_jumps:
             return None
+        if not builder.takes_auxiliaries or builder.is_parametric(e) or starts_with_ratio(e):
+            return above - below
         value = builder.expand(e)
-        side = 0 if value.products or builder.is_parametric(e) else builder.intervals.side(value)
+        side = side_of(builder, value) if value.linear and not value.products else 0
         return above if side > 0 else -below if side < 0 else above - below
 
     def formulate(self, builder: Builder, node: Node) -> Sum:

@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from planted.switches import PlantedSwitches
@@ -22,7 +23,11 @@ from pyomo_avp import (
     maximum,
     sign,
 )
+from pyomo_avp.core.options import Options
+from pyomo_avp.driver.attempts import form_for
+from pyomo_avp.ir.builder.settings import Settings
 from pyomo_avp.methods import roster
+from pyomo_avp.modeling.reading.model_reader import read_model
 
 pytestmark = pytest.mark.usefixtures("compiled")
 SMALL = {
@@ -144,6 +149,18 @@ def test_one_fact_has_one_switch():
     assert "(1 integer)" in solved(m).solver_log
     assert m.cost() == pytest.approx(5 * 9 + 1)
     assert sum(entry.binaries for entry in linearization_report(linearized(m))) == 1
+
+
+def test_what_stands_in_two_switched_sums_is_exactly_zero_if_either_is_off():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), range(2), bounds=(0, 5))
+    sums = [m.x[k, 0] + m.x[k, 1] for k in (0, 1)] + [m.x[0, k] + m.x[1, k] for k in (0, 1)]
+    m.cost = pyo.Objective(expr=count_nonzero(sums))
+    form = form_for(read_model(m, Settings()).program, Options())
+    for off in np.flatnonzero(form.integer):
+        z = np.where(form.integer, 1.0, 1e-10)
+        z[off] = 0
+        assert np.count_nonzero(form.point(z)[:4]) == 2
 
 
 def test_a_mutable_fee_stays_mutable():

@@ -114,8 +114,10 @@ class BranchAndBound(Worker):
             self.is_done, search.statistics.checked_nodes = True, np.inf
 
     def _explore(self, tree: Tree, budget: Budget) -> Steps[None]:
-        """A young tree goes back to its best nodes often. Pseudocosts that were learnt deep down
-        in one plunge would choose badly at the top, where it matters most."""
+        """A young tree goes back to its best nodes often.
+
+        Pseudocosts that were learnt deep in one plunge choose badly at the top, where it matters.
+        """
         search = self.search
         while True:
             most = _FIRST_PLUNGE + tree.work / 2

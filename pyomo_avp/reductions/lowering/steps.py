@@ -17,7 +17,7 @@ from ...ir.programs.implied_bounds import implied_ranges, with_implied_bounds
 from ...ir.programs.program import Program
 from ...ir.programs.terms import Affine
 from ..common_unit import common_unit, in_unit
-from ..switches.off_states import scaled_by_switch
+from ..switches.off_states import exact_zeros, scaled_by_switch
 from ..switches.perspective import strengthened
 from .constructs import (
     lower_choices,
@@ -138,5 +138,5 @@ def _lowered(stated: Program, analysis: Analysis, tight: bool) -> Form:
     lower_cones(builder)
     lower_choices(builder)
     checkpoint()
-    form = replace(builder.finish(stated), switched=off.of_variables(program) if off else None)
+    form = replace(builder.finish(stated), switched=exact_zeros(program, off) if off else None)
     return simplified(debug_solution.in_form("lowering", form), keep_duals=True)

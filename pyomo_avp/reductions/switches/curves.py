@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Indices, Vector, entry_rows
+from ...core.arrays import Indices, Sparse, Vector, entry_rows
 from ...forms.piecewise.joint_graph import Graph, Use, graph_of
 from ...forms.piecewise.pieces import Pieces, nearness
 from ...ir.programs.program import Program
@@ -29,26 +29,26 @@ class Switch:
         return self.lower > _APART or self.upper < -_APART
 
 
+def _zeroing_literals(expressions: Sparse, off: OffStates) -> Indices:
+    """For each expression, the literal that holds all of its parts at zero, and is none of them."""
+    literal, rows, columns = (
+        off.literal_of(expressions),
+        entry_rows(expressions),
+        expressions.indices,
+    )
+    is_zero = (off.value == 0) & (off.error == 0)
+    literal[rows[~is_zero[columns] | (columns == literal[rows] >> 1)]] = NEVER
+    return literal
+
+
 def narrow_by_rows(
     program: Program, names: Indices, off: OffStates | None, low: Vector, high: Vector
 ) -> dict[int, Switch]:
     """Narrows the range of these arguments' linear parts in place. Returns their switches."""
-    expressions, literal = program.terms.arguments.matrix[names], np.full(names.size, NEVER)
-    if off is not None:
-        literal, rows, columns = (
-            off.literal_of(expressions),
-            entry_rows(expressions),
-            expressions.indices,
-        )
-        literal[
-            rows[
-                (off.value[columns] != 0)
-                | (off.error[columns] != 0)
-                | (columns == literal[rows] >> 1)
-            ]
-        ] = NEVER
-    elif (np.diff(expressions.indptr) == 1).all():  # implied bounds have done it all
+    expressions = program.terms.arguments.matrix[names]
+    if off is None and (np.diff(expressions.indptr) == 1).all():  # implied bounds have done it all
         return {}
+    literal = np.full(names.size, NEVER) if off is None else _zeroing_literals(expressions, off)
     limits = row_limits(program, expressions, literal)
     lower, upper = np.maximum(low[names], limits.lower), np.minimum(high[names], limits.upper)
     fits = lower <= upper  # or else an LP is to prove that there is no point
@@ -58,9 +58,8 @@ def narrow_by_rows(
     parts = zip(*(part[fits].tolist() for part in (names, literal, lower, upper)), strict=True)
     switches = {name: Switch(when, least, most, []) for name, when, least, most in parts}
     for row, name in zip(limits.links.tolist(), names[limits.linked].tolist(), strict=True):
-        if (switch := switches.get(name)) and (
-            switch.is_apart or switch.lower <= 0 <= switch.upper
-        ):
+        switch = switches.get(name)
+        if switch and (switch.is_apart or switch.lower <= 0 <= switch.upper):
             switch.links.append(row)
     return switches
 

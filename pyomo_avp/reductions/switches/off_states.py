@@ -4,14 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Indices, Mask, Sparse, Vector, entry_rows, stack_rows, with_values
+from ...core.arrays import (
+    Indices,
+    Mask,
+    Sparse,
+    Vector,
+    entry_ranges,
+    entry_rows,
+    stack_rows,
+    with_values,
+)
 from ...core.tolerances import EPSILON
 from ...ir.graph.operator import Kind
 from ...ir.programs.convexity import ranges_of
 from ...ir.programs.hidden_errors import range_errors, read_errors
 from ...ir.programs.implied_bounds import epigraph_rows
 from ...ir.programs.program import Program
-from .implications import Implications
+from .implications import Implications, implications_of
 from .literals import ALWAYS, NEVER, binaries_of, shared_literal
 from .zeros import at_most, switched_off
 
@@ -37,12 +46,6 @@ class OffStates:
         errors = range_errors(program, value, value, read_errors(program)).entries
         return cls(literal, value, errors)
 
-    def of_variables(self, program: Program) -> tuple[Indices, Indices, Indices]:
-        """The continuous ones that can be zero; the binary of each; and its value for off."""
-        fits = ~program.integer & (program.lower <= 0) & (program.upper >= 0)
-        variables = np.flatnonzero(fits & (self.literal[: program.n] >= 0))
-        return variables, self.literal[variables] >> 1, self.literal[variables] & 1
-
     def literal_of(self, matrix: Sparse) -> Indices:
         """For each linear expression, the one literal that settles all of it."""
         return shared_literal(entry_rows(matrix), self.literal[matrix.indices], matrix.shape[0])
@@ -61,6 +64,28 @@ def scaled_by_switch(program: Program, off: OffStates | None) -> Mask:
         return np.zeros(terms.count, dtype=bool)
     has_constant = np.bincount(terms.owner, terms.arguments.constant != 0, terms.count) > 0
     return has_constant & (off.literal[program.n :] >= 0) & (terms.kind != Kind.FACTOR)
+
+
+def exact_zeros(program: Program, off: OffStates) -> tuple[Indices, Indices, Indices]:
+    """Continuous variables; for each, a binary; and the value of that at which it is zero.
+
+    One that stands in several switched sums is listed for each of them.
+    """
+    variables = np.flatnonzero(off.literal[: program.n] >= 0)
+    literals = off.literal[variables]
+    if program.choices.count:
+        implied, ranges = (
+            implications_of(program),
+            ranges_of(program.terms, program.lower, program.upper),
+        )
+        matrix, rows = implied.matrix, entry_rows(implied.matrix)
+        least = entry_ranges(matrix.data, matrix.indices, ranges.low, ranges.high)[0]
+        is_zero = (implied.side == 0) & (np.bincount(rows, least != 0, implied.side.size) == 0)
+        entries = is_zero[rows] & (matrix.indices < program.n)
+        variables = np.append(variables, matrix.indices[entries])
+        literals = np.append(literals, implied.literal[rows[entries]])
+    fits = (~program.integer & (program.lower <= 0) & (program.upper >= 0))[variables]
+    return variables[fits], literals[fits] >> 1, literals[fits] & 1
 
 
 def off_states(program: Program, implications: Implications) -> OffStates | None:

@@ -76,8 +76,7 @@ def selecting_literals(program: Program) -> Indices:
 
 
 def _movable(program: Program, literal: Indices, off: OffStates) -> tuple[Mask, Indices]:
-    """The entries of branches that are settled where their branch is not taken; and, for each
-    argument, the literal under which it is not."""
+    """The entries that are settled where their branch is idle; and when each argument is idle."""
     terms, matrix = program.terms, program.terms.arguments.matrix
     place = np.arange(terms.arguments.count) - terms.start[terms.owner]
     is_branch = (literal[terms.owner] >= 0) & (place > 0)

@@ -42,10 +42,8 @@ def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits
     owner, is_binary = entry_rows(matrix), binaries_of(program)[matrix.indices]
     is_binary &= (np.bincount(owner, is_binary, rows.count) == 1)[owner]
     column, slope = np.full(rows.count, -1), np.zeros(rows.count)
-    column[owner[is_binary]], slope[owner[is_binary]] = (
-        matrix.indices[is_binary],
-        matrix.data[is_binary],
-    )
+    column[owner[is_binary]] = matrix.indices[is_binary]
+    slope[owner[is_binary]] = matrix.data[is_binary]
     rest = with_values(matrix, matrix.data * ~is_binary)
     rest.eliminate_zeros()
     first, ratio = directions(stack_rows([expressions, rest]))
@@ -54,9 +52,8 @@ def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits
     first, ratio, column, slope = first[found], ratio[found], column[found], slope[found]
 
     # Each limit as an upper one: on minus the expression and on the expression; at y = 0 and y = 1.
-    sides = np.where(
-        ratio > 0, *(np.array([-rows.lower, rows.upper])[::way, found] for way in (1, -1))
-    )
+    sides = np.array([-rows.lower[found], rows.upper[found]])
+    sides = np.where(ratio > 0, sides, sides[::-1])
     steps = np.array([[1.0], [-1.0]]) * np.sign(ratio) * slope
     limits = np.array([sides, sides + steps]) / np.abs(ratio)
     errors = read_errors(program).sources[1 + found] + hidden_error(sides, steps)

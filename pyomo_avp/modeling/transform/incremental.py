@@ -111,10 +111,8 @@ class Hulls:
                 if not any(graph.rays) and bound <= max_bound:
                     hull = Hull(e, graph, list(terms.values()), bound)
                     if switch is not None and abs(graph.points[0]) <= nearness(0.0):
-                        hull.on, hull.is_apart = (
-                            self._switched.holds(switch.off ^ 1),
-                            switch.is_apart,
-                        )
+                        hull.on = self._switched.holds(switch.off ^ 1)
+                        hull.is_apart = switch.is_apart
                     hulls |= dict.fromkeys(terms.values(), hull)
         return hulls
 

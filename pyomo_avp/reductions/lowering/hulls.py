@@ -127,11 +127,8 @@ def _domains(builder: FormBuilder) -> list[Vector]:
 def _hulls(
     builder: FormBuilder, families: Families, wanted: Mask, off: OffStates | None
 ) -> Iterator[_Hull]:
-    program, uses, (low, high) = (
-        builder.program,
-        _uses(builder, families, wanted),
-        _domains(builder),
-    )
+    program, uses = builder.program, _uses(builder, families, wanted)
+    low, high = _domains(builder)
     switches = narrow_by_rows(program, np.unique(families.of_term[wanted]), off, low, high)
     for family in worked_out(program, families, wanted, low, high):
         with suppress(Unsuitable):

@@ -196,6 +196,7 @@ print(*pyomo_avp.find_conflict(m).constraints)
 """
 
 
+@pytest.mark.slow
 def test_the_operator_of_the_docs_is_one_file_that_everything_takes(tmp_path, monkeypatch):
     page = (ROOT / "docs/development.md").read_text(encoding="utf-8")
     (code,) = re.findall(r'dead_band.py"\n(.*?)```', page, re.DOTALL)

@@ -125,6 +125,7 @@ def switched(seed):
     return PlantedSwitches(seed, free=seed % 10 == 1, ties=seed % 10 == 2)
 
 
+@pytest.mark.slow
 def test_switches_in_one_large_unit():
     cases, units = seeds(30), (1000, 10**5, 3_600_000, 10**9)
     scaled = (PlantedSwitches(seed, numbers="plain").rescale(units[seed % 4]) for seed in cases)

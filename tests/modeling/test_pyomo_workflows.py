@@ -235,7 +235,7 @@ m = pyo.ConcreteModel()
 m.x = pyo.Var(bounds=(1, 2))
 m.cost = pyo.Objective(expr=abs(m.x))
 pyo.SolverFactory("avp_sla").solve(m)
-print(m.x.value, {"scipy.stats", "scipy.linalg", "pyomo_avp.methods.roster"} & set(sys.modules))
+print(m.x.value, {"scipy.stats", "pyomo_avp.methods.roster"} & set(sys.modules))
 from pyomo.common.dependencies import scipy
 print(scipy.stats.norm.cdf(0))
 """

@@ -21,7 +21,7 @@ class PlantedSwitches(PlantedInUnits):
         upper = self.random.choice([value + self.slack(), value + 4, value + 10**6])
         is_whole = not value % 1 and self.chance(0.2)
         variable = self.new_variable(value, lower, upper, is_whole)
-        variable = Exact(variable.written, value, float(abs(value) + 4))
+        variable = Exact(variable.written, value, float(max(abs(value) + 4, upper)))
         variable = variable if is_whole else self._in_any_unit(variable)
         if self.chance(0.4) and upper < 100:
             self.variables.append((variable, ONE, ZERO))

@@ -133,6 +133,13 @@ def with_values(matrix: Sparse, values: Vector) -> Sparse:
     return type(matrix)((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
+def with_entries(matrix: Sparse, kept: Mask) -> Sparse:
+    """A matrix of the same shape that stores only the entries marked in `kept`."""
+    part = with_values(matrix, matrix.data * kept)
+    part.eliminate_zeros()
+    return part
+
+
 def widened(matrix: Sparse, width: int) -> Sparse:
     return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 

@@ -9,7 +9,16 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..core.arrays import Indices, Mask, Sparse, Vector, entry_rows, group_largest, with_values
+from ..core.arrays import (
+    Indices,
+    Mask,
+    Sparse,
+    Vector,
+    entry_rows,
+    group_largest,
+    with_entries,
+    with_values,
+)
 from ..core.rounding import without_dust
 from ..core.tolerances import PRIMAL
 from ..forms import debug_solution
@@ -187,8 +196,7 @@ def _units_without_integers(form: Form, in_disjuncts: Vector) -> Vector:
     unscaled[form.cones] = True
     rows, is_real = entry_rows(matrix), ~form.integer[matrix.indices]
     is_mixed = np.bincount(rows, is_real, lp.rows.count) > 0
-    rest = with_values(matrix, matrix.data * (is_real | ~is_mixed[rows]))
-    rest.eliminate_zeros()
+    rest = with_entries(matrix, is_real | ~is_mixed[rows])
     lp = replace(lp, rows=replace(lp.rows, matrix=rest))
     factors = _balancing_units(rest, unscaled | form.integer)
     is_integer = np.append(form.integer, ~is_mixed)

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest, stack_rows, with_values
+from ...core.arrays import (
+    Indices,
+    Mask,
+    Vector,
+    entry_rows,
+    group_largest,
+    stack_rows,
+    with_entries,
+)
 from ...core.clock import checkpoint
 from ...ir.graph.operator import Kind
 from ...ir.programs.hidden_errors import read_errors
@@ -44,9 +52,7 @@ def families_of(program: Program) -> Families:
     terms, n, matrix = program.terms, program.n, program.terms.arguments.matrix
     count, nested = terms.arguments.count, len(terms.levels) > 1
     # After the arguments themselves, their parts in x.
-    parts = [with_values(matrix, matrix.data * (matrix.indices < n))] if nested else []
-    for part in parts:
-        part.eliminate_zeros()
+    parts = [with_entries(matrix, matrix.indices < n)] if nested else []
     name, slope = directions(stack_rows([matrix, *parts]))
     of_term, nests = np.full(terms.count, -1), np.zeros(count, dtype=bool)
     for level in terms.levels:

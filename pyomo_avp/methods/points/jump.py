@@ -20,6 +20,7 @@ from ...core.arrays import (
     members,
     owners,
     starts,
+    with_entries,
     within,
 )
 from ...core.tolerances import PRIMAL
@@ -48,11 +49,7 @@ def _sides_without_slacks(form: Form) -> tuple[Sparse, Vector, Vector]:
     ends = entry_ranges(matrix.data[slack], matrix.indices[slack], lp.lower, lp.upper)
     least, most = (np.bincount(rows[slack], end, lp.rows.count) for end in ends)
     lower, upper = np.fmax(lp.rows.lower - most, -np.inf), np.fmin(lp.rows.upper - least, np.inf)
-    held = sp.csr_array(
-        (matrix.data * ~slack, matrix.indices, matrix.indptr), matrix.shape, copy=True
-    )
-    held.eliminate_zeros()
-    return held, lower, upper
+    return with_entries(matrix, ~slack), lower, upper
 
 
 class _Clauses:

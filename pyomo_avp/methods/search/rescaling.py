@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Mask, Vector, with_values
+from ...core.arrays import Mask, Vector, with_entries
 from ...core.residual import sizes_of
 from ...core.rounding import significant
 from ...core.tolerances import EPSILON, LEAST_ROOM, ROUNDING
@@ -26,8 +26,7 @@ _CURVED_ROUNDS = 4  # each takes its units from the last one's point
 def _without(form: Form, lp: LinearProgram, fixed: Mask) -> tuple[LinearProgram, Vector, float]:
     """These columns are zero, and in no row. Also the error in each bound and in the offset."""
     at, matrix = np.where(fixed, lp.lower, 0.0), lp.rows.matrix
-    rest = with_values(matrix, matrix.data * ~fixed[matrix.indices])
-    rest.eliminate_zeros()
+    rest = with_entries(matrix, ~fixed[matrix.indices])
     rows = Rows(rest, lp.rows.lower - matrix @ at, lp.rows.upper - matrix @ at)
     lower, upper = (np.where(fixed, 0.0, end) for end in (lp.lower, lp.upper))
     offset = lp.offset + float(lp.cost @ at)

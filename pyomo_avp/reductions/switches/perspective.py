@@ -12,14 +12,13 @@ import scipy.sparse as sp
 from ...core.arrays import (
     Indices,
     Mask,
-    Sparse,
     Vector,
     clean_product,
     entry_rows,
     identity,
     members,
     starts,
-    with_values,
+    with_entries,
 )
 from ...core.rounding import hidden_error
 from ...forms import debug_solution
@@ -87,12 +86,6 @@ def _movable(program: Program, literal: Indices, off: OffStates) -> tuple[Mask, 
     return is_settled & ~is_rewritten[matrix.indices], untaken
 
 
-def _part(matrix: Sparse, entries: Mask) -> Sparse:
-    part = with_values(matrix, matrix.data * entries)
-    part.eliminate_zeros()
-    return part
-
-
 def with_linear_products(program: Program, off: OffStates) -> Program:
     """Settled parts leave the branches of a select. One with only constants left goes too."""
     terms, n, width = program.terms, program.n, program.cost.size
@@ -105,7 +98,8 @@ def with_linear_products(program: Program, off: OffStates) -> Program:
     if not is_moved.any():
         return program
     arguments, is_branch = terms.arguments, untaken >= 0
-    moved, rest = _part(arguments.matrix, is_moved), _part(arguments.matrix, ~is_moved)
+    moved = with_entries(arguments.matrix, is_moved)
+    rest = with_entries(arguments.matrix, ~is_moved)
     is_left = np.bincount(terms.owner, is_branch * np.diff(rest.indptr), terms.count) > 0
     is_kept = is_left | (literal < 0)
 

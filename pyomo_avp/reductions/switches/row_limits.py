@@ -11,7 +11,7 @@ from ...core.arrays import (
     entry_rows,
     group_largest,
     stack_rows,
-    with_values,
+    with_entries,
 )
 from ...core.rounding import hidden_error
 from ...core.tolerances import EPSILON
@@ -44,8 +44,7 @@ def row_limits(program: Program, expressions: Sparse, off: Indices) -> RowLimits
     column, slope = np.full(rows.count, -1), np.zeros(rows.count)
     column[owner[is_binary]] = matrix.indices[is_binary]
     slope[owner[is_binary]] = matrix.data[is_binary]
-    rest = with_values(matrix, matrix.data * ~is_binary)
-    rest.eliminate_zeros()
+    rest = with_entries(matrix, ~is_binary)
     first, ratio = directions(stack_rows([expressions, rest]))
     leader, factor, first, ratio = first[:count], ratio[:count], first[count:], ratio[count:]
     found = np.flatnonzero((first >= 0) & (first < count))

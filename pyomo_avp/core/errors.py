@@ -28,6 +28,10 @@ class MissingDependencyError(AvpError, ImportError):
     """An optional package that the chosen method needs is not installed."""
 
 
+class MissingEngineError(ModelError, MissingDependencyError):
+    """A model that can be handled once an optional package is installed."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     known = list(known)

@@ -128,6 +128,7 @@ class Options:
         "global, local, primal_dual or smooth",
     )
     lp_solver: str = _option("auto", _choice("auto", "glpk", "highs"), "auto, glpk or highs")
+    scip: str = _option("auto", _choice("auto", "off"), "auto: use SCIP if it is installed; or off")
     time_limit: float | None = _option(None, _limit(_nonnegative), "wall-clock seconds")
     node_limit: int | None = _option(None, _limit(_count), "most nodes of the tree")
     rel_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, relative")

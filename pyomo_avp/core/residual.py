@@ -46,6 +46,16 @@ class SolutionChecker(Protocol):
     def __call__(self, x: Vector, objective: float, tolerance: float) -> Ruling: ...
 
 
+class Names:
+    """For messages. A model has its own."""
+
+    def term(self, number: int) -> str:
+        return f"Term {number}"
+
+    def variable(self, column: int) -> str:
+        return f"x[{column}]"
+
+
 def measure(objective: float, *groups: tuple[Vector, Vector]) -> Check:
     """Combine groups of (miss, size of the terms). An overflow counts as a violation."""
     miss = np.concatenate([group[0] for group in groups])

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Vector
 from ..core.clock import Clock
 from ..core.options import Options
-from ..core.residual import Check, SolutionChecker
+from ..core.residual import Check, Names, SolutionChecker
 from ..core.status import Reason, Stopped
 from ..engines.threads import single_threaded_blas
 from ..forms.form import Form
@@ -20,8 +20,7 @@ from ..methods.search.main_search import MainSearch
 from ..methods.search.search import Finder
 from ..methods.tree.relaxation import Relaxation, solve_convex
 from ..reductions.lowering.steps import lower
-from ..reductions.presolve.indicator_rows import with_indicator_rows
-from ..reductions.scaling import scale
+from ..reductions.searched_form import searched_form
 from .reporting.conclusion import Ending
 from .reporting.log import Log
 
@@ -38,6 +37,7 @@ class Attempts:
     start: Vector | None
     warm: bool
     head_start: HeadStart
+    names: Names
     nodes: int = 0
     solves: int = 0
     most_nodes: float = np.inf  # without a point
@@ -50,7 +50,7 @@ class Attempts:
         search = MainSearch(form, self.check, options, clock, checker if checks_each else None)
         search.nodes, search.counter.solves = self.nodes, self.solves
         search.most_nodes_without_point, search.seconds = self.most_nodes, self.seconds
-        search.start, search.is_warm = self.start, self.warm
+        search.start, search.is_warm, search.names = self.start, self.warm, self.names
         if options.method not in PAPER_METHODS:
             search.head_start = self.head_start
         if known is not None:
@@ -84,7 +84,7 @@ def form_for(program: Program, options: Options) -> Form:
         from ..methods.paper.pairing import in_pairs
 
         return in_pairs(lower(program, tight=False).widened(), options.method)
-    return with_indicator_rows(scale(lower(program)))
+    return searched_form(program)
 
 
 def _method_for(form: Form, name: str) -> Method:
@@ -94,6 +94,10 @@ def _method_for(form: Form, name: str) -> Method:
         from ..methods.paper.smoothing import solve_smooth
 
         return partial(_credited, name, solve_smooth if name == "smooth" else solve_primal_dual)
+    if form.to_w is not None:
+        from .refinement import search_smooth
+
+        return lambda search, _: search_smooth(search)
     if form.is_convex:
         return partial(_credited, Relaxation.name, lambda search, _: solve_convex(search))
     from ..methods import roster

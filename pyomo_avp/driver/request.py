@@ -8,8 +8,9 @@ import numpy as np
 
 from ..core.arrays import Vector
 from ..core.clock import Clock
+from ..core.errors import MissingEngineError
 from ..core.options import Options
-from ..core.residual import SolutionChecker
+from ..core.residual import Names, SolutionChecker
 from ..forms import debug_solution
 from ..ir.graph.expression_nodes import Node
 from ..methods.search.head_start import HeadStart
@@ -48,10 +49,44 @@ class Request:
         return replace(self, values=np.where(np.isnan(values), self.values, values), is_warm=True)
 
 
+class _ModelNames(Names):
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation = formulation
+
+    def term(self, number: int) -> str:
+        found = self._formulation
+        component, node = found.smooth[number]
+        return f"In '{found.source.text(component)}', {found.source.text(node)}"
+
+    def variable(self, column: int) -> str:
+        found = self._formulation
+        if column < found.keys.size:
+            return f"'{found.source.text(found.variables[found.keys[column]])}'"
+        return "its argument"
+
+
+def _require_scip(formulation: Formulation, options: Options) -> None:
+    """If a smooth term is a function of several expressions."""
+    from ..engines.scip.library import INSTALL, is_installed
+    from ..reductions.smooth.univariate import multivariate_terms
+
+    if options.scip == "off" or not is_installed():
+        for term in multivariate_terms(formulation.program)[:1].tolist():
+            component, node = formulation.smooth[term]
+            remedy = 'Leave out scip="off"' if is_installed() else f"Install it: {INSTALL}"
+            cause = "is a product or a quotient of several variables, which only SCIP can bound"
+            refusal = formulation.source.refusal(
+                component, f"{formulation.source.text(node)} {cause}. {remedy}"
+            )
+            raise refusal if is_installed() else MissingEngineError(str(refusal))
+
+
 def run_formulation(
     formulation: Formulation, request: Request, log: Log, head_start: HeadStart | None = None
 ) -> Finished:
     program = formulation.program
+    if formulation.smooth:
+        _require_scip(formulation, request.options)
     if (known := debug_solution.current()) is not None and known.value_of is not None:
         values = np.full(len(formulation.variables), np.nan)
         values[formulation.keys] = [
@@ -71,6 +106,7 @@ def run_formulation(
             start=formulation.point(request.values) if request.is_warm else start,
             warm=request.is_warm,
             head_start=head_start,
+            names=_ModelNames(formulation),
         )
     except NonconvexQuadratic as error:
         assert formulation.objective is not None

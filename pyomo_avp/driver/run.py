@@ -11,7 +11,7 @@ from ..core.clock import Clock
 from ..core.errors import OptionError
 from ..core.interrupts import stop_on_interrupt
 from ..core.options import Options
-from ..core.residual import Check, SolutionChecker
+from ..core.residual import Check, Names, SolutionChecker
 from ..core.status import Stopped
 from ..forms import debug_solution
 from ..ir.graph.operator import Kind
@@ -44,6 +44,7 @@ def run(
     start: Vector | None = None,
     warm: bool = True,
     head_start: HeadStart | None = None,
+    names: Names | None = None,
 ) -> Finished:
     """Solve a program. The paper's methods begin at `start`; if `warm`, it is the incumbent too."""
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
@@ -61,6 +62,7 @@ def run(
             start,
             warm,
             head_start or HeadStart(),
+            names or Names(),
         )
         ending = _first_search(attempts, program, options)
         if ending.search.bound == np.inf:

@@ -34,6 +34,7 @@ class DebugSolution:
     value_of: Callable[[Any], float] | None = None  # of each variable of a model
     x: Vector | None = None  # of the program; reading a model sets it
     value: float | None = None  # its objective, as a minimisation
+    outer: "DebugSolution | None" = None  # that this one was mapped from
     steps: Counter[str] = field(default_factory=Counter)  # how often it has passed each
 
 
@@ -176,11 +177,22 @@ def only_within(form: Form, region: Callable[[], Region]) -> Iterator[None]:
 
 
 @contextmanager
-def in_units(units: Vector) -> Iterator[None]:
-    """For steps on a program whose variables are measured in these."""
+def mapped(to_other: Callable[[Vector], Vector], *, keeps_value: bool = True) -> Iterator[None]:
+    """For steps on another program, whose x this gives. A relaxation does not keep its value."""
     if (known := current()) is not None and known.x is not None:
-        known = replace(known, x=known.x / units)
+        value = known.value if keeps_value else None
+        known = replace(known, x=to_other(known.x), value=value, outer=known)
     token = _current.set(known)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
+def of_whole() -> Iterator[None]:
+    """Within a search of a relaxation, for a step on the program itself."""
+    token = _current.set((known := current()) and (known.outer or known))
     try:
         yield
     finally:

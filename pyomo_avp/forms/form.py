@@ -53,6 +53,8 @@ class Form:
     common_unit: float = 1.0  # in which the program was lowered
     # The variables that are zero at some value of a binary; that binary; and that value.
     switched: tuple[Indices, Indices, Indices] | None = None
+    # If the program has smooth terms: those, and all that their arguments hold, as `to_x` has x.
+    to_w: Affine | None = None
 
     @property
     def is_curved(self) -> bool:

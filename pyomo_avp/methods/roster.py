@@ -10,6 +10,7 @@ from .points.polish import Polishing, Rounding
 from .points.simulation import Simulation
 from .points.sla_descent import FirstDescent, LocalRestarts, Restarts
 from .points.start import LastPoint, UserStart
+from .scip_worker import Scip
 from .search.main_search import MainSearch
 from .search.scheduler import Scheduler
 from .search.worker import Worker
@@ -25,7 +26,7 @@ from .windows.ordering import Ordering
 GLOBAL = (
     Relaxation, UserStart, LastPoint, Ordering, Parts, Rounding, ForwardPass, Lagrangian,
     Improvement, BranchAndBound, Milp, VariableBounds, Diving, FeasibilityJump, Simulation,
-    Neighbourhoods, Polishing, Tightening, Cutting, Restarts,
+    Neighbourhoods, Polishing, Tightening, Cutting, Restarts, Scip,
 )  # fmt: skip
 LOCAL = Relaxation, UserStart, LastPoint, Rounding, LocalRestarts, FeasibilityJump
 # Under a node limit it is nodes that are dear, and not time. So these finish before the first one.
@@ -39,14 +40,14 @@ def _workers(search: MainSearch, kinds: tuple[type[Worker], ...]) -> list[Worker
     return [kind(search) for kind in kinds if kind is not LastPoint or is_repeat]
 
 
-def run_workers(search: MainSearch) -> None:
+def run_workers(search: MainSearch, *more: type[Worker]) -> None:
     if search.options.method == "local":
         Scheduler(search, _workers(search, LOCAL)).run()
     elif search.options.node_limit is None:
-        Scheduler(search, _workers(search, GLOBAL)).run()
+        Scheduler(search, _workers(search, GLOBAL + more)).run()
     else:
         for worker in _workers(search, BEFORE_NODES):
             worker.is_essential = True
             Scheduler(search, [worker]).run()
-        rest = tuple(kind for kind in GLOBAL if kind not in BEFORE_NODES)
+        rest = tuple(kind for kind in GLOBAL + more if kind not in BEFORE_NODES)
         Scheduler(search, _workers(search, rest)).run()

@@ -11,7 +11,7 @@ from ...core.result import Result
 from ...core.status import Reason, Status
 from ...core.tolerances import LEAST_GAP, ROUNDING_GAP
 from ...methods.search.main_search import MainSearch
-from ...methods.search.search import allowed_gap
+from ...methods.search.search import SCIP, allowed_gap
 
 _PROOFS = {
     Status.OPTIMAL: "The point is proved optimal.",
@@ -27,6 +27,7 @@ _STOPS = {
     Reason.LOCALLY_OPTIMAL: "The first-order conditions hold. Other points may be better.",
     Reason.NUMERICAL: "No engine's answer passed the checks. Rescale the most extreme numbers.",
 }
+_ON_SCIPS_WORD = " The bound rests on SCIP's word."
 _TOO_ROUGH = "Rounding in the objective is wider than the gap. Shift its largest numbers to zero."
 
 
@@ -81,10 +82,14 @@ def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
             bound = objective  # they differ in their last digits, or by the point's tolerance
     if status in _PROOFS:
         reason, message = Reason.PROVED, _PROOFS[status]
+    elif reason is Reason.NUMERICAL and remark and search.form.to_w is not None:
+        reason, message = Reason.NO_CERTIFICATE, remark  # a smooth term has no range
     elif reason is Reason.NUMERICAL and search.refusal:
         message = search.refusal
     else:
         message = f"{remark} {_STOPS[reason]}".strip()
+    if search.prover == SCIP and bound > -np.inf:
+        message += _ON_SCIPS_WORD
     result = Result(
         status=status,
         reason=reason,

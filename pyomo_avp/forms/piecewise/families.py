@@ -48,7 +48,9 @@ def _common(groups: Indices, names: Indices, count: int) -> Indices:
     return np.where(top == bottom, top, -1).astype(np.intp)
 
 
-def families_of(program: Program) -> Families:
+def families_of(program: Program, barred: Mask | None = None) -> Families:
+    """A term that is `barred` is in none. By default those are the ones that are not piecewise linear."""
+    barred = program.terms.kind >= Kind.SQUARES if barred is None else barred
     terms, n, matrix = program.terms, program.n, program.terms.arguments.matrix
     count, nested = terms.arguments.count, len(terms.levels) > 1
     # After the arguments themselves, their parts in x.
@@ -67,7 +69,7 @@ def families_of(program: Program) -> Families:
             names = np.where(fits, shared, names)
             slope[level.arguments] = np.where(fits, slope[plain], slope[level.arguments])
         common = _common(level.owner[names >= 0], names[names >= 0], level.first.size)
-        of_term[level.terms] = np.where(level.kind >= Kind.SQUARES, -1, common)
+        of_term[level.terms] = np.where(barred[level.terms], -1, common)
     return Families(np.where(terms.kind == Kind.FACTOR, -1, of_term), slope[:count], nests)
 
 

@@ -41,6 +41,7 @@ class Auxiliaries:
     def __init__(self, builder: ProgramBuilder, intervals: Intervals) -> None:
         self.builder, self.intervals = builder, intervals
         self.needs: list[Need] = []  # of the statement that is being formulated
+        self.may_be_skipped = False  # whether the node that is being formulated may be in a branch
         self.spent: set[int] = set()  # the keys of values that another operator has looked into
         self.count, self.follows_monotonicity = 0, False
         self._later: list[tuple[int, Any, Any, Definition]] = []
@@ -57,11 +58,12 @@ class Auxiliaries:
     @contextmanager
     def needs_apart(self) -> Iterator[list[Need]]:
         """Those that arise within, for the caller to deal with."""
-        outer, self.needs = self.needs, []
+        outer, self.needs = (self.needs, self.may_be_skipped), []
+        self.may_be_skipped = True
         try:
             yield self.needs
         finally:
-            self.needs = outer
+            self.needs, self.may_be_skipped = outer
 
     def new(
         self,

@@ -142,6 +142,7 @@ class ProgramBuilder(Keys):
         # For messages:
         self.product_nodes: dict[tuple[int, int], Node] = {}  # by keys
         self.curved: dict[int, tuple[Any, Node]] = {}  # the component and node, by a term's key
+        self.smooth: dict[int, tuple[Any, Node]] = {}  # the same
         self.lacking: list[tuple[Any, Exception]] = []  # components whose nodes are left free
 
     @contextmanager

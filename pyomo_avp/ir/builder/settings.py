@@ -19,6 +19,7 @@ class Settings:
     as_tables: frozenset[Node] = frozenset()  # the norms that the model proved to be decreasing in
     monotonicity: tuple[int, int] = INCREASING, INCREASING  # in a ratio's two parts
     wants_point: bool = False  # any one, so that of the objective only its domain counts
+    takes_smooth: bool = False  # whether what has no linear formulation becomes a smooth term
     ties_as_evaluated: bool = False  # or else a rounding may go either way where paper differs
 
     @classmethod

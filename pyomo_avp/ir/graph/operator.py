@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ...core.interval_arithmetic import Jet
 from .algebra import Sum
 from .expression_nodes import Node
 
@@ -20,7 +21,7 @@ AFFINE, CONVEX, NONCONVEX = range(3)  # curvature
 
 
 class Kind(IntEnum):
-    """The operators that a `Program` may hold, and that are lowered to a form."""
+    """The operators of a `Program` that are lowered to a form. The smooth ones come after them."""
 
     ABS = 0
     MAX = 1
@@ -76,6 +77,10 @@ class Operator:
     def monotonicity(self, lower: Vector, upper: Vector) -> Indices:
         """In each argument, within these bounds."""
         return np.full(lower.shape, BOTH | RESTRICTED)
+
+    def jet(self, arguments: Jet) -> Jet:
+        """Where its arguments are functions of one number. A smooth term may then hold it."""
+        raise NotImplementedError
 
     def curvature(self, lower: Vector, upper: Vector) -> Indices:
         return np.full(lower.shape[1:], NONCONVEX)

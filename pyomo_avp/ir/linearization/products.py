@@ -10,6 +10,7 @@ from ..builder.intervals import NeedsBounds
 from ..builder.mccormick import shared_out
 from ..builder.polynomials import NAME_THE_FACTORS, factor_of, linear_part, multiplied
 from ..builder.program_builder import Refill
+from ..builder.smooth_terms import smooth_product
 from ..builder.values import Value, combined, key_of
 from ..graph.algebra import Sum, total
 from ..graph.expression_nodes import Node
@@ -99,16 +100,19 @@ def suits_milp(builder: Builder, expression: Sum, *, as_squares: bool) -> bool:
 
 
 def flat(builder: Builder, expression: Sum) -> Sum:
-    """With each product made linear that can be."""
+    """With each product made linear that can be. If smooth terms are taken, the rest are those."""
     if not (expression := linear_part(builder, expression)).products:
         return expression
-    result = expression.linear_terms()
+    result, takes_smooth = expression.linear_terms(), builder.settings.takes_smooth
     for keys, value in expression.products.items():
         (a, b), node = (factor_of(builder, key) for key in keys), builder.product_nodes[keys]
         try:
             found = short_product(builder, a, b, node) or _by_switches(builder, a, b, node)
         except NeedsBounds as cause:
-            found = builder.without_bounds(node, cause)
+            found = builder.without_bounds(node, cause) if not takes_smooth else None
+            builder.intervals.wants_bounds = True
+        if found is None and takes_smooth:
+            found = smooth_product(builder, a, b, node)
         result.add(found or Sum(products={keys: 1.0}), value)
     return result.tidied()
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ...core.interval_arithmetic import Enclosure, Jet
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
@@ -60,6 +61,13 @@ class Absolute(Operator):
 
     def monotonicity(self, lower: Vector, upper: Vector) -> Indices:
         return np.where(upper <= 0, DECREASING, np.where(lower >= 0, INCREASING, BOTH))
+
+    def jet(self, arguments: Jet) -> Jet:
+        u = arguments[0]
+        least, most = u.value.lower, u.value.upper
+        sign = Enclosure(np.where(least >= 0, 1.0, -1.0), np.where((most <= 0) & (least < 0), -1.0, 1.0))
+        bend = Enclosure(0.0 * sign.lower, np.where(sign.lower < sign.upper, np.inf, 0.0))
+        return u.inside((Enclosure(*self.interval(least[None], most[None])), sign, bend))
 
     def curvature(self, lower: Vector, upper: Vector) -> Indices:
         return np.where((lower[0] >= 0) | (upper[0] <= 0), AFFINE, CONVEX)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ...core.interval_arithmetic import Enclosure, Jet
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
@@ -104,6 +105,21 @@ class Maximum(_Extremum):
         least = lower.max(axis=0)
         best = np.where(lower == least, upper, -np.inf).argmax(axis=0)
         return INCREASING * (~(upper <= least) | np.equal.outer(np.arange(len(lower)), best))
+
+    def jet(self, arguments: Jet) -> Jet:
+        values = arguments.value
+        is_idle = values.upper < values.lower.max(axis=0)
+
+        def of_the_rest(part: Enclosure) -> Enclosure:
+            part = Enclosure(np.inf, -np.inf).where(is_idle, part)
+            return Enclosure(part.lower.min(axis=0), part.upper.max(axis=0))
+
+        bend, has_kink = of_the_rest(arguments.curvature), (~is_idle).sum(axis=0) > 1
+        return Jet(
+            Enclosure(*self.interval(values.lower, values.upper)),
+            of_the_rest(arguments.slope),
+            Enclosure(bend.lower, np.where(has_kink, np.inf, bend.upper)),
+        )
 
     def curvature(self, lower: Vector, upper: Vector) -> Indices:
         return np.where(np.count_nonzero(self.monotonicity(lower, upper), 0) > 1, CONVEX, AFFINE)

@@ -1,19 +1,22 @@
 """Products. `linearization/products.py` makes them linear where it can."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Indices, Vector
+from ...core.interval_arithmetic import Enclosure, Jet
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op
 from ..graph.operator import AFFINE, INCREASING, Kind, Operator
+from ..graph.smooth_operator import Smooth
 from ..linearization.products import product
 
 
-class Product(Operator):
+class Product(Smooth):
     name = Op.PRODUCT
 
     def of_numbers(self, numbers: Sequence[float]) -> float:
@@ -34,6 +37,21 @@ class Product(Operator):
         return builder.term(self.name, node, a, b)
 
     def value(self, arguments: Vector, gap: Vector) -> Vector:
+        return arguments[0] * arguments[1]
+
+    def units(self, given: Vector, numbers: Vector) -> tuple[Vector, Vector]:
+        return given, given[0] * given[1]
+
+    def enclosure(self, arguments: Enclosure) -> Enclosure:
+        return arguments[0] * arguments[1]
+
+    def jet(self, arguments: Jet) -> Jet:
+        return arguments[0] * arguments[1]
+
+    def rates(self, arguments: Vector) -> Vector:
+        return np.array([arguments[::-1], np.ones(arguments.shape)])
+
+    def written(self, arguments: Sequence[Any], library: Any) -> Any:
         return arguments[0] * arguments[1]
 
 

@@ -8,6 +8,7 @@ from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
 from ..graph.expression_nodes import Node, Op, apply
 from ..graph.operator import Operator
+from ..linearization.products import product
 from ..linearization.tables import is_discrete, tabulated
 
 
@@ -23,9 +24,12 @@ class Quotient(Operator):
             return above.times(builder.reciprocal(below.constant, node))
         if (found := tabulated(builder, node, [above, below], most_encodings=1)) is not None:
             return found
+        inverse = apply(Op.POWER, node.args[1], -1)
+        if builder.settings.takes_smooth:
+            return product(builder, above, builder.expand(inverse), node)
         if not is_discrete(builder, below, node):
             return builder.nonlinear(node)
-        return builder.same_as(node, node.args[0] * apply(Op.POWER, node.args[1], -1))
+        return builder.same_as(node, node.args[0] * inverse)
 
     def formulate_nonlinear(self, builder: NonlinearBuilder, node: Node) -> Sum:
         above, below = map(builder.expand, node.args)

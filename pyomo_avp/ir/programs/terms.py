@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from ...core.arrays import Indices, Mask, Sparse, Vector, entry_ranges, entry_rows, owners
 from ...core.residual import GIVEN
 from ...core.tolerances import ROUNDING
-from ..graph.operator import Operator
+from ..graph.operator import Kind, Operator
 from ..operators.table import OPERATORS
 
 
@@ -107,6 +107,10 @@ class Terms:
     @cached_property
     def owner(self) -> Indices:
         return owners(self.start)
+
+    @cached_property
+    def is_smooth(self) -> Mask:
+        return self.kind >= len(Kind)
 
     @cached_property
     def levels(self) -> list[Level]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...core.arrays import Vector
+from ...core.arrays import Mask, Vector
 from ...core.tolerances import SETTLED
 from ...engines.base import Outcome
 from ...engines.checked import CheckedLp, Verdict, WorkCounter
-from ...forms.form import Region
+from ...forms.form import Form, Region
 from ..search.pacing import is_tree_promising
 from ..search.rescaling import solve_until
 from ..search.search import Search
@@ -31,12 +31,26 @@ def solve_pattern(search: Search, lp: CheckedLp, region: Region) -> Steps[Verdic
     return (yield from solve_until(search, search.base, lp, lambda: np.inf, is_dealt_with))
 
 
+def cheaper_disjuncts(form: Form, region: Region, z: Vector, prices: Vector) -> Mask | None:
+    """Other disjuncts that hold at z too, if one of them frees a costly bound."""
+    disjunctions = form.disjunctions
+    levels = disjunctions.levels(form.lp.extended(z))
+    holds = region.alive | (disjunctions.violations(levels) <= SETTLED)
+    if (holds == region.alive).all():
+        return None
+    # What each disjunct costs: the multipliers of the bounds that it would keep in place.
+    gain = np.maximum(-disjunctions.levels(prices), 0)
+    costs = disjunctions.violations(levels + 1e-6, gain, most=1e-6)
+    disjuncts = disjunctions.cheapest(costs * np.where(region.alive, 0.99, 1), holds)
+    return None if (disjuncts == region.alive).all() else disjuncts
+
+
 def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[Vector | None]:
     """Solve the disjuncts nearest to z. Take another that holds too, if it frees a costly bound.
 
     Returns the last LP's point.
     """
-    form, disjunctions, value = search.base, search.base.disjunctions, np.inf
+    form, value = search.base, np.inf
     region, is_opened_here = form.pattern(z := z[: form.lp.width]), lp is None
     if lp is None:
         lp = search.open(form.lp.bounded(region.lower, region.upper), counter=WorkCounter())
@@ -46,17 +60,11 @@ def polish(search: Search, z: Vector, lp: CheckedLp | None = None) -> Steps[Vect
         if verdict.outcome is not Outcome.OPTIMAL or verdict.bound >= value - SETTLED:
             break
         assert verdict.z is not None
-        value, levels = verdict.bound, disjunctions.levels(form.lp.extended(verdict.z))
-        holds = region.alive | (disjunctions.violations(levels) <= SETTLED)
-        if (holds == region.alive).all() or form.cones.size or search.proved:
+        if form.cones.size or search.proved or verdict.y is None:
             break
-        # What each disjunct costs: the multipliers of the bounds that it would keep in place.
-        gain = np.maximum(-disjunctions.levels(verdict.prices), 0)
-        costs = disjunctions.violations(levels + 1e-6, gain, most=1e-6)
-        disjuncts = disjunctions.cheapest(costs * np.where(region.alive, 0.99, 1), holds)
-        if (disjuncts == region.alive).all():
+        if (disjuncts := cheaper_disjuncts(form, region, verdict.z, verdict.prices)) is None:
             break
-        region = form.pattern(verdict.z, disjuncts)
+        value, region = verdict.bound, form.pattern(verdict.z, disjuncts)
     if is_opened_here:
         lp.close()
     return verdict.z

@@ -1,13 +1,14 @@
 """The search of a whole program, whose points are checked as the user stated it."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from ...core.arrays import Vector, within
 from ...core.clock import Clock
 from ...core.options import Options
-from ...core.residual import Check, SolutionChecker
+from ...core.residual import Check, Names, SolutionChecker
 from ...core.rounding import neatened
 from ...core.tolerances import ROUNDING_GAP, SETTLED, WORTH_CHECKING
 from ...engines.checked import CheckedLp, WorkCounter
@@ -21,6 +22,10 @@ from .search import Search, allowed_gap
 
 _TALLEST_KEPT = 2000  # rows. A taller fit is quicker through its dual, even from no start.
 _MISPLACED = 10  # gaps by which a bound must pass an exact point, to be known for wrong
+
+
+class Closable(Protocol):
+    def close(self) -> None: ...
 
 
 class MainSearch(Search):
@@ -42,9 +47,16 @@ class MainSearch(Search):
         self.start: Vector | None = None  # the user's values, with NaN where there is none
         self.is_warm = False  # whether they have asked to start there
         self.head_start = HeadStart()
+        self.names = Names()
+        self.scip: Closable | None = None  # its run, which outlasts the rounds
         self.on_point: Callable[[], None] | None = None
         self._rounding: tuple[Vector, float] | None = None
         self._exact: tuple[Vector, Vector] | None = None
+
+    @property
+    def whole(self) -> "MainSearch":
+        """Itself, unless it is one round of another search, on a relaxation."""
+        return self
 
     @property
     def z(self) -> Vector | None:
@@ -98,7 +110,7 @@ class MainSearch(Search):
         """Keep x if it is feasible and the best so far. Returns whether it is feasible."""
         found = self._accepted(x, self.objective)
         if found and found[1] < self.objective and self.ray is None:  # a ray keeps its own point
-            (self.x, self.objective), self.finder = found, self._at_work
+            (self.x, self.objective), self.finder = found, self.worker
             if self.on_point is not None:
                 self.on_point()
         return found is not None
@@ -172,4 +184,7 @@ class MainSearch(Search):
 
     def close(self) -> None:
         self.on_point = None
+        if self.scip is not None:
+            self.scip.close()
+            self.scip = None
         super().close()

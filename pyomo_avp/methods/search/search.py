@@ -36,6 +36,8 @@ from .statistics import Statistics
 if TYPE_CHECKING:  # an LP need not load SciPy's graphs
     from ..order.chain import Chain
 
+SCIP = "SCIP"  # as a `prover`, whose bound the result must call its word
+
 
 def allowed_gap(options: Options, objective: float) -> float:
     size = abs(objective)
@@ -62,6 +64,7 @@ class Search(ABC):
         self.bound = -np.inf  # +inf once infeasibility is proved
         self.ray: Vector | None = None  # set once unboundedness is proved
         self.claimed = -np.inf  # the highest bound that was offered, even above the incumbent
+        self.prover = ""  # the step that gave the bound
         self.nodes = 0
         self.most_nodes_without_point = np.inf  # unlike `node_limit`, it changes no technique
         self.note = ""  # a method's remark on why it has no proof
@@ -75,7 +78,7 @@ class Search(ABC):
         self.chain: Chain | None = None  # `base` in its order, if it has one
         self.statistics = Statistics()
 
-        self.finder = self._at_work = Finder("")  # of the incumbent
+        self.finder = self.worker = Finder("")  # that found the incumbent, and that is at work
         self.seconds: dict[str, float] = defaultdict(float)  # of each worker
 
     @property
@@ -130,7 +133,7 @@ class Search(ABC):
     @contextmanager
     def at_work(self, finder: Finder, seconds: float = 0.0) -> Iterator[None]:
         """Credit a worker with the points and the time, and with `seconds` that it spent apart."""
-        self._at_work, started = finder, time.perf_counter()
+        self.worker, started = finder, time.perf_counter()
         try:
             yield
         finally:
@@ -167,6 +170,7 @@ class Search(ABC):
     def raise_bound(self, bound: float, step: str) -> None:
         debug_solution.above_bound(step, self.form, bound)
         if self.ray is None:
+            self.prover = step if min(bound, self.objective) > self.bound else self.prover
             self.claimed = max(self.claimed, bound)
             self.bound = max(self.bound, min(bound, self.objective))
 

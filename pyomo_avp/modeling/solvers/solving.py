@@ -4,6 +4,7 @@ A refusal names the other solver only if that one can formulate the model.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
 
@@ -97,11 +98,18 @@ def _answer(
     try:
         if is_smooth:
             return _by_smoothing(model, options, clock, streams, warm)
-        with memory_of(owner, model) as memory:
-            return _from_memory(model, memory, options, clock, streams, warm)
+        try:
+            with memory_of(owner, model) as memory:
+                return _from_memory(model, memory, options, clock, streams, warm)
+        except ModelError:
+            if options.method != "global":
+                raise
+        found = read_model(model, replace(Settings.of(options), takes_smooth=True))
+        request = Request(options, clock, LastCheck, current_values(found.variables), warm)
+        return LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense)))
     except ModelError as error:
         if _sla_takes(model, options, clock) if is_smooth else _smooth_takes(model, options):
-            raise ModelError(f"{error} {_TO_SLA if is_smooth else _TO_SMOOTH}") from None
+            raise type(error)(f"{error} {_TO_SLA if is_smooth else _TO_SMOOTH}") from None
         raise
 
 

@@ -1,4 +1,4 @@
-"""The objective: linear, a convex quadratic, or one ratio."""
+"""The objective: linear in its terms, a convex quadratic, or one ratio."""
 
 import math
 from typing import Any
@@ -10,6 +10,7 @@ from ...core.errors import ModelError
 from ...ir.builder.expansion import Builder
 from ...ir.builder.polynomials import factor_of, linear_part, rebased
 from ...ir.builder.program_builder import Filler
+from ...ir.builder.smooth_terms import holds_smooth_term
 from ...ir.graph.algebra import Sum, total
 from ...ir.graph.operator import Kind
 from ...ir.graph.statements import Cost
@@ -42,11 +43,25 @@ def _with_switches_resolved(builder: Builder, cost: Sum) -> Sum:
         for k in factor_of(builder, key).linear
     ):
         return cost
-    count = len(builder.origins)
-    hessian = hessian_of(rebased(builder, cost), np.arange(count), count)
-    if hessian is None or is_positive_semidefinite(hessian, Clock()):
+    if _is_convex(builder, cost):
         return cost
     return total([flat(builder, others), Sum(products=squares)])
+
+
+def _is_convex(builder: Builder, cost: Sum) -> bool:
+    count = len(builder.origins)
+    hessian = hessian_of(rebased(builder, cost), np.arange(count), count)
+    return hessian is None or is_positive_semidefinite(hessian, Clock())
+
+
+def _is_convex_and_joint(builder: Builder, cost: Sum) -> bool:
+    """Beside smooth terms, squares are functions of one expression. Other products would not be."""
+    factors = [[factor_of(builder, key) for key in keys] for keys in cost.products or ()]
+    return (
+        any(a.linear.keys() != b.linear.keys() for a, b in factors)
+        and not any(holds_smooth_term(builder, factor) for pair in factors for factor in pair)
+        and _is_convex(builder, cost)
+    )
 
 
 def _name_integer(builder: Builder, factor: Sum, origin: Any) -> None:
@@ -91,12 +106,15 @@ def add_cost(builder: Builder, objective: Cost) -> None:
     if builder.settings.wants_point:
         builder.expand(ratio.above if (ratio := cleared(builder, expression)) else expression)
         return
-    if not builder.symbolic and (ratio := cleared(builder, expression, open_sign=True)):
+    takes_smooth = builder.settings.takes_smooth
+    if not (builder.symbolic or takes_smooth) and (ratio := cleared(builder, expression, open_sign=True)):
         builder.ratio = parts = ratio.above * objective.sense, ratio.below
         builder.cost, builder.divisor = (flat(builder, builder.expand(part)) for part in parts)
         return
     cost = builder.expand(expression)
     cost = cost if objective.sense > 0 else cost.times(-1)
+    if takes_smooth and not _is_convex_and_joint(builder, cost):
+        cost = flat(builder, cost)
     if cost.products:
         cost = _squares_of_abs(builder, _with_switches_resolved(builder, cost))
     builder.cost = cost

@@ -80,6 +80,7 @@ class Formulation(Formulated):
     divisor: Divisor | None
     product_nodes: dict[tuple[int, int], Node]  # by keys
     curved: dict[int, tuple[Any, Node]]  # the component and node of each norm, by its term
+    smooth: dict[int, tuple[Any, Node]]  # and of each smooth term
     lacking: list[tuple[Any, Exception]]  # components with a node that is left free
     may_differ: bool  # whether a point can pass the program's check, and still fail the model's
     has_auxiliaries: bool
@@ -97,13 +98,14 @@ class Formulation(Formulated):
             [seen for seen in group if all(column[key] >= 0 for key in seen.value.linear)]
             for group in (builder.observed, builder.tied)
         )
-        curved = {
-            int(column[k]) - program.n: at for k, at in builder.curved.items() if column[k] >= 0
-        }
+        curved, smooth = (
+            {int(column[k]) - program.n: at for k, at in places.items() if column[k] >= 0}
+            for places in (builder.curved, builder.smooth)
+        )
         if below is not None and builder.ratio is not None:
             hessian = hessian_of(below, column, width)
             divisor = Divisor(in_w([below]), hessian, least_size(builder, below), builder.ratio)
-        is_rewritten = builder.has_product_rows or builder.has_ratio_rows
+        is_rewritten = builder.has_product_rows or builder.has_ratio_rows or builder.smooth
         return cls(
             source=builder.source,
             variables=builder.variables.origins,
@@ -129,6 +131,7 @@ class Formulation(Formulated):
             divisor=divisor,
             product_nodes=builder.product_nodes,
             curved=curved,
+            smooth=smooth,
             lacking=builder.lacking,
             may_differ=bool(curved or is_rewritten) or not all(seen.is_exact for seen in observed),
             has_auxiliaries=bool(builder.auxiliaries.count or builder.has_ratio_rows or divisor),

@@ -87,7 +87,7 @@ def lower(program: Program, *, tight: bool = True) -> Form:
     if not (tight and is_searched) or (unit := common_unit(program)) == 1:
         return _lowered(program, analysis, tight)
     scaled, units = in_unit(program, unit)
-    with debug_solution.in_units(units):
+    with debug_solution.mapped(lambda x: x / units):
         debug_solution.in_program("common unit", scaled)
         form = _lowered(scaled, analyse(scaled), tight)
     to_x, from_w = form.to_x, form.from_w

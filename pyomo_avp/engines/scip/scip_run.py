@@ -1,0 +1,202 @@
+"""One run of SCIP, on a thread of its own. It stops every so many nodes, to report and to listen.
+
+No Python runs inside it, so it never waits for the interpreter between those stops.
+"""
+
+import math
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...core.clock import Clock
+from ...core.status import Reason, Stopped
+from ...ir.programs.enclosures import implied_enclosure
+from ...ir.programs.program import Program
+from .library import threads, without_error_messages
+from .translation import Translation
+from .units import Units
+
+_GLANCE, _LAST_WAIT = 0.01, 0.05  # seconds
+_SHORTEST_STINT, _LONGEST_STINT = 40e6, 400e6  # in work, of about a nanosecond
+_INFINITE = 1e13  # SCIP's own is 1e20, and it stops making sense before that
+_PARAMETERS = {
+    "misc/catchctrlc": False,
+    # Under 1e-7, SoPlex is asked for a tolerance that it lacks, and says so on the terminal.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": 1e-7,
+}
+
+
+@dataclass(frozen=True)
+class ScipSettings:
+    rel_gap: float
+    abs_gap: float
+    seed: int
+    is_strict: bool = False  # with finer tolerances, and in the units of `near`
+    near: Vector | None = None
+    presolve: bool = True
+
+
+@dataclass(frozen=True)
+class ScipClaim:
+    """What SCIP says so far. A failure claims nothing: a bound of −inf."""
+
+    x: Vector | None = None  # a better point than the last claim's
+    bound: float = -math.inf  # +inf when infeasible
+    nodes: int = 0  # since the last claim
+    work: float = 0.0
+    is_final: bool = False
+
+
+class ScipRun:
+    """Without a lease it makes one stint for each `request`, and so repeats exactly."""
+
+    def __init__(self, program: Program, clock: Clock, settings: ScipSettings) -> None:
+        self._program, self._clock, self.settings = program, clock, settings
+        self._changed, self._model = threading.Condition(), None
+        self._claim: ScipClaim | None = None
+        self._is_requested = self._is_closed = self._is_over = self._has_begun = False
+        self._cutoff, self._lease, self._most_nodes, self.nodes = math.inf, 0.0, math.inf, 0
+        self.ranges = implied_enclosure(program)
+        self._units = Units.of(program, self.ranges, settings.near)
+        self.is_ill_conditioned, self.failure = self._units.is_ill_conditioned, ""
+        self._size = program.sources.matrix.nnz + program.cost.size + (0 if program.hessian is None else program.hessian.nnz)
+        self.expected_work = 20e6 + 1e5 * self._size  # of the next stint
+
+    def request(self, cutoff: float, nodes_left: float, lease: float) -> None:
+        """Of a stint, unless one is under way or waits to be taken. Until `lease`, more follow."""
+        with self._changed:
+            self._lease = lease
+            if lease or not (self._is_requested or self._claim):
+                self._cutoff, self._most_nodes = cutoff, self.nodes + nodes_left
+                self._is_requested = True
+                self._changed.notify_all()
+        if not self._has_begun:
+            self._has_begun = True
+            try:
+                threads.submit(self._run)
+            except RuntimeError as error:
+                self._end(error)
+
+    def wait(self, deadline: float) -> None:
+        """For a claim, or the deadline, or the clock. At its limit, SCIP is about to stop too."""
+        with self._changed:
+            while not self._changed.wait_for(lambda: self._claim is not None, _GLANCE):
+                if time.perf_counter() > deadline or self._clock.stopped:
+                    break
+            if self._claim is None and (self._clock.interrupted or not self._clock.remaining):
+                self._interrupt()
+                self._changed.wait_for(lambda: self._claim is not None, 4 * _LAST_WAIT)
+
+    def take(self) -> ScipClaim | None:
+        with self._changed:
+            claim, self._claim = self._claim, None
+            return claim
+
+    def _interrupt(self) -> None:
+        with suppress(Exception):  # in some stages it is refused
+            if self._model is not None:
+                self._model.interruptSolve()
+
+    def close(self) -> None:
+        """An interrupt is lost if it comes before a stint starts, so it is repeated."""
+        with self._changed:
+            self._is_closed, end = True, time.perf_counter() + _LAST_WAIT
+            self._changed.notify_all()
+            while self._has_begun and not self._is_over and time.perf_counter() < end:
+                self._interrupt()
+                self._changed.wait(_GLANCE / 2)
+
+    # The rest runs on SCIP's thread.
+
+    def _check(self) -> None:
+        if self._is_closed:
+            raise Stopped(Reason.INTERRUPTED)
+
+    def _run(self) -> None:
+        try:
+            self._check()
+            with without_error_messages, np.errstate(all="ignore"):
+                self._solve()
+        except Exception as error:  # PySCIPOpt raises bare ones
+            self._end(error)
+        else:
+            self._end(None)
+
+    def _end(self, error: Exception | None) -> None:
+        with self._changed:
+            self._is_over = True
+            if error is not None:
+                self.failure = "" if isinstance(error, Stopped) else str(error) or repr(error)
+                self._publish(ScipClaim(is_final=True))
+            self._changed.notify_all()
+
+    def _publish(self, claim: ScipClaim) -> None:
+        with self._changed:
+            if (last := self._claim) is not None:
+                x = last.x if claim.x is None else claim.x
+                claim = replace(claim, x=x, nodes=last.nodes + claim.nodes, work=last.work + claim.work)
+            self._claim, self._is_requested = claim, time.perf_counter() < self._lease
+            self._changed.notify_all()
+
+    def _solve(self) -> None:
+        settings, unit = self.settings, float(self._units.of_sources[0])
+        written = Translation(self._program, self.ranges, self._units, settings.is_strict, self._check)
+        model = written.model
+        model.setParams(_PARAMETERS)
+        model.setParam("limits/gap", settings.rel_gap)
+        model.setParam("limits/absgap", settings.abs_gap / unit)
+        model.setParam("randomization/randomseedshift", settings.seed % 2**30)
+        if settings.is_strict:
+            model.setParam("numerics/feastol", 1e-7)
+        if not settings.presolve:
+            model.setParam("presolving/maxrounds", 0)
+        try:
+            self._model = model
+            self._make_stints(written, unit)
+        finally:
+            with self._changed:
+                self._model = None
+            model.freeProb()
+
+    def _make_stints(self, written: Translation, unit: float) -> None:
+        model, step, cutoff, found, work = written.model, 1, math.inf, 0, 0.0
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._is_requested or self._is_closed)
+                self._check()
+                if self._cutoff < cutoff and abs(self._cutoff / unit) < _INFINITE and not (found and self._cutoff / unit >= model.getPrimalbound()):
+                    model.setObjlimit((cutoff := self._cutoff) / unit)
+                model.setParam("limits/totalnodes", int(min(self.nodes + step, self._most_nodes)))
+            if self._clock.limited:
+                model.setParam("limits/time", model.getSolvingTime() + self._clock.remaining)
+            started = time.perf_counter()
+            model.optimizeNogil()
+            status, nodes, before = model.getStatus(), model.getNTotalNodes() - self.nodes, work
+            self.nodes += nodes
+            x = written.point(model.getBestSol()) if model.getNBestSolsFound() > found else None
+            found = model.getNBestSolsFound()
+            if self._clock.limited:
+                work += (time.perf_counter() - started) * 1e9
+            elif status == "totalnodelimit":
+                work = self.expected_work if not work else work + nodes * (1e5 + 1e3 * self._size)
+            is_final = status not in ("totalnodelimit", "userinterrupt") or self._clock.stopped
+            self.expected_work = stint = min(max(work / 4, _SHORTEST_STINT), _LONGEST_STINT)
+            step = int(min(max(stint / (work - before + 1) * nodes, 1), 8 * step + 20))
+            self._publish(ScipClaim(x, _bound(model, status, cutoff, unit), nodes, work - before, is_final))
+            if is_final:
+                return
+
+
+def _bound(model: Any, status: str, cutoff: float, unit: float) -> float:
+    """With a cutoff, "infeasible" means that no point is better."""
+    if status == "infeasible":
+        return cutoff
+    bound = model.getDualbound()
+    is_sound = abs(bound) < _INFINITE and status not in ("unbounded", "inforunbd", "unknown")
+    return min(bound * unit, cutoff) if is_sound else -math.inf

@@ -1,0 +1,92 @@
+"""The terms that no linear formulation takes: products, powers and functions."""
+
+import math
+
+import numpy as np
+
+from ..graph.algebra import Sum, total
+from ..graph.expression_nodes import Node, Op
+from ..graph.smooth_operator import Smooth
+from .auxiliaries import Need
+from .expansion import Builder
+from .program_builder import Refill
+from .values import Value
+
+ENTROPY = "entropy"
+
+
+def _term(builder: Builder, name: str, node: Node, *arguments: Sum) -> Sum:
+    """Equal terms become one, however often they are written."""
+    signature = tuple((a.constant, frozenset(a.linear.items())) for a in arguments)
+    kind = builder.operators[name].kind
+    value = builder.add_term(kind, [*arguments], node, signature)
+    builder.smooth.setdefault(next(iter(value.linear)), (builder.component, node))
+    return value
+
+
+def _within_domain(
+    builder: Builder, e: Sum, node: Node, *, nonnegative: bool, nonzero: bool
+) -> Sum:
+    """The argument to use for e. A term has a value everywhere, even where it is not evaluated.
+
+    So in a branch or a disjunct it gets a copy of e, which equals e only where that is taken.
+    """
+    auxiliaries, (least, most) = builder.auxiliaries, builder.intervals.outer(e)
+    if not ((nonnegative and least < 0) or (nonzero and least <= 0 <= most)):
+        return e
+    if builder.guard is None and not auxiliaries.may_be_skipped:
+        if nonnegative and builder.intervals(e)[0] < 0:
+            auxiliaries.needs.append(Need(0, Value(e), math.inf))
+        return e
+    least = max(least, 0.0) if nonnegative else least
+    inside = most if 0 < most < math.inf else 1.0
+    copy = auxiliaries.new(node, least, max(most, inside))
+
+    def nearest(at: list[float]) -> list[float]:
+        return [at[0] if at[0] >= least and (at[0] or not nonzero) else inside]
+
+    auxiliaries.fill([copy], [Value(e)], nearest, Refill.ALWAYS)
+    auxiliaries.needs.append(Need(0, copy - Value(e), 0))
+    return copy.sum
+
+
+def smooth_function(builder: Builder, name: str, node: Node, e: Sum, *numbers: float) -> Sum:
+    operator = builder.operators[name]
+    assert isinstance(operator, Smooth)
+    if e.is_constant:  # its variables have cancelled
+        return Sum(constant=operator.of_numbers([e.constant, *numbers])).tidied()
+    nonnegative, nonzero = map(bool, operator.domain(np.array([0.0, *numbers])))
+    e = _within_domain(builder, e, node, nonnegative=nonnegative, nonzero=nonzero)
+    return _term(builder, name, node, e, *(Sum(constant=number) for number in numbers))
+
+
+def _logarithm_of(builder: Builder, e: Sum, factor: Sum) -> tuple[int, Sum] | None:
+    """A key in the factor that is log(u), for a multiple u of e; and u."""
+    for key in factor.linear:
+        if (term := builder.terms.get(key)) and term.kind == builder.operators["log"].kind:
+            if term.arguments[0].signature()[0] == e.signature()[0]:
+                return key, term.arguments[0]
+    return None
+
+
+def smooth_product(builder: Builder, first: Sum, second: Sum, node: Node) -> Sum:
+    """Of two linear expressions. Apart, u and log(u) would have no bound near zero."""
+    if first.is_constant or second.is_constant:
+        return second.times(first.constant) if first.is_constant else first.times(second.constant)
+    if first == second:
+        return _term(builder, Op.POWER, node, first, Sum(constant=2.0))
+    for e, factor in ((first, second), (second, first)):
+        if found := _logarithm_of(builder, e, factor):
+            key, u = found
+            weight = factor.linear[key] * e.signature()[1] / u.signature()[1]
+            rest = smooth_product(builder, e, factor.minus(Sum({key: factor.linear[key]})), node)
+            return total([_term(builder, ENTROPY, node, u).times(weight), rest])
+    return _term(builder, Op.PRODUCT, node, first, second)
+
+
+def holds_smooth_term(builder: Builder, expression: Sum) -> bool:
+    known = builder.caches["smooth"]
+    for key in builder.inner_first(expression, known):
+        parts = builder.terms[key].arguments if key in builder.terms else []
+        known[key] = key in builder.smooth or any(known[k] for part in parts for k in part.linear)
+    return any(known[key] for key in expression.linear)

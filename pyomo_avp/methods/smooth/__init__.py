@@ -1,0 +1,1 @@
+"""The global search of a program with smooth terms."""

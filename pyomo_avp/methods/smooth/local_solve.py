@@ -1,0 +1,149 @@
+"""From a point to a local optimum with its integers: successive LPs (Griffith and Stewart, 1961).
+
+Each smooth term is linearised, and each of its arguments may move only so far. An LP's answer
+tells which constraints are active, and Newton's method on those then usually ends the solve.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Vector, identity
+from ...core.tolerances import SETTLED
+from ...engines.checked import Verdict, WorkCounter
+from ...forms.form import Region
+from ...ir.programs.linear import LinearProgram
+from ...reductions.scaling import in_units, units_at
+from ..points.polish import cheaper_disjuncts
+from ..search.main_search import MainSearch
+from ..search.worker import MILLISECOND, Steps, solving
+from .linearisation import Linearisation
+from .newton import KktPoint, kkt_point
+
+_MOST_STEPS, _MOST_STALLS = 15, 3
+_SHRINKS, _GROWS = 0.3, 4.0  # factors on a move limit
+_INSIDE = 1e-12  # of its size: how far an argument is kept from a pole, or from an edge it crossed
+_UNEVEN = 1e3  # slopes further from one than this call for other units
+_NEWTON_WORK = 4 * MILLISECOND
+
+
+def _elastic(lp: LinearProgram, first: int, count: int) -> LinearProgram:
+    """The least sum of the misses of so many rows."""
+    slack = identity(lp.rows.count)[:, first : first + count]
+    rows = replace(lp.rows, matrix=sp.hstack([lp.rows.matrix, slack, -slack], format="csr"))
+    zeros = np.zeros(2 * count)
+    ends = np.append(lp.lower, zeros), np.append(lp.upper, zeros + np.inf)
+    return LinearProgram(np.append(0 * lp.cost, zeros + 1), rows, *ends)
+
+
+class LocalSolve:
+    def __init__(self, search: MainSearch) -> None:
+        self._search, self._form, self._terms = search, search.form, Linearisation(search.form)
+        self._counter = WorkCounter()
+
+    def _limits(self, z: Vector, radius: Vector, margin: float) -> tuple[Vector, Vector, Vector]:
+        """Where to linearise, and each argument's limits: in its domain, on its side of a pole."""
+        terms, at = self._terms, self._terms.arguments(z)
+        side = np.where(terms.nonnegative | (at >= 0), 1.0, -1.0)
+        is_restricted, distance = terms.nonnegative | terms.nonzero, side * at
+        inside = margin * terms.sizes(z)
+        distance = np.where(terms.nonzero & (distance <= 0), radius / 10, np.maximum(distance, inside))
+        nearest = np.maximum(distance - radius, np.where(terms.nonzero, distance / 10, inside))
+        at = np.where(is_restricted, side * distance, at)
+        least = np.where(is_restricted & (side > 0), nearest, at - radius)
+        return at, least, np.where(is_restricted & (side < 0), -nearest, at + radius)
+
+    def _solved(self, lp: LinearProgram, z: Vector, *, is_elastic: bool) -> Steps[Verdict]:
+        """In units that suit the point, if the slopes there are extreme."""
+        form, width, units = self._form, lp.width, np.ones(lp.all_lower.size)
+        sizes = np.abs(lp.rows.matrix.data[form.lp.rows.matrix.nnz :])
+        if sizes.max(initial=1.0) > _UNEVEN or sizes.min(initial=1.0) < 1 / _UNEVEN:
+            z = z + self._terms.of_values.T @ self._shortfall(z)
+            lp = in_units(lp, units := units_at(lp, form.cones, z))
+        if is_elastic:
+            lp = _elastic(lp, form.lp.rows.count, self._terms.count)
+        checked = self._search.open(lp, counter=self._counter)
+        try:
+            checked.start_near(np.append(z / units[:width], np.zeros(lp.width - width)))
+            verdict = yield solving(checked)
+        finally:
+            checked.close()
+        column, row = units[:width], units[width:]
+        return replace(
+            verdict,
+            z=None if verdict.z is None else verdict.z[:width] * column,
+            ray=None if verdict.ray is None else verdict.ray[:width] * column,
+            reduced=None if verdict.reduced is None else verdict.reduced[:width] / column,
+            y=None if verdict.y is None else verdict.y / row,
+        )
+
+    def _shortfall(self, z: Vector) -> Vector:
+        """For each term's column, what it lacks of the term's value, over its squared slope."""
+        terms = self._terms
+        lack = np.nan_to_num(terms.expansion(terms.arguments(z)).values - terms.values(z), posinf=0, neginf=0)
+        return lack / terms.of_values.power(2).sum(axis=1)
+
+    def _settled(self, base: LinearProgram, verdict: Verdict) -> KktPoint | None:
+        if self._form.cones.size or verdict.y is None or verdict.z is None:
+            return None
+        self._counter.work += _NEWTON_WORK + 2000 * base.rows.matrix.nnz
+        first, prices = base.all_lower.size, verdict.prices
+        return kkt_point(base, self._terms, verdict.z, prices[:first], prices[first:][: self._terms.count])
+
+    def _beside(self, region: Region, z: Vector, prices: Vector) -> Region:
+        """The same region, unless another disjunct holds too and frees a costly bound."""
+        form = self._form
+        if not form.disjunctions.count:
+            return region
+        disjuncts = cheaper_disjuncts(form, region, z, prices[: form.lp.all_lower.size])
+        return region if disjuncts is None else form.pattern(z, disjuncts)
+
+    def steps(self, x: Vector, share: float, *, may_cross: bool = True) -> Steps[KktPoint | None]:
+        """Offers the search its points. Each argument first moves by this `share` of its size.
+
+        Unless it `may_cross`, it keeps to the disjuncts of x. Returns the optimum that it ends on.
+        """
+        search, form, terms = self._search, self._form, self._terms
+        z, ray, margin = form.columns(x), None, 0.0
+        region, radius = form.pattern(z), share * (terms.sizes(z) + terms.units)
+        last, stalls, missed, best = 0 * radius, 0, np.inf, np.inf
+        has_turned = last > 0
+        for _ in range(_MOST_STEPS):
+            at, least, most = self._limits(z, radius, margin)
+            if stalls > _MOST_STALLS or (rows := terms.rows(at, least, most)) is None:
+                break
+            base = form.lp.bounded(region.lower, region.upper)
+            base = base if ray is None else base.with_cost(0 * base.cost)
+            lp = replace(base, rows=base.rows.joined(rows))
+            verdict = yield from self._solved(lp, z, is_elastic=False)
+            if is_elastic := verdict.z is None:  # first come nearer to the terms
+                verdict = yield from self._solved(lp, z, is_elastic=True)
+                stalls, missed = stalls + (not verdict.bound < 0.7 * missed), verdict.bound
+            if verdict.z is None:
+                radius = radius * _GROWS**2
+                continue
+            z, ray = verdict.z, verdict.ray if ray is None else ray
+            step = terms.arguments(z) - at
+            has_turned |= step * last < 0
+            onward = np.where(has_turned & (not is_elastic), 1.0, _GROWS)
+            onward = np.where((np.abs(step) < 0.9 * radius) & (not is_elastic), _SHRINKS, onward)
+            radius, last = radius * np.where(step * last < 0, _SHRINKS, onward), step
+            found = None if is_elastic or margin else self._settled(base, verdict)
+            if found is None and terms.miss(z, terms.expansion(terms.arguments(z))) <= SETTLED:
+                prices = np.zeros(0) if verdict.y is None else verdict.prices
+                is_free = not is_elastic and (np.abs(step) < 0.9 * (most - least) / 2).all()
+                found = KktPoint(z, prices[: base.all_lower.size], is_free and verdict.y is not None)
+            z, before = z if found is None else found.z, region
+            if may_cross and ray is None and verdict.y is not None:
+                region = self._beside(region, z, verdict.prices if found is None else found.prices)
+            if found is None:
+                continue
+            if not (search.offer(z) if ray is None else search.offer_ray(z, ray)):
+                stalls, margin = stalls + 2, _INSIDE  # its last digit may lie outside a domain
+            elif ray is not None or (found.is_stationary and region is before):
+                return found
+            else:
+                value = base.value(z)
+                stalls, best = stalls + 2 * (not value < best - search.gap / 10), min(best, value)
+        return None

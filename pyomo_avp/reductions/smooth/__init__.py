@@ -1,0 +1,1 @@
+"""A program with smooth terms, as programs without them."""

@@ -5,17 +5,20 @@ If a term is a function of several expressions, SCIP searches alone.
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from ..core.arrays import Vector
+from ..engines.choice import work_of
 from ..ir.programs.asymptotes import asymptotes
 from ..methods.roster import run_workers
 from ..methods.scip_worker import Scip, ScipSession, may_use_scip
 from ..methods.search.main_search import MainSearch
 from ..methods.search.scheduler import Scheduler
 from ..methods.search.search import SCIP, Finder, allowed_gap
-from ..methods.search.worker import finished
+from ..methods.search.worker import MILLISECOND, finished
+from ..methods.smooth.base_bounds import bounds_by_lps
 from ..methods.smooth.knots import Knots
 from ..methods.smooth.local_solve import LocalSolve
 from ..methods.smooth.obstacles import Obstacles
@@ -24,8 +27,12 @@ from ..methods.tree.relaxation import Relaxation, solve_convex
 from ..reductions.smooth.univariate import multivariate_terms
 
 _KEPT_POINTS = 2  # a round's last ones, which all get knots
-_MOST_STALLS = 30  # rounds in a row that do not raise the bound
+_MOST_STALLS = 12  # rounds in a row that do not raise the bound
 _MOVES = 1e-9  # along a ray of length one
+_NARROWING_PASSES, _GOOD_NARROWING = 6, 0.1
+_CONVEX_ROUNDS = 4
+_FEW_NODES, _DRAWN_STALLS = 1000, 2
+_PIVOTS, _MOST_NARROWING = 20, 300 * MILLISECOND
 _LAST_MOVE = 1e-3
 
 
@@ -66,8 +73,14 @@ def _refined(knots: Knots, whole: MainSearch, found: Round, *, may_branch: bool)
     return has_changed or bool(split.any())
 
 
-def _search_round(whole: MainSearch, knots: Knots, local: LocalSolve) -> Round:
-    found = Round(whole, knots, local)
+def _start_scip(whole: MainSearch) -> None:
+    """On a core of its own, ahead of its first slice."""
+    has_core = whole.options.usable_threads > 1 and whole.options.node_limit is None
+    if whole.scip is None and has_core and may_use_scip(whole):
+        ScipSession.of(whole).request()
+
+
+def _search(found: Round) -> None:
     try:
         with found.followed():
             if found.form.is_convex:
@@ -81,7 +94,26 @@ def _search_round(whole: MainSearch, knots: Knots, local: LocalSolve) -> Round:
         found.unpolished = found.x
     with found.at_work(Finder(TruePoints.name)):
         finished(found.polished())
-    return found
+
+
+def _narrow(whole: MainSearch, knots: Knots, local: LocalSolve, found: Round) -> bool:
+    """The ranges of the nonconvex curves, for as long as that gains much. Returns whether it did."""
+    import os
+    for passes in range(_NARROWING_PASSES):
+        wanted = knots.nonconvex_families
+        if not 0 < 2 * wanted.size * work_of(found.form.lp, _PIVOTS) <= _MOST_NARROWING:
+            break
+        with found.followed():
+            ranges = bounds_by_lps(found, found.relaxation.bases, wanted, whole.objective)
+        gain = knots.narrow(ranges, whole.objective)
+        if os.environ.get("DBG"): print("narrow", gain, f"{whole.clock.elapsed:.3f}")
+        if gain < _GOOD_NARROWING:
+            return passes > 0
+        _hear_scip(whole, waits=False)
+        if whole.proved:
+            break
+        found = Round(whole, knots, local)
+    return True
 
 
 def _hear_scip(whole: MainSearch, *, waits: bool) -> None:
@@ -95,12 +127,17 @@ def _hear_scip(whole: MainSearch, *, waits: bool) -> None:
 
 def _refine(whole: MainSearch, local: LocalSolve) -> None:
     knots, stalls, rounds = Knots(whole.form.program), 0, 0
+    narrows, obstacles = True, cache(lambda: Obstacles(whole.form.program, whole.names))
     while stalls < _MOST_STALLS:
         whole.clock.check()
         _hear_scip(whole, waits=rounds > 2 and not whole.clock.limited)
         if whole.proved:
             return
-        before, found = whole.bound, _search_round(whole, knots, local)
+        before, nodes = whole.bound, whole.nodes
+        found = Round(whole, knots, local)
+        if not found.form.is_convex or rounds >= _CONVEX_ROUNDS:  # a convex model needs no help
+            _start_scip(whole)
+        _search(found)
         import os
         if os.environ.get("DBG"): print("round", rounds, f"{whole.clock.elapsed:.3f}", found.form.lp.rows.matrix.shape, found.form.disjunctions.count, found.nodes, found.bound, found.objective, whole.objective, sum(map(len, knots._knots)), found.ray is not None)
         gain = whole.bound - before if whole.bound > before else 0.0
@@ -108,13 +145,18 @@ def _refine(whole: MainSearch, local: LocalSolve) -> None:
         stalls, rounds = 0 if gain else stalls + 1, rounds + 1
         if whole.proved or not _refined(knots, whole, found, may_branch=may_branch):
             return
+        if whole.bound == -np.inf and stalls > _DRAWN_STALLS and obstacles().is_drawn_on(whole.x):
+            return
+        is_hard = knots.has_two_sides.any() or whole.nodes - nodes > _FEW_NODES
+        if narrows and (is_hard or whole.bound == -np.inf):
+            narrows = _narrow(whole, knots, local, found)
 
 
 def search_smooth(whole: MainSearch) -> None:
     program, has_scip = whole.form.program, may_use_scip(whole)
     is_ours = not multivariate_terms(program).size
-    if has_scip and (whole.options.usable_threads > 1 or not is_ours) and whole.nodes_left > 0:
-        ScipSession.of(whole).request()
+    if not is_ours:
+        _start_scip(whole)
     local = LocalSolve(whole)
     try:
         if whole.is_warm and whole.start is not None and not np.isnan(whole.start).any():
@@ -126,8 +168,6 @@ def search_smooth(whole: MainSearch) -> None:
             scip = Scip(whole)
             scip.is_essential = True
             Scheduler(whole, [scip]).run()
-        if whole.proved and whole.x is not None and not whole.finder.gives_polished_points:
-            pass
     finally:
         if not whole.proved and (whole.bound == -np.inf or not whole.clock.stopped):
             whole.note = Obstacles(program, whole.names).likeliest(whole.x)

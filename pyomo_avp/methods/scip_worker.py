@@ -28,7 +28,7 @@ from .smooth.obstacles import Obstacles
 _GAP_SHARE, _STRICT_GAP_SHARE = 0.8, 0.3  # the rest is for what polishing changes in a value
 _FIRST_MOVE = 1e-4
 _LEASE, _FIRST_LEASE = 0.15, 0.5  # seconds for which it goes on unasked, on a core of its own
-_NODES_WITHOUT_BOUND = 20_000  # over a range with no end, it would branch forever
+_NODES_WITHOUT_BOUND = 5000  # over a range with no end, it would branch forever
 _DELAY, _TRIAL = 300 * MILLISECOND, 2000 * MILLISECOND
 _FULL_CORE, _BEHIND = 5.0, 0.1
 _LEVEL = 1.5  # times the search's gap: a wider one of its own is behind
@@ -130,7 +130,7 @@ class ScipSession:
             self._believe(claim)
         if run.failure:
             whole.remark(f"SCIP has failed: {run.failure}")
-        is_lost = claim.bound == -math.inf and run.nodes > _NODES_WITHOUT_BOUND
+        is_lost = self.bound == -math.inf and run.nodes > _NODES_WITHOUT_BOUND
         if not (claim.is_final or is_lost) or whole.proved or whole.clock.stopped:
             return
         run.close()

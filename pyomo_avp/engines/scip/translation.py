@@ -18,6 +18,7 @@ from ...ir.operators.table import OPERATORS
 from ...ir.programs.convexity import analyse
 from ...ir.programs.enclosures import enclosed
 from ...ir.programs.program import Program
+from ...reductions.switches.literals import binaries_of
 from .library import loaded
 from .units import Units
 
@@ -51,6 +52,7 @@ class Translation:
             self.model.addVar(vtype="C" if not is_integer else "B" if 0 <= low <= high <= 1 else "I", lb=_end(low), ub=_end(high))
             for low, high, is_integer in zip(*ends, program.integer.tolist(), strict=True)
         ]
+        self._is_binary = binaries_of(program).tolist()
         self._inside_smooth: dict[int, Any] = {}  # where a term is written otherwise there
         self._lengths = [1] * program.cost.size
         self._add_terms()
@@ -181,20 +183,22 @@ class Translation:
             self._require_if(pick, top - part, self._upper[column] - least)
         return top
 
+    def _holds_only_binaries(self, row: int) -> bool:
+        return all(self._is_binary[j] for j, _ in self._entries[self._start[row] : self._start[row + 1]])
+
     def _selected(self, column: int, rows: range, gap: float, epigraph: bool, hypograph: bool) -> Any:
-        (margin, *branches), value = rows, self._variable(column)
+        margin, *branches = rows
         g, gap = self._source(margin), gap / self._units.of_sources[margin]
-        is_binary = self._least[margin] >= -1.01 * gap and self._most[margin] <= 0.01 * gap
-        is_binary = is_binary and self._is_linear(g) and len(g.terms) <= 2 and all(v.vtype() == "BINARY" for t in g.terms for v in t.vartuple)
-        if is_binary and self._least[margin] <= -gap and self._most[margin] >= 0 and gap == 1:
+        entries = self._entries[self._start[margin] : self._start[margin + 1]]
+        if self._holds_only_binaries(margin) and [a for _, a in entries] == [1] and self._constant[margin] == -1 == -gap:
             picks = [g + 1, -g]
-            if all(self._is_linear(self._source(row)) for row in branches):
-                self._require(0 if hypograph else -math.inf, picks[0] * self._source(branches[0]) + picks[1] * self._source(branches[1]) - value, 0 if epigraph else math.inf)
-                return value
+            if all(map(self._holds_only_binaries, branches)):  # SCIP has its own cuts for those
+                return picks[0] * self._source(branches[0]) + picks[1] * self._source(branches[1])
         else:
             picks = self._binaries(2)
             self._require_if(picks[0], -g, -self._least[margin])
             self._require_if(picks[1], g + gap, self._most[margin] + gap)
+        value = self._variable(column)
         for pick, row in zip(picks, branches, strict=True):
             branch = self._source(row)
             if epigraph:

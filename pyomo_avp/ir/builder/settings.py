@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...core.options import Options
 from ..graph.expression_nodes import Node
@@ -20,6 +21,8 @@ class Settings:
     monotonicity: tuple[int, int] = INCREASING, INCREASING  # in a ratio's two parts
     wants_point: bool = False  # any one, so that of the objective only its domain counts
     takes_smooth: bool = False  # whether what has no linear formulation becomes a smooth term
+    # The equations that may hold on one side, with the key and the way of what each one defines.
+    defining: Mapping[Any, tuple[int, int]] = field(default_factory=dict)
     ties_as_evaluated: bool = False  # or else a rounding may go either way where paper differs
 
     @classmethod

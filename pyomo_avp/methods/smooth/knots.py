@@ -10,7 +10,7 @@ from bisect import bisect_left, insort
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Mask, Vector, group_largest
+from ...core.arrays import Indices, Mask, Vector, group_largest
 from ...core.interval_arithmetic import Enclosure
 from ...core.tolerances import ROUNDING
 from ...ir.programs.enclosures import implied_enclosure
@@ -21,23 +21,25 @@ from ...reductions.smooth.piecewise_relaxation import Relaxed, Sides, relaxed
 from ...reductions.smooth.polylines import CELLS, Enclosed, Polyline, polylines_below
 from ...reductions.smooth.switched_bases import switched_bases
 
-_FIRST_INTERVALS = 4
+_FIRST_INTERVALS, _MOST_FIRST = 8, 4000  # of a curve, and of all; but never fewer than half each
 _NEIGHBOUR = 1 / 6  # of its interval: how far a new knot's neighbours are from it
+_WORTH_NARROWING = 0.03  # of a range
+_NARROWEST = 0.003  # of its first width. Closer in, knots do as well, and keep the LP regular.
 _LEAP = 16  # how much closer to a pole, or further out, a knot is than the last
 _FINEST, _FARTHEST = 1e-13, 1e13  # of a first interval
 _FIRST_LIMIT, _GROWTH = 1e4, 100  # times a curve's small values: how far its polyline may rise or fall
 _LOOSEST_SHARE = 1e-3  # of the worst relative miss, under which a curve in a row is left as it is
 
 
-def _first_knots(lower: float, upper: float) -> list[float]:
+def _first_knots(lower: float, upper: float, count: int) -> list[float]:
     """Zero is one, as that is where a base has its kink, its pole or its domain's end."""
-    start = lower if lower > -math.inf else min(upper, 0.0) - max(min(abs(upper), 1e300) % 1e300, 1.0)
+    start = lower if lower > -math.inf else min(upper, 0.0) - max(abs(upper) if upper < math.inf else 0, 1.0)
     end = upper if upper < math.inf else max(start, 0.0) + max(abs(start), 1.0)
     if start < 0 < end:
         shares = -start / (end - start), end / (end - start)
-        left, right = (max(round(_FIRST_INTERVALS * share), 1) for share in shares)
+        left, right = (max(round(count * share), 1) for share in shares)
         return [*np.linspace(start, 0, left + 1).tolist(), *np.linspace(0, end, right + 1)[1:].tolist()]
-    return sorted(set(np.linspace(start, end, _FIRST_INTERVALS + 1).tolist()))
+    return sorted(set(np.linspace(start, end, count + 1).tolist()))
 
 
 class Knots:
@@ -47,8 +49,12 @@ class Knots:
         self._program, univariate = program, outline.univariate
         self.ranges = univariate.ranges(implied_enclosure(program))
         ends = zip(self.ranges.lower.tolist(), self.ranges.upper.tolist(), strict=True)
-        self._knots = [_first_knots(*pair) for pair in ends]
-        self._first_width = [(knots[-1] - knots[0]) / _FIRST_INTERVALS for knots in self._knots]
+        self._count = min(max(_MOST_FIRST // max(univariate.count, 1), _FIRST_INTERVALS // 2), _FIRST_INTERVALS)
+        self._knots = [_first_knots(*pair, self._count) for pair in ends]
+        self._first_width = [(knots[-1] - knots[0]) / self._count for knots in self._knots]
+        self._widest = self.ranges.upper - self.ranges.lower
+        self._refined: list[list[float]] = [[] for _ in self._knots]  # those added for an answer
+        self.cutoff = math.inf  # the ranges need not hold at points whose objective is higher
         above, curve = np.nonzero(outline.needs)
         self._curve, self._way, self.family = curve, 1.0 - 2 * above, outline.family[curve]
         self._functions = univariate.in_places((sp.diags_array(self._way) @ outline.functions[curve]).tocsr())
@@ -56,7 +62,7 @@ class Knots:
         off = self._way, literal[self.family], at_off[self.family], self._values(at_off).lower
         self._sides = Sides(curve, *off)
         self.has_two_sides = outline.needs.all(axis=0)[curve]
-        self.is_convexified = np.ones(curve.size, dtype=bool)  # whether only its envelope is used
+        self.is_convexified = self.has_two_sides.copy()  # whether only its envelope is used
         self._limit: Vector | None = None
         self._exact: list[Polyline] = []
         self.lines: list[Polyline] = []
@@ -174,7 +180,35 @@ class Knots:
             room = min(abs(knot - other) for other in knots[max(place - 1, 0) : place + 1])
             if room > max(1e3 * ROUNDING * abs(knot), _FINEST * first * _FINEST) and abs(knot) <= _FARTHEST * max(first, 1):
                 insort(knots, knot)
+                self._refined[family].append(knot)
         return len(knots) > count
+
+    @property
+    def nonconvex_families(self) -> Indices:
+        """Those whose ranges are still worth narrowing."""
+        is_wide = ~(self.ranges.upper - self.ranges.lower < 2 * _NARROWEST * self._widest)
+        is_bent = np.array([not line.is_convex for line in self._exact], dtype=bool)
+        return np.unique(self.family[is_bent & is_wide[self.family]])
+
+    def narrow(self, ranges: Enclosure, cutoff: float) -> float:
+        """To ranges that hold where the objective is under the cutoff. Returns the mean gain."""
+        old, self.cutoff, gains = self.ranges, min(self.cutoff, cutoff), [0.0] * len(self._knots)
+        lower, upper = np.maximum(old.lower, ranges.lower), np.minimum(old.upper, ranges.upper)
+        widths = np.minimum(old.upper - old.lower, 1e300)
+        self._widest = np.where(self._widest < np.inf, self._widest, upper - lower)
+        more = np.nan_to_num(_NARROWEST * self._widest - (upper - lower), nan=0.0).clip(0) / 2
+        lower, upper = np.maximum(old.lower, lower - more), np.minimum(old.upper, upper + more)
+        is_closer = (lower < upper) & (upper - lower < (1 - _WORTH_NARROWING) * widths)
+        self.ranges = Enclosure(lower, upper).where(is_closer, old)
+        for family in np.flatnonzero(is_closer).tolist():
+            fresh = _first_knots(float(lower[family]), float(upper[family]), self._count)
+            near = (fresh[-1] - fresh[0]) / self._count
+            kept = [a for a in self._refined[family] if fresh[0] < a < fresh[-1]]
+            inner = [a for a in fresh[1:-1] if not a or all(abs(a - b) > near / 2 for b in kept)]
+            self._knots[family] = sorted({fresh[0], *inner, *kept, fresh[-1]})
+            self._first_width[family] = near
+            gains[family] = 1 - (upper[family] - lower[family]) / widths[family]
+        return float(np.mean(gains))
 
     def beyond(self, direction: Vector) -> Vector:
         """A value of each base that lies past all its knots in that direction."""

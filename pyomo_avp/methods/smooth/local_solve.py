@@ -89,7 +89,9 @@ class LocalSolve:
             return None
         self._counter.work += _NEWTON_WORK + 2000 * base.rows.matrix.nnz
         first, prices = base.all_lower.size, verdict.prices
-        return kkt_point(base, self._terms, verdict.z, prices[:first], prices[first:][: self._terms.count])
+        weights, of_limits = np.split(prices[first:], [self._terms.count])
+        is_vertex = not of_limits.any()
+        return kkt_point(base, self._terms, verdict.z, prices[:first], weights, is_vertex=is_vertex)
 
     def _beside(self, region: Region, z: Vector, prices: Vector) -> Region:
         """The same region, unless another disjunct holds too and frees a costly bound."""

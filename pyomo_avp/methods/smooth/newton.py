@@ -85,7 +85,7 @@ class _System:
         return dz, prices, -of_terms, float(da @ (bends * da[terms.partner]) + dz @ (curved @ dz)) / self._weight
 
 
-def kkt_point(lp: LinearProgram, terms: Linearisation, z: Vector, prices: Vector, weights: Vector) -> KktPoint | None:
+def kkt_point(lp: LinearProgram, terms: Linearisation, z: Vector, prices: Vector, weights: Vector, *, is_vertex: bool) -> KktPoint | None:
     """From an LP's point, with its multipliers and the terms'. The `lp` has no linearisation.
 
     A bound that a step meets becomes active. None if the steps do not settle on a minimum.
@@ -109,7 +109,7 @@ def kkt_point(lp: LinearProgram, terms: Linearisation, z: Vector, prices: Vector
         room = np.where(is_moving, ((ends - v) / dv).clip(0), np.inf)
         to_pole = np.where(is_restricted & ~is_held & (at * da < 0), -_TO_POLE * at / da, np.inf)
         share = min(1.0, room.min(), to_pole.min())
-        if not np.isfinite(dz).all() or (curvature < -STATIONARY and terms.miss(z, found) <= SETTLED):
+        if not np.isfinite(dz).all() or (curvature < -STATIONARY and not is_vertex):
             return None
         is_met = room <= share
         is_active, nearer = is_active | is_met, np.where(is_met, ends, nearer)

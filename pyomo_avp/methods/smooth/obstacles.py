@@ -3,12 +3,11 @@
 SCIP stays 1e-9 from a pole, and takes 1e20 for infinity. What lies beyond is not in its bound.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Mask, Vector, entry_rows
+from ...core.arrays import Mask, Vector
 from ...core.interval_arithmetic import Enclosure
 from ...core.residual import Names
 from ...ir.programs.convexity import analyse
@@ -18,20 +17,6 @@ from ...reductions.smooth.univariate import restricted_arguments
 
 _NEAR_POLE, _FAR_OUT = 1e-7, 1e9  # where a point shows that it is drawn on, as a share of a unit
 _SOARS = 1e8  # a term that is this large at 1e-9 from its pole hides nothing closer in
-
-
-def _with_objective_row_relaxed(program: Program) -> Program:
-    """In min z with z = f(x), the model gains only when f is lower."""
-    rows, matrix = program.rows, program.rows.matrix
-    uses = np.bincount(program.sources.matrix[1:].indices, minlength=program.cost.size)
-    ends = np.where(program.cost[: program.n] > 0, program.lower, program.upper)
-    is_free = np.append(np.isinf(ends) & ~program.integer, np.zeros(program.terms.count, bool))
-    is_free &= (uses == 1) & (program.cost != 0)
-    entries = is_free[matrix.indices]
-    row, rises = entry_rows(matrix)[entries], (program.cost[matrix.indices] * matrix.data)[entries] > 0
-    lower, upper = rows.lower.copy(), rows.upper.copy()
-    lower[row[~rises]], upper[row[rises]] = -np.inf, np.inf
-    return replace(program, rows=replace(rows, lower=lower, upper=upper))
 
 
 class Obstacles:
@@ -49,7 +34,7 @@ class Obstacles:
     def _gains_without_end(self) -> Mask:
         """The arguments of the terms that have no bound on a side that the model gains on."""
         program, n = self._program, self._program.n
-        analysis = analyse(_with_objective_row_relaxed(program))
+        analysis = analyse(program)
         below, above = np.isinf(self._ranges.lower[n:]), np.isinf(self._ranges.upper[n:])
         return (analysis.increasing & below | analysis.decreasing & above)[program.terms.owner]
 
@@ -81,6 +66,9 @@ class Obstacles:
         terms = self._program.terms
         at = np.ones(terms.arguments.count) if x is None else np.abs(terms.arguments.at(terms.extend(x)))
         return self._has_pole & (at < _NEAR_POLE), self._is_endless & ~(at < _FAR_OUT)
+
+    def is_drawn_on(self, x: Vector | None) -> bool:
+        return bool(np.any(self._drawn(x)))
 
     @cached_property
     def _slow_poles(self) -> Mask:

@@ -22,19 +22,19 @@ from .local_solve import LocalSolve
 
 _GAP_SHARE = 0.7  # of the whole search's gap, that a round's provers aim at
 _WIDEST_GAP = 0.1  # relative: the most at which a round is given up
-_FIRST_MOVE = 0.03
+_FIRST_MOVE = 0.1
 _POLISH_DELAY = 30 * MILLISECOND  # a short round is polished once, at its end
 
 
 class Round(MainSearch):
     def __init__(self, whole: MainSearch, knots: Knots, local: LocalSolve) -> None:
         self.relaxation, self._knots, self._local = knots.relaxation(), knots, local
-        program, options = self.relaxation.program, whole.options
+        self._whole, program, options = whole, self.relaxation.program, whole.options
         with self.followed():
             form = searched_form(program)
         gaps = {"rel_gap": _GAP_SHARE * options.rel_gap, "abs_gap": _GAP_SHARE * options.abs_gap}
         super().__init__(form, program.check, replace(options, **gaps), whole.clock)
-        self._whole, self.kernel, self.nodes = whole, whole.kernel, whole.nodes
+        self.kernel, self.nodes = whole.kernel, whole.nodes
         self.counter, self.seconds, self.remarks = whole.counter, whole.seconds, whole.remarks
         self.most_nodes_without_point = np.inf if whole.has_point else whole.most_nodes_without_point
         if whole.x is None and whole.start is not None:
@@ -50,7 +50,11 @@ class Round(MainSearch):
         return self._whole
 
     def followed(self) -> AbstractContextManager[None]:
-        knots, relaxation = self._knots, self.relaxation
+        """The debug solution must be kept, unless a cutoff has ruled it out."""
+        knots, relaxation, known = self._knots, self.relaxation, debug_solution.current()
+        if known is not None and known.x is not None:
+            if self._whole.form.program.check(known.x).objective >= knots.cutoff:
+                return debug_solution.left_out()
         return debug_solution.mapped(lambda x: knots.lifted(relaxation, x), keeps_value=False)
 
     def _take_incumbent(self) -> None:

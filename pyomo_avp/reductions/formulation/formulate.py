@@ -32,6 +32,7 @@ from ...ir.programs.implied_bounds import with_implied_bounds
 from .alternatives import add_alternatives, close_disjunctions
 from .conditions import add_complementary, add_proposition, add_sos
 from .cost import add_cost
+from .defining_rows import defining_rows
 from .formulated import Formulation
 from .rows import add_constraint
 
@@ -134,6 +135,8 @@ def relaxed_formulation(graph: TermGraph, settings: Settings) -> Formulation:
         found, wants_bounds = _formulated(graph, settings)
         if wants_bounds and (implied := implied_bounds(found)):
             found = _formulated(graph, settings := replace(settings, implied=implied))[0]
+        if found.smooth and not found.lacking and (defining := defining_rows(found)):
+            found = _formulated(graph, settings := replace(settings, defining=defining))[0]
         if found.divisor is None and (nonconvex := found.nonconvex_norms()):
             as_tables = frozenset(node for _, node in nonconvex)  # their arguments may be integers
             with suppress(ModelError):

@@ -1,9 +1,11 @@
 """Constraints."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 from ...ir.builder.expansion import Builder
+from ...ir.builder.program_builder import Filler, Refill
 from ...ir.graph.algebra import FORMULATION_ERRORS, Sum
 from ...ir.graph.expression_nodes import Op
 from ...ir.graph.statements import Row
@@ -15,7 +17,11 @@ from .product_rows import without_products
 
 def _add(builder: Builder, row: Row, value: Sum) -> int | None:
     """Returns the number of its row, if it has one to itself."""
-    factor = None
+    factor, level = None, row.lower
+    key, way = builder.settings.defining.get(row.origin, (None, 0)) if builder.settings.defining else (None, 0)
+    if key is not None:
+        is_floor = way * value.linear[key] > 0
+        row = replace(row, upper=math.inf) if is_floor else replace(row, lower=-math.inf)
     if value.products:
         if (found := without_products(builder, row.lower, row.body, row.upper, value)) is None:
             return None
@@ -23,6 +29,10 @@ def _add(builder: Builder, row: Row, value: Sum) -> int | None:
     elif builder.encodings.tables and (need := as_range(builder, row.lower, value, row.upper)):
         builder.auxiliaries.needs.append(need)
         return None
+    if key is not None:  # the point that is checked and loaded meets the equation
+        rest = Sum({key: 1.0}).minus(value.plus(-level).times(1 / value.linear[key]))
+        rest.linear.pop(key, None)
+        builder.fillers.append(Filler([key], [rest], list, Refill.ALWAYS))
     if (place := builder.add_row(row.lower, value, row.upper)) is not None:
         places = builder.second_rows if row.origin in builder.constraints else builder.constraints
         places[row.origin] = place

@@ -93,7 +93,7 @@ class Enclosure:
         )
 
 
-ZERO, ANY = Enclosure(0.0, 0.0), Enclosure(-np.inf, np.inf)
+ZERO, ANY, EMPTY = Enclosure(0.0, 0.0), Enclosure(-np.inf, np.inf), Enclosure(np.inf, -np.inf)
 Derivatives = tuple[Enclosure, Enclosure, Enclosure]  # f, f′ and f″
 
 

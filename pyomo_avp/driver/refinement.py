@@ -27,10 +27,10 @@ from ..methods.tree.relaxation import Relaxation, solve_convex
 from ..reductions.smooth.univariate import multivariate_terms
 
 _KEPT_POINTS = 2  # a round's last ones, which all get knots
-_MOST_STALLS = 12  # rounds in a row that do not raise the bound
+_MOST_STALLS, _MOST_WITHOUT_BOUND = 60, 12  # rounds in a row that do not raise the bound
 _MOVES = 1e-9  # along a ray of length one
 _NARROWING_PASSES, _GOOD_NARROWING = 6, 0.1
-_CONVEX_ROUNDS = 4
+_CONVEX_ROUNDS = 3  # for which a model that needs no branching is left to tangents
 _FEW_NODES, _DRAWN_STALLS = 1000, 2
 _PIVOTS, _MOST_NARROWING = 20, 300 * MILLISECOND
 _LAST_MOVE = 1e-3
@@ -99,6 +99,7 @@ def _search(found: Round) -> None:
 def _narrow(whole: MainSearch, knots: Knots, local: LocalSolve, found: Round) -> bool:
     """The ranges of the nonconvex curves, for as long as that gains much. Returns whether it did."""
     import os
+
     for passes in range(_NARROWING_PASSES):
         wanted = knots.nonconvex_families
         if not 0 < 2 * wanted.size * work_of(found.form.lp, _PIVOTS) <= _MOST_NARROWING:
@@ -106,7 +107,8 @@ def _narrow(whole: MainSearch, knots: Knots, local: LocalSolve, found: Round) ->
         with found.followed():
             ranges = bounds_by_lps(found, found.relaxation.bases, wanted, whole.objective)
         gain = knots.narrow(ranges, whole.objective)
-        if os.environ.get("DBG"): print("narrow", gain, f"{whole.clock.elapsed:.3f}")
+        if os.environ.get("DBG"):
+            print("narrow", gain, f"{whole.clock.elapsed:.3f}")
         if gain < _GOOD_NARROWING:
             return passes > 0
         _hear_scip(whole, waits=False)
@@ -128,18 +130,33 @@ def _hear_scip(whole: MainSearch, *, waits: bool) -> None:
 def _refine(whole: MainSearch, local: LocalSolve) -> None:
     knots, stalls, rounds = Knots(whole.form.program), 0, 0
     narrows, obstacles = True, cache(lambda: Obstacles(whole.form.program, whole.names))
-    while stalls < _MOST_STALLS:
+    while stalls < (_MOST_STALLS if whole.bound > -np.inf else _MOST_WITHOUT_BOUND):
         whole.clock.check()
         _hear_scip(whole, waits=rounds > 2 and not whole.clock.limited)
         if whole.proved:
             return
         before, nodes = whole.bound, whole.nodes
         found = Round(whole, knots, local)
-        if not found.form.is_convex or rounds >= _CONVEX_ROUNDS:  # a convex model needs no help
+        seems_convex = found.form.is_convex and rounds < _CONVEX_ROUNDS
+        if not seems_convex:
             _start_scip(whole)
         _search(found)
         import os
-        if os.environ.get("DBG"): print("round", rounds, f"{whole.clock.elapsed:.3f}", found.form.lp.rows.matrix.shape, found.form.disjunctions.count, found.nodes, found.bound, found.objective, whole.objective, sum(map(len, knots._knots)), found.ray is not None)
+
+        if os.environ.get("DBG"):
+            print(
+                "round",
+                rounds,
+                f"{whole.clock.elapsed:.3f}",
+                found.form.lp.rows.matrix.shape,
+                found.form.disjunctions.count,
+                found.nodes,
+                found.bound,
+                found.objective,
+                whole.objective,
+                sum(map(len, knots._knots)),
+                found.ray is not None,
+            )
         gain = whole.bound - before if whole.bound > before else 0.0
         may_branch = rounds > 0 and not gain > (whole.objective - whole.bound) / 3
         stalls, rounds = 0 if gain else stalls + 1, rounds + 1
@@ -147,7 +164,9 @@ def _refine(whole: MainSearch, local: LocalSolve) -> None:
             return
         if whole.bound == -np.inf and stalls > _DRAWN_STALLS and obstacles().is_drawn_on(whole.x):
             return
-        is_hard = knots.has_two_sides.any() or whole.nodes - nodes > _FEW_NODES
+        is_hard = (
+            knots.has_two_sides.any() and not seems_convex
+        ) or whole.nodes - nodes > _FEW_NODES
         if narrows and (is_hard or whole.bound == -np.inf):
             narrows = _narrow(whole, knots, local, found)
 
@@ -155,7 +174,7 @@ def _refine(whole: MainSearch, local: LocalSolve) -> None:
 def search_smooth(whole: MainSearch) -> None:
     program, has_scip = whole.form.program, may_use_scip(whole)
     is_ours = not multivariate_terms(program).size
-    if not is_ours:
+    if not is_ours or program.integer.any():
         _start_scip(whole)
     local = LocalSolve(whole)
     try:
@@ -169,5 +188,5 @@ def search_smooth(whole: MainSearch) -> None:
             scip.is_essential = True
             Scheduler(whole, [scip]).run()
     finally:
-        if not whole.proved and (whole.bound == -np.inf or not whole.clock.stopped):
+        if not whole.proved and whole.bound == -np.inf:
             whole.note = Obstacles(program, whole.names).likeliest(whole.x)

@@ -21,7 +21,7 @@ from ..reductions.switches.literals import binaries_of
 from .points.polish import polish
 from .search.main_search import MainSearch
 from .search.search import SCIP
-from .search.worker import MILLISECOND, Budget, Steps, Task, Worker
+from .search.worker import MILLISECOND, Budget, Rank, Steps, Task, Worker
 from .smooth.local_solve import LocalSolve
 from .smooth.obstacles import Obstacles
 
@@ -29,6 +29,7 @@ _GAP_SHARE, _STRICT_GAP_SHARE = 0.8, 0.3  # the rest is for what polishing chang
 _FIRST_MOVE = 1e-4
 _LEASE, _FIRST_LEASE = 0.15, 0.5  # seconds for which it goes on unasked, on a core of its own
 _NODES_WITHOUT_BOUND = 5000  # over a range with no end, it would branch forever
+_RETRIES = 2  # with another seed, after its LP solver has failed
 _DELAY, _TRIAL = 300 * MILLISECOND, 2000 * MILLISECOND
 _FULL_CORE, _BEHIND = 5.0, 0.1
 _LEVEL = 1.5  # times the search's gap: a wider one of its own is behind
@@ -71,7 +72,11 @@ class ScipSession:
 
     @cached_property
     def _obstacles(self) -> Obstacles:
-        return Obstacles(self._whole.form.program, self._whole.names, self._run.ranges)
+        return Obstacles(self._whole.form.program, self._whole.names, self._run.implied)
+
+    @property
+    def has_ended(self) -> bool:
+        return self._run.has_final_claim
 
     def request(self, lease: float = _FIRST_LEASE) -> None:
         """Only a run that need not repeat goes on unasked."""
@@ -98,7 +103,7 @@ class ScipSession:
     def _offer(self, x: Vector) -> Steps[None]:
         """As it is only if polishing fails: it may owe some of its value to SCIP's tolerance."""
         whole, before = self._whole, self._whole.objective
-        if whole.form.program.check(x).objective >= before:
+        if (value := whole.form.program.check(x).objective) >= before:
             return
         try:
             if whole.form.to_w is None:
@@ -106,13 +111,14 @@ class ScipSession:
             else:
                 yield from self._local.steps(x, _FIRST_MOVE)
         finally:
-            if whole.objective == before:
+            if whole.objective == before and not whole.closes_gap(value):
                 whole.offer_point(x)
 
     def _believe(self, claim: ScipClaim) -> None:
         whole = self._whole
         if self._run.is_ill_conditioned:
             whole.remark(_POINTS_ONLY)
+            whole.refusal = whole.refusal or f"{_POINTS_ONLY} Rescale the most extreme numbers."
         elif obstacle := self._obstacles.beyond_scip(self._last, whole.x):
             whole.remark(f"SCIP only finds points: {obstacle}")
         else:
@@ -123,7 +129,7 @@ class ScipSession:
                 whole.raise_bound(claim.bound, SCIP)
 
     def _judge(self, claim: ScipClaim) -> None:
-        """"Infeasible" is tried again without presolve, and an open gap with finer tolerances."""
+        """ "Infeasible" is tried again without presolve, and an open gap with finer tolerances."""
         whole, run, options = self._whole, self._run, self._whole.options
         is_doubtful = claim.bound == math.inf and run.settings.presolve
         if not is_doubtful:
@@ -136,10 +142,18 @@ class ScipSession:
         run.close()
         if is_doubtful:
             settings = replace(run.settings, presolve=False)
+        elif run.failure and run.settings.seed < options.seed + _RETRIES:
+            settings = replace(run.settings, seed=run.settings.seed + 1)
         else:
             gaps = _STRICT_GAP_SHARE * options.rel_gap, _STRICT_GAP_SHARE * options.abs_gap
-            settings = ScipSettings(*gaps, options.seed, True, self._last if whole.x is None else whole.x)
-            self.is_over = is_lost or run.settings.is_strict or bool(self._obstacles.beyond_scip(self._last, whole.x))
+            settings = ScipSettings(
+                *gaps, run.settings.seed, True, self._last if whole.x is None else whole.x
+            )
+            self.is_over = (
+                is_lost
+                or run.settings.is_strict
+                or bool(self._obstacles.beyond_scip(self._last, whole.x))
+            )
         if not self.is_over:
             self._run = ScipRun(whole.form.program, whole.clock, settings)
 
@@ -164,9 +178,18 @@ class Scip(Worker):
         """It keeps a core for as long as its bound is level with the search's."""
         whole, session = self.search.whole, self._session
         if session is None or session.work < _TRIAL or not whole.has_point:
-            return _FULL_CORE if whole.form.to_w is not None else 1.0
+            return 1.0 if whole.form.is_curved and whole.form.to_w is None else _FULL_CORE
         is_level = whole.objective - session.bound <= _LEVEL * (whole.objective - whole.bound)
         return _FULL_CORE if is_level else _BEHIND
+
+    @property
+    def holds_others(self) -> bool:
+        """While its last word waits to be heard. A run that is to repeat does not look."""
+        return self.search.clock.limited and self._session is not None and self._session.has_ended
+
+    @property
+    def rank(self) -> Rank:
+        return Rank.FIRST if self.holds_others else Rank.USUAL
 
     def can_run(self) -> bool:
         return super().can_run() and not (self._session and self._session.is_over)
@@ -174,7 +197,9 @@ class Scip(Worker):
     def _has_a_task(self) -> bool:
         form = self.search.whole.form
         has_products = form.to_w is not None or form.is_curved
-        return (has_products or _is_mostly_binary_products(form.program)) and may_use_scip(self.search)
+        return (has_products or _is_mostly_binary_products(form.program)) and may_use_scip(
+            self.search
+        )
 
     def slice(self, budget: Budget) -> Steps[None]:
         whole = self.search.whole

@@ -62,10 +62,14 @@ class ScipRun:
         self._claim: ScipClaim | None = None
         self._is_requested = self._is_closed = self._is_over = self._has_begun = False
         self._cutoff, self._lease, self._most_nodes, self.nodes = math.inf, 0.0, math.inf, 0
-        self.ranges = implied_enclosure(program)
-        self._units = Units.of(program, self.ranges, settings.near)
+        self.implied = implied_enclosure(program)
+        self._units = Units(program, self.implied.w, settings.near)
         self.is_ill_conditioned, self.failure = self._units.is_ill_conditioned, ""
-        self._size = program.sources.matrix.nnz + program.cost.size + (0 if program.hessian is None else program.hessian.nnz)
+        self._size = (
+            program.sources.matrix.nnz
+            + program.cost.size
+            + (0 if program.hessian is None else program.hessian.nnz)
+        )
         self.expected_work = 20e6 + 1e5 * self._size  # of the next stint
 
     def request(self, cutoff: float, nodes_left: float, lease: float) -> None:
@@ -92,6 +96,10 @@ class ScipRun:
             if self._claim is None and (self._clock.interrupted or not self._clock.remaining):
                 self._interrupt()
                 self._changed.wait_for(lambda: self._claim is not None, 4 * _LAST_WAIT)
+
+    @property
+    def has_final_claim(self) -> bool:
+        return (claim := self._claim) is not None and claim.is_final
 
     def take(self) -> ScipClaim | None:
         with self._changed:
@@ -140,13 +148,17 @@ class ScipRun:
         with self._changed:
             if (last := self._claim) is not None:
                 x = last.x if claim.x is None else claim.x
-                claim = replace(claim, x=x, nodes=last.nodes + claim.nodes, work=last.work + claim.work)
+                claim = replace(
+                    claim, x=x, nodes=last.nodes + claim.nodes, work=last.work + claim.work
+                )
             self._claim, self._is_requested = claim, time.perf_counter() < self._lease
             self._changed.notify_all()
 
     def _solve(self) -> None:
         settings, unit = self.settings, float(self._units.of_sources[0])
-        written = Translation(self._program, self.ranges, self._units, settings.is_strict, self._check)
+        written = Translation(
+            self._program, self.implied.w, self._units, settings.is_strict, self._check
+        )
         model = written.model
         model.setParams(_PARAMETERS)
         model.setParam("limits/gap", settings.rel_gap)
@@ -170,7 +182,11 @@ class ScipRun:
             with self._changed:
                 self._changed.wait_for(lambda: self._is_requested or self._is_closed)
                 self._check()
-                if self._cutoff < cutoff and abs(self._cutoff / unit) < _INFINITE and not (found and self._cutoff / unit >= model.getPrimalbound()):
+                if (
+                    self._cutoff < cutoff
+                    and abs(self._cutoff / unit) < _INFINITE
+                    and not (found and self._cutoff / unit >= model.getPrimalbound())
+                ):
                     model.setObjlimit((cutoff := self._cutoff) / unit)
                 model.setParam("limits/totalnodes", int(min(self.nodes + step, self._most_nodes)))
             if self._clock.limited:
@@ -188,7 +204,9 @@ class ScipRun:
             is_final = status not in ("totalnodelimit", "userinterrupt") or self._clock.stopped
             self.expected_work = stint = min(max(work / 4, _SHORTEST_STINT), _LONGEST_STINT)
             step = int(min(max(stint / (work - before + 1) * nodes, 1), 8 * step + 20))
-            self._publish(ScipClaim(x, _bound(model, status, cutoff, unit), nodes, work - before, is_final))
+            self._publish(
+                ScipClaim(x, _bound(model, status, cutoff, unit), nodes, work - before, is_final)
+            )
             if is_final:
                 return
 

@@ -33,26 +33,49 @@ def _end(value: float) -> float | None:
 
 class Translation:
     def __init__(
-        self, program: Program, ranges: Enclosure, units: Units, is_strict: bool, check: Callable[[], None]
+        self,
+        program: Program,
+        ranges: Enclosure,
+        units: Units,
+        is_strict: bool,
+        check: Callable[[], None],
     ) -> None:
         """A strict one has no big-M, and its nonlinear rows hold more closely. `check` may raise."""
-        self._scip, self._program, self._units, self._is_strict = loaded(), program, units, is_strict
+        self._scip, self._program, self._units, self._is_strict = (
+            loaded(),
+            program,
+            units,
+            is_strict,
+        )
         self.model = self._scip.Model()
         self.model.hideOutput()
         sources, matrix, self._check = program.sources, program.sources.matrix, check
-        scaled = matrix.data * units.of_entries[matrix.indices] / units.of_sources[entry_rows(matrix)]
+        scaled = (
+            matrix.data * units.of_entries[matrix.indices] / units.of_sources[entry_rows(matrix)]
+        )
         self._entries = list(zip(matrix.indices.tolist(), scaled.tolist(), strict=True))
         self._start = matrix.indptr.tolist()
         self._constant = (sources.at(units.centre) / units.of_sources).tolist()
         of_sources = enclosed(sources, ranges)
-        self._least, self._most = ((a / units.of_sources).tolist() for a in (of_sources.lower, of_sources.upper))
-        self._lower, self._upper = (((a - units.centre) / units.of_entries).tolist() for a in (ranges.lower, ranges.upper))
-        ends = (((a - units.centre[: program.n]) / units.of_entries[: program.n]).tolist() for a in (program.lower, program.upper))
+        self._least, self._most = (
+            (a / units.of_sources).tolist() for a in (of_sources.lower, of_sources.upper)
+        )
+        self._lower, self._upper = (
+            ((a - units.centre) / units.of_entries).tolist() for a in (ranges.lower, ranges.upper)
+        )
+        ends = (
+            ((a - units.centre[: program.n]) / units.of_entries[: program.n]).tolist()
+            for a in (program.lower, program.upper)
+        )
         self._w: list[Any] = [
-            self.model.addVar(vtype="C" if not is_integer else "B" if 0 <= low <= high <= 1 else "I", lb=_end(low), ub=_end(high))
+            self.model.addVar(
+                vtype="C" if not is_integer else "B" if 0 <= low <= high <= 1 else "I",
+                lb=_end(low),
+                ub=_end(high),
+            )
             for low, high, is_integer in zip(*ends, program.integer.tolist(), strict=True)
         ]
-        self._is_binary = binaries_of(program).tolist()
+        self._is_binary = (binaries_of(program) & (units.centre == 0)).tolist()
         self._inside_smooth: dict[int, Any] = {}  # where a term is written otherwise there
         self._lengths = [1] * program.cost.size
         self._add_terms()
@@ -67,12 +90,19 @@ class Translation:
 
     def _source(self, row: int, other: dict[int, Any] | None = None) -> Any:
         self._check()
-        entries, w, other = self._entries[self._start[row] : self._start[row + 1]], self._w, other or {}
+        entries, w, other = (
+            self._entries[self._start[row] : self._start[row + 1]],
+            self._w,
+            other or {},
+        )
         if len(entries) == 1 and entries[0][1] == 1 and not self._constant[row]:
             return other.get(entries[0][0], w[entries[0][0]])
         parts = [value * other.get(column, w[column]) for column, value in entries]
         plain = self._scip.quicksum(part for part in parts if isinstance(part, self._scip.Expr))
-        return sum((part for part in parts if not isinstance(part, self._scip.Expr)), plain + self._constant[row])
+        return sum(
+            (part for part in parts if not isinstance(part, self._scip.Expr)),
+            plain + self._constant[row],
+        )
 
     def _is_linear(self, expression: Any) -> bool:
         return isinstance(expression, self._scip.Expr) and expression.degree() <= 1
@@ -84,10 +114,14 @@ class Translation:
             lower, expression, upper = lower - shift, expression - shift, upper - shift
         ends = _end(factor * lower), _end(factor * upper)
         if ends != (None, None):
-            self.model.addCons(self._scip.ExprCons(expression if factor == 1 else factor * expression, *ends))
+            self.model.addCons(
+                self._scip.ExprCons(expression if factor == 1 else factor * expression, *ends)
+            )
 
     def _variable(self, column: int | None = None) -> Any:
-        ends = (-math.inf, math.inf) if column is None else (self._lower[column], self._upper[column])
+        ends = (
+            (-math.inf, math.inf) if column is None else (self._lower[column], self._upper[column])
+        )
         return self.model.addVar(lb=_end(ends[0]), ub=_end(ends[1]))
 
     def _binaries(self, count: int) -> list[Any]:
@@ -125,7 +159,9 @@ class Translation:
             rows, column = range(start[term], start[term + 1]), program.n + term
             sides = bool(ways[0][term]), bool(ways[1][term])
             if kind == Kind.ABS:
-                self._inside_smooth[column] = abs(self._general(self._source(rows[0], self._inside_smooth)))
+                self._inside_smooth[column] = abs(
+                    self._general(self._source(rows[0], self._inside_smooth))
+                )
                 value = self._largest(column, rows, *sides) if elsewhere[column] else None
             elif kind == Kind.MAX:
                 value = self._largest(column, rows, *sides)
@@ -159,10 +195,18 @@ class Translation:
         operator = OPERATORS[kind]
         if isinstance(operator, Smooth):
             arguments = [
-                self._source(row, self._inside_smooth) if self._start[row] < self._start[row + 1] else self._constant[row]
+                self._source(row, self._inside_smooth)
+                if self._start[row] < self._start[row + 1]
+                else self._constant[row]
                 for row in rows
             ]
-            return operator.written([a if isinstance(a, float | self._scip.Variable) else self._general(a) for a in arguments], self._scip)
+            return operator.written(
+                [
+                    a if isinstance(a, float | self._scip.Variable) else self._general(a)
+                    for a in arguments
+                ],
+                self._scip,
+            )
         parts = [self._source(row) for row in rows]
         if kind == Kind.FACTOR:
             return parts[0]
@@ -179,18 +223,28 @@ class Translation:
         top = self._variable(column)
         for part, _ in parts:
             self._require(-math.inf, part - top, 0 if epigraph or not hypograph else math.inf)
-        for pick, (part, least) in zip(self._binaries(len(parts)) if hypograph else (), parts, strict=False):
+        for pick, (part, least) in zip(
+            self._binaries(len(parts)) if hypograph else (), parts, strict=False
+        ):
             self._require_if(pick, top - part, self._upper[column] - least)
         return top
 
     def _holds_only_binaries(self, row: int) -> bool:
-        return all(self._is_binary[j] for j, _ in self._entries[self._start[row] : self._start[row + 1]])
+        return all(
+            self._is_binary[j] for j, _ in self._entries[self._start[row] : self._start[row + 1]]
+        )
 
-    def _selected(self, column: int, rows: range, gap: float, epigraph: bool, hypograph: bool) -> Any:
+    def _selected(
+        self, column: int, rows: range, gap: float, epigraph: bool, hypograph: bool
+    ) -> Any:
         margin, *branches = rows
         g, gap = self._source(margin), gap / self._units.of_sources[margin]
         entries = self._entries[self._start[margin] : self._start[margin + 1]]
-        if self._holds_only_binaries(margin) and [a for _, a in entries] == [1] and self._constant[margin] == -1 == -gap:
+        if (
+            self._holds_only_binaries(margin)
+            and [a for _, a in entries] == [1]
+            and self._constant[margin] == -1 == -gap
+        ):
             picks = [g + 1, -g]
             if all(map(self._holds_only_binaries, branches)):  # SCIP has its own cuts for those
                 return picks[0] * self._source(branches[0]) + picks[1] * self._source(branches[1])
@@ -220,11 +274,17 @@ class Translation:
         for count in np.diff(choices.disjunct_start).tolist():
             picks += self._binaries(count)
         listed: list[list[tuple[Any, float]]] = [[] for _ in choices.owner]
-        for limit, disjunct, value in zip(choices.entry_limit, choices.entry_disjunct, choices.entry_value.tolist(), strict=True):
+        for limit, disjunct, value in zip(
+            choices.entry_limit, choices.entry_disjunct, choices.entry_value.tolist(), strict=True
+        ):
             listed[limit].append((picks[disjunct], value))
         rows = (self._program.first_expression + choices.variable).tolist()
-        for row, way, default, cases in zip(rows, choices.way.tolist(), choices.default.tolist(), listed, strict=True):
-            self._add_limit(row, way, [*cases, (1 - self._scip.quicksum(pick for pick, _ in cases), default)])
+        for row, way, default, cases in zip(
+            rows, choices.way.tolist(), choices.default.tolist(), listed, strict=True
+        ):
+            self._add_limit(
+                row, way, [*cases, (1 - self._scip.quicksum(pick for pick, _ in cases), default)]
+            )
 
     def _add_limit(self, row: int, way: float, cases: Sequence[tuple[Any, float]]) -> None:
         level, most = way * self._source(row), self._most[row] if way > 0 else -self._least[row]
@@ -240,13 +300,29 @@ class Translation:
         cost, hessian, units = self._source(0), self._program.hessian, self._units
         if hessian is not None:
             half = hessian.tocoo()
-            at = [a + b * w if a else b * w for a, b, w in zip(units.centre.tolist(), units.of_entries.tolist(), self._w, strict=True)]
-            entries = zip(half.row.tolist(), half.col.tolist(), (half.data / units.of_sources[0]).tolist(), strict=True)
+            at = [
+                a + b * w if a else b * w
+                for a, b, w in zip(
+                    units.centre.tolist(), units.of_entries.tolist(), self._w, strict=True
+                )
+            ]
+            entries = zip(
+                half.row.tolist(),
+                half.col.tolist(),
+                (half.data / units.of_sources[0]).tolist(),
+                strict=True,
+            )
             for j in np.unique(half.row).tolist():
-                if len(getattr(at[j], "terms", "ab")) > 1:  # a factor keeps its digits as a variable
-                    self._require(0, at[j] * (1 / units.of_entries[j]) - (named := self._variable()), 0)
+                if (
+                    len(getattr(at[j], "terms", "ab")) > 1
+                ):  # a factor keeps its digits as a variable
+                    self._require(
+                        0, at[j] * (1 / units.of_entries[j]) - (named := self._variable()), 0
+                    )
                     at[j] = float(units.of_entries[j]) * named
-            cost = cost + self._scip.quicksum(value / (1 + (j == k)) * at[j] * at[k] for j, k, value in entries if j <= k)
+            cost = cost + self._scip.quicksum(
+                value / (1 + (j == k)) * at[j] * at[k] for j, k, value in entries if j <= k
+            )
         if not self._is_linear(cost):
             self._require(-math.inf, cost - (above := self._variable()), 0)
             cost = above

@@ -84,9 +84,22 @@ def smooth_product(builder: Builder, first: Sum, second: Sum, node: Node) -> Sum
     return _term(builder, Op.PRODUCT, node, first, second)
 
 
+def _keys_within(builder: Builder, expression: Sum) -> set[int]:
+    """Its own, and all that its terms hold."""
+    found = set[int]()
+    for key in builder.inner_first(expression, found):
+        found.add(key)
+    return found
+
+
 def holds_smooth_term(builder: Builder, expression: Sum) -> bool:
-    known = builder.caches["smooth"]
-    for key in builder.inner_first(expression, known):
-        parts = builder.terms[key].arguments if key in builder.terms else []
-        known[key] = key in builder.smooth or any(known[k] for part in parts for k in part.linear)
-    return any(known[key] for key in expression.linear)
+    return not builder.smooth.keys().isdisjoint(_keys_within(builder, expression))
+
+
+def may_be_one_curve(builder: Builder, first: Sum, second: Sum) -> bool:
+    """Whether two factors have the same variables, as e and log(e) do. Those must stay together."""
+    if not builder.smooth or first.products or second.products:
+        return False
+    a, b = (_keys_within(builder, factor) for factor in (first, second))
+    is_smooth = not builder.smooth.keys().isdisjoint(a | b)
+    return is_smooth and all(key in builder.terms for key in a ^ b)

@@ -9,7 +9,9 @@ from ...core.arrays import Mask, Vector
 from ...core.interval_arithmetic import Derivatives, Enclosure, Jet
 from .operator import Operator
 
-_STEEPEST = 1e3  # times its value: the most that a term's rounding is magnified, as near a root's edge
+_STEEPEST = (
+    1e3  # times its value: the most that a term's rounding is magnified, as near a root's edge
+)
 
 
 class Smooth(Operator):
@@ -33,6 +35,10 @@ class Smooth(Operator):
 
     def enclosure(self, arguments: Enclosure) -> Enclosure:
         return self.derivatives(arguments[0], *arguments.lower[1:])[0]
+
+    def preimage(self, u: Enclosure, value: Enclosure, *numbers: Vector) -> Enclosure:
+        """Of the first argument, where the term is within `value`. It may be wider than u."""
+        return u
 
     def jet(self, arguments: Jet) -> Jet:
         u = arguments[0]

@@ -10,7 +10,7 @@ from ..builder.intervals import NeedsBounds
 from ..builder.mccormick import shared_out
 from ..builder.polynomials import NAME_THE_FACTORS, factor_of, linear_part, multiplied
 from ..builder.program_builder import Refill
-from ..builder.smooth_terms import smooth_product
+from ..builder.smooth_terms import may_be_one_curve, smooth_product
 from ..builder.values import Value, combined, key_of
 from ..graph.algebra import Sum, total
 from ..graph.expression_nodes import Node
@@ -189,6 +189,8 @@ def product(builder: Builder, first: Sum, second: Sum, node: Node) -> Sum:
     if not (first.is_constant or second.is_constant):
         if builder.symbolic:
             return builder.nonlinear(node)
+        if may_be_one_curve(builder, first, second):
+            return smooth_product(builder, first, second, node)
         given = first, second
         first, second = linear_part(builder, first), linear_part(builder, second)
         if first.products or second.products:

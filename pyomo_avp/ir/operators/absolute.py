@@ -65,7 +65,9 @@ class Absolute(Operator):
     def jet(self, arguments: Jet) -> Jet:
         u = arguments[0]
         least, most = u.value.lower, u.value.upper
-        sign = Enclosure(np.where(least >= 0, 1.0, -1.0), np.where((most <= 0) & (least < 0), -1.0, 1.0))
+        sign = Enclosure(
+            np.where(least >= 0, 1.0, -1.0), np.where((most <= 0) & (least < 0), -1.0, 1.0)
+        )
         bend = Enclosure(0.0 * sign.lower, np.where(sign.lower < sign.upper, np.inf, 0.0))
         return u.inside((Enclosure(*self.interval(least[None], most[None])), sign, bend))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Indices, Vector
-from ...core.interval_arithmetic import Enclosure, Jet
+from ...core.interval_arithmetic import EMPTY, Enclosure, Jet
 from ..builder.expansion import Builder
 from ..builder.nonlinear_builder import NonlinearBuilder
 from ..graph.algebra import Sum
@@ -111,7 +111,7 @@ class Maximum(_Extremum):
         is_idle = values.upper < values.lower.max(axis=0)
 
         def of_the_rest(part: Enclosure) -> Enclosure:
-            part = Enclosure(np.inf, -np.inf).where(is_idle, part)
+            part = EMPTY.where(is_idle, part)
             return Enclosure(part.lower.min(axis=0), part.upper.max(axis=0))
 
         bend, has_kink = of_the_rest(arguments.curvature), (~is_idle).sum(axis=0) > 1

@@ -112,6 +112,11 @@ class SmoothFunction(Smooth):
     def derivatives(self, u: Enclosure, *numbers: Vector) -> Derivatives:
         return _DERIVATIVES[self.name](u)
 
+    def preimage(self, u: Enclosure, value: Enclosure, *numbers: Vector) -> Enclosure:
+        if self.name == "exp":
+            return value.nonnegative().rising(np.log).where(value.upper > 0, u)
+        return value.rising(np.exp) if self.name == "log" else u
+
     def interval(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         return (Smooth if self.name in _DERIVATIVES else Operator).interval(self, lower, upper)
 

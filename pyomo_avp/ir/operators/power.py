@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector
-from ...core.interval_arithmetic import ANY, Derivatives, Enclosure, continued
+from ...core.interval_arithmetic import ANY, EMPTY, Derivatives, Enclosure, continued
 from ..builder.expansion import Builder
 from ..builder.intervals import NeedsBounds
 from ..builder.nonlinear_builder import NonlinearBuilder
@@ -88,7 +88,9 @@ def square_root(builder: Builder, node: Node) -> Sum:
     if square.is_constant:
         return Sum(constant=math.sqrt(square.constant))
     norm = norm_of(builder, square, node) if square.products else None
-    return _power(builder, node, 0.5) if norm is None or node in builder.settings.as_tables else norm
+    return (
+        _power(builder, node, 0.5) if norm is None or node in builder.settings.as_tables else norm
+    )
 
 
 class Power(Smooth):
@@ -148,6 +150,21 @@ class Power(Smooth):
         has_pole = (p < 0) & (u.lower < 0) & (u.upper > 0)
         rates = ANY.where(has_pole, slope), ANY.where(has_pole, bend)
         return continued((u.power(p), *rates), is_outside)
+
+    def preimage(self, u: Enclosure, value: Enclosure, *numbers: Vector) -> Enclosure:
+        (p,) = numbers
+
+        def sizes(of: Enclosure, within: Enclosure) -> Enclosure:
+            root = of.nonnegative().power(1 / p)
+            root = Enclosure.around(root.lower, root.upper, _ROUNDED_EXPONENT)
+            found = Enclosure(
+                np.maximum(root.lower, within.lower), np.minimum(root.upper, within.upper)
+            )
+            return found.where((of.upper >= 0) & (found.lower <= found.upper), EMPTY)
+
+        negative = -sizes(value.where(p % 2 == 0, -value), -u)
+        found = sizes(value, u).hull(negative.where(p % 1 == 0, EMPTY))
+        return found.where(found.lower <= found.upper, u)
 
     def rates(self, arguments: Vector) -> Vector:
         u, p = arguments

@@ -143,6 +143,7 @@ class Terms:
             constant_size=sizes[arguments],
         )
 
+    @np.errstate(all="ignore")  # outside its domain, a smooth term is NaN
     def extend(self, x: Vector, size: Vector | None = None) -> Vector:
         """w at the point x. Given the sizes of x with room for the terms, it fills those in too."""
         w = np.concatenate([x, np.zeros(self.count)])

@@ -25,7 +25,9 @@ def bounds_by_lps(search: Search, bases: Affine, wanted: Indices, cutoff: float)
     if form.lp.hessian is None and cutoff < np.inf and form.lp.cost.any():
         size = np.abs(form.lp.cost).max()
         side = cutoff - form.lp.offset + WORTH_CHECKING * (abs(cutoff) + abs(form.lp.offset))
-        row = Rows(as_sparse(form.lp.cost[None] / size), np.array([-np.inf]), np.array([side / size]))
+        row = Rows(
+            as_sparse(form.lp.cost[None] / size), np.array([-np.inf]), np.array([side / size])
+        )
         lp = replace(lp, rows=lp.rows.joined(row))
     wanted = wanted[np.diff(bases.matrix[wanted][:, n:].indptr) == 0]
     in_x = bases.matrix[wanted][:, :n]
@@ -41,7 +43,9 @@ def bounds_by_lps(search: Search, bases: Affine, wanted: Indices, cutoff: float)
                 if verdict.bound < np.inf:  # that it has no point is for a round to prove
                     # An engine's tolerance must not cut off a point that only just meets the rows.
                     room = WORTH_CHECKING * (abs(verdict.bound) + np.abs(cost).max(initial=0.0))
-                    ends[side, base] = verdict.bound - verdict.forgiven - room + way * constants[number]
+                    ends[side, base] = (
+                        verdict.bound - verdict.forgiven - room + way * constants[number]
+                    )
     finally:
         checked.close()
     return Enclosure.around(ends[0] - bases.error, bases.error - ends[1])

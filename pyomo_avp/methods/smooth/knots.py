@@ -27,18 +27,28 @@ _WORTH_NARROWING = 0.03  # of a range
 _NARROWEST = 0.003  # of its first width. Closer in, knots do as well, and keep the LP regular.
 _LEAP = 16  # how much closer to a pole, or further out, a knot is than the last
 _FINEST, _FARTHEST = 1e-13, 1e13  # of a first interval
-_FIRST_LIMIT, _GROWTH = 1e4, 100  # times a curve's small values: how far its polyline may rise or fall
+_FIRST_LIMIT, _GROWTH = (
+    1e4,
+    100,
+)  # times a curve's small values: how far its polyline may rise or fall
 _LOOSEST_SHARE = 1e-3  # of the worst relative miss, under which a curve in a row is left as it is
 
 
 def _first_knots(lower: float, upper: float, count: int) -> list[float]:
     """Zero is one, as that is where a base has its kink, its pole or its domain's end."""
-    start = lower if lower > -math.inf else min(upper, 0.0) - max(abs(upper) if upper < math.inf else 0, 1.0)
+    start = (
+        lower
+        if lower > -math.inf
+        else min(upper, 0.0) - max(abs(upper) if upper < math.inf else 0, 1.0)
+    )
     end = upper if upper < math.inf else max(start, 0.0) + max(abs(start), 1.0)
     if start < 0 < end:
         shares = -start / (end - start), end / (end - start)
         left, right = (max(round(count * share), 1) for share in shares)
-        return [*np.linspace(start, 0, left + 1).tolist(), *np.linspace(0, end, right + 1)[1:].tolist()]
+        return [
+            *np.linspace(start, 0, left + 1).tolist(),
+            *np.linspace(0, end, right + 1)[1:].tolist(),
+        ]
     return sorted(set(np.linspace(start, end, count + 1).tolist()))
 
 
@@ -49,7 +59,9 @@ class Knots:
         self._program, univariate = program, outline.univariate
         self.ranges = univariate.ranges(implied_enclosure(program))
         ends = zip(self.ranges.lower.tolist(), self.ranges.upper.tolist(), strict=True)
-        self._count = min(max(_MOST_FIRST // max(univariate.count, 1), _FIRST_INTERVALS // 2), _FIRST_INTERVALS)
+        self._count = min(
+            max(_MOST_FIRST // max(univariate.count, 1), _FIRST_INTERVALS // 2), _FIRST_INTERVALS
+        )
         self._knots = [_first_knots(*pair, self._count) for pair in ends]
         self._first_width = [(knots[-1] - knots[0]) / self._count for knots in self._knots]
         self._widest = self.ranges.upper - self.ranges.lower
@@ -57,7 +69,9 @@ class Knots:
         self.cutoff = math.inf  # the ranges need not hold at points whose objective is higher
         above, curve = np.nonzero(outline.needs)
         self._curve, self._way, self.family = curve, 1.0 - 2 * above, outline.family[curve]
-        self._functions = univariate.in_places((sp.diags_array(self._way) @ outline.functions[curve]).tocsr())
+        self._functions = univariate.in_places(
+            (sp.diags_array(self._way) @ outline.functions[curve]).tocsr()
+        )
         literal, at_off = switched_bases(outline.program, outline.bases)
         off = self._way, literal[self.family], at_off[self.family], self._values(at_off).lower
         self._sides = Sides(curve, *off)
@@ -84,14 +98,18 @@ class Knots:
         )
         jets, size = self.outline.univariate.jets(self._functions, t), grid.shape[1]
         has_tails = np.isinf([self.ranges.lower, self.ranges.upper]).T[self.family]
-        return Enclosed(grid[self.family], jets.value[:, :size], jets[:, size:-2], jets[:, -2:], has_tails)
+        return Enclosed(
+            grid[self.family], jets.value[:, :size], jets[:, size:-2], jets[:, -2:], has_tails
+        )
 
     @np.errstate(all="ignore")
     def relaxation(self) -> Relaxed:
         curves = self._enclosed()
         if self._limit is None:
             sizes = np.abs(curves.at_points.lower)
-            self._limit = _FIRST_LIMIT * np.where(sizes > 0, sizes, np.inf).min(axis=1).clip(1, 1e100)
+            self._limit = _FIRST_LIMIT * np.where(sizes > 0, sizes, np.inf).min(axis=1).clip(
+                1, 1e100
+            )
         steepest = self._limit / np.array(self._first_width)[self.family].clip(1e-300)
         self._exact = polylines_below(curves, self._limit, steepest.clip(max=1e200))
         self.lines = [
@@ -101,8 +119,12 @@ class Knots:
         least = np.where(curves.has_tails, curves.on_tails.value.lower, np.inf).min(axis=1)
         least = np.minimum(least, curves.on_cells.value.lower.min(axis=1))
         ends = np.full((2, self.outline.family.size), -np.inf)
-        ends[(self._way < 0) * 1, self._curve] = np.where(np.abs(least) < self._limit, least, -np.inf)
-        return relaxed(self.outline, self._sides, self.lines, self.ranges, Enclosure(ends[0], -ends[1]))
+        ends[(self._way < 0) * 1, self._curve] = np.where(
+            np.abs(least) < self._limit, least, -np.inf
+        )
+        return relaxed(
+            self.outline, self._sides, self.lines, self.ranges, Enclosure(ends[0], -ends[1])
+        )
 
     def bases_at(self, x: Vector) -> Vector:
         return self.outline.univariate.bases.at(self._program.terms.extend(x))
@@ -129,7 +151,9 @@ class Knots:
         miss = np.where(miss > 10 * ROUNDING * size, miss, 0.0)
         weight = self.outline.cost_weight[self._curve]
         share = np.where(weight > 0, 0.0, np.fmin(miss / (size + self._limit / _FIRST_LIMIT), 1e-3))
-        return np.where(weight > 0, weight * miss > gap / weight.size, share > _LOOSEST_SHARE * share.max())
+        return np.where(
+            weight > 0, weight * miss > gap / weight.size, share > _LOOSEST_SHARE * share.max()
+        )
 
     def is_locally_convex(self, t: Vector) -> Mask:
         """Whether each side's envelope is its polyline there, so that a knot is only a tangent."""
@@ -153,7 +177,11 @@ class Knots:
                 self._limit[side], has_grown = self._limit[side] * _GROWTH, True
         ways = group_largest(self.family[sides], 1.0 * is_rough[sides], t.size)
         added = [
-            self._add(family, float(t[family]), 1 / _LEAP if ways[family] else _NEIGHBOUR * with_neighbours)
+            self._add(
+                family,
+                float(t[family]),
+                1 / _LEAP if ways[family] else _NEIGHBOUR * with_neighbours,
+            )
             for family in np.flatnonzero(ways >= 0).tolist()
         ]
         return has_grown or any(added)
@@ -174,11 +202,16 @@ class Knots:
                 wanted += [centre + share * (other - centre) for other in beside]
             else:
                 step = share * (end - start)
-                wanted = [t, *(a for a in (t - step, t + step) if start + step / 2 < a < end - step / 2)]
+                wanted = [
+                    t,
+                    *(a for a in (t - step, t + step) if start + step / 2 < a < end - step / 2),
+                ]
         for knot in wanted:
             place = bisect_left(knots, knot)
             room = min(abs(knot - other) for other in knots[max(place - 1, 0) : place + 1])
-            if room > max(1e3 * ROUNDING * abs(knot), _FINEST * first * _FINEST) and abs(knot) <= _FARTHEST * max(first, 1):
+            if room > max(1e3 * ROUNDING * abs(knot), _FINEST * first * _FINEST) and abs(
+                knot
+            ) <= _FARTHEST * max(first, 1):
                 insort(knots, knot)
                 self._refined[family].append(knot)
         return len(knots) > count

@@ -48,7 +48,9 @@ class LocalSolve:
         side = np.where(terms.nonnegative | (at >= 0), 1.0, -1.0)
         is_restricted, distance = terms.nonnegative | terms.nonzero, side * at
         inside = margin * terms.sizes(z)
-        distance = np.where(terms.nonzero & (distance <= 0), radius / 10, np.maximum(distance, inside))
+        distance = np.where(
+            terms.nonzero & (distance <= 0), radius / 10, np.maximum(distance, inside)
+        )
         nearest = np.maximum(distance - radius, np.where(terms.nonzero, distance / 10, inside))
         at = np.where(is_restricted, side * distance, at)
         least = np.where(is_restricted & (side > 0), nearest, at - radius)
@@ -81,7 +83,9 @@ class LocalSolve:
     def _shortfall(self, z: Vector) -> Vector:
         """For each term's column, what it lacks of the term's value, over its squared slope."""
         terms = self._terms
-        lack = np.nan_to_num(terms.expansion(terms.arguments(z)).values - terms.values(z), posinf=0, neginf=0)
+        lack = np.nan_to_num(
+            terms.expansion(terms.arguments(z)).values - terms.values(z), posinf=0, neginf=0
+        )
         return lack / terms.of_values.power(2).sum(axis=1)
 
     def _settled(self, base: LinearProgram, verdict: Verdict) -> KktPoint | None:
@@ -135,7 +139,9 @@ class LocalSolve:
             if found is None and terms.miss(z, terms.expansion(terms.arguments(z))) <= SETTLED:
                 prices = np.zeros(0) if verdict.y is None else verdict.prices
                 is_free = not is_elastic and (np.abs(step) < 0.9 * (most - least) / 2).all()
-                found = KktPoint(z, prices[: base.all_lower.size], is_free and verdict.y is not None)
+                found = KktPoint(
+                    z, prices[: base.all_lower.size], is_free and verdict.y is not None
+                )
             z, before = z if found is None else found.z, region
             if may_cross and ray is None and verdict.y is not None:
                 region = self._beside(region, z, verdict.prices if found is None else found.prices)

@@ -40,14 +40,23 @@ class _System:
         self._row_sizes = abs(lp.variables) @ self._sizes
 
     def solved(
-        self, z: Vector, found: Expansion, weights: Vector, is_active: Mask, misses: Vector, is_held: Mask
+        self,
+        z: Vector,
+        found: Expansion,
+        weights: Vector,
+        is_active: Mask,
+        misses: Vector,
+        is_held: Mask,
     ) -> tuple[Vector, Vector, Vector, float] | None:
         """dz, the prices, the terms' multipliers, and the curvature along the step."""
         terms, variables, curved, width = self._terms, self._variables, self._curved, z.size
         arguments, values, each = terms.of_arguments, terms.of_values, np.arange(self._count)
         first = np.cumsum([width, self._count, is_active.sum(), self._count, terms.count])
         place, taken = first[1] + np.cumsum(is_active) - 1, is_active[variables.row]
-        slopes, bends = (np.where(is_held, 0.0, a) for a in (found.slopes, weights[terms.owner] * found.curvatures))
+        slopes, bends = (
+            np.where(is_held, 0.0, a)
+            for a in (found.slopes, weights[terms.owner] * found.curvatures)
+        )
         sides = [
             (place[variables.row[taken]], variables.col[taken], variables.data[taken]),
             (first[2] + entry_rows(arguments), arguments.indices, arguments.data),
@@ -56,7 +65,9 @@ class _System:
             (first[3] + terms.owner, width + each, -slopes),
         ]
         of_arguments = terms.sizes(z) + terms.units
-        of_values = np.abs(found.values) + np.bincount(terms.owner, np.abs(slopes) * of_arguments, terms.count)
+        of_values = np.abs(found.values) + np.bincount(
+            terms.owner, np.abs(slopes) * of_arguments, terms.count
+        )
         primal = _DAMPING * self._weight / np.append(self._sizes, of_arguments) ** 2
         dual = np.concatenate([self._row_sizes[is_active], of_arguments, of_values])
         diagonal = np.append(primal, -(ROUNDING * dual**2 + 1e-300) / self._weight)
@@ -72,27 +83,50 @@ class _System:
         scale = np.append(scale, self._weight / np.where(dual > 0, dual, 1.0))
         entries = entries * scale[rows] * scale[columns]
         nothing = np.zeros(self._count)
-        side = [-self._lp.gradient(z), nothing, misses[is_active], nothing, found.values - terms.values(z)]
+        side = [
+            -self._lp.gradient(z),
+            nothing,
+            misses[is_active],
+            nothing,
+            found.values - terms.values(z),
+        ]
         if not np.isfinite(entries).all():
             return None
         try:
             factors = sp.linalg.splu(sp.csc_array((entries, (rows, columns)), (first[-1],) * 2))
         except RuntimeError:
             return None
-        dz, da, of_active, _, of_terms = np.split(scale * factors.solve(scale * np.concatenate(side)), first[:-1])
+        dz, da, of_active, _, of_terms = np.split(
+            scale * factors.solve(scale * np.concatenate(side)), first[:-1]
+        )
         prices = np.zeros(is_active.size)
         prices[is_active] = -of_active
-        return dz, prices, -of_terms, float(da @ (bends * da[terms.partner]) + dz @ (curved @ dz)) / self._weight
+        return (
+            dz,
+            prices,
+            -of_terms,
+            float(da @ (bends * da[terms.partner]) + dz @ (curved @ dz)) / self._weight,
+        )
 
 
-def kkt_point(lp: LinearProgram, terms: Linearisation, z: Vector, prices: Vector, weights: Vector, *, is_vertex: bool) -> KktPoint | None:
+def kkt_point(
+    lp: LinearProgram,
+    terms: Linearisation,
+    z: Vector,
+    prices: Vector,
+    weights: Vector,
+    *,
+    is_vertex: bool,
+) -> KktPoint | None:
     """From an LP's point, with its multipliers and the terms'. The `lp` has no linearisation.
 
     A bound that a step meets becomes active. None if the steps do not settle on a minimum.
     """
     system, lower, upper, v = _System(lp, terms, z), lp.all_lower, lp.all_upper, lp.extended(z)
     nearer = np.where(v - lower <= upper - v, lower, upper)
-    is_active = (lower == upper) | ((prices != 0) & (np.abs(v - nearer) <= 100 * SETTLED * (1 + np.abs(v))))
+    is_active = (lower == upper) | (
+        (prices != 0) & (np.abs(v - nearer) <= 100 * SETTLED * (1 + np.abs(v)))
+    )
     is_restricted, length = terms.nonnegative | terms.nonzero, np.inf
     for _ in range(_MOST_STEPS):
         at = terms.arguments(z)
@@ -115,7 +149,10 @@ def kkt_point(lp: LinearProgram, terms: Linearisation, z: Vector, prices: Vector
         is_active, nearer = is_active | is_met, np.where(is_met, ends, nearer)
         z = within(z + share * dz, lp.lower, lp.upper)
         z = np.where(is_active[: z.size] & (share == 1), nearer[: z.size], z)
-        v, length = lp.extended(z), np.inf if share < 1 else np.abs(da / (terms.sizes(z) + terms.units)).max()
+        v, length = (
+            lp.extended(z),
+            np.inf if share < 1 else np.abs(da / (terms.sizes(z) + terms.units)).max(),
+        )
     off = np.abs(v - within(v, lower, upper)) / (1 + np.abs(v))
     if not (length <= _CONVERGED and max(terms.miss(z, found), off.max()) <= SETTLED):
         return None

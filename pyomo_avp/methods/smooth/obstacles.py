@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Mask, Vector
-from ...core.interval_arithmetic import Enclosure
 from ...core.residual import Names
 from ...ir.programs.convexity import analyse
-from ...ir.programs.enclosures import enclosed, implied_enclosure
+from ...ir.programs.enclosures import Implied, implied_enclosure
 from ...ir.programs.program import Program
 from ...reductions.smooth.univariate import restricted_arguments
 
@@ -20,11 +19,10 @@ _SOARS = 1e8  # a term that is this large at 1e-9 from its pole hides nothing cl
 
 
 class Obstacles:
-    def __init__(self, program: Program, names: Names, ranges: Enclosure | None = None) -> None:
+    def __init__(self, program: Program, names: Names, implied: Implied | None = None) -> None:
         terms = program.terms
         self._program, self._names = program, names
-        self._ranges = ranges = ranges or implied_enclosure(program)
-        of_arguments = enclosed(terms.arguments, ranges)
+        self._ranges, of_arguments = implied or implied_enclosure(program)
         self._has_pole = restricted_arguments(program)[1]
         self._has_pole &= (of_arguments.lower <= 0) & (of_arguments.upper >= 0)
         self._is_endless = np.isinf(of_arguments.upper - of_arguments.lower)
@@ -48,7 +46,10 @@ class Obstacles:
                 pending += matrix[slice(*terms.start[column - program.n :][:2])].indices.tolist()
             columns.add(column)
         widths = self._ranges.upper - self._ranges.lower
-        return max((j for j in columns if j < program.n), key=lambda j: (widths[j], 0 if x is None else abs(x[j]), -j))
+        return max(
+            (j for j in columns if j < program.n),
+            key=lambda j: (widths[j], 0 if x is None else abs(x[j]), -j),
+        )
 
     def _described(self, at_pole: Mask, far_out: Mask, x: Vector | None) -> str:
         for argument in (*np.flatnonzero(at_pole)[:1], *np.flatnonzero(far_out)[:1]):
@@ -64,7 +65,11 @@ class Obstacles:
 
     def _drawn(self, x: Vector | None) -> tuple[Mask, Mask]:
         terms = self._program.terms
-        at = np.ones(terms.arguments.count) if x is None else np.abs(terms.arguments.at(terms.extend(x)))
+        at = (
+            np.ones(terms.arguments.count)
+            if x is None
+            else np.abs(terms.arguments.at(terms.extend(x)))
+        )
         return self._has_pole & (at < _NEAR_POLE), self._is_endless & ~(at < _FAR_OUT)
 
     def is_drawn_on(self, x: Vector | None) -> bool:
@@ -76,7 +81,9 @@ class Obstacles:
         terms, is_slow = self._program.terms, self._has_pole.copy()
         for level in terms.levels if is_slow.any() else ():
             for group in level.groups:
-                near = np.vstack([np.full(group.gap.size, 1e-9), level.constant[group.arguments[1:]]])
+                near = np.vstack(
+                    [np.full(group.gap.size, 1e-9), level.constant[group.arguments[1:]]]
+                )
                 first = level.arguments.start + group.arguments[0]
                 is_slow[first] &= np.abs(group.operator.value(near, group.gap)) < _SOARS
         return is_slow & self._gains_without_end if is_slow.any() else is_slow
@@ -85,7 +92,9 @@ class Obstacles:
         """Why SCIP's bound may not hold, if its points or the terms show a reason."""
         for x in points:
             at_pole, far_out = self._drawn(x)
-            if (at_pole.any() or far_out.any()) and (found := self._described(at_pole & self._gains_without_end, far_out, x)):
+            if (at_pole.any() or far_out.any()) and (
+                found := self._described(at_pole & self._gains_without_end, far_out, x)
+            ):
                 return found
         return self._described(self._slow_poles, self._slow_poles, None)
 

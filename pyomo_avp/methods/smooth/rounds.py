@@ -36,7 +36,9 @@ class Round(MainSearch):
         super().__init__(form, program.check, replace(options, **gaps), whole.clock)
         self.kernel, self.nodes = whole.kernel, whole.nodes
         self.counter, self.seconds, self.remarks = whole.counter, whole.seconds, whole.remarks
-        self.most_nodes_without_point = np.inf if whole.has_point else whole.most_nodes_without_point
+        self.most_nodes_without_point = (
+            np.inf if whole.has_point else whole.most_nodes_without_point
+        )
         if whole.x is None and whole.start is not None:
             missing = np.full(self.relaxation.kept.size, np.nan)
             self.start, self.is_warm = np.append(whole.start, missing), whole.is_warm
@@ -87,7 +89,9 @@ class Round(MainSearch):
 
     def polished(self) -> Steps[None]:
         if (x := self.unpolished) is not None:
-            if not self.whole.proved and not (yield from self._local.steps(true := self._true_point(x), _FIRST_MOVE)):
+            if not self.whole.proved and not (
+                yield from self._local.steps(true := self._true_point(x), _FIRST_MOVE)
+            ):
                 self.whole.offer_point(true)
             self.unpolished = None if self.unpolished is x else self.unpolished
 

@@ -107,7 +107,9 @@ def add_cost(builder: Builder, objective: Cost) -> None:
         builder.expand(ratio.above if (ratio := cleared(builder, expression)) else expression)
         return
     takes_smooth = builder.settings.takes_smooth
-    if not (builder.symbolic or takes_smooth) and (ratio := cleared(builder, expression, open_sign=True)):
+    if not (builder.symbolic or takes_smooth) and (
+        ratio := cleared(builder, expression, open_sign=True)
+    ):
         builder.ratio = parts = ratio.above * objective.sense, ratio.below
         builder.cost, builder.divisor = (flat(builder, builder.expand(part)) for part in parts)
         return

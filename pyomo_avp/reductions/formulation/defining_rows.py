@@ -24,8 +24,12 @@ def defining_rows(formulation: Formulation) -> dict[Any, tuple[int, int]]:
     def count(entries: Any) -> Any:
         return np.bincount(column, entries, width)
 
-    wants_less = (program.cost > 0) | (count(~is_equation & np.where(slope > 0, is_capped, is_floored)) > 0)
-    wants_more = (program.cost < 0) | (count(~is_equation & np.where(slope > 0, is_floored, is_capped)) > 0)
+    wants_less = (program.cost > 0) | (
+        count(~is_equation & np.where(slope > 0, is_capped, is_floored)) > 0
+    )
+    wants_more = (program.cost < 0) | (
+        count(~is_equation & np.where(slope > 0, is_floored, is_capped)) > 0
+    )
     is_plain = np.zeros(width, dtype=bool)
     is_plain[: formulation.keys.size] = ~program.integer[: formulation.keys.size]
     inside = [terms.arguments.matrix, program.expressions.matrix, program.hessian]
@@ -38,7 +42,10 @@ def defining_rows(formulation: Formulation) -> dict[Any, tuple[int, int]]:
     entries = np.flatnonzero(is_equation & is_plain[column] & has_smooth[row])
     row, column, slope = row[entries], column[entries], slope[entries]
     # The variable's own bound must not stop it short of the function.
-    ranges, way = ranges_of(terms, program.lower, program.upper), np.where(wants_less[column], 1, -1)
+    ranges, way = (
+        ranges_of(terms, program.lower, program.upper),
+        np.where(wants_less[column], 1, -1),
+    )
     entries_kept = np.ones(matrix.nnz, dtype=bool)
     entries_kept[entries[first := first_of_each(row)]] = False
     row, column, slope, way = row[first], column[first], slope[first], way[first]
@@ -46,6 +53,16 @@ def defining_rows(formulation: Formulation) -> dict[Any, tuple[int, int]]:
     least, most = rest.ranges(ranges.low, ranges.high)
     lowest = np.where(way * slope > 0, -most, least) / np.abs(slope)  # of way · the variable
     fits = lowest >= np.where(way > 0, program.lower[column], -program.upper[column])
-    found = dict(zip(row[fits].tolist(), zip(formulation.keys[column[fits]].tolist(), way[fits].tolist(), strict=True), strict=True))
+    found = dict(
+        zip(
+            row[fits].tolist(),
+            zip(formulation.keys[column[fits]].tolist(), way[fits].tolist(), strict=True),
+            strict=True,
+        )
+    )
     rewritten = {*formulation.ratio_rows, *formulation.cone_rows}
-    return {origin: found[i] for origin, i in formulation.constraints.items() if i in found and i not in rewritten}
+    return {
+        origin: found[i]
+        for origin, i in formulation.constraints.items()
+        if i in found and i not in rewritten
+    }

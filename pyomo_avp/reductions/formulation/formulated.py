@@ -105,7 +105,9 @@ class Formulation(Formulated):
         if below is not None and builder.ratio is not None:
             hessian = hessian_of(below, column, width)
             divisor = Divisor(in_w([below]), hessian, least_size(builder, below), builder.ratio)
-        is_rewritten = builder.has_product_rows or builder.has_ratio_rows or builder.settings.takes_smooth
+        is_rewritten = (
+            builder.has_product_rows or builder.has_ratio_rows or builder.settings.takes_smooth
+        )
         return cls(
             source=builder.source,
             variables=builder.variables.origins,

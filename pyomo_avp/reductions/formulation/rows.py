@@ -18,7 +18,11 @@ from .product_rows import without_products
 def _add(builder: Builder, row: Row, value: Sum) -> int | None:
     """Returns the number of its row, if it has one to itself."""
     factor, level = None, row.lower
-    key, way = builder.settings.defining.get(row.origin, (None, 0)) if builder.settings.defining else (None, 0)
+    key, way = (
+        builder.settings.defining.get(row.origin, (None, 0))
+        if builder.settings.defining
+        else (None, 0)
+    )
     if key is not None:
         is_floor = way * value.linear[key] > 0
         row = replace(row, upper=math.inf) if is_floor else replace(row, lower=-math.inf)

@@ -37,7 +37,9 @@ def with_defined_arguments(program: Program) -> Defined:
     in_smooth = np.zeros(program.sources.count, dtype=bool)
     in_smooth[program.first_argument : program.first_expression] = terms.is_smooth[terms.owner]
     in_smooth, width = in_smooth[source], program.cost.size
-    ways = [np.append(way, False) for way in (analysis.source_increasing, analysis.source_decreasing)]
+    ways = [
+        np.append(way, False) for way in (analysis.source_increasing, analysis.source_decreasing)
+    ]
     is_held_up = np.where(matrix.data > 0, ways[1][source], ways[0][source])
 
     def count(entries: Vector) -> Vector:

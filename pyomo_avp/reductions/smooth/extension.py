@@ -66,7 +66,9 @@ class Extension:
         self._program, self.sources, self.width = program, program.sources, program.cost.size
         terms = program.terms
         self._variables = [(np.arange(program.n), program.lower, program.upper, program.integer)]
-        self._terms = [(program.n + np.arange(terms.count), terms.kind, np.diff(terms.start), terms.gap)]
+        self._terms = [
+            (program.n + np.arange(terms.count), terms.kind, np.diff(terms.start), terms.gap)
+        ]
         self._sides = [np.array([program.rows.lower, program.rows.upper])]
         self._choices, self._expression_count = [program.choices], program.expressions.count
         self._rows: list[Affine] = []
@@ -101,13 +103,21 @@ class Extension:
             return unit_rows(np.arange(self.width), self.width)
         order = np.arange(self.width)
         order[replaced] = self.width + np.arange(replaced.size)
-        return with_errors(stacked([unit_rows(np.arange(self.width), self.width), by], self.width), order)
+        return with_errors(
+            stacked([unit_rows(np.arange(self.width), self.width), by], self.width), order
+        )
 
     def finished(self, replaced: Indices | None = None, by: Affine | None = None) -> Extended:
         """These variables leave it, and those expressions stand in their place."""
         program, replaced = self._program, np.zeros(0, np.intp) if replaced is None else replaced
-        meanings, cuts = self._meanings(replaced, by), (1, program.first_argument, program.first_expression)
-        old = [with_errors(self.sources, slice(*ends)) for ends in zip((0, *cuts), (*cuts, -1), strict=True)]
+        meanings, cuts = (
+            self._meanings(replaced, by),
+            (1, program.first_argument, program.first_expression),
+        )
+        old = [
+            with_errors(self.sources, slice(*ends))
+            for ends in zip((0, *cuts), (*cuts, -1), strict=True)
+        ]
         new = [], self._rows, self._arguments, self._expressions
         cost, rows, arguments, expressions = (
             _substituted(stacked([first, *more], self.width), meanings if by else None)

@@ -69,7 +69,10 @@ def outline_of(program: Program) -> Outline:
     columns = extension.add_variables(-free, free)
     added = sp.csr_array((factor, (source, columns[curve])), (sources.count, extension.width))
     sources = replace(sources, matrix=with_entries_moved(matrix, is_smooth, added))
-    extension.sources, bases = with_errors(sources, slice(count)), with_errors(sources, slice(count, None))
+    extension.sources, bases = (
+        with_errors(sources, slice(count)),
+        with_errors(sources, slice(count, None)),
+    )
     extension.add_rows(-np.inf, bases, np.inf)
     extended = extension.finished()
     outline, bases = extended.program, extended.of(bases)

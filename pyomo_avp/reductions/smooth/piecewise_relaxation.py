@@ -82,16 +82,27 @@ class _Polylines:
 
     def _maxima(self, chosen: Indices, lines: Sequence[Polyline]) -> Affine:
         pieces = [
-            {slope: vertex for slope, vertex in zip(line.slopes, [line.vertices[0], *line.vertices], strict=True)}
+            {
+                slope: vertex
+                for slope, vertex in zip(
+                    line.slopes, [line.vertices[0], *line.vertices], strict=True
+                )
+            }
             for line in lines
         ]
         counts = np.array([len(of_line) for of_line in pieces])
-        slope, place, height = np.array([(s, *v) for of_line in pieces for s, v in of_line.items()]).T
+        slope, place, height = np.array(
+            [(s, *v) for of_line in pieces for s, v in of_line.items()]
+        ).T
         side = chosen[owners(starts(counts))]
         found = _lines_in(with_errors(self._bases, side), slope, place, height)
-        found = self._exact_at_off(found, side, height + slope * (self._sides.base_at_off[side] - place))
+        found = self._exact_at_off(
+            found, side, height + slope * (self._sides.base_at_off[side] - place)
+        )
         is_alone = (counts == 1).repeat(counts)
-        columns = self._extension.add_terms(Kind.MAX, with_errors(found, ~is_alone), counts[counts > 1])
+        columns = self._extension.add_terms(
+            Kind.MAX, with_errors(found, ~is_alone), counts[counts > 1]
+        )
         width = self._extension.width
         both = stacked([with_errors(found, is_alone), unit_rows(columns, width)], width)
         return with_errors(both, np.argsort(np.argsort(counts > 1, kind="stable")))
@@ -118,7 +129,9 @@ class _Polylines:
         pairs = with_errors(pairs, np.arange(2 * count).reshape(2, -1).T.ravel())
         columns = self._extension.add_terms(Kind.MAX, pairs, np.full(count, 2))
         bends = sp.csr_array((bend, (owner, columns)), (chosen.size, self._extension.width))
-        at_off = [line.at(t) for line, t in zip(lines, self._sides.base_at_off[chosen], strict=True)]
+        at_off = [
+            line.at(t) for line, t in zip(lines, self._sides.base_at_off[chosen], strict=True)
+        ]
         found = _sum(found, Affine(bends, np.zeros(chosen.size)))
         return self._exact_at_off(found, chosen, np.array(at_off))
 
@@ -126,7 +139,10 @@ class _Polylines:
         is_convex = np.array([lines[side].is_convex for side in chosen], dtype=bool)
         parts = [
             write(part, [lines[side] for side in part])
-            for write, part in ((self._hinges, chosen[~is_convex]), (self._maxima, chosen[is_convex]))
+            for write, part in (
+                (self._hinges, chosen[~is_convex]),
+                (self._maxima, chosen[is_convex]),
+            )
             if part.size
         ]
         both = stacked(parts or [Affine.empty(1)], self._extension.width)
@@ -154,7 +170,10 @@ def _within(outline: Outline, ranges: Enclosure, values: Enclosure) -> Program:
     ends = ranges + Enclosure(-constant - error, error - constant)
     first = matrix.indptr[:-1].clip(max=matrix.nnz - 1)
     is_lone = (np.diff(matrix.indptr) == 1) & (matrix.indices[first] < program.n)
-    of_variables, columns = ends[is_lone].times(1 / matrix.data[first[is_lone]]), matrix.indices[first[is_lone]]
+    of_variables, columns = (
+        ends[is_lone].times(1 / matrix.data[first[is_lone]]),
+        matrix.indices[first[is_lone]],
+    )
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[-values.lower.size :], upper[-values.lower.size :] = values.lower, values.upper
     np.maximum.at(lower, columns, np.minimum(of_variables.lower, upper[columns]))
@@ -177,14 +196,23 @@ def relaxed(
     drawn = np.flatnonzero([bool(line.vertices) for line in lines])
     curve, way = sides.curve[drawn], sides.way[drawn]
     bounds = _Polylines(extension, bases, sides).written(drawn, lines)
-    room = _sum(_times(way, unit_rows(columns[curve], extension.width)), _times(-np.ones(way.size), bounds))
+    room = _sum(
+        _times(way, unit_rows(columns[curve], extension.width)), _times(-np.ones(way.size), bounds)
+    )
     has_holes = np.array([bool(lines[side].holes) for side in drawn], dtype=bool)
     is_replaced = ~has_holes & ~outline.needs.all(axis=0)[curve]
     extension.add_rows(0.0, with_errors(room, ~has_holes & ~is_replaced), np.inf)
     if has_holes.any():
         holed = drawn[has_holes]
-        _add_holes(extension, with_errors(bases, holed), with_errors(room, has_holes), [lines[s] for s in holed])
-    extended = extension.finished(columns[curve[is_replaced]], with_errors(_times(way, bounds), is_replaced))
+        _add_holes(
+            extension,
+            with_errors(bases, holed),
+            with_errors(room, has_holes),
+            [lines[s] for s in holed],
+        )
+    extended = extension.finished(
+        columns[curve[is_replaced]], with_errors(_times(way, bounds), is_replaced)
+    )
     return Relaxed(
         extended.program,
         extended.of(outline.bases),

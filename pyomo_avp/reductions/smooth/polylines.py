@@ -169,7 +169,9 @@ def _tail_slopes(curves: Enclosed) -> Vector:
     rows, last = np.arange(len(grid))[:, None], (grid < grid[:, -1:]).sum(axis=1)
     ends = np.column_stack([0 * last, last])
     inside = (ends + np.array([1, -1])).clip(0)
-    chord = (at.lower[rows, ends] - at.upper[rows, inside]) / np.abs(grid[rows, ends] - grid[rows, inside])
+    chord = (at.lower[rows, ends] - at.upper[rows, inside]) / np.abs(
+        grid[rows, ends] - grid[rows, inside]
+    )
     bend = np.minimum(tails.curvature.lower, cells.curvature.lower[rows, np.minimum(ends, inside)])
     slopes = np.column_stack([-tails.slope.upper[:, 0], tails.slope.lower[:, 1]])
     return np.fmax(slopes, np.where(bend >= 0, chord, -np.inf))

@@ -14,7 +14,7 @@ from ...core.tolerances import EPSILON
 from ...forms.piecewise.families import Families, families_of
 from ...ir.graph.operator import Kind
 from ...ir.graph.smooth_operator import Smooth
-from ...ir.programs.enclosures import combined, enclosed
+from ...ir.programs.enclosures import Implied, combined
 from ...ir.programs.program import Program
 from ...ir.programs.terms import Affine, Group
 from ..switches.literals import NEVER
@@ -59,7 +59,10 @@ class Univariate:
         self._program, matrix = program, terms.arguments.matrix
         is_member, is_inner = terms.is_smooth.copy(), families.nests[entry_rows(matrix)]
         is_inner &= matrix.indices >= program.n
-        holder, held = terms.owner[entry_rows(matrix)][is_inner], matrix.indices[is_inner] - program.n
+        holder, held = (
+            terms.owner[entry_rows(matrix)][is_inner],
+            matrix.indices[is_inner] - program.n,
+        )
         while (fresh := is_member[holder] & ~is_member[held]).any():
             is_member[held[fresh]] = True
         names, numbers = np.unique(families.of_term[is_member], return_inverse=True)
@@ -75,6 +78,7 @@ class Univariate:
         plain = plain[np.argsort(~(self._is_nonnegative | is_nonzero)[plain], kind="stable")]
         leads = plain[first_of_each(self.family[terms.owner[plain]])]
         leads = leads[np.argsort(self.family[terms.owner[leads]])]
+        self._leads = leads
         self.bases = with_errors(terms.arguments, leads)  # t of each family, in w
         self._arguments = self._in_bases(families, leads, with_entries(matrix, is_inner))
         self._steps = [
@@ -107,9 +111,9 @@ class Univariate:
         places = self._place[matrix.indices - self._program.n]
         return sp.csr_array((matrix.data, places, matrix.indptr), (matrix.shape[0], self._size))
 
-    def ranges(self, w: Enclosure) -> Enclosure:
-        """Of the bases: by those of w, by rows on the same expression, and by the terms' domains."""
-        bases, found = self.bases, enclosed(self.bases, w)
+    def ranges(self, implied: Implied) -> Enclosure:
+        """Of the bases: by those of the arguments, by rows on the same expression, and by the terms' domains."""
+        bases, found = self.bases, implied.arguments[self._leads]
         limits = row_limits(self._program, bases.matrix, np.full(self.count, NEVER))
         offset = Enclosure(bases.constant - bases.error, bases.constant + bases.error)
         by_rows = Enclosure(limits.lower, limits.upper) + offset
@@ -140,7 +144,11 @@ class Univariate:
             value, slope, curvature = summed(arguments.matrix, *shape)
             constant, error, is_fixed = (
                 np.reshape(part, (*shape, 1))
-                for part in (arguments.constant, arguments.error, np.diff(arguments.matrix.indptr) == 0)
+                for part in (
+                    arguments.constant,
+                    arguments.error,
+                    np.diff(arguments.matrix.indptr) == 0,
+                )
             )
             ends = Enclosure(constant - error, constant + error)
             value = ends.where(is_fixed, value + ends)

@@ -56,10 +56,10 @@ class Auxiliaries:
         return self.follows_monotonicity
 
     @contextmanager
-    def needs_apart(self) -> Iterator[list[Need]]:
+    def needs_apart(self, *, may_be_skipped: bool = True) -> Iterator[list[Need]]:
         """Those that arise within, for the caller to deal with."""
         outer, self.needs = (self.needs, self.may_be_skipped), []
-        self.may_be_skipped = True
+        self.may_be_skipped |= may_be_skipped
         try:
             yield self.needs
         finally:

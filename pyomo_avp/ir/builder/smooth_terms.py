@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
+from ...core.rounding import net
 from ..graph.algebra import Sum, total
 from ..graph.expression_nodes import Node, Op
+from ..graph.operator import Kind
 from ..graph.smooth_operator import Smooth
 from .auxiliaries import Need
 from .expansion import Builder
 from .program_builder import Refill
-from .values import Value
+from .values import Value, key_of
 
 ENTROPY = "entropy"
 
@@ -47,6 +49,7 @@ def _within_domain(
 
     auxiliaries.fill([copy], [Value(e)], nearest, Refill.ALWAYS)
     auxiliaries.needs.append(Need(0, copy - Value(e), 0))
+    builder.caches["copies"][key_of(copy)] = e
     return copy.sum
 
 
@@ -69,10 +72,25 @@ def _logarithm_of(builder: Builder, e: Sum, factor: Sum) -> tuple[int, Sum] | No
     return None
 
 
+def _by_copy(builder: Builder, e: Sum, factor: Sum) -> Sum:
+    """e, in the copy of it that the factor's smooth terms hold. The two are equal where that counts."""
+    copies, pending = builder.caches["copies"], list(factor.linear)
+    while copies and pending:
+        if (key := pending.pop()) in builder.smooth:
+            pending += [inner for part in builder.terms[key].arguments for inner in part.linear]
+        elif (u := copies.get(key)) is not None:
+            (name, lead), (other, its_lead) = Sum(e.linear).signature(), Sum(u.linear).signature()
+            if name == other:
+                ratio = lead / its_lead
+                return Sum({key: ratio}, net(e.constant, -ratio * u.constant), error=e.error)
+    return e
+
+
 def smooth_product(builder: Builder, first: Sum, second: Sum, node: Node) -> Sum:
     """Of two linear expressions. Apart, u and log(u) would have no bound near zero."""
     if first.is_constant or second.is_constant:
         return second.times(first.constant) if first.is_constant else first.times(second.constant)
+    first, second = _by_copy(builder, first, second), _by_copy(builder, second, first)
     if first == second:
         return _term(builder, Op.POWER, node, first, Sum(constant=2.0))
     for e, factor in ((first, second), (second, first)):
@@ -101,5 +119,6 @@ def may_be_one_curve(builder: Builder, first: Sum, second: Sum) -> bool:
     if not builder.smooth or first.products or second.products:
         return False
     a, b = (_keys_within(builder, factor) for factor in (first, second))
-    is_smooth = not builder.smooth.keys().isdisjoint(a | b)
-    return is_smooth and all(key in builder.terms for key in a ^ b)
+    terms, is_smooth = builder.terms, not builder.smooth.keys().isdisjoint(a | b)
+    has_jump = any(key in terms and terms[key].kind == Kind.SELECT for key in a | b)
+    return is_smooth and not has_jump and all(key in terms for key in a ^ b)

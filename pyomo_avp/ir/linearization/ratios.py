@@ -174,7 +174,7 @@ def multiplied_through(builder: Builder, row: Row, *, alone: bool) -> list[tuple
     (lower, upper), found = row.sides or (row.lower, row.upper), []
     is_equation = lower is upper if row.sides else lower == upper
     sides = [(lower, row.lower, 0.0, math.inf), (upper, row.upper, -math.inf, 0.0)]
-    with builder.auxiliaries.needs_apart() as needs:
+    with builder.auxiliaries.needs_apart(may_be_skipped=False) as needs:
         for end, value, least, most in [(upper, row.upper, 0.0, 0.0)] if is_equation else sides:
             if math.isfinite(value):
                 ratio = cleared(builder, row.body - end, alone=alone)

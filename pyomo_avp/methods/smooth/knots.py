@@ -161,7 +161,7 @@ class Knots:
         pairs = zip(self._exact, self.lines, places, strict=True)
         exact, used = np.array([(a.at(place), b.at(place)) for a, b, place in pairs]).T
         with np.errstate(invalid="ignore"):
-            return exact - used <= 0.1 * (self._values(t).lower - used)
+            return (used > -np.inf) & (exact - used <= 0.1 * (self._values(t).lower - used))
 
     def refine(self, t: Vector, sides: Mask, *, with_neighbours: bool = True) -> bool:
         """At these values of the bases. Returns whether the relaxation has changed."""

@@ -114,7 +114,7 @@ class LocalSolve:
         z, ray, margin = form.columns(x), None, 0.0
         region, radius = form.pattern(z), share * (terms.sizes(z) + terms.units)
         last, stalls, missed, best = 0 * radius, 0, np.inf, np.inf
-        has_turned = last > 0
+        has_turned, pause, failures = last > 0, 0, 0
         for _ in range(_MOST_STEPS):
             at, least, most = self._limits(z, radius, margin)
             if stalls > _MOST_STALLS or (rows := terms.rows(at, least, most)) is None:
@@ -135,7 +135,10 @@ class LocalSolve:
             onward = np.where(has_turned & (not is_elastic), 1.0, _GROWS)
             onward = np.where((np.abs(step) < 0.9 * radius) & (not is_elastic), _SHRINKS, onward)
             radius, last = radius * np.where(step * last < 0, _SHRINKS, onward), step
-            found = None if is_elastic or margin else self._settled(base, verdict)
+            # Where Newton's method keeps failing, it is tried ever less often.
+            found, pause = None, pause - 1
+            if pause < 0 and not (is_elastic or margin) and not (found := self._settled(base, verdict)):
+                pause, failures = failures, 2 * failures + 1
             if found is None and terms.miss(z, terms.expansion(terms.arguments(z))) <= SETTLED:
                 prices = np.zeros(0) if verdict.y is None else verdict.prices
                 is_free = not is_elastic and (np.abs(step) < 0.9 * (most - least) / 2).all()

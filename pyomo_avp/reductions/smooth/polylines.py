@@ -20,6 +20,7 @@ from ...core.tolerances import EPSILON
 CELLS = 8  # between two knots
 _NOISE = 16 * EPSILON  # of the numbers that make a vertex
 _HIGHEST = 1e150  # a square of it is still finite
+_FAINT = 1e-10  # of its largest value, or of one: a slope that adds less over its whole length
 _DEEP = 2.5  # a parabola's two tangents meet twice as far under its chord as it lies itself
 _SLIGHT = 0.05  # of the error beside it: a concave vertex that gains less is not worth a branch
 _FARTHEST = 1e3  # times its length so far: where a tail is down at its least value
@@ -185,6 +186,18 @@ def _append(vertices: list[Vertex], vertex: Vertex) -> None:
         vertices.append(vertex)
 
 
+def _levelled(vertices: list[Vertex]) -> list[Vertex]:
+    """Far from a spike its slope is 1e-300. Beside others, that would wreck an LP's scaling."""
+    if len(vertices) < 2:
+        return vertices
+    places, values = map(list, zip(*vertices, strict=True))
+    least = _FAINT * min(max(map(abs, values)), 1.0) / (places[-1] - places[0])
+    steps = [k for k, (a, b) in enumerate(pairwise(vertices)) if abs(_slope(a, b)) < least]
+    for k in (*steps, *reversed(steps)):
+        values[k] = values[k + 1] = min(values[k : k + 2])
+    return list(zip(places, values, strict=True))
+
+
 def _without_slight_kinks(vertices: list[Vertex], slight: dict[float, float]) -> list[Vertex]:
     """Leaving a concave vertex out only lowers it. At a knot, two tangents differ that little."""
     kept = vertices[:1]
@@ -206,6 +219,8 @@ def _add_tail(
         return
     (start, value), ray = vertices[end], min(rise, steepest)
     line.flattened += [outside] * (rise > steepest)
+    if 0 < ray * (vertices[-1][0] - vertices[0][0]) < _FAINT * min(max(abs(y) for _, y in vertices), 1):
+        ray = 0.0
     if ray < 0 and floor > -math.inf:
         length = min((floor - value) / ray, _FARTHEST * (vertices[-1][0] - vertices[0][0]))
         if ray >= -steepest and length > 1e3 * _NOISE * abs(start):
@@ -266,5 +281,5 @@ def _joined(
         for place in (*range(count - 1), -1):
             _append(line.vertices, (at[place], heights[place]))
             slight[at[place]] = max(slight.get(at[place], 0.0), slights[number])
-    line.vertices = _without_slight_kinks(line.vertices, slight)
+    line.vertices = _without_slight_kinks(_levelled(line.vertices), slight)
     return line

@@ -16,5 +16,6 @@ dependencies:
   - ipopt
   - cyipopt>=1.5
   - casadi>=3.7
+  - pyscipopt>=6.0
   - pip:
       - highspy>=1.16.1 # conda-forge has none so new

@@ -13,6 +13,7 @@ import pytest
 import scipy.sparse as sp
 from pyomo.contrib.piecewise import PiecewiseLinearExpression
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.core.expr.template_expr import GetItemExpression
 
 ROOT = Path(__file__).parents[1]
@@ -34,6 +35,14 @@ def _entry(is_lenient, _node, at):
     return math.nan if is_lenient and key not in at[0] else pyo.value(at[0][key])
 
 
+def _or_nan(apply, node, at):
+    """Pyomo evaluates a function in a branch that is not taken, too."""
+    try:
+        return apply(node, at)
+    except (ValueError, TypeError):
+        return math.nan
+
+
 @contextmanager
 def evaluating_pieces(*, off_keys=True):
     """Pyomo 6.10 cannot evaluate `contrib.piecewise`, and none can compare the entry of `m.x[m.k]`.
@@ -43,6 +52,8 @@ def evaluating_pieces(*, off_keys=True):
     """
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(GetItemExpression, "_apply_operation", lambda *own: _entry(off_keys, *own))
+        apply = UnaryFunctionExpression._apply_operation
+        patch.setattr(UnaryFunctionExpression, "_apply_operation", lambda *own: _or_nan(apply, *own))
         if "_apply_operation" not in vars(PiecewiseLinearExpression):
             patch.setattr(
                 PiecewiseLinearExpression,

@@ -61,7 +61,12 @@ def test_the_conda_environment_is_in_step_with_setup_cfg():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
     extras = setup["options.extras_require"]
-    wanted = setup["options"]["install_requires"] + extras["ipopt"] + extras["nonlinear"]
+    wanted = (
+        setup["options"]["install_requires"]
+        + extras["ipopt"]
+        + extras["nonlinear"]
+        + extras["scip"]
+    )
     python = "python" + setup["options"]["python_requires"]
     listed = re.findall(r"^ +- (\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
     assert set(listed) == {

@@ -18,9 +18,9 @@ from ..ir.programs.program import Program
 from ..methods.search.head_start import HeadStart
 from ..methods.search.main_search import MainSearch
 from ..methods.search.search import Finder
+from ..methods.search.searched_form import searched_form
 from ..methods.tree.relaxation import Relaxation, solve_convex
 from ..reductions.lowering.steps import lower
-from ..reductions.searched_form import searched_form
 from .reporting.conclusion import Ending
 from .reporting.log import Log
 

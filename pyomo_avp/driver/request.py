@@ -65,8 +65,10 @@ class _ModelNames(Names):
         return "its argument"
 
 
-def _require_scip(formulation: Formulation, options: Options) -> None:
-    """If a smooth term is a function of several expressions."""
+def require_engines(formulation: Formulation, options: Options) -> None:
+    """SCIP, if a smooth term is a function of several expressions."""
+    if not formulation.smooth:
+        return
     from ..engines.scip.library import INSTALL, is_installed
     from ..reductions.smooth.univariate import multivariate_terms
 
@@ -85,8 +87,7 @@ def run_formulation(
     formulation: Formulation, request: Request, log: Log, head_start: HeadStart | None = None
 ) -> Finished:
     program = formulation.program
-    if formulation.smooth:
-        _require_scip(formulation, request.options)
+    require_engines(formulation, request.options)
     if (known := debug_solution.current()) is not None and known.value_of is not None:
         values = np.full(len(formulation.variables), np.nan)
         values[formulation.keys] = [

@@ -10,7 +10,7 @@ from .points.polish import Polishing, Rounding
 from .points.simulation import Simulation
 from .points.sla_descent import FirstDescent, LocalRestarts, Restarts
 from .points.start import LastPoint, UserStart
-from .scip_worker import Scip
+from .scip.scip_worker import Scip
 from .search.main_search import MainSearch
 from .search.scheduler import Scheduler
 from .search.worker import Worker

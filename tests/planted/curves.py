@@ -22,7 +22,8 @@ _ANYWHERE = (
 )  # fmt: skip
 _OF_POSITIVE = (
     lambda e, f: f.log(e), lambda e, f: f.log10(e), lambda e, f: e**0.6, lambda e, f: f.sqrt(e),
-    lambda e, f: e * f.log(e), lambda e, f: e**1.5, lambda e, f: e**-0.5, lambda e, f: e / (0.7 + e),
+    lambda e, f: e * f.log(e), lambda e, f: e**1.5, lambda e, f: e**-0.5,
+    lambda e, f: e / (0.7 + e),
 )  # fmt: skip
 _ROOTS = lambda e, f: f.sqrt(e), lambda e, f: e**0.6, lambda e, f: e**1.5
 _POLES = lambda e, f: e**-1, lambda e, f: e**-2, lambda e, f: (e + 0.3) / e

@@ -92,6 +92,8 @@ class Log:
         count = form.disjunctions.count
         shape = f"nonconvex, with {_count(count, 'disjunction')}" if count else "all convex"
         shape += ", but for the integers" * (not count and bool(form.integer.any()))
+        if smooth := int(program.terms.is_smooth.sum()):
+            shape = f"{_count(smooth, 'smooth term')}, and {_count(count, 'disjunction')}"
         self.remark(f"Convexity: {shape}")
         self.remark(_COLUMNS.format("Time", "Nodes", "Incumbent", "Bound", "Gap", "Found by"))
 

@@ -10,11 +10,15 @@ from ...core.clock import Clock
 from ...core.status import Stopped
 from ...core.tolerances import DUST
 from ...engines.base import Outcome
+from ...forms import debug_solution
 from ...forms.form import Form
+from ...methods.search import worker
+from ...methods.search.main_search import MainSearch
 from ...reductions.lowering.steps import lower
 from ...reductions.scaling import scale
 from ..reporting.conclusion import Finished
 
+_NEAR = 1e-4  # the first move of a local solve from the point, relative
 _OVERTIME = 0.5  # seconds beyond the time limit
 
 
@@ -33,6 +37,8 @@ def sensitivity(finished: Finished) -> Sensitivity | None:
     search, form, x = finished.search, finished.search.form, finished.result.x
     if x is None or search.ray is not None:
         return None
+    if form.to_w is not None:
+        return _of_local_optimum(search, x)
     y = None if finished.multipliers is None else search.dual
     if y is None:
         form = scale(lower(form.program, tight=False))
@@ -52,13 +58,31 @@ def sensitivity(finished: Finished) -> Sensitivity | None:
             or y is None
         ):
             return None
-    return Sensitivity(form.multipliers(y), _reduced_costs(form, x, form.columns(x), y))
+    z = form.columns(x)
+    reduced = form.lp.gradient(z) - y @ form.lp.rows.matrix
+    return Sensitivity(form.multipliers(y), _reduced_costs(form, x, z, reduced))
 
 
-def _reduced_costs(form: Form, x: Vector, z: Vector, y: Vector) -> Vector:
+def _of_local_optimum(search: MainSearch, x: Vector) -> Sensitivity | None:
+    """With smooth terms, those of the nonlinear problem that the point's choices leave."""
+    from ...methods.smooth.local_solve import LocalSolve
+
+    form, clock = search.form, Clock(max(search.clock.remaining, _OVERTIME))
+    try:
+        with closing(search.beside(search.options, clock)) as aside, debug_solution.left_out():
+            found = worker.finished(LocalSolve(aside).steps(x, _NEAR, may_cross=False))
+    except Stopped:
+        return None
+    if found is None or abs(aside.objective - search.objective) > search.gap:
+        return None
+    reduced, y = np.split(found.prices, [form.lp.width])
+    return Sensitivity(form.multipliers(y), _reduced_costs(form, x, found.z, reduced))
+
+
+def _reduced_costs(form: Form, x: Vector, z: Vector, reduced: Vector) -> Vector:
     """The slope of the Lagrangian at a variable's bound, taken from inside its interval."""
     lp, program, to_x = form.lp, form.program, form.to_x.matrix
-    reduced = (lp.gradient(z) - y @ lp.rows.matrix) / form.units[: lp.width]
+    reduced = reduced / form.units[: lp.width]
     # A split variable has two columns: take the positive one, or else the one that can grow.
     columns = to_x.indices
     rank = 2 * (z[columns] > 0) + (lp.upper > lp.lower)[columns]

@@ -18,6 +18,7 @@ from ...core.status import Reason, Stopped
 from ...ir.programs.enclosures import implied_enclosure
 from ...ir.programs.program import Program
 from .library import threads, without_error_messages
+from .scip_model import ScipModel
 from .translation import Translation
 from .units import Units
 
@@ -53,24 +54,29 @@ class ScipClaim:
     is_final: bool = False
 
 
+def _size(program: Program) -> int:
+    curved = 0 if program.hessian is None else program.hessian.nnz
+    return program.sources.matrix.nnz + program.cost.size + curved
+
+
+def root_work(program: Program) -> float:
+    """Roughly the nanoseconds of its presolve and its root."""
+    return 20e6 + 1e5 * _size(program)
+
+
 class ScipRun:
     """Without a lease it makes one stint for each `request`, and so repeats exactly."""
 
     def __init__(self, program: Program, clock: Clock, settings: ScipSettings) -> None:
         self._program, self._clock, self.settings = program, clock, settings
-        self._changed, self._model = threading.Condition(), None
+        self._changed = threading.Condition()
+        self._model: Any = None
         self._claim: ScipClaim | None = None
         self._is_requested = self._is_closed = self._is_over = self._has_begun = False
         self._cutoff, self._lease, self._most_nodes, self.nodes = math.inf, 0.0, math.inf, 0
         self.implied = implied_enclosure(program)
-        self._units = Units(program, self.implied.w, settings.near)
+        self._units = Units(program, self.implied, settings.near)
         self.is_ill_conditioned, self.failure = self._units.is_ill_conditioned, ""
-        self._size = (
-            program.sources.matrix.nnz
-            + program.cost.size
-            + (0 if program.hessian is None else program.hessian.nnz)
-        )
-        self.expected_work = 20e6 + 1e5 * self._size  # of the next stint
 
     def request(self, cutoff: float, nodes_left: float, lease: float) -> None:
         """Of a stint, unless one is under way or waits to be taken. Until `lease`, more follow."""
@@ -90,10 +96,10 @@ class ScipRun:
     def wait(self, deadline: float) -> None:
         """For a claim, or the deadline, or the clock. At its limit, SCIP is about to stop too."""
         with self._changed:
-            while not self._changed.wait_for(lambda: self._claim is not None, _GLANCE):
-                if time.perf_counter() > deadline or self._clock.stopped:
-                    break
-            if self._claim is None and (self._clock.interrupted or not self._clock.remaining):
+            while not (self._claim or time.perf_counter() > deadline or self._clock.stopped):
+                self._changed.wait(_GLANCE)
+            is_under_way = self._is_requested and self._claim is None and self._model is not None
+            if is_under_way and (self._clock.interrupted or not self._clock.remaining):
                 self._interrupt()
                 self._changed.wait_for(lambda: self._claim is not None, 4 * _LAST_WAIT)
 
@@ -156,10 +162,9 @@ class ScipRun:
 
     def _solve(self) -> None:
         settings, unit = self.settings, float(self._units.of_sources[0])
-        written = Translation(
-            self._program, self.implied.w, self._units, settings.is_strict, self._check
-        )
-        model = written.model
+        into = ScipModel(is_strict=settings.is_strict)
+        written = Translation(into, self._program, self.implied.w, self._units, self._check)
+        model = into.model
         model.setParams(_PARAMETERS)
         model.setParam("limits/gap", settings.rel_gap)
         model.setParam("limits/absgap", settings.abs_gap / unit)
@@ -170,45 +175,42 @@ class ScipRun:
             model.setParam("presolving/maxrounds", 0)
         try:
             self._model = model
-            self._make_stints(written, unit)
+            self._make_stints(model, written, unit)
         finally:
             with self._changed:
                 self._model = None
             model.freeProb()
 
-    def _make_stints(self, written: Translation, unit: float) -> None:
-        model, step, cutoff, found, work = written.model, 1, math.inf, 0, 0.0
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._is_requested or self._is_closed)
-                self._check()
-                if (
-                    self._cutoff < cutoff
-                    and abs(self._cutoff / unit) < _INFINITE
-                    and not (found and self._cutoff / unit >= model.getPrimalbound())
-                ):
-                    model.setObjlimit((cutoff := self._cutoff) / unit)
-                model.setParam("limits/totalnodes", int(min(self.nodes + step, self._most_nodes)))
-            if self._clock.limited:
-                model.setParam("limits/time", model.getSolvingTime() + self._clock.remaining)
-            started = time.perf_counter()
+    def _next_stint(self, model: Any, step: int, cutoff: float, unit: float) -> float:
+        """Waits until one is requested, and sets its limits. Returns the cutoff that SCIP has."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._is_requested or self._is_closed)
+            self._check()
+            wanted, most = self._cutoff, self._most_nodes
+        known = model.getPrimalbound() if model.getNSols() else math.inf
+        if wanted < cutoff and -_INFINITE < wanted / unit < min(known, _INFINITE):
+            model.setObjlimit((cutoff := wanted) / unit)
+        model.setParam("limits/totalnodes", int(min(self.nodes + step, most)))
+        if self._clock.limited:
+            model.setParam("limits/time", model.getSolvingTime() + self._clock.remaining)
+        return cutoff
+
+    def _make_stints(self, model: Any, written: Translation, unit: float) -> None:
+        """Each is about a quarter as long as all before it."""
+        step, cutoff, found, total, is_final = 1, math.inf, 0, 0.0, False
+        while not is_final:
+            cutoff, started = self._next_stint(model, step, cutoff, unit), time.perf_counter()
             model.optimizeNogil()
-            status, nodes, before = model.getStatus(), model.getNTotalNodes() - self.nodes, work
-            self.nodes += nodes
+            status, nodes = model.getStatus(), model.getNTotalNodes() - self.nodes
             x = written.point(model.getBestSol()) if model.getNBestSolsFound() > found else None
-            found = model.getNBestSolsFound()
-            if self._clock.limited:
-                work += (time.perf_counter() - started) * 1e9
-            elif status == "totalnodelimit":
-                work = self.expected_work if not work else work + nodes * (1e5 + 1e3 * self._size)
+            found, self.nodes = model.getNBestSolsFound(), self.nodes + nodes
+            work = nodes * (1e5 + 1e3 * _size(self._program)) if total else root_work(self._program)
+            work = (time.perf_counter() - started) * 1e9 if self._clock.limited else work
+            total += work
+            stint = min(max(total / 4, _SHORTEST_STINT), _LONGEST_STINT)
+            step = int(min(max(stint / (work + 1) * nodes, 1), 8 * step + 20))
             is_final = status not in ("totalnodelimit", "userinterrupt") or self._clock.stopped
-            self.expected_work = stint = min(max(work / 4, _SHORTEST_STINT), _LONGEST_STINT)
-            step = int(min(max(stint / (work - before + 1) * nodes, 1), 8 * step + 20))
-            self._publish(
-                ScipClaim(x, _bound(model, status, cutoff, unit), nodes, work - before, is_final)
-            )
-            if is_final:
-                return
+            self._publish(ScipClaim(x, _bound(model, status, cutoff, unit), nodes, work, is_final))
 
 
 def _bound(model: Any, status: str, cutoff: float, unit: float) -> float:

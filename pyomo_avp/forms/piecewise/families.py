@@ -49,7 +49,7 @@ def _common(groups: Indices, names: Indices, count: int) -> Indices:
 
 
 def families_of(program: Program, barred: Mask | None = None) -> Families:
-    """A term that is `barred` is in none. By default those are the ones that are not piecewise linear."""
+    """A `barred` term is in none. By default that is any that is not piecewise linear."""
     barred = program.terms.kind >= Kind.SQUARES if barred is None else barred
     terms, n, matrix = program.terms, program.n, program.terms.arguments.matrix
     count, nested = terms.arguments.count, len(terms.levels) > 1

@@ -174,29 +174,20 @@ class Builder(ProgramBuilder):
 
     def nonlinear(self, node: Node) -> Sum:
         """What an operator returns for a node that it cannot express."""
-        error = ValueError(f"{self.source.text(node)} is not linear. {self._advice(node)}")
+        error = ValueError(f"{self.source.text(node)} {self._why_not(node)}")
         if self.lacking:  # it may hold a node that was left free
             return self.without_bounds(node, error)
         raise error
 
-    def _advice(self, node: Node) -> str:
-        if node.op == Op.PRODUCT:
-            return (
-                "A product is taken where one factor is a bounded integer or fixed, where a row "
-                "compares it with zero, and in a convex quadratic objective or row"
-            )
-        if node.op == Op.QUOTIENT:
-            return (
-                "A ratio is taken as the whole objective, where a row or a condition compares it "
-                "with a constant, and where its denominator is a bounded integer"
-            )
+    def _why_not(self, node: Node) -> str:
         if node.op == Op.EXTERNAL:
-            return "It calls an external function. Write it out"
-        if sum(not part.is_constant for part in node.args) != 1:
-            return "A function of several arguments is taken where all are bounded integers"
-        is_square = node.op == Op.POWER and self.source.at({})(node.args[1]) == 2
-        square = ", and a square where it is convex; this is nonconvex" * is_square
-        return f"A function is taken of a bounded integer{square}. Give its points to interp"
+            return "calls an external function. Write it out"
+        if not self.settings.takes_smooth:
+            return "is not linear"
+        return (
+            "is a function that only bounded integers may have. Give its points to interp, or "
+            "write it with powers, exp, log, sin and cos"
+        )
 
     def switch_times(self, switch: Value, value: Value, node: Node) -> Value:
         return mccormick_product(self.auxiliaries, switch, value, node)

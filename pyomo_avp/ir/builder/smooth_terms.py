@@ -66,14 +66,15 @@ def smooth_function(builder: Builder, name: str, node: Node, e: Sum, *numbers: f
 def _logarithm_of(builder: Builder, e: Sum, factor: Sum) -> tuple[int, Sum] | None:
     """A key in the factor that is log(u), for a multiple u of e; and u."""
     for key in factor.linear:
-        if (term := builder.terms.get(key)) and term.kind == builder.operators["log"].kind:
-            if term.arguments[0].signature()[0] == e.signature()[0]:
-                return key, term.arguments[0]
+        term = builder.terms.get(key)
+        is_log = term is not None and term.kind == builder.operators["log"].kind
+        if term and is_log and term.arguments[0].signature()[0] == e.signature()[0]:
+            return key, term.arguments[0]
     return None
 
 
 def _by_copy(builder: Builder, e: Sum, factor: Sum) -> Sum:
-    """e, in the copy of it that the factor's smooth terms hold. The two are equal where that counts."""
+    """e, in the copy of it that the factor's smooth terms hold. They are equal where it counts."""
     copies, pending = builder.caches["copies"], list(factor.linear)
     while copies and pending:
         if (key := pending.pop()) in builder.smooth:

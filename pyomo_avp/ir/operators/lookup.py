@@ -5,6 +5,7 @@ Wherever the value is used, the indices keep to the component's keys.
 
 import math
 from functools import partial
+from itertools import compress
 from typing import Any, Protocol
 
 import numpy as np
@@ -79,6 +80,17 @@ def _entry(builder: Builder, entries: Entries, key: Any) -> Value:
     return operand(builder, apply(Op.COUNT, entry) if entry.op == Op.BOOLEAN else entry)
 
 
+def _entry_if_read(builder: Builder, node: Node, key: Any, free: tuple[bool, ...]) -> Value:
+    """Its domain counts only where the indices are at its key."""
+    with builder.auxiliaries.needs_apart() as needs:
+        entry = _entry(builder, node.data, key)
+    if needs:
+        pairs = compress(zip(node.args, key, strict=True), free)
+        is_read = apply(Op.AND, *(apply(Op.EQUAL, index, at) for index, at in pairs))
+        builder.auxiliaries.needs += [need.within(is_read, True) for need in needs]
+    return entry
+
+
 def _define(
     builder: Builder,
     value: Value,
@@ -141,7 +153,7 @@ def _looked_up(builder: Builder, node: Node) -> Sum:
     remedy = "Bound its indices more closely, or number its keys and read it at one index"
     builder.require_room(node, remedy, coefficients=size, auxiliaries=min(size, len(keys)))
     encodings, cells = _cells(found, keys)
-    entries = {cell: _entry(builder, table_data, key) for cell, key in cells.items()}
+    entries = {cell: _entry_if_read(builder, node, key, free) for cell, key in cells.items()}
     values = np.full([encoding.levels.size for encoding in encodings], np.nan)
     for cell, entry in entries.items():
         values[cell] = entry.sum.constant

@@ -80,8 +80,8 @@ def implied_enclosure(program: Program) -> Implied:
         step = _WORTH_A_PASS * np.fmin(upper - lower, 1e300)
         has_moved = ((closer[0] > lower + step) | (closer[1] < upper - step)).any()
         has_moved |= (np.isinf([lower, upper]) != np.isinf(closer)).any()
-        allowed = _through_terms(program, *(closer := [end.copy() for end in closer]))
-        lower, upper = closer
+        lower, upper = (end.copy() for end in closer)
+        allowed = _through_terms(program, lower, upper)
         if not has_moved:
             break
     if (lower > upper).any():  # that there is no point is for a solve to prove

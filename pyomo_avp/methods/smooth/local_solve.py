@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Vector, identity
-from ...core.tolerances import SETTLED
+from ...core.tolerances import SETTLED, STATIONARY
 from ...engines.checked import Verdict, WorkCounter
 from ...forms.form import Region
 from ...ir.programs.linear import LinearProgram
@@ -18,8 +18,8 @@ from ...reductions.scaling import in_units, units_at
 from ..points.polish import cheaper_disjuncts
 from ..search.main_search import MainSearch
 from ..search.worker import MILLISECOND, Steps, solving
+from .kkt_steps import KktPoint, kkt_point
 from .linearisation import Linearisation
-from .newton import KktPoint, kkt_point
 
 _MOST_STEPS, _MOST_STALLS = 15, 3
 _SHRINKS, _GROWS = 0.3, 4.0  # factors on a move limit
@@ -35,6 +35,20 @@ def _elastic(lp: LinearProgram, first: int, count: int) -> LinearProgram:
     zeros = np.zeros(2 * count)
     ends = np.append(lp.lower, zeros), np.append(lp.upper, zeros + np.inf)
     return LinearProgram(np.append(0 * lp.cost, zeros + 1), rows, *ends)
+
+
+class _MoveLimits:
+    """One grows while its argument keeps going one way, and shrinks once that turns or rests."""
+
+    def __init__(self, radius: Vector) -> None:
+        self.radius, self._last, self._has_turned = radius, 0 * radius, radius < 0
+
+    def follow(self, step: Vector, *, is_elastic: bool) -> None:
+        turns = step * self._last < 0
+        self._has_turned |= turns
+        onward = np.where(self._has_turned & (not is_elastic), 1.0, _GROWS)
+        onward[(np.abs(step) < 0.9 * self.radius) & (not is_elastic)] = _SHRINKS
+        self.radius, self._last = self.radius * np.where(turns, _SHRINKS, onward), step
 
 
 class LocalSolve:
@@ -105,6 +119,17 @@ class LocalSolve:
         disjuncts = cheaper_disjuncts(form, region, z, prices[: form.lp.all_lower.size])
         return region if disjuncts is None else form.pattern(z, disjuncts)
 
+    def _at_rest(self, lp: LinearProgram, verdict: Verdict) -> KktPoint | None:
+        """The LP's own point, if it meets the terms. It is stationary if no move limit holds it."""
+        terms, z, first = self._terms, verdict.z, self._form.lp.all_lower.size
+        if z is None or terms.miss(z, terms.expansion(terms.arguments(z))) > SETTLED:
+            return None
+        if verdict.y is None:
+            return KktPoint(z, np.zeros(first), False)
+        of_limits = np.abs(verdict.y[-terms.owner.size :]) * (terms.sizes(z) + terms.units)
+        largest = np.abs(lp.gradient(z) * (1 + np.abs(z))).max(initial=0.0)
+        return KktPoint(z, verdict.prices[:first], of_limits.max() <= 10 * STATIONARY * largest)
+
     def steps(self, x: Vector, share: float, *, may_cross: bool = True) -> Steps[KktPoint | None]:
         """Offers the search its points. Each argument first moves by this `share` of its size.
 
@@ -112,11 +137,10 @@ class LocalSolve:
         """
         search, form, terms = self._search, self._form, self._terms
         z, ray, margin = form.columns(x), None, 0.0
-        region, radius = form.pattern(z), share * (terms.sizes(z) + terms.units)
-        last, stalls, missed, best = 0 * radius, 0, np.inf, np.inf
-        has_turned, pause, failures = last > 0, 0, 0
+        region, limits = form.pattern(z), _MoveLimits(share * (terms.sizes(z) + terms.units))
+        stalls, missed, best, pause, failures = 0, np.inf, np.inf, 0, 0
         for _ in range(_MOST_STEPS):
-            at, least, most = self._limits(z, radius, margin)
+            at, least, most = self._limits(z, limits.radius, margin)
             if stalls > _MOST_STALLS or (rows := terms.rows(at, least, most)) is None:
                 break
             base = form.lp.bounded(region.lower, region.upper)
@@ -127,27 +151,18 @@ class LocalSolve:
                 verdict = yield from self._solved(lp, z, is_elastic=True)
                 stalls, missed = stalls + (not verdict.bound < 0.7 * missed), verdict.bound
             if verdict.z is None:
-                radius = radius * _GROWS**2
+                limits.radius *= _GROWS**2
                 continue
-            z, ray = verdict.z, verdict.ray if ray is None else ray
-            step = terms.arguments(z) - at
-            has_turned |= step * last < 0
-            onward = np.where(has_turned & (not is_elastic), 1.0, _GROWS)
-            onward = np.where((np.abs(step) < 0.9 * radius) & (not is_elastic), _SHRINKS, onward)
-            radius, last = radius * np.where(step * last < 0, _SHRINKS, onward), step
-            # Where Newton's method keeps failing, it is tried ever less often.
-            found, pause = None, pause - 1
-            if pause < 0 and not (is_elastic or margin) and not (found := self._settled(base, verdict)):
-                pause, failures = failures, 2 * failures + 1
-            if found is None and terms.miss(z, terms.expansion(terms.arguments(z))) <= SETTLED:
-                prices = np.zeros(0) if verdict.y is None else verdict.prices
-                is_free = not is_elastic and (np.abs(step) < 0.9 * (most - least) / 2).all()
-                found = KktPoint(
-                    z, prices[: base.all_lower.size], is_free and verdict.y is not None
-                )
+            z, ray, found = verdict.z, verdict.ray if ray is None else ray, None
+            limits.follow(terms.arguments(z) - at, is_elastic=is_elastic)
+            if not (is_elastic or margin) and (pause := pause - 1) < 0:
+                # Where Newton's method keeps failing, it is tried ever less often.
+                found, pause, failures = self._settled(base, verdict), failures, 2 * failures + 1
+                pause, failures = (0, 0) if found else (pause, failures)
+            found = found or (None if is_elastic else self._at_rest(lp, verdict))
             z, before = z if found is None else found.z, region
             if may_cross and ray is None and verdict.y is not None:
-                region = self._beside(region, z, verdict.prices if found is None else found.prices)
+                region = self._beside(region, z, (found or verdict).prices)
             if found is None:
                 continue
             if not (search.offer(z) if ray is None else search.offer_ray(z, ray)):

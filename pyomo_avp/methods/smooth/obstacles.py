@@ -57,7 +57,7 @@ class Obstacles:
             variable = self._names.variable(self._variable_in(argument, x))
             if at_pole[argument]:
                 return (
-                    f"{term} has a pole within the range of {variable}, so nothing bounds it there. "
+                    f"{term} has a pole within the range of {variable}, so it has no bound. "
                     "Keep its argument from zero, by a bound or a row."
                 )
             return f"{term} has no finite range, as {variable} has none. Give that bounds."

@@ -13,11 +13,11 @@ import numpy as np
 from ...core.arrays import Vector
 from ...core.tolerances import SETTLED
 from ...forms import debug_solution
-from ...reductions.searched_form import searched_form
 from ..search.main_search import MainSearch
 from ..search.search import Finder, allowed_gap
+from ..search.searched_form import searched_form
 from ..search.worker import MILLISECOND, Routine, Steps
-from .knots import Knots
+from .curves_relaxation import CurvesRelaxation
 from .local_solve import LocalSolve
 
 _GAP_SHARE = 0.7  # of the whole search's gap, that a round's provers aim at
@@ -27,13 +27,14 @@ _POLISH_DELAY = 30 * MILLISECOND  # a short round is polished once, at its end
 
 
 class Round(MainSearch):
-    def __init__(self, whole: MainSearch, knots: Knots, local: LocalSolve) -> None:
-        self.relaxation, self._knots, self._local = knots.relaxation(), knots, local
+    def __init__(self, whole: MainSearch, curves: CurvesRelaxation, local: LocalSolve) -> None:
+        self.relaxation, self._curves, self._local = curves.relaxed(), curves, local
         self._whole, program, options = whole, self.relaxation.program, whole.options
         with self.followed():
             form = searched_form(program)
-        gaps = {"rel_gap": _GAP_SHARE * options.rel_gap, "abs_gap": _GAP_SHARE * options.abs_gap}
-        super().__init__(form, program.check, replace(options, **gaps), whole.clock)
+        rel_gap, abs_gap = _GAP_SHARE * options.rel_gap, _GAP_SHARE * options.abs_gap
+        options = replace(options, rel_gap=rel_gap, abs_gap=abs_gap)
+        super().__init__(form, program.check, options, whole.clock)
         self.kernel, self.nodes = whole.kernel, whole.nodes
         self.counter, self.seconds, self.remarks = whole.counter, whole.seconds, whole.remarks
         self.most_nodes_without_point = (
@@ -53,16 +54,16 @@ class Round(MainSearch):
 
     def followed(self) -> AbstractContextManager[None]:
         """The debug solution must be kept, unless a cutoff has ruled it out."""
-        knots, relaxation, known = self._knots, self.relaxation, debug_solution.current()
-        if known is not None and known.x is not None:
-            if self._whole.form.program.check(known.x).objective >= knots.cutoff:
-                return debug_solution.left_out()
-        return debug_solution.mapped(lambda x: knots.lifted(relaxation, x), keeps_value=False)
+        curves, relaxation, known = self._curves, self.relaxation, debug_solution.current()
+        x = None if known is None else known.x
+        if x is not None and self._whole.form.program.check(x).objective >= curves.cutoff:
+            return debug_solution.left_out()
+        return debug_solution.mapped(lambda x: curves.lifted(relaxation, x), keeps_value=False)
 
     def _take_incumbent(self) -> None:
         if (x := self.whole.x) is not None and x is not self._taken:
             self._taken = x
-            super().offer_point(self._knots.lifted(self.relaxation, x))
+            super().offer_point(self._curves.lifted(self.relaxation, x))
 
     @contextmanager
     def at_work(self, finder: Finder, seconds: float = 0.0) -> Iterator[None]:
@@ -85,7 +86,7 @@ class Round(MainSearch):
         return is_feasible
 
     def _true_point(self, x: Vector) -> Vector:
-        return self.whole.form.tidy(self._knots.settled(x))
+        return self.whole.form.tidy(self._curves.settled(x))
 
     def polished(self) -> Steps[None]:
         if (x := self.unpolished) is not None:

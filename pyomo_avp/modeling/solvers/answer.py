@@ -16,6 +16,11 @@ from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import Piece
 from ..reading.source import source_of
 
+NO_DUALS = (
+    "There are no duals, as the point is not known to be optimal with its integers and other "
+    "choices fixed. A smaller gap or a longer time limit may give them."
+)
+
 
 def row_room(rows: Rows, w: Vector) -> Vector:
     activity = rows.matrix @ w
@@ -47,6 +52,10 @@ class Answer(ABC):
     @property
     def has_solution(self) -> bool:
         return self.result.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+    @property
+    def has_duals(self) -> bool:
+        return self._prices() is not None
 
     @property
     def objective(self) -> float | None:

@@ -75,7 +75,11 @@ class _Filter:
 
     def add_bounds(self) -> None:
         self.graph = graph = read_components(self._model, self._components)[1]
-        whole = formulate(graph, self._settings)
+        try:
+            whole = formulate(graph, self._settings)
+        except ModelError:
+            self._settings = replace(self._settings, takes_smooth=True)
+            whole = formulate(graph, self._settings)
         ends = zip(whole.program.lower.tolist(), whole.program.upper.tolist(), strict=True)
         self._stated = dict(zip(whole.keys.tolist(), ends, strict=False))
         self._widest = {key: _widest(graph.variables, key) for key in self._stated}

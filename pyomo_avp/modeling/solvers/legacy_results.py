@@ -12,7 +12,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from ...core.garbage import paused_collector
 from ...core.status import Reason, Status
-from .answer import Answer, is_optimum
+from .answer import NO_DUALS, Answer, is_optimum
 
 _LIMITS = {
     Reason.TIME_LIMIT: TerminationCondition.maxTimeLimit,
@@ -71,6 +71,8 @@ def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suf
     elif load:
         forget_solution(model)
     _describe(results, answer, solver_name, model.name)
+    if answer.has_solution and wanted & {"dual", "rc"} and not answer.has_duals:
+        results.solver.message = f"{answer.result.message} {NO_DUALS}"
     return results
 
 

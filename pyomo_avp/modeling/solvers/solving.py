@@ -1,4 +1,4 @@
-"""Solving a model, which is left as it was: as a linear program with terms, or else locally.
+"""Solving a model, which is left as it was: globally, with smooth terms if it must; or locally.
 
 A refusal names the other solver only if that one can formulate the model.
 """
@@ -8,19 +8,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
 
-import numpy as np
-
 from ...core.clock import Clock
 from ...core.errors import ModelError, OptionError
 from ...core.interrupts import stop_on_interrupt
 from ...core.options import Options, parse_options
 from ...core.status import Stopped
 from ...driver.reporting.log import Log
-from ...driver.request import Request
+from ...driver.request import Request, require_engines
 from ...driver.ties import solve_with_ties
 from ...ir.builder.settings import Settings
-from ...reductions.convex_objective import NonconvexQuadratic, with_convex_objective
 from ...reductions.formulation.formulate import formulate
+from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import is_nonlinear
 from ..checking.last_check import LastCheck
 from ..reading.model_reader import read_graph, read_model
@@ -32,6 +30,7 @@ from .unread_answer import UnreadAnswer
 
 _TO_SMOOTH = 'SolverFactory("avp_smooth") takes this model, and finds a local optimum.'
 _TO_SLA = 'SolverFactory("avp_sla") takes this model.'
+_TO_GLOBAL = 'The default, method="global", takes this model.'
 
 
 def _smooth_takes(model: Any, options: Options) -> bool:
@@ -45,14 +44,17 @@ def _smooth_takes(model: Any, options: Options) -> bool:
     return True
 
 
-def _sla_takes(model: Any, options: Options, clock: Clock) -> bool:
+def _with_smooth_terms(model: Any, options: Options) -> Formulation:
+    """For a model that has no linear formulation."""
+    return read_model(model, replace(Settings.of(options), takes_smooth=True))
+
+
+def _sla_takes(model: Any, options: Options) -> bool:
     try:
-        found = read_model(model, Settings.of(options))
-        with np.errstate(all="ignore"):
-            with_convex_objective(found.program, clock)
-    except (ModelError, NonconvexQuadratic, Stopped):
+        require_engines(_with_smooth_terms(model, options), options)
+    except (ModelError, Stopped):
         return False
-    return found.divisor is None or (found.divisor.hessian is None and not found.curved)
+    return True
 
 
 def _by_smoothing(
@@ -91,6 +93,20 @@ def _from_memory(
     return answer
 
 
+def _globally(
+    model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool, owner: Any
+) -> Answer:
+    try:
+        with memory_of(owner, model) as memory:
+            return _from_memory(model, memory, options, clock, streams, warm)
+    except ModelError:
+        if options.method != "global":
+            raise
+    found = _with_smooth_terms(model, options)
+    request = Request(options, clock, LastCheck, current_values(found.variables), warm)
+    return LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense)))
+
+
 def _answer(
     model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool, owner: Any
 ) -> Answer:
@@ -98,18 +114,12 @@ def _answer(
     try:
         if is_smooth:
             return _by_smoothing(model, options, clock, streams, warm)
-        try:
-            with memory_of(owner, model) as memory:
-                return _from_memory(model, memory, options, clock, streams, warm)
-        except ModelError:
-            if options.method != "global":
-                raise
-        found = read_model(model, replace(Settings.of(options), takes_smooth=True))
-        request = Request(options, clock, LastCheck, current_values(found.variables), warm)
-        return LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense)))
+        return _globally(model, options, clock, streams, warm, owner)
     except ModelError as error:
-        if _sla_takes(model, options, clock) if is_smooth else _smooth_takes(model, options):
-            raise type(error)(f"{error} {_TO_SLA if is_smooth else _TO_SMOOTH}") from None
+        if options.method != "global" and _sla_takes(model, options):
+            raise type(error)(f"{error} {_TO_SLA if is_smooth else _TO_GLOBAL}") from None
+        if not is_smooth and _smooth_takes(model, options):
+            raise type(error)(f"{error} {_TO_SMOOTH}") from None
         raise
 
 

@@ -31,7 +31,7 @@ class Defined:
 
 
 def with_defined_arguments(program: Program) -> Defined:
-    """For each continuous v that one row bounds from below, and that the model gains by lowering."""
+    """For each continuous v that only one row holds up, and that the model gains by lowering."""
     terms, rows, matrix, n = program.terms, program.rows, program.sources.matrix, program.n
     source, column, analysis = entry_rows(matrix), matrix.indices, analyse(program)
     in_smooth = np.zeros(program.sources.count, dtype=bool)

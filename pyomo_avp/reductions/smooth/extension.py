@@ -118,7 +118,7 @@ class Extension:
             with_errors(self.sources, slice(*ends))
             for ends in zip((0, *cuts), (*cuts, -1), strict=True)
         ]
-        new = [], self._rows, self._arguments, self._expressions
+        new: tuple[list[Affine], ...] = [], self._rows, self._arguments, self._expressions
         cost, rows, arguments, expressions = (
             _substituted(stacked([first, *more], self.width), meanings if by else None)
             for first, more in zip(old, new, strict=True)

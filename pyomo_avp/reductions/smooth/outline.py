@@ -20,7 +20,7 @@ from .univariate import Univariate
 
 @dataclass(frozen=True)
 class Outline:
-    """The program's variables are x, and then the curves. Its last rows are the bases, unbounded."""
+    """The program's variables are x, then the curves. Its last rows are the bases, unbounded."""
 
     program: Program
     bases: Affine  # in its w

@@ -21,7 +21,7 @@ from ...ir.programs.terms import Affine
 from ..switches.literals import whether
 from .extension import Extension, stacked, unit_rows, with_errors
 from .outline import Outline
-from .polylines import Polyline
+from .polyline import Polyline
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _Polylines:
         self._extension, self._bases, self._sides = extension, bases, sides
 
     def _exact_at_off(self, expressions: Affine, side: Indices, at_off: Vector) -> Affine:
-        """Each has this value where its base is off, and gets the curve's. That is the perspective."""
+        """Where its base is off, each gets the curve's value for this one: the perspective."""
         literal, gain = self._sides.literal[side], self._sides.at_off[side] - at_off
         gain -= 4 * EPSILON * (np.abs(at_off) + np.abs(expressions.constant))
         gain = np.where((literal >= 0) & (gain > 0) & np.isfinite(gain), gain, 0.0)
@@ -82,12 +82,7 @@ class _Polylines:
 
     def _maxima(self, chosen: Indices, lines: Sequence[Polyline]) -> Affine:
         pieces = [
-            {
-                slope: vertex
-                for slope, vertex in zip(
-                    line.slopes, [line.vertices[0], *line.vertices], strict=True
-                )
-            }
+            dict(zip(line.slopes, [line.vertices[0], *line.vertices], strict=True))
             for line in lines
         ]
         counts = np.array([len(of_line) for of_line in pieces])
@@ -108,7 +103,7 @@ class _Polylines:
         return with_errors(both, np.argsort(np.argsort(counts > 1, kind="stable")))
 
     def _hinges(self, chosen: Indices, lines: Sequence[Polyline]) -> Affine:
-        """They open outwards from its lowest piece, so that a steep or far one costs that no digit."""
+        """They open outwards from its smallest value, so that a steep one costs that no digit."""
         anchors, hinges = [], []
         for number, line in enumerate(lines):
             slopes, vertices = line.slopes, line.vertices
@@ -164,7 +159,7 @@ def _add_holes(extension: Extension, bases: Affine, room: Affine, lines: list[Po
 
 
 def _within(outline: Outline, ranges: Enclosure, values: Enclosure) -> Program:
-    """With each base in its range: by its variable's bounds if it has just one, or else by its row."""
+    """With each base in its range: by the bounds of its only variable, or else by its row."""
     program, matrix = outline.program, outline.bases.matrix
     constant, error = outline.bases.constant, outline.bases.error
     ends = ranges + Enclosure(-constant - error, error - constant)
@@ -175,11 +170,14 @@ def _within(outline: Outline, ranges: Enclosure, values: Enclosure) -> Program:
         matrix.indices[first[is_lone]],
     )
     lower, upper = program.lower.copy(), program.upper.copy()
-    lower[-values.lower.size :], upper[-values.lower.size :] = values.lower, values.upper
+    curves = slice(program.n - values.lower.size, None)
+    lower[curves], upper[curves] = values.lower, values.upper
     np.maximum.at(lower, columns, np.minimum(of_variables.lower, upper[columns]))
     np.minimum.at(upper, columns, np.maximum(of_variables.upper, lower[columns]))
     sides = np.array([program.rows.lower, program.rows.upper])
-    sides[:, -is_lone.size :] = np.where(is_lone, [[-np.inf], [np.inf]], [ends.lower, ends.upper])
+    sides[:, program.rows.count - is_lone.size :] = np.where(
+        is_lone, [[-np.inf], [np.inf]], [ends.lower, ends.upper]
+    )
     lower, upper = stated_bounds(lower, upper, program.integer)
     rows = replace(program.rows, lower=sides[0], upper=sides[1])
     return replace(program, lower=lower, upper=upper, rows=rows)
@@ -200,7 +198,7 @@ def relaxed(
         _times(way, unit_rows(columns[curve], extension.width)), _times(-np.ones(way.size), bounds)
     )
     has_holes = np.array([bool(lines[side].holes) for side in drawn], dtype=bool)
-    is_replaced = ~has_holes & ~outline.needs.all(axis=0)[curve]
+    is_replaced = ~has_holes & ~(outline.needs[0] & outline.needs[1])[curve]
     extension.add_rows(0.0, with_errors(room, ~has_holes & ~is_replaced), np.inf)
     if has_holes.any():
         holed = drawn[has_holes]

@@ -112,7 +112,7 @@ class Univariate:
         return sp.csr_array((matrix.data, places, matrix.indptr), (matrix.shape[0], self._size))
 
     def ranges(self, implied: Implied) -> Enclosure:
-        """Of the bases: by those of the arguments, by rows on the same expression, and by the terms' domains."""
+        """Of the bases: as arguments, by rows on the same expression, and by the terms' domains."""
         bases, found = self.bases, implied.arguments[self._leads]
         limits = row_limits(self._program, bases.matrix, np.full(self.count, NEVER))
         offset = Enclosure(bases.constant - bases.error, bases.constant + bases.error)

@@ -1,4 +1,4 @@
-"""Newton's method on the constraints that an LP has left active (Fletcher and Sainz de la Maza, 1989).
+"""Newton's method on the active constraints of an LP (Fletcher and Sainz de la Maza, 1989).
 
 With a the terms' arguments, y their values and λ their multipliers, a step minimises
 g′dz + dz′Q dz / 2 + Σ λ f″ da² / 2 subject to the active rows, da = A dz and y + dy = f + f′ da.

@@ -1,4 +1,4 @@
-"""A piecewise-linear function below a curve, which touches it at given knots.
+"""Draws a polyline below each curve, which touches it at given knots.
 
 Between two knots, the curve is enclosed on short cells. On a cell [a, b] with slopes in [l, u] and
 curvature up to M, it lies above the line from (a, f(a)) whose slope is the larger of l and
@@ -7,8 +7,7 @@ chord if it is concave. The polyline is drawn under all of them. No claim rests 
 """
 
 import math
-from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from ...core.arrays import Mask, Vector
 from ...core.interval_arithmetic import Enclosure, Jet
 from ...core.tolerances import EPSILON
+from .polyline import Polyline, Vertex, slope_between
 
 CELLS = 8  # between two knots
 _NOISE = 16 * EPSILON  # of the numbers that make a vertex
@@ -24,57 +24,6 @@ _FAINT = 1e-10  # of its largest value, or of one: a slope that adds less over i
 _DEEP = 2.5  # a parabola's two tangents meet twice as far under its chord as it lies itself
 _SLIGHT = 0.05  # of the error beside it: a concave vertex that gains less is not worth a branch
 _FARTHEST = 1e3  # times its length so far: where a tail is down at its least value
-
-Vertex = tuple[float, float]
-
-
-@dataclass
-class Polyline:
-    """It goes on straight past its ends. It says nothing within its holes, or without vertices."""
-
-    vertices: list[Vertex]
-    rays: tuple[float | None, float | None] = None, None  # the slopes past its ends, if they differ
-    holes: list[tuple[float, float]] = field(default_factory=list)  # around poles, and far out
-    # Where it is lower than it need be, as it would be too steep for an LP.
-    flattened: list[tuple[float, float]] = field(default_factory=list)
-
-    @property
-    def slopes(self) -> list[float]:
-        """Before its first vertex, between each two, and after the last."""
-        inner = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self.vertices)]
-        (before, after), ends = self.rays, inner or [a for a in self.rays if a is not None] or [0.0]
-        return [ends[0] if before is None else before, *inner, ends[-1] if after is None else after]
-
-    @property
-    def is_convex(self) -> bool:
-        return not self.holes and all(a <= b for a, b in pairwise(self.slopes))
-
-    def at(self, t: float) -> float:
-        if not self.vertices or any(start <= t <= end for start, end in self.holes):
-            return -math.inf
-        place = bisect_right(self.vertices, (t, math.inf))
-        start, value = self.vertices[max(place - 1, 0)]
-        return value + self.slopes[place] * (t - start)
-
-    def envelope(self) -> "Polyline":
-        """The highest convex function below it."""
-        before, after = self.rays
-        if self.holes or (before is not None and after is not None and before > after):
-            return Polyline([])
-        hull: list[Vertex] = []
-        for vertex in self.vertices:
-            while len(hull) > 1 and _slope(*hull[-2:]) >= _slope(hull[-1], vertex):
-                hull.pop()
-            hull.append(vertex)
-        while after is not None and len(hull) > 1 and _slope(*hull[-2:]) > after:
-            hull.pop()
-        while before is not None and len(hull) > 1 and _slope(*hull[:2]) < before:
-            hull.pop(0)
-        return Polyline(hull, self.rays, [], self.flattened)
-
-
-def _slope(first: Vertex, second: Vertex) -> float:
-    return (second[1] - first[1]) / (second[0] - first[0])
 
 
 @dataclass(frozen=True)
@@ -192,7 +141,7 @@ def _levelled(vertices: list[Vertex]) -> list[Vertex]:
         return vertices
     places, values = map(list, zip(*vertices, strict=True))
     least = _FAINT * min(max(map(abs, values)), 1.0) / (places[-1] - places[0])
-    steps = [k for k, (a, b) in enumerate(pairwise(vertices)) if abs(_slope(a, b)) < least]
+    steps = [k for k, (a, b) in enumerate(pairwise(vertices)) if abs(slope_between(a, b)) < least]
     for k in (*steps, *reversed(steps)):
         values[k] = values[k + 1] = min(values[k : k + 2])
     return list(zip(places, values, strict=True))
@@ -202,7 +151,7 @@ def _without_slight_kinks(vertices: list[Vertex], slight: dict[float, float]) ->
     """Leaving a concave vertex out only lowers it. At a knot, two tangents differ that little."""
     kept = vertices[:1]
     for vertex, after in pairwise(vertices[1:]):
-        gain = vertex[1] - kept[-1][1] - _slope(kept[-1], after) * (vertex[0] - kept[-1][0])
+        gain = vertex[1] - kept[-1][1] - slope_between(kept[-1], after) * (vertex[0] - kept[-1][0])
         if not 0 <= gain <= slight.get(vertex[0], 0.0):
             kept.append(vertex)
     return kept + vertices[1:][-1:]
@@ -219,7 +168,11 @@ def _add_tail(
         return
     (start, value), ray = vertices[end], min(rise, steepest)
     line.flattened += [outside] * (rise > steepest)
-    if 0 < ray * (vertices[-1][0] - vertices[0][0]) < _FAINT * min(max(abs(y) for _, y in vertices), 1):
+    if (
+        0
+        < ray * (vertices[-1][0] - vertices[0][0])
+        < _FAINT * min(max(abs(y) for _, y in vertices), 1)
+    ):
         ray = 0.0
     if ray < 0 and floor > -math.inf:
         length = min((floor - value) / ray, _FARTHEST * (vertices[-1][0] - vertices[0][0]))
@@ -239,8 +192,8 @@ def polylines_below(curves: Enclosed, deepest: Vector, steepest: Vector) -> list
     places, values = (part.reshape(count, -1, 3 * CELLS) for part in _on_cells(curves))
     is_hole = ~(values.min(axis=-1) >= -deepest[:, None])
     given = np.where(is_hole[..., None], np.inf, values)
-    values = _no_steeper(places.reshape(count, -1), given.reshape(count, -1), steepest)
-    values = values.reshape(given.shape)
+    lowered = _no_steeper(places.reshape(count, -1), given.reshape(count, -1), steepest)
+    values = lowered.reshape(count, -1, 3 * CELLS)
     # Where two cells meet, the lower of their values counts. That is no flattening.
     is_flattened = (values < np.minimum(given, _neighbours(given))).any(axis=-1)
     pieces = (part.tolist() for part in (*_between_knots(places, values), is_hole, is_flattened))

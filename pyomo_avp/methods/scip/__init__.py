@@ -1,0 +1,1 @@
+"""SCIP within a search."""

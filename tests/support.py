@@ -53,7 +53,9 @@ def evaluating_pieces(*, off_keys=True):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(GetItemExpression, "_apply_operation", lambda *own: _entry(off_keys, *own))
         apply = UnaryFunctionExpression._apply_operation
-        patch.setattr(UnaryFunctionExpression, "_apply_operation", lambda *own: _or_nan(apply, *own))
+        patch.setattr(
+            UnaryFunctionExpression, "_apply_operation", lambda *own: _or_nan(apply, *own)
+        )
         if "_apply_operation" not in vars(PiecewiseLinearExpression):
             patch.setattr(
                 PiecewiseLinearExpression,

@@ -30,7 +30,7 @@ CASES = {}
 If, exp = pyo.Expr_if, pyo.exp
 _VERBS = (
     "Use|Give|Write|Pass|Fix|Move|Apply|Try|Call|Bound|Make|Add|Keep|Sort|Index|Read|State|Declare|"
-    "Deactivate|Activate|Discretise|List|Solve|Undo|Correct|Check|Rescale|Replace|Split|Lower"
+    "Deactivate|Activate|Discretise|List|Solve|Undo|Correct|Check|Rescale|Replace|Split|Lower|Leave"
 )
 
 
@@ -81,37 +81,45 @@ def calls(function, *arguments):
         yield lambda own=own: (function(*own), None)[1]
 
 
-@remedy("Give its points to interp")
+@remedy("only bounded integers may have", "Give its points to interp, or write it with powers")
 def _function(s, x, n):
     points = np.linspace(1, 3, 9)
-    yield from costs(s, -exp(x), -interp(x, points, np.exp(points)), -exp(n))
+    angle, other = interp(x, points, np.arctan(points)), pyo.log(x + pyo.sqrt(x**2 + 1))
+    yield from costs(s, pyo.asinh(x), angle, pyo.atan(n), other)
 
 
-@remedy("nonconvex. Give its points to interp")
-def _square(s, x, n):
-    yield from swapped(
-        s, *(partial(pyo.Constraint, expr=e == 4) for e in (x**2, n**2, interp(x, [1, 3], [1, 9])))
-    )
+@remedy("Give the base a lower bound above zero")
+def _variable_exponent(s, x, n):
+    base = s.real(0, 2)
+    for base.lb in (0, 0.1):
+        yield from costs(s, base**x)
 
 
-@remedy("A product is taken where")
+@remedy("no finite range, as 'c1' has none", "Give that bounds")
+def _no_range(s, x, n):
+    for x.ub in (None, 50):
+        yield from costs(s, x * pyo.sin(x))
+
+
+@remedy("pole within the range of 'c1'", "Keep its argument from zero, by a bound or a row")
+def _pole(s, x, n):
+    yield from costs(s, pyo.log(x - 1))
+    x.setlb(1.1)
+    yield partial(solve, s.model)
+    x.setlb(1)
+    yield from swapped(s, partial(pyo.Constraint, expr=x - 1 >= 0.1))
+
+
+@remedy("which only SCIP can bound", 'Leave out scip="off"')
 def _product(s, x, n):
-    y = s.real(0, 1)
-    yield from swapped(
-        s, *(partial(pyo.Constraint, expr=e) for e in (x * y == 1, n * y == 1, x * y == 0))
-    )
-    y.fix(0.5)
-    yield from swapped(s, partial(pyo.Constraint, expr=x * y == 1))
+    yield partial(solve, s.state(x * s.real(-1, 1)), scip="off")
+    yield partial(solve, s.model)
 
 
-@remedy("A ratio is taken as")
-def _ratio(s, x, n):
-    yield from costs(s, n + n / x, n / x, If(n / x >= 2, 0, 1), n + x / n)
-
-
-@remedy("A function of several arguments")
-def _several(s, x, n):
-    yield from costs(s, x**n, s.whole(1, 3) ** n)
+@remedy('The default, method="global", takes this model')
+def _curve_by_the_paper(s, x, n):
+    yield partial(solve, s.state(exp(x)), method="primal_dual")
+    yield partial(solve, s.model)
 
 
 @remedy("Write it out")
@@ -126,7 +134,7 @@ def _external(s, x, n):
 @remedy("bounded integers. Bound", "Bound c3")
 def _unbounded(s, x, n):
     k = s.whole(0)
-    yield from costs(s, k - k * x / 9)
+    yield from costs(s, pyo.atan(k))
     k.setub(5)
     yield partial(solve, s.model)
 
@@ -134,7 +142,7 @@ def _unbounded(s, x, n):
 @remedy("more closely", "Bound c")
 def _too_long(s, x, n):
     n.setub(10**6)
-    yield from costs(s, exp(-n))
+    yield from costs(s, pyo.atan(n))
     n.setub(900)
     yield partial(solve, s.model)
 
@@ -142,7 +150,7 @@ def _too_long(s, x, n):
 @remedy("Bound its integers more closely")
 def _too_wide(s, x, n):
     n.setub(200)
-    yield from costs(s, n ** (s.whole(0, 200) / 99))
+    yield from costs(s, pyo.atan(n * s.whole(0, 200) / 99))
     n.setub(4)
     yield partial(solve, s.model)
 
@@ -655,7 +663,7 @@ def _rank(s, x, n):
 
 @remedy('"avp_smooth") takes this model')
 def _to_smooth(s, x, n):
-    yield from costs(s, -exp(x) * If(x >= 2, x, 1))
+    yield from costs(s, -pyo.atan(x) * If(x >= 2, x, 1))
     yield partial(solve, s.model, "avp_smooth")
 
 
@@ -739,12 +747,11 @@ def test_the_remedy_works(phrases, request):
 
 def test_a_refusal_does_not_send_a_model_to_a_solver_that_refuses_it():
     makers = (
-        lambda s, x, n: [exp(x) * n * x],
-        lambda s, x, n: [pyo.log(x - 2)],
-        lambda s, x, n: [pyo.floor(exp(x))],
-        lambda s, x, n: [-(x**2), pyo.lor(x <= 1.5, x >= 2.5)],
-        lambda s, x, n: [-pyo.sqrt(x**2 + n**2)],
-        lambda s, x, n: [exp(x) + avp.count_nonzero(x - 2)],
+        lambda s, x, n: [pyo.atan(x) * n],
+        lambda s, x, n: [pyo.acosh(x - 2)],
+        lambda s, x, n: [pyo.floor(pyo.atan(x))],
+        lambda s, x, n: [pyo.atan(x), pyo.lor(x <= 1.5, x >= 2.5)],
+        lambda s, x, n: [pyo.atan(x) + avp.count_nonzero(x - 2)],
     )
     for make in makers:
         s = Sheet()
@@ -759,6 +766,7 @@ def test_each_remedy_in_the_source_has_a_case():
     files = [
         *(ROOT / "pyomo_avp/modeling").rglob("*.py"),
         *(ROOT / "pyomo_avp/driver").glob("*.py"),
+        ROOT / "pyomo_avp/methods/smooth/obstacles.py",
     ]
     missing = []
     for path in files:

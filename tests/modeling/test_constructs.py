@@ -10,7 +10,8 @@ from pyomo.contrib.piecewise import PiecewiseLinearFunction, Triangulation
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import evaluating_pieces, largest_violation, seeds, solve_model
+from scipy.optimize import brentq
+from support import assert_optimum, evaluating_pieces, largest_violation, seeds, solve_model
 
 from pyomo_avp import ModelError, OptionError, maximum
 
@@ -167,8 +168,8 @@ def test_what_simple_nonlinear_leaves(m):
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(m)
     assert optimum(m, m.x + m.y, pyo.maximize) == 1
     m.mpec_bound.value = 0.1
-    with pytest.raises(ModelError, match="compares it with zero"):
-        solve_model(m)
+    x = brentq(lambda x: x * (x + 0.5 + 0.1 / (4 - x)) - 0.1, 0, 1)  # both products are at 0.1
+    assert_optimum(m, x + 0.5 + 0.1 / x)
 
 
 @pytest.mark.parametrize(
@@ -270,5 +271,7 @@ def test_kernel_models(way):
         (pyo.SolverFactory if way == "legacy" else SolverFactory)("avp_sla").solve(b)
     assert (b.x.value, b.w.value, b.cost(), b.slack[b.inner.row]) == pytest.approx((3, 0, 2, 6))
     b.curve = pmo.constraint(b.x**3 <= 1)
-    with pytest.raises(ModelError, match=r"Constraint 'curve'.*x\*\*3"):
+    assert solve_model(b) == "optimal" and b.x.value <= 1 + 1e-6
+    b.curve = pmo.constraint(pyo.atan(b.x) <= 1)
+    with pytest.raises(ModelError, match=r"Constraint 'curve'.*atan\(x\)"):
         solve_model(b)

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
 from pyomo.gdp import Disjunction
-from support import largest_violation, seeds, solve_model
+from support import assert_optimum, largest_violation, seeds, solve_model
 
 from benchmarks.suites.curved import by_scip, random_model
 from pyomo_avp import ModelError, OptionError, Problem, maximum, solve
@@ -70,20 +70,23 @@ def test_discs_in_a_disjunction_and_kernel_cones(m):
 
 
 @pytest.mark.parametrize(
-    "row",
+    ("row", "value"),
     [
-        lambda m: m.x**2 + m.y**2 >= 1,
-        lambda m: m.x**2 + m.y**2 == 1,
-        lambda m: m.x**2 <= m.y**2,
-        lambda m: m.t * m.u <= 1,
-        lambda m: pyo.sqrt(m.x**2 + m.y**2) >= 1,
-        lambda m: pyo.sqrt(m.x**2 - m.y**2) <= 1,
+        (lambda m: m.x**2 + m.y**2 >= 1, 0.75**0.5 - 0.2),
+        (lambda m: m.x**2 + m.y**2 == 1, 0.75**0.5 - 0.2),
+        (lambda m: m.y**2 <= m.x**2, 0.3),
+        (lambda m: m.t * m.u <= 1, 0),
+        (lambda m: pyo.sqrt(m.x**2 + m.y**2) >= 1, 0.75**0.5 - 0.2),
+        (lambda m: pyo.sqrt(m.x**2 - m.y**2) <= 1, 0.3),
     ],
 )
-def test_a_nonconvex_row_is_refused_by_name(m, row):
+def test_a_nonconvex_row_is_not_taken_for_a_cone(m, row, value):
+    m.x.bounds = m.y.bounds = -3, 3
+    m.cost = pyo.Objective(expr=abs(m.x - 0.2) + 2 * abs(m.y - 0.5))
     m.culprit = pyo.Constraint(expr=row(m))
+    assert_optimum(m, value)
     with pytest.raises(ModelError, match="'culprit'"):
-        solve_model(m)
+        solve_model(m, method="primal_dual")
     m.culprit.set_value(m.x**2 <= 1 + m.y)
     with pytest.raises(OptionError, match="a quadratic row"):
         solve_model(m, method="primal_dual")

@@ -159,10 +159,9 @@ def test_faint_curvature_counts(m):
     m.x.bounds = m.y.bounds = -1e4, 1e4
     x, y = m.x, m.y
     for square in ((x - y) ** 2, x * x - 2 * x * y + y * y):
-        with pytest.raises(ModelError, match="nonconvex"):
-            answer(m, 1e7 * square - 1e-4 * x * y)
-        with pytest.raises(ModelError, match="'rows\\["):
-            answer(m, x, 1e7 * square - 1e-4 * x * y <= 1)
+        faint = 1e7 * square - 1e-4 * x * y
+        assert answer(m, faint, time_limit=1).objective_bound <= -1e4 * (1 - 1e-6)
+        assert answer(m, x, faint <= 1, time_limit=1).objective_bound <= -1e4 * (1 - 1e-6)
         m.rows.clear()
         results = answer(m, -x, 1e7 * square + 1e-4 * x * y <= 1)
         assert results.objective_bound <= -99.9 and (results.incumbent_objective or 0) >= -100.1

@@ -187,12 +187,8 @@ def test_a_side_can_be_constant(m):
 @pytest.mark.parametrize(
     ("component", "message"),
     [
-        (lambda m: pyo.Constraint(expr=m.x * abs(m.x) >= 1), r"x\*abs\(x\) is not linear"),
-        (lambda m: pyo.Constraint(expr=m.x**2 >= 1), r"x\*\*2 is not linear.*nonconvex"),
-        (lambda m: pyo.Constraint(expr=abs(m.x * m.y) <= 1), r"x\*y\)? is not linear"),
-        (lambda m: pyo.Objective(expr=m.x * abs(m.x)), r"x\*abs\(x\), is nonconvex"),
-        (lambda m: pyo.Objective(expr=m.x**2, sense=pyo.maximize), "nonconvex"),
-        (lambda m: pyo.Objective(expr=abs(m.y) + pyo.sin(m.x)), r"sin\(x\) is not linear"),
+        (lambda m: pyo.Objective(expr=abs(m.y) + pyo.atan(m.x)), r"atan\(x\) is a function"),
+        (lambda m: pyo.Constraint(expr=m.x**m.y <= 1), r"x\*\*y has a variable exponent"),
         (lambda m: pyo.Objective(expr=abs(math.nan * m.x)), "nan"),
         (lambda m: pyo.Constraint(expr=math.inf * m.x + m.y <= 1), "inf"),
         (lambda m: pyo.Constraint(expr=m.x <= math.nan), "nan"),
@@ -202,8 +198,6 @@ def test_a_side_can_be_constant(m):
         (lambda m: Complementarity(expr=complements(m.y >= 0, 3 >= 0)), "mutable Param"),
         (lambda m: Complementarity(expr=complements(m.y >= 0, m.x)), "two finite bounds"),
         (lambda m: Complementarity(expr=complements(m.y == 0, m.x >= 0)), "must have no bound"),
-        (lambda m: pyo.Objective(expr=-((m.x - 1) ** 2)), r"\(x - 1\)\*\*2, is nonconvex"),
-        (lambda m: pyo.Constraint(expr=(m.x + 1) * (m.y - 2) == 1), r"\(x \+ 1\)\*\(y - 2\) is"),
     ],
 )
 def test_what_cannot_be_handled_is_named(m, component, message):

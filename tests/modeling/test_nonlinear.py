@@ -266,6 +266,7 @@ def test_a_start_on_a_bound_outside_the_domain_is_pushed_inside(m):
 
 
 def test_avp_sla_points_here(m):
+    m.cost.set_value(abs(pyo.atan(m.x) - 1))
     with pytest.raises(ModelError, match="'cost'.*avp_smooth"):
         pyo.SolverFactory("avp_sla").solve(m)
 

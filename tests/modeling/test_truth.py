@@ -97,7 +97,7 @@ import pyomo.environ as pyo, pyomo_avp
 m = pyo.ConcreteModel()
 m.x, m.p = pyo.Var(bounds=(-2, 3), initialize=1), pyo.Param(initialize=1, mutable=True)
 m.cost = pyo.Objective(expr=0)
-for condition in (m.p >= 1, pyo.sin(m.x) >= 0, m.x >= 0, m.p >= 1):
+for condition in (m.p >= 1, pyo.atan(m.x) >= 0, m.x >= 0, m.p >= 1):
     m.cost.expr = pyo.Expr_if(condition, m.x, -m.x)
     try:
         pyo.SolverFactory("avp_sla").solve(m)

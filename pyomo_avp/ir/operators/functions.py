@@ -86,14 +86,14 @@ class SmoothFunction(Smooth):
             return Sum(constant=builder.number(node))
         if self.name == "sqrt":
             return square_root(builder, node)
-        return as_table(builder, node, node.data, partial(self._by_smooth_terms, builder, node))
+        has_bounds = self.name in _DEFINITIONS or self.name in _DERIVATIVES
+        as_terms = partial(self._by_smooth_terms, builder, node) if has_bounds else None
+        return as_table(builder, node, node.data, as_terms)
 
     def _by_smooth_terms(self, builder: Builder, node: Node) -> Sum:
         if self.name in _DEFINITIONS:
             return builder.expand(_DEFINITIONS[self.name](node.args[0]))
-        if self.name in _DERIVATIVES:
-            return smooth_function(builder, self.name, node, linear(builder, node.args[0]))
-        return builder.nonlinear(node)
+        return smooth_function(builder, self.name, node, linear(builder, node.args[0]))
 
     def formulate_nonlinear(self, builder: NonlinearBuilder, node: Node) -> Sum:
         if self.name == "sqrt" and (base := base_of_square(builder, node.args[0])) is not None:

@@ -23,6 +23,7 @@ from .suites import (
     large,
     last_check,
     limits,
+    minlps,
     nonlinear,
     points,
     proofs,
@@ -52,8 +53,9 @@ SUITES = {
     "switches": switches.proofs, "large_switches": switches.real_sizes, "units": switches.units,
     "first_points": switches.first_points, "first_solve": switches.first_solve,
     "resolves": resolves.speed, "resolve_costs": resolves.costs,
+    "smooth": minlps.proofs, "more_smooth": minlps.more_proofs, "minlplib": minlps.library,
 }  # fmt: skip
-NEED_DATA = {"hu2008", "yu2018", "local", "job_shops"}
+NEED_DATA = {"hu2008", "yu2018", "local", "job_shops", "minlplib"}
 
 
 @dataclass

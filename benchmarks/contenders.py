@@ -101,13 +101,13 @@ def highs_on_file(path, time_limit):
     )
 
 
-def scip_on_file(path, time_limit):
+def scip_on_file(path, time_limit, gap=GAP):
     from pyscipopt import Model
 
     model = Model()
     model.hideOutput()
     model.readProblem(str(path))
-    model.setParams({"limits/gap": GAP, "limits/time": time_limit})
+    model.setParams({"limits/gap": gap, "limits/absgap": GAP, "limits/time": time_limit})
     seconds, _ = timed(model.optimize)
     value = model.getObjVal() if model.getNSols() else None
     return Run(seconds, model.getStatus() in ("optimal", "gaplimit"), value, model.getNNodes())

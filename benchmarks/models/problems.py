@@ -23,7 +23,9 @@ WHERE_TO_GET = """The public sets need --data FOLDER, with these subfolders:
            https://github.com/mitchjrpi/LPCCbnc
   jsplib/  any job shops from instances/ in https://github.com/tamy0612/JSPLIB
 The first two need an optima.csv of the published optima, with the columns file and optimum
-(and index, for hu2008). The third needs a best.csv, with the columns name and best."""
+(and index, for hu2008). The third needs a best.csv, with the columns name and best.
+The suite minlplib reads minlplib.jsonl.gz there, as benchmarks/models/minlplib.py describes it.
+Ours was converted from instances/minlp2/ in https://github.com/lanl-ansi/MINLPLib.jl"""
 
 
 def boxed_problem(k, m, n, seed):

@@ -110,7 +110,8 @@ def scip_on_file(path, time_limit, gap=GAP):
     model.setParams({"limits/gap": gap, "limits/absgap": GAP, "limits/time": time_limit})
     seconds, _ = timed(model.optimize)
     value = model.getObjVal() if model.getNSols() else None
-    return Run(seconds, model.getStatus() in ("optimal", "gaplimit"), value, model.getNNodes())
+    proved = model.getStatus() in ("optimal", "gaplimit")
+    return Run(seconds, proved, value, model.getNNodes(), model.getDualbound())
 
 
 def on_written(model, time_limit, peers=(highs_on_file, scip_on_file)):

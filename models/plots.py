@@ -4,7 +4,9 @@ import sys
 from pathlib import Path
 
 import battery
+import boilers
 import facilities
+import gas
 import home
 import job_shop
 import minimum_fuel
@@ -110,6 +112,46 @@ def draw_portfolio(figure, m):
     axes.legend()
 
 
+def draw_boilers(figure, m):
+    (curves, day), below = figure.subplots(1, 2, width_ratios=(2, 3)), 0
+    for name, (most, *_) in boilers.BOILERS.items():
+        loads = np.linspace(boilers.LEAST_LOAD * most, most)
+        heat = np.array([q.value for q in m.heat[name, :]])
+        (line,) = curves.plot(loads, boilers.efficiency(name, loads))
+        running = heat[heat > 1e-6]
+        curves.plot(running, boilers.efficiency(name, running), "o", color=line.get_color())
+        day.bar(list(m.periods), heat, bottom=below, label=f"{name} boiler")
+        below = below + heat
+    day.step(list(m.periods), boilers.DEMAND, where="mid", color="black", label="demand")
+    curves.set(xlabel="heat (kWh)", ylabel="efficiency")
+    day.set(xlabel="period", ylabel="kWh")
+    figure.legend(loc="outside lower center", ncols=3)
+
+
+def draw_gas(figure, m):
+    axes = figure.subplots()
+    places = [(0, 1), (6.2, 2), (1.5, 1), (3, 2), (3, 0), (4.6, 2), (4.6, 0)]
+    place = dict(zip(m.squared_pressure, np.array(places)))
+    for pipe, flow in m.flow.items():
+        start, end = (place[node] for node in pipe[:: 1 if flow.value >= 0 else -1])
+        color = "tab:red" if pipe in gas.NEW_PIPES else "grey"
+        if not gas.is_built(m, pipe):
+            axes.plot(*zip(start, end), ":", color=color)
+            continue
+        arrow = {"arrowstyle": "-|>", "lw": 0.5 + abs(flow.value) / 15, "color": color}
+        arrow |= {"shrinkA": 18, "shrinkB": 18}
+        axes.annotate("", end, start, arrowprops=arrow, in_layout=False)
+        label = {"ha": "center", "va": "center", "bbox": {"color": "white", "pad": 1}}
+        axes.text(*(start + end) / 2, f"{abs(flow.value):.0f}", **label)
+    bar = np.sqrt(values(m.squared_pressure))
+    nodes = axes.scatter(*zip(*places), c=bar, s=1300, cmap="Wistia", zorder=3)
+    for name, at in place.items():
+        axes.text(*at, name, ha="center", va="center")
+    figure.colorbar(nodes, label="pressure (bar)")
+    axes.margins(0.1)
+    axes.set_axis_off()
+
+
 def draw_minimum_fuel(figure, m):
     top, bottom = figure.subplots(2, sharex=True)
     top.plot(list(m.t), [m.speed[t].value for t in m.t])
@@ -129,6 +171,8 @@ if __name__ == "__main__":
         (job_shop, draw_job_shop),
         (relu_network, draw_relu_network),
         (portfolio, draw_portfolio),
+        (boilers, draw_boilers),
+        (gas, draw_gas),
         (minimum_fuel, draw_minimum_fuel),
     ):
         model, figure = script.build(), Figure((7, 4), layout="constrained")

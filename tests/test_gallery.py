@@ -7,7 +7,17 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, milp, minimize
+from scipy.linalg import null_space
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    brentq,
+    fsolve,
+    linprog,
+    milp,
+    minimize,
+)
 from support import ROOT, largest_violation, solve_model
 
 
@@ -266,6 +276,56 @@ def test_relu_network(script):
     start = min(itertools.product(np.linspace(-2, 2, 81), repeat=2), key=depth)
     best = minimize(depth, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-9})
     assert s.m.output() == pytest.approx(-best.fun, abs=1e-5)
+
+
+def test_boilers(script):
+    """Dynamic programming over the tank, with all amounts on a grid."""
+    s, step = script("boilers"), 0.1
+
+    def fuel(name):
+        most = s.BOILERS[name][0]
+        heat = np.arange(round(most / step) + 1) * step
+        is_allowed = (heat == 0) | (heat >= s.LEAST_LOAD * most - 1e-9)
+        return np.where(is_allowed, heat / s.efficiency(name, heat), np.inf)
+
+    large, small = map(fuel, s.BOILERS)
+    of_both = np.full(2 * (large.size + small.size), np.inf)  # a negative index finds inf too
+    np.minimum.at(
+        of_both, np.add.outer(range(large.size), range(small.size)), large[:, None] + small
+    )
+    levels = np.arange(round(s.TANK / step) + 1)
+    least = np.where(levels == 0, 0.0, np.inf)
+    for need in s.DEMAND:
+        least = (least + of_both[round(need / step) + levels[:, None] - levels]).min(axis=1)
+    assert least.min() * (1 - 1e-5) <= s.m.fuel() <= least.min() * (1 + 1e-6)
+
+
+def test_gas(script):
+    """For given supplies the flows are unique. Each set of pipes gets the most cheap gas it can."""
+    s = script("gas")
+    nodes, total = [*s.PRICE, *s.DEMAND], sum(s.DEMAND.values())
+
+    def spare_pressure(cheap, pipes):
+        ends = np.array([[(node == i) - (node == j) for node in nodes] for i, j in pipes])
+        resistance = np.array([s.RESISTANCE[pipe] for pipe in pipes])
+        given = np.r_[cheap, total - cheap, -np.array([*s.DEMAND.values()])]
+        some, loops = np.linalg.lstsq(ends.T, given)[0], null_space(ends.T)
+
+        def drops(circling):
+            return resistance * (flow := some + loops @ circling) * abs(flow)
+
+        circling = fsolve(lambda circling: loops.T @ drops(circling), np.ones(loops.shape[1]))
+        return s.HIGHEST**2 - s.LOWEST**2 - np.ptp(np.linalg.lstsq(ends, drops(circling))[0])
+
+    costs = []
+    for choice in itertools.product((0, 1), repeat=len(s.NEW_PIPES)):
+        built = [*itertools.compress(s.NEW_PIPES, choice)]
+        pipes = [pipe for pipe in s.RESISTANCE if pipe in built or pipe not in s.NEW_PIPES]
+        cheap = max(share for share in range(total + 1) if spare_pressure(share, pipes) >= 0)
+        cheap = total if cheap == total else brentq(spare_pressure, cheap, cheap + 1, pipes)
+        cost = np.dot([*s.PRICE.values()], [cheap, total - cheap])
+        costs.append(cost + sum(map(s.NEW_PIPES.get, built)))
+    assert s.m.cost() == pytest.approx(min(costs), rel=2e-6)
 
 
 def test_minimum_fuel(script):

@@ -15,7 +15,7 @@ def _ours(model, cap):
     return ours_on_model(model, time_limit=cap, threads=None, rel_gap=GAP)
 
 
-def _scip(model, cap):
+def scip_on_model(model, cap):
     with tempfile.TemporaryDirectory() as folder:
         model.write(str(path := Path(folder, "model.nl")))
         return scip_on_file(path, cap, GAP)
@@ -40,7 +40,10 @@ def _proofs(settings, families):
     cap, seeds, races = 5 if settings.quick else 20, settings.seeds(3), []
     for family in families:
         for seed in seeds:
-            name, peer = f"{family.__name__} {seed}", _scip(built(family, ByHand, seed), cap)
+            name, peer = (
+                f"{family.__name__} {seed}",
+                scip_on_model(built(family, ByHand, seed), cap),
+            )
             races.append((ours := _ours(built(family, Native, seed), cap), peer))
             settings.progress(f"{name}: ours {ours}; {peer}")
             _assert_consistent(ours, peer.value, name)
@@ -59,7 +62,7 @@ def more_proofs(settings):
 def library(settings):
     cap, races = 3, []
     for record in minlplib.records(settings.data)[:: 10 if settings.quick else 1]:
-        ours, peer = (run(minlplib.minimisation(record), cap) for run in (_ours, _scip))
+        ours, peer = (run(minlplib.minimisation(record), cap) for run in (_ours, scip_on_model))
         settings.progress(f"{record['name']}: ours {ours}; {peer}")
         best = minlplib.sign_of(record) * record["optimum"]
         _assert_consistent(ours, best, record["name"])

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from planted.curves import PlantedCurves
 from planted.models import Planted, PlantedFit, PlantedPacking
 from planted.rare import PlantedRarities
 from planted.spellings import PlantedSpellings
@@ -20,7 +21,7 @@ from pyomo.gdp import Disjunction
 from support import ENGINES, seeds
 
 from pyomo_avp import ModelError, OptionError, find_conflict
-from pyomo_avp.driver import run
+from pyomo_avp.driver import refinement, run
 from pyomo_avp.forms import simplify
 from pyomo_avp.forms.debug_solution import DebugSolution, DebugSolutionLost, following
 from pyomo_avp.ir.linearization import gaps
@@ -42,6 +43,7 @@ ONCE_IN_OTHER_UNITS = (
     89, 694, 1302, 16511, 31691, 42511, 75010, 126593, 160348, 174847, 215811, 257555,
 )  # fmt: skip
 ONCE_SWITCHED = (139,)
+ONCE_CURVED, ONCE_FALSE_BY_SCIP = (306, 3397, 3523, 5318), (4132, 4137, 4220)
 ONCE_FALSE_BY_HIGHS = 14452, 25535, 261154
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
@@ -149,6 +151,39 @@ def test_highs_alone_claims_nothing_false_in_any_units():
             proofs += judge_in_both_units(partial(in_units, seed), seed, time_limit=10)
     assert sum(proofs) >= len(seeds(12))
     judge(PlantedSwitches(20371, free=True, numbers="plain").rescale(10**9), 20371, time_limit=10)
+
+
+def curved(seed, products=False):
+    numbers = None if seed % 4 == 3 else "plain"
+    return PlantedCurves(seed, products=products, free=seed % 10 == 1, numbers=numbers)
+
+
+def assert_most_are_proved(build, cases, **options):
+    proofs = []
+    for seed in cases:
+        try:
+            proofs += judge_in_both_units(partial(build, seed), seed, time_limit=2, **options)
+        except ModelError as error:
+            assert options and "only SCIP can bound" in str(error), seed
+    print(f"{proofs.count(False)} of {len(proofs)} solves are unproved")
+    assert sum(proofs) >= 0.8 * 2 * len(cases)
+
+
+def test_curves_without_scip():
+    assert_most_are_proved(curved, seeds(12), scip="off")
+
+
+@pytest.mark.slow
+def test_curves_beside_scip():
+    assert_most_are_proved(curved, [*ONCE_CURVED, *seeds(40)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("products", [False, True])
+def test_scip_alone_claims_nothing_false_in_any_units(products, monkeypatch):
+    monkeypatch.setattr(refinement._Refinement, "run", lambda _: None)
+    cases = [*(ONCE_FALSE_BY_SCIP if products else ONCE_CURVED), *seeds(40)]
+    assert_most_are_proved(partial(curved, products=products), cases)
 
 
 def middling(seed):

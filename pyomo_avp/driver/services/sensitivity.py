@@ -70,7 +70,7 @@ def _of_local_optimum(search: MainSearch, x: Vector) -> Sensitivity | None:
     form, clock = search.form, Clock(max(search.clock.remaining, _OVERTIME))
     try:
         with closing(search.beside(search.options, clock)) as aside, debug_solution.left_out():
-            found = worker.finished(LocalSolve(aside).steps(x, _NEAR, may_cross=False))
+            found = worker.finished(LocalSolve(aside).multipliers(x, _NEAR))
     except Stopped:
         return None
     if found is None or abs(aside.objective - search.objective) > search.gap:

@@ -5,10 +5,13 @@
 
 import math
 import time
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
 from ...core.arrays import Vector
+from ...core.clock import Clock
+from ...core.status import Stopped
 from ...engines.checked import WorkCounter
 from ...engines.scip.library import is_installed
 from ...engines.scip.scip_run import ScipClaim, ScipRun, ScipSettings, root_work
@@ -23,6 +26,7 @@ from ..smooth.obstacles import Obstacles
 LONG_LEASE, _SHORT_LEASE = 0.5, 0.05  # seconds for which it goes on unasked
 _GAP_SHARE, _STRICT_GAP_SHARE = 0.8, 0.3  # the rest is for what polishing changes in a value
 _FIRST_MOVE = 1e-4
+_OVERTIME = 0.25  # seconds past the limit, for polishing its last point
 _QUICK_ROOT, _LEAST_WORK = 500 * MILLISECOND, 20 * MILLISECOND
 _NODES_WITHOUT_BOUND = 5000  # over a range with no end, it would branch forever
 _RETRIES = 2  # with another seed, after its LP solver has failed
@@ -31,6 +35,13 @@ _POINTS_ONLY = "SCIP only finds points: some coefficients are too far apart for 
 
 def may_use_scip(search: MainSearch) -> bool:
     return search.options.scip != "off" and is_installed()
+
+
+def _polishing(search: MainSearch, x: Vector) -> Steps[None]:
+    if search.form.to_w is None:
+        yield from polish(search, search.form.columns(x))
+    else:
+        yield from LocalSolve(search).steps(x, _FIRST_MOVE)
 
 
 class ScipSearch:
@@ -58,10 +69,6 @@ class ScipSearch:
         is_quick = root_work(whole.form.program) <= _QUICK_ROOT
         if whole.scip is None and has_core and is_quick and may_use_scip(whole):
             cls.of(whole).request(LONG_LEASE)
-
-    @cached_property
-    def _local(self) -> LocalSolve:
-        return LocalSolve(self._whole)
 
     @cached_property
     def _obstacles(self) -> Obstacles:
@@ -108,10 +115,7 @@ class ScipSearch:
         if (value := whole.form.program.check(x).objective) >= before:
             return
         try:
-            if whole.form.to_w is None:
-                yield from polish(whole, whole.form.columns(x))
-            else:
-                yield from self._local.steps(x, _FIRST_MOVE)
+            yield from _polishing(whole, x)
         finally:
             if whole.objective == before and not whole.closes_gap(value):
                 whole.offer_point(x)
@@ -159,17 +163,28 @@ class ScipSearch:
             else:
                 self._run = ScipRun(whole.form.program, whole.clock, settings)
 
+    def _offer_late(self, x: Vector) -> None:
+        """The check often refuses SCIP's points as they are, so polishing gets some overtime."""
+        whole = self._whole
+        if whole.form.program.check(x).objective < whole.objective:
+            aside = whole.beside(whole.options, Clock(_OVERTIME))
+            with closing(aside), suppress(Stopped), debug_solution.left_out():
+                finished(_polishing(aside, x))
+            whole.offer_point(x if aside.x is None else aside.x)
+
     def close(self) -> None:
         """At a time limit or on Ctrl-C, its last stint may hold a better point and bound."""
         whole, run = self._whole, self._run
         try:
             if whole.clock.stopped and not (self.is_over or whole.proved):
                 run.wait(0.0)
-                if (claim := run.take()) is not None:
-                    with whole.at_work(Finder(SCIP)):
-                        if claim.x is not None:
-                            self._last = whole.form.tidy(claim.x)
-                            whole.offer_point(self._last)
+                claims = [claim for claim in (self._claim, run.take()) if claim is not None]
+                points = [claim.x for claim in claims if claim.x is not None]
+                with whole.at_work(Finder(SCIP)):
+                    if points:
+                        self._last = whole.form.tidy(points[-1])
+                        self._offer_late(self._last)
+                    for claim in claims:
                         self._believe(claim)
         finally:
             run.close()

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Vector, identity
+from ...core.arrays import Mask, Vector, identity
 from ...core.tolerances import SETTLED, STATIONARY
 from ...engines.checked import Verdict, WorkCounter
 from ...forms.form import Region
@@ -126,9 +126,50 @@ class LocalSolve:
             return None
         if verdict.y is None:
             return KktPoint(z, np.zeros(first), False)
-        of_limits = np.abs(verdict.y[-terms.owner.size :]) * (terms.sizes(z) + terms.units)
+        return KktPoint(z, verdict.prices[:first], self._is_free_of_limits(lp, z, verdict.y))
+
+    def _is_free_of_limits(self, lp: LinearProgram, z: Vector, y: Vector) -> bool:
+        terms = self._terms
+        of_limits = np.abs(y[-terms.owner.size :]) * (terms.sizes(z) + terms.units)
         largest = np.abs(lp.gradient(z) * (1 + np.abs(z))).max(initial=0.0)
-        return KktPoint(z, verdict.prices[:first], of_limits.max() <= 10 * STATIONARY * largest)
+        return bool(of_limits.max() <= 10 * STATIONARY * largest)
+
+    def _prices_by_lp(self, z: Vector, share: float, is_steep: Mask) -> Steps[Vector | None]:
+        """Each infinite slope is taken this `share` from its edge, and the model's rows hold it."""
+        form, terms = self._form, self._terms
+        radius, region = share * (terms.sizes(z) + terms.units), form.pattern(z)
+        at, least, most = self._limits(z, radius, 0.0)
+        if (rows := terms.rows(at, np.where(is_steep, -radius, least), most)) is None:
+            return None
+        lp = replace(form.lp.bounded(region.lower, region.upper), rows=form.lp.rows.joined(rows))
+        verdict = yield from self._solved(lp, z, is_elastic=False)
+        is_stationary = verdict.y is not None and self._is_free_of_limits(lp, z, verdict.y)
+        return verdict.prices if is_stationary else None
+
+    def multipliers(self, x: Vector, share: float) -> Steps[KktPoint | None]:
+        """Of the local optimum at x, with its disjuncts.
+
+        A root is infinitely steep at zero. If it costs to leave zero, any slope is a subgradient.
+        If it gains, there are multipliers only if they do not grow with that slope.
+        """
+        form, terms, first = self._form, self._terms, self._form.lp.all_lower.size
+        found = yield from self.steps(x, share, may_cross=False)
+        if (z := self._search.z) is None:
+            return None
+        slopes = terms.expansion(self._limits(z, terms.units, 0.0)[0]).slopes
+        is_steep = np.isinf(slopes)
+        if found is not None and not is_steep.any():
+            return found
+        # Where the active rows are dependent, only an LP finds multipliers of the right signs.
+        if (prices := (yield from self._prices_by_lp(z, share, is_steep))) is None:
+            return None
+        if (prices[first + terms.owner] * np.sign(slopes) < 0)[is_steep].any():
+            steeper = yield from self._prices_by_lp(z, share / 100, is_steep)
+            if steeper is None or not np.allclose(
+                *(form.multipliers(p[form.lp.width : first]) for p in (prices, steeper))
+            ):
+                return None
+        return KktPoint(z, prices[:first], True)
 
     def steps(self, x: Vector, share: float, *, may_cross: bool = True) -> Steps[KktPoint | None]:
         """Offers the search its points. Each argument first moves by this `share` of its size.

@@ -144,12 +144,11 @@ def draw_gas(figure, m):
         label = {"ha": "center", "va": "center", "bbox": {"color": "white", "pad": 1}}
         axes.text(*(start + end) / 2, f"{abs(flow.value):.0f}", **label)
     bar = np.sqrt(values(m.squared_pressure))
-    nodes = axes.scatter(*zip(*places), c=bar, s=1300, cmap="Wistia", zorder=3)
+    nodes = axes.scatter(*zip(*places), c=bar, s=1300, cmap="Wistia", in_layout=False)
     for name, at in place.items():
         axes.text(*at, name, ha="center", va="center")
     figure.colorbar(nodes, label="pressure (bar)")
-    axes.margins(0.1)
-    axes.set_axis_off()
+    axes.set(xlim=(-0.5, 6.7), ylim=(-0.3, 2.3), xticks=[], yticks=[], frame_on=False)
 
 
 def draw_minimum_fuel(figure, m):

@@ -17,9 +17,6 @@ from pyomo.solvers.tests.models import LP_piecewise, SOS1_simple, SOS2_simple
 import pyomo_avp  # noqa: F401
 
 NOT_APPLICABLE = {
-    "test_exp": "a nonlinear objective",
-    "test_log": "a nonlinear row",
-    "test_fixed_vars_4": "a nonlinear row",
     "test_external_function": "an external nonlinear function",
     "test_node_limit": "it passes an option of HiGHS by name",
     "test_presolve_with_zero_coef": "it tests the presolve of the NL writer",

@@ -165,8 +165,9 @@ class LocalSolve:
             return None
         if (prices[first + terms.owner] * np.sign(slopes) < 0)[is_steep].any():
             steeper = yield from self._prices_by_lp(z, share / 100, is_steep)
+            rows = slice(form.lp.width, first)
             if steeper is None or not np.allclose(
-                *(form.multipliers(p[form.lp.width : first]) for p in (prices, steeper))
+                form.multipliers(prices[rows]), form.multipliers(steeper[rows])
             ):
                 return None
         return KktPoint(z, prices[:first], True)

@@ -77,19 +77,19 @@ class Loader(SolutionLoader):
         )
         return _selected(values, vars_to_load)
 
-    def _why_no_duals(self) -> str | None:
+    def _why_no_duals(self) -> tuple[str, ...]:
         from .answer import NO_DUALS
 
-        return NO_DUALS if self._answer.has_solution else None
+        return (NO_DUALS,) if self._answer.has_solution else ()
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
         if (duals := self._answer.duals()) is None:
-            raise NoDualsError(self._why_no_duals())
+            raise NoDualsError(*self._why_no_duals())
         return dict(_selected(duals, cons_to_load))
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         if (costs := self._answer.reduced_costs()) is None:
-            raise NoReducedCostsError(self._why_no_duals())
+            raise NoReducedCostsError(*self._why_no_duals())
         return _selected(costs, vars_to_load)
 
     def load_import_suffixes(self) -> None:

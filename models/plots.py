@@ -136,7 +136,7 @@ def draw_gas(figure, m):
         start, end = (place[node] for node in pipe[:: 1 if flow.value >= 0 else -1])
         color = "tab:red" if pipe in gas.NEW_PIPES else "grey"
         if not gas.is_built(m, pipe):
-            axes.plot(*zip(start, end), ":", color=color)
+            axes.plot(*zip(start, end), ":", color=color, zorder=0)
             continue
         arrow = {"arrowstyle": "-|>", "lw": 0.5 + abs(flow.value) / 15, "color": color}
         arrow |= {"shrinkA": 18, "shrinkB": 18}

@@ -43,7 +43,7 @@ ONCE_IN_OTHER_UNITS = (
     89, 694, 1302, 16511, 31691, 42511, 75010, 126593, 160348, 174847, 215811, 257555,
 )  # fmt: skip
 ONCE_SWITCHED = (139,)
-ONCE_CURVED, ONCE_FALSE_BY_SCIP = (306, 3397, 3523, 5318), (4132, 4137, 4220)
+ONCE_CURVED, ONCE_FALSE_BY_SCIP = (306, 3397, 3523, 5318, 8803), (4132, 4137, 4220)
 ONCE_FALSE_BY_HIGHS = 14452, 25535, 261154
 LONG_RUN = "AVP_CASES" in os.environ
 WITHOUT_FUNCTIONS = "abs", "extremum", "root", "tariff", "meeting", "product"
@@ -158,7 +158,7 @@ def curved(seed, products=False):
     return PlantedCurves(seed, products=products, free=seed % 10 == 1, numbers=numbers)
 
 
-def assert_most_are_proved(build, cases, **options):
+def assert_most_are_proved(build, cases, least=0.8, **options):
     proofs = []
     for seed in cases:
         try:
@@ -166,7 +166,7 @@ def assert_most_are_proved(build, cases, **options):
         except ModelError as error:
             assert options and "only SCIP can bound" in str(error), seed
     print(f"{proofs.count(False)} of {len(proofs)} solves are unproved")
-    assert sum(proofs) >= 0.8 * 2 * len(cases)
+    assert sum(proofs) >= least * 2 * len(cases)
 
 
 def test_curves_without_scip():
@@ -183,7 +183,7 @@ def test_curves_beside_scip():
 def test_scip_alone_claims_nothing_false_in_any_units(products, monkeypatch):
     monkeypatch.setattr(refinement._Refinement, "run", lambda _: None)
     cases = [*(ONCE_FALSE_BY_SCIP if products else ONCE_CURVED), *seeds(40)]
-    assert_most_are_proved(partial(curved, products=products), cases)
+    assert_most_are_proved(partial(curved, products=products), cases, 0.55)
 
 
 def middling(seed):

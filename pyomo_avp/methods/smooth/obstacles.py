@@ -9,12 +9,14 @@ import numpy as np
 
 from ...core.arrays import Mask, Vector
 from ...core.residual import Names
+from ...ir.operators.table import OPERATORS
 from ...ir.programs.convexity import analyse
 from ...ir.programs.enclosures import Implied, implied_enclosure
 from ...ir.programs.program import Program
-from ...reductions.smooth.univariate import restricted_arguments
+from ...reductions.smooth.univariate import multivariate_terms, restricted_arguments
 
 _NEAR_POLE, _FAR_OUT = 1e-7, 1e9  # where a point shows that it is drawn on, as a share of a unit
+_SCIPS_ZERO = 1e-9
 _SOARS = 1e8  # a term that is this large at 1e-9 from its pole hides nothing closer in
 
 
@@ -96,7 +98,19 @@ class Obstacles:
                 found := self._described(at_pole & self._gains_without_end, far_out, x)
             ):
                 return found
-        return self._described(self._slow_poles, self._slow_poles, None)
+        return self._described(self._slow_poles, self._slow_poles, None) or self._spike
+
+    @cached_property
+    def _spike(self) -> str:
+        """SCIP now and then cuts one off. Its word on that is taken only if no other can be had."""
+        program = self._program
+        is_spike = program.terms.kind == OPERATORS["exp"].kind
+        is_spike &= self._ranges.lower[program.n :] < _SCIPS_ZERO
+        if not is_spike.any() or multivariate_terms(program).size:
+            return ""
+        for term in np.flatnonzero(is_spike & analyse(program).decreasing).tolist():
+            return f"{self._names.term(term)} falls under 1e-9, which is its zero."
+        return ""
 
     def likeliest(self, x: Vector | None) -> str:
         """Why a search has ended with no bound. Empty if every term has a range."""

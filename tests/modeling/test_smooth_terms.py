@@ -58,6 +58,11 @@ PRODUCTS = {
     "area": (lambda x, y: (-x * y, abs(x) + 2 * abs(y) <= 4), [FREE] * 2, -2),
     "quotients": (lambda x, y: x / y + 4 * y / x, [(1, 5), (1, 5)], 4),
     "exponent": (lambda x, y: (-(x**y), x + y <= 5), [(2.5, 3), (2, 2.1)], -(2.9**2.1)),
+    "in kilowatts": (
+        lambda q, p: -p * q * (1 - 0.75 * (q / 900) ** 2),
+        [(0, 900), (0.1, 0.25)],
+        -100,
+    ),
     "in a kink": (lambda x, y: abs(x * y - 6) + abs(x - 2) + y / 9, [(0, 9)] * 2, 1 / 3),
 }
 

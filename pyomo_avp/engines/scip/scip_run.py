@@ -75,7 +75,7 @@ class ScipRun:
         self._is_requested = self._is_closed = self._is_over = self._has_begun = False
         self._cutoff, self._lease, self._most_nodes, self.nodes = math.inf, 0.0, math.inf, 0
         self.implied = implied_enclosure(program)
-        self._units = Units(program, self.implied, settings.near)
+        self._units = Units.of(program, self.implied, settings.near)
         self.is_ill_conditioned, self.failure = self._units.is_ill_conditioned, ""
 
     def request(self, cutoff: float, nodes_left: float, lease: float) -> None:

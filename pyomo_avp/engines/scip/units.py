@@ -20,17 +20,15 @@ _LEAST_INSIDE = 1e-4  # the same for a coefficient that it may square
 _UNFELT = 1e-10  # of a row's largest coefficient, or of one: an entry that adds less does not count
 
 
-def _unless_moderate(units: Vector) -> Vector:
-    units = np.where((units > 0) & (units < np.inf), units, 1.0)
-    return np.where(np.maximum(units, 1 / units) < _MODERATE, 1.0, 2.0 ** np.round(np.log2(units)))
-
-
 class Units:
     """An entry of w is `centre + unit · SCIP's`. A source is SCIP's times its unit."""
 
     @np.errstate(all="ignore")
-    def __init__(self, program: Program, implied: Implied, x: Vector | None) -> None:
+    def __init__(
+        self, program: Program, implied: Implied, x: Vector | None, *, scales_all: bool = False
+    ) -> None:
         """By the ranges; or by a point, where that is not zero."""
+        self._scales_all = scales_all
         self._program, sources, terms, n = program, program.sources, program.terms, program.n
         lower, upper, self.centre = implied.w.lower, implied.w.upper, np.zeros(program.cost.size)
         is_far = (np.maximum(lower, -upper) > _FAR * np.maximum(upper - lower, 1))[:n]
@@ -61,6 +59,20 @@ class Units:
         self.of_sources[is_outer] = self._balanced(rows, columns, values, sources.count)[is_outer]
         self.is_ill_conditioned = self._has_lost_entries(rows, columns, values)
 
+    @classmethod
+    def of(cls, program: Program, implied: Implied, x: Vector | None) -> "Units":
+        """Moderate numbers can still give extreme ones, as the 1e-5 q² of (q / 300)² is."""
+        if not (usual := cls(program, implied, x)).is_ill_conditioned:
+            return usual
+        scaled = cls(program, implied, x, scales_all=True)
+        return usual if scaled.is_ill_conditioned else scaled
+
+    def _rounded(self, units: Vector) -> Vector:
+        """To powers of two; or to one, if they are moderate."""
+        units = np.where((units > 0) & (units < np.inf), units, 1.0)
+        is_kept = (np.maximum(units, 1 / units) < _MODERATE) & (not self._scales_all)
+        return np.where(is_kept, 1.0, 2.0 ** np.round(np.log2(units)))
+
     def _of_variables(self, nearest: Vector, x: Vector | None) -> Vector:
         sizes, n, matrix = self._sizes, self._program.n, self._program.sources.matrix
         units = np.where(sizes > _LARGE, sizes / _LARGE * _MODERATE, np.minimum(sizes, 1))
@@ -69,12 +81,16 @@ class Units:
         inside = self._is_inside[entry_rows(matrix)]
         felt = 1 / group_largest(matrix.indices[inside], np.abs(matrix.data[inside]), sizes.size)
         units = np.maximum(units, np.minimum(felt, sizes))
+        if self._scales_all:
+            units = np.where(
+                (felt > 0) & (sizes <= _LARGE), np.maximum(units, sizes / 8), units
+            )
         if x is not None:
             at = np.abs(x - self.centre[:n])
             units[:n] = np.where(at > 1e-6 * np.minimum(sizes[:n], 1), at, units[:n])
         units = np.where(self.centre != 0, np.maximum(units, 1), units)
         units[:n][self._program.integer] = 1.0
-        return _unless_moderate(units)
+        return self._rounded(units)
 
     def _is_felt(self, rows: Indices, columns: Indices, values: Vector, count: int) -> Mask:
         """All but the entries that rounding has left of a zero."""
@@ -89,7 +105,7 @@ class Units:
         reach = np.where(sizes < np.inf, np.clip(sizes, units, _MODERATE * units), units)
         least = -group_largest(rows, -np.abs(values[felt]) * units, count)
         most = group_largest(rows, np.abs(values[felt]) * reach, count)
-        return _unless_moderate(np.where(least > 1, least, np.minimum(most, 1)))
+        return self._rounded(np.where(least > 1, least, np.minimum(most, 1)))
 
     def _has_lost_entries(self, rows: Indices, columns: Indices, values: Vector) -> bool:
         felt = self._is_felt(rows, columns, values, count := self.of_sources.size)
@@ -104,9 +120,9 @@ class Units:
         found = self._balanced(level.entry_argument, level.entry_column, level.entry_value, count)
         is_moving = np.bincount(level.entry_argument, minlength=count) > 0
         # An argument is never far above its unit all over its range, so that 1 / u is not tiny.
-        inside = _unless_moderate(np.maximum(found, self._nearest[level.arguments]))
+        inside = self._rounded(np.maximum(found, self._nearest[level.arguments]))
         constants = self._constants[first : first + count]
-        inside = np.where(inside < 1, _unless_moderate(np.clip(constants, inside, 1)), inside)
+        inside = np.where(inside < 1, self._rounded(np.clip(constants, inside, 1)), inside)
         for group in level.groups:
             if isinstance(group.operator, Smooth):
                 given = np.where(is_moving, inside, 1.0)[group.arguments]

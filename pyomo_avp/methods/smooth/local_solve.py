@@ -208,7 +208,8 @@ class LocalSolve:
             if found is None:
                 continue
             if not (search.offer(z) if ray is None else search.offer_ray(z, ray)):
-                stalls, margin = stalls + 2, _INSIDE  # its last digit may lie outside a domain
+                # Its last digit may lie outside a domain, or a large term may miss its tangent.
+                stalls, margin, limits.radius = stalls + 1, _INSIDE, limits.radius * _SHRINKS**2
             elif ray is not None or (found.is_stationary and region is before):
                 return found
             else:

@@ -42,7 +42,9 @@ if TYPE_CHECKING:
     from .methods.paper.conversions import ave_to_lcp, knapsack_to_lcp, lcp_to_ave
     from .methods.paper.dual import Dual, primal_dual_equation
     from .methods.paper.planted import zero_gap_problem
-    from .modeling.solvers.conflict import find_conflict
+    from .modeling.questions.conflict import find_conflict
+    from .modeling.questions.priorities import solve_in_order
+    from .modeling.questions.repair import Repair, find_repair
     from .modeling.transform.linearize import linearization_report
     from .modeling.transform.record import map_back, undo
     from .modeling.transform.sla import update_sla
@@ -58,7 +60,9 @@ _LOADED_ON_USE = {
     "driver.services.standard_form": ("solve",),
     "driver.services.equations": ("solve_ave", "solve_lcp"),
     "driver.services.many": ("solve_many",),
-    "modeling.solvers.conflict": ("find_conflict",),
+    "modeling.questions.conflict": ("find_conflict",),
+    "modeling.questions.priorities": ("solve_in_order",),
+    "modeling.questions.repair": ("Repair", "find_repair"),
     "modeling.transform.linearize": ("linearization_report",),
     "modeling.transform.record": ("map_back", "undo"),
     "modeling.transform.sla": ("update_sla",),
@@ -66,11 +70,11 @@ _LOADED_ON_USE = {
 
 __all__ = [
     "AvpError", "DatError", "Dual", "MissingDependencyError", "ModelError", "OptionError",
-    "Problem", "ProblemError", "Reason", "Result", "Status", "__version__", "ave_to_lcp",
-    "count_nonzero", "find_conflict", "interp", "knapsack_to_lcp", "kth_largest", "lcp_to_ave",
-    "linearization_report", "map_back", "maximum", "minimum", "primal_dual_equation", "read_dat",
-    "sign", "solve", "solve_ave", "solve_lcp", "solve_many", "standard_model", "sum_largest",
-    "undo", "update_sla", "write_dat", "zero_gap_problem",
+    "Problem", "ProblemError", "Reason", "Repair", "Result", "Status", "__version__", "ave_to_lcp",
+    "count_nonzero", "find_conflict", "find_repair", "interp", "knapsack_to_lcp", "kth_largest",
+    "lcp_to_ave", "linearization_report", "map_back", "maximum", "minimum", "primal_dual_equation",
+    "read_dat", "sign", "solve", "solve_ave", "solve_in_order", "solve_lcp", "solve_many",
+    "standard_model", "sum_largest", "undo", "update_sla", "write_dat", "zero_gap_problem",
 ]  # fmt: skip
 
 

@@ -21,6 +21,7 @@ from .driver.services.standard_form import solve
 from .kernel.build.runtime import warm_up
 
 _SHOWN_VALUES = 50
+_FLAGS = {name: o for name, o in OPTION_FIELDS.items() if name not in ("callback", "solutions")}
 
 
 def _flag(name: str) -> str:
@@ -45,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="log to standard error (default: when that is a terminal)",
     )
-    for name, option in OPTION_FIELDS.items():
+    for name, option in _FLAGS.items():
         default = "" if option.default is None else f" (default: {option.default})"
         flags = dict.fromkeys([_flag(name), f"--{name}"])
         command.add_argument(*flags, metavar="VALUE", help=option.metadata["meaning"] + default)
@@ -84,11 +85,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command == "warm-up":
         _parser().parse_args(argv)
         return _warm_up()
-    options = {name: getattr(arguments, name) for name in OPTION_FIELDS}
+    options = {name: getattr(arguments, name) for name in _FLAGS}
     progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     try:
         if unknown:
-            known = [*map(_flag, OPTION_FIELDS), "--json", "--progress"]
+            known = [*map(_flag, _FLAGS), "--json", "--progress"]
             hint = suggestion(unknown[0].split("=")[0], known)
             raise OptionError(f"Unknown argument {unknown[0]!r}. {hint}")
         parse_options(options)

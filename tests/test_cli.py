@@ -62,3 +62,21 @@ def test_progress_shows_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Incumbent" in run(ROOT / "models/convex.dat")[2]
     assert run(ROOT / "models/convex.dat", "--no-progress")[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "format_"),
+    [
+        ("model.mps", "NAME model\nROWS\n N cost\n", "MPS"),
+        ("model.txt", "* a comment\nNAME model\nROWS\n", "MPS"),
+        ("model.lp", "\\* Source Pyomo model *\\\n\nmin\ncost: +1 x\nend\n", "LP"),
+        ("model.dat", "Maximize\n x\nEnd\n", "LP"),
+        ("model.nl", "g3 1 1 0\t# problem\n 1 0 1 0 0\n", "NL"),
+    ],
+)
+def test_another_format_is_named(name, text, format_, tmp_path, capsys):
+    (path := tmp_path / name).write_text(text)
+    assert main(["solve", str(path)]) == 2
+    assert f"{format_} format, and only the standard form in a .dat" in capsys.readouterr().err
+    path.write_text("param n := 1;")
+    assert main(["solve", str(path)]) == 0

@@ -19,6 +19,7 @@ class Clock:
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
         self._is_halted, self._interrupted = False, [False]
+        self._request: list[Reason | None] = [None]
         self._owner = threading.get_ident()
         self.on_tick: Callable[[], None] | None = None  # lets the log keep its pace
 
@@ -30,10 +31,24 @@ class Clock:
     def interrupted(self, value: bool) -> None:
         self._interrupted[0] = value
 
+    @property
+    def request(self) -> Reason | None:
+        """Why the user wants the solve to end with the point that it has."""
+        return self._request[0]
+
+    @request.setter
+    def request(self, reason: Reason | None) -> None:
+        self._request[0] = reason
+
+    @property
+    def reason(self) -> Reason:
+        """For which it has stopped."""
+        return self.request or (Reason.INTERRUPTED if self.interrupted else Reason.TIME_LIMIT)
+
     def part(self, share: float) -> "Clock":
-        """One for this share of the time that is left. Ctrl-C stops both."""
+        """One for this share of the time that is left. Ctrl-C or a request stops both."""
         clock = Clock(share * self.remaining)
-        clock._interrupted = self._interrupted
+        clock._interrupted, clock._request = self._interrupted, self._request
         return clock
 
     @property
@@ -50,7 +65,8 @@ class Clock:
 
     @property
     def stopped(self) -> bool:
-        return self.interrupted or self._is_halted or self.elapsed >= self._limit
+        is_asked = self._interrupted[0] or self._request[0] is not None
+        return is_asked or self._is_halted or self.elapsed >= self._limit
 
     @contextmanager
     def halted(self) -> Iterator[None]:
@@ -69,7 +85,7 @@ class Clock:
 
     def check(self) -> None:
         if self.should_stop():
-            raise Stopped(Reason.INTERRUPTED if self.interrupted else Reason.TIME_LIMIT)
+            raise Stopped(self.reason)
 
     @contextmanager
     def at_checkpoints(self) -> Iterator[None]:

@@ -1,52 +1,24 @@
 """The options, declared and validated once for Pyomo, arrays and the command line."""
 
+import logging
 import math
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
 from typing import Any
 
 from .errors import OptionError, suggestion
+from .other_options import GIVING_WAY, folded, nearest_other, only_tunes, option_name, remedy_for
 
 Parser = Callable[[Any], Any]
 _NO_LIMIT = 1e20  # SCIP's infinity; those of the others are larger
-
-# The names that GLPK, HiGHS, CBC, SCIP, Gurobi, CPLEX and Pyomo have for our options.
-OTHER_NAMES = {
-    "rel_gap": (
-        "mipgap", "mip_gap", "mip_rel_gap", "ratioGap", "ratio", "limits/gap",
-        "mip_tolerances_mipgap", "epgap",
-    ),
-    "abs_gap": (
-        "mip_abs_gap", "allowableGap", "allow", "limits/absgap", "MIPGapAbs", "absmipgap",
-        "mip_tolerances_absmipgap", "epagap",
-    ),
-    "time_limit": ("tmlim", "seconds", "sec", "limits/time", "TimeLimit", "tilim"),
-    "threads": ("Threads", "parallel/maxnthreads", "lp/threads"),
-    "seed": ("Seed", "random_seed", "randomSeed", "randomCbcSeed", "randomization/randomseedshift"),
-}  # fmt: skip
-
-
-def _folded(name: Any) -> str:
-    """Most of those solvers ignore case, and CPLEX's names are written with dots or spaces too."""
-    return str(name).lower().replace(".", "_").replace(" ", "_")
-
-
-_OPTION_NAMES = {
-    _folded(other): name_here for name_here, others in OTHER_NAMES.items() for other in others
-}
-
-
-# These set the threads or the seed of a solver's LPs, so they give way to those of its search.
-_OF_LP_SOLVER = {"lp/threads", "randomseed"}
-_DEFAULT_AT_MINUS_ONE = {"seed", "threads", "time_limit"}  # under another solver's name
+# Under another solver's name:
+_DEFAULT_AT_MINUS_ONE = {"seed", "threads", "time_limit", "node_limit", "solution_limit"}
+FOR_POINTS = "callback", "objective_target", "solution_limit", "solutions"
 _CBC_MODES = 100  # CBC's threads=102 is two threads, in its repeatable mode
-
-
-def option_name(name: Any) -> Any:
-    return _OPTION_NAMES.get(_folded(name), name)
 
 
 def overridden(options: Mapping[str, Any], by: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,6 +70,32 @@ def _at_least_one(value: Any) -> int:
     return int(_real(value))
 
 
+def _target(value: Any) -> float | None:
+    if math.isnan(_real(value)):
+        raise ValueError("must be a number.")
+    return _real(value) if abs(_real(value)) < _NO_LIMIT else None
+
+
+def _function(value: Any) -> Any:
+    if not callable(value):
+        raise ValueError("must be a function of one argument.")
+    return value
+
+
+def _path(value: Any) -> str | None:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError("must be the path of a file.")
+    return os.fsdecode(value) or None
+
+
+def _flag(value: Any) -> bool:
+    """A level of detail counts as on."""
+    word = str(value).lower()
+    if word not in ("true", "false", "on", "off") and not _real(value) >= 0:
+        raise ValueError("must be True or False.")
+    return word in ("true", "on") or _real(value) > 0
+
+
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -131,6 +129,14 @@ class Options:
     scip: str = _option("auto", _choice("auto", "off"), "auto: use SCIP if it is installed; or off")
     time_limit: float | None = _option(None, _limit(_nonnegative), "wall-clock seconds")
     node_limit: int | None = _option(None, _limit(_count), "most nodes of the tree")
+    solution_limit: int | None = _option(
+        None, _limit(_at_least_one), "stop after so many better points"
+    )
+    objective_target: float | None = _option(None, _target, "stop at a point this good")
+    callback: Callable[[Any], Any] | None = _option(  # noqa: RUF009
+        None, _function, "called with each better point; returning True stops the solve"
+    )
+    solutions: int = _option(1, _at_least_one, "keep up to so many of the best points met")
     rel_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, relative")
     abs_gap: float = _option(1e-6, _nonnegative, "gap that counts as closed, absolute")
     feasibility_tol: float = _option(1e-6, _positive, "largest violation of a row")
@@ -139,6 +145,8 @@ class Options:
     threads: int | None = _option(
         None, _threads, "threads of the search (default, or 0: the cores, at most 8)"
     )
+    log_file: str | None = _option(None, _path, "a file that the log is added to")
+    output_flag: bool = _option(True, _flag, "False turns off the log of tee")
     restarts: int = _option(50, _count, "local: restarts in a row without a better point")
     epsilon: float = _option(1e-3, _positive, "primal_dual: weight of the concave term")
     max_iterations: int | None = _option(
@@ -154,18 +162,52 @@ class Options:
     def usable_threads(self) -> int:
         return self.threads or min(usable_cores(), 8)
 
+    def first_given(self, names: Iterable[str] = FOR_POINTS) -> str | None:
+        return next((n for n in names if getattr(self, n) != OPTION_FIELDS[n].default), None)
+
+    def refuse(self, user: str, names: Iterable[str] = FOR_POINTS) -> None:
+        """Options that would have no effect there."""
+        if (name := self.first_given(names)) is not None:
+            raise OptionError(f"{user} does not take the option {name}. Leave it out.")
+
 
 OPTION_FIELDS = {option.name: option for option in fields(Options)}
+
+
+def _has_no_effect(name: str, value: Any) -> bool:
+    if folded(name) == "method":  # Gurobi's is a number
+        return not math.isnan(_real(value))
+    return option_name(name) not in OPTION_FIELDS and only_tunes(name)
+
+
+def without_tuning(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Warns of other solvers' options that only tune their own search."""
+    kept = {name: value for name, value in given.items() if not _has_no_effect(name, value)}
+    if unused := [str(name) for name in given if name not in kept]:
+        logging.getLogger("pyomo.avp").warning(
+            "These options tune another solver, and have no effect here: %s.", ", ".join(unused)
+        )
+    return kept
+
+
+def unknown_option(name: str, known: Iterable[str] = OPTION_FIELDS) -> OptionError:
+    """Another solver's name is offered only if none of ours is as near."""
+    if remedy := remedy_for(name):
+        return OptionError(f"Option {name!r} is another solver's, and has no equal here. {remedy}.")
+    is_ours = name == folded(name) and get_close_matches(name, list(known), 1, 0.8)
+    other = None if is_ours else nearest_other(name)
+    hint = suggestion(str(name), known) if other is None else f"Did you mean {other!r}?"
+    return OptionError(f"Unknown option {name!r}. {hint}")
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Validate options by name. `None` stands for the default."""
     values: dict[str, Any] = {}
-    of_lps: dict[str, Any] = {}
+    weaker: dict[str, Any] = {}
     spelled: dict[str, str] = {}
-    for name, value in given.items():
+    for name, value in without_tuning(given).items():
         if (known := option_name(name)) not in OPTION_FIELDS:
-            raise OptionError(f"Unknown option {name!r}. {suggestion(str(name), OPTION_FIELDS)}")
+            raise unknown_option(name)
         is_borrowed = known != name
         if value is None or (is_borrowed and known in _DEFAULT_AT_MINUS_ONE and _real(value) == -1):
             continue
@@ -173,12 +215,12 @@ def parse_options(given: Mapping[str, Any]) -> Options:
             parsed = OPTION_FIELDS[known].metadata["parse"](value)
         except ValueError as cause:
             raise OptionError(f"Option {name}={value!r} {cause}") from None
-        if _folded(name) in _OF_LP_SOLVER:
-            of_lps[known] = parsed
+        if folded(name) in GIVING_WAY:
+            weaker[known] = parsed
             continue
         if values.setdefault(known, parsed) != parsed:
             raise OptionError(
                 f"Options {spelled[known]} and {name}={value!r} both set {known}. Give only one."
             )
         spelled[known] = f"{name}={value!r}"
-    return Options(**of_lps | values)
+    return Options(**weaker | values)

@@ -26,10 +26,16 @@ class Reason(_Word):
     NODE_LIMIT = "node_limit"
     ITERATION_LIMIT = "iteration_limit"
     INTERRUPTED = "interrupted"
+    CALLBACK = "callback"  # it returned True
+    OBJECTIVE_TARGET = "objective_target"
+    SOLUTION_LIMIT = "solution_limit"
     NO_CERTIFICATE = "no_certificate"  # a method without a tree ended on a gap or a stall
     LOCALLY_OPTIMAL = "locally_optimal"  # the first-order conditions hold on its piece
     NUMERICAL = "numerical"  # no engine gave an answer that passed the checks
     ERROR = "error"  # solve_many only: this problem raised
+
+
+REQUESTS = Reason.CALLBACK, Reason.OBJECTIVE_TARGET, Reason.SOLUTION_LIMIT  # to stop at a point
 
 
 class Stopped(Exception):

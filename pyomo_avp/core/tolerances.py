@@ -28,6 +28,7 @@ INTEGRALITY = 1e-6  # a derived bound this near to an integer does not rule that
 # Feasibility in scaled units. None of these accepts a point: the check on the user's model does.
 
 LEAST_ROOM = 1e-11  # by which a proof must clear each bound that it uses
+SAME_VALUE = 1e-9  # relative. A point that gains less is not shown to a callback as a better one.
 SETTLED = 1e-9  # a disjunct or an integer this close to holding is not branched on
 PRIMAL, DUAL = 1e-7, 1e-9  # what an engine is asked for. A row that misses by PRIMAL holds for it.
 TIGHT_PRIMAL, TIGHT_DUAL = 1e-10, 1e-12  # the least that the engines take, for a second try

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..core.arrays import Indices, Mask, Matrix, Vector
 from ..core.errors import DatError
 from ..core.problem import AXES, NO_BOUND, Problem
+from .other_formats import refuse_other_format
 from .syntax import DIMENSIONS, Entries, Parameter, StatementParser
 from .text import Source
 
@@ -22,8 +23,11 @@ MAX_DENSE_ENTRIES = 25_000_000  # over all the matrices that a nonzero default m
 @np.errstate(invalid="ignore")
 def read_dat(path: str | os.PathLike[str]) -> Problem:
     """The problem in a `.dat` file. Matrices come back sparse, unless a default fills them."""
-    source = Source(Path(path))
-    parameters = _parse(source)
+    try:
+        parameters = _parse(source := Source(Path(path)))
+    except DatError:
+        refuse_other_format(Path(path))
+        raise
     if not (parameters["n"].entries or parameters["n"].default):
         raise DatError(
             f"{source.name}: n, the number of variables, is missing. Add 'param n := ...;'."

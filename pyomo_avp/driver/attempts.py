@@ -21,6 +21,7 @@ from ..methods.search.search import Finder
 from ..methods.search.searched_form import searched_form
 from ..methods.tree.relaxation import Relaxation, solve_convex
 from ..reductions.lowering.steps import lower
+from .incumbents import Observer
 from .reporting.conclusion import Ending
 from .reporting.log import Log
 
@@ -38,6 +39,7 @@ class Attempts:
     warm: bool
     head_start: HeadStart
     names: Names
+    observer: Observer | None = None
     nodes: int = 0
     solves: int = 0
     most_nodes: float = np.inf  # without a point
@@ -53,6 +55,9 @@ class Attempts:
         search.start, search.is_warm, search.names = self.start, self.warm, self.names
         if options.method not in PAPER_METHODS:
             search.head_start = self.head_start
+        wanted: list[tuple[Vector, float]] = []  # the point at which the user has stopped it
+        if self.observer is not None:
+            search.on_feasible = partial(self._observe, search, wanted)
         if known is not None:
             search.offer_point(known)
         if log:
@@ -71,12 +76,22 @@ class Attempts:
         self.nodes, self.solves = search.nodes, search.counter.solves
         if search.x is None:
             return Ending(search, reason, None, None)
-        search.neaten()
+        if wanted and search.ray is None:  # a better one may have come as the workers wound down
+            (search.x, search.objective), reason = wanted[0], clock.reason
+        else:
+            search.neaten()
         check = self.check(search.x)
         ruling = checker(search.x, check.objective, options.feasibility_tol) if checker else None
         if ruling is not None and ruling.x is not search.x:  # it has moved the last digits
             search.x, check = ruling.x, self.check(ruling.x)
         return Ending(search, reason, check, ruling)
+
+    def _observe(
+        self, search: MainSearch, wanted: list[tuple[Vector, float]], x: Vector, objective: float
+    ) -> None:
+        if self.observer is not None and self.clock.request is None:
+            self.observer(search, x, objective)
+            wanted += [(x, objective)] * (self.clock.request is not None)
 
 
 def form_for(program: Program, options: Options) -> Form:

@@ -219,7 +219,7 @@ def solve_locally(
         best = descent.search(first)
     result = replace(best.local.result, iterations=descent.iterations, seconds=clock.elapsed)
     if clock.stopped:  # a piece beyond an edge may still be better
-        reason = Reason.INTERRUPTED if clock.interrupted else Reason.TIME_LIMIT
+        reason = clock.reason
         result = replace(result, reason=reason, message=message_for(Status.FEASIBLE, reason))
     log.end(result)
     return best.piece, replace(best.local, result=result)

@@ -11,9 +11,9 @@ from typing import Any, Protocol
 from ..core.clock import Clock
 from ..core.options import Options
 from ..core.result import Result
-from ..core.status import Reason, Status, Stopped
+from ..core.status import REQUESTS, Reason, Status, Stopped
 from ..methods.search.search import allowed_gap
-from .reporting.conclusion import message_for
+from .reporting.conclusion import ON_SCIPS_WORD, message_for, optimal_message
 from .reporting.log import Log
 
 _MARGIN = 0.9  # of the gap, by which λ is under the best ratio
@@ -52,6 +52,7 @@ class Ratio(Protocol):
     ends: tuple[float, float]  # of b
     is_curved: bool  # whether b holds a norm or a square, which no row may bound from below
     is_exact: bool  # or else a and b hold auxiliaries, which may be loose on one side
+    progress: tuple[float, int]  # the ratio's bound and the nodes before a solve, for a callback
 
     def solve(
         self,
@@ -81,8 +82,10 @@ class _Side:
 
 
 class _Search:
-    def __init__(self, ratio: Ratio, options: Options, log: Log) -> None:
-        self._ratio, self._options, self._log = ratio, options, log
+    def __init__(self, ratio: Ratio, options: Options, clock: Clock, log: Log) -> None:
+        self._ratio, self._options, self._clock, self._log = ratio, options, clock, log
+        self.open_sides: list[_Side] = []
+        self.rests_on_scip = False
         self.best: Trial | None = None
         self.last: Trial | None = None
         self.limit = math.inf  # the least ratio that a ray approaches
@@ -100,11 +103,14 @@ class _Search:
 
     @property
     def is_stopped(self) -> bool:
-        return self.reason in _LIMITS or self.is_unbounded or self.solves >= _MOST_SOLVES
+        is_limited = self.reason in _LIMITS or self._clock.request is not None
+        return is_limited or self.is_unbounded or self.solves >= _MOST_SOLVES
 
     def _solve(self, weights: Any, ends: Any, start: Trial | None, **gaps: Any) -> Trial:
         most = self._options.node_limit
         options = replace(self._options, node_limit=most and max(most - self.nodes, 0), **gaps)
+        bound = min((side.bound for side in self.open_sides), default=-math.inf)
+        self._ratio.progress = bound, self.nodes
         try:
             self.last = trial = self._ratio.solve(weights, ends, options, start)
         except Stopped as stop:  # before its search began
@@ -115,8 +121,11 @@ class _Search:
         result = trial.result
         self.nodes, self.iterations = self.nodes + result.nodes, self.iterations + result.iterations
         self.solves += 1
-        if result.reason is not Reason.PROVED:
-            self.reason, self.message = result.reason, result.message
+        self.rests_on_scip |= ON_SCIPS_WORD in result.message
+        if (request := self._clock.request) is not None:
+            self.reason, self.message = request, ""
+        elif result.reason is not Reason.PROVED:
+            self.reason, self.message = result.reason, result.message.replace(ON_SCIPS_WORD, "")
         return trial
 
     def _is_solution(self, trial: Trial) -> bool:
@@ -220,7 +229,8 @@ def _verdict(search: _Search, sides: list[_Side]) -> tuple[Status, Reason, float
         return Status.UNBOUNDED, Reason.PROVED, -math.inf, ""
     if best is None and bound == math.inf:
         return Status.INFEASIBLE, Reason.PROVED, bound, ""
-    if search.limit < search.value and search.limit - bound <= search.gap < search.value - bound:
+    is_approached = search.limit - bound <= search.gap < search.value - bound
+    if search.limit < search.value and is_approached and search.reason not in REQUESTS:
         search.go_far(sides)
         status = Status.UNKNOWN if search.best is None else Status.FEASIBLE
         return status, Reason.NO_CERTIFICATE, bound, _NOT_ATTAINED
@@ -243,9 +253,10 @@ def _verdict(search: _Search, sides: list[_Side]) -> tuple[Status, Reason, float
 
 def least_ratio(ratio: Ratio, options: Options, clock: Clock, log: Log) -> tuple[Result, Trial]:
     """The result, and the solve whose point it has."""
-    search = _Search(ratio, options, log)
+    search = _Search(ratio, options, clock, log)
     log.begin_ratio(options, clock)
-    for side in (sides := search.sides()):
+    search.open_sides = sides = search.sides()
+    for side in sides:
         search.close(side)
     status, reason, bound, message = _verdict(search, sides)
     best, last = search.best, search.last
@@ -256,6 +267,9 @@ def least_ratio(ratio: Ratio, options: Options, clock: Clock, log: Log) -> tuple
         last = ratio.solve((0, 0), (ratio.least, -ratio.least), options, None)
     if best is not None and abs(last.below - best.below) + abs(last.above - best.above) == 0:
         best = last  # the last solve has the multipliers
+    if status is Status.OPTIMAL:
+        message = optimal_message(options, search.value, bound)
+    message = message or message_for(status, reason)
     result = replace(
         (best or last).result,
         status=status,
@@ -268,7 +282,7 @@ def least_ratio(ratio: Ratio, options: Options, clock: Clock, log: Log) -> tuple
         iterations=search.iterations,
         nodes=search.nodes,
         seconds=clock.elapsed,
-        message=message or message_for(status, reason),
+        message=message + ON_SCIPS_WORD * (search.rests_on_scip and bound > -math.inf),
     )
     log.end(result)
     return result, best or last

@@ -11,7 +11,8 @@ from .reporting.conclusion import Ending
 
 
 def search_and_check(attempts: Attempts, form: Form, options: Options) -> Ending:
-    is_early = attempts.checker is not None and attempts.checker.sees_every_point
+    checker, is_observed = attempts.checker, attempts.observer is not None
+    is_early = checker is not None and (checker.sees_every_point or is_observed)
     ending = attempts.search(form, options, checks_each=is_early)
     if is_early or (ruling := ending.ruling) is None or not (ruling.fault or ruling.dispute):
         return ending

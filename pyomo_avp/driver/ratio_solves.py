@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import as_sparse, clean_product
+from ..core.arrays import Vector, as_sparse, clean_product
 from ..core.options import Options
 from ..core.rounding import hidden_error
 from ..core.tolerances import ROUNDING
@@ -21,12 +21,14 @@ from ..ir.programs.asymptotes import asymptotes
 from ..ir.programs.implied_bounds import implied_ranges
 from ..ir.programs.linear import Rows
 from ..ir.programs.program import Program
+from ..methods.search.main_search import MainSearch
 from ..methods.search.search import allowed_gap
 from ..reductions.formulation.formulate import formulate
 from ..reductions.formulation.formulated import Divisor, Formulation
 from .dinkelbach import Trial, least_ratio
+from .incumbents import Observer
 from .reporting.log import Log
-from .request import Request, Solved, run_formulation
+from .request import Request, Solved, report, run_formulation
 
 
 def _divisor(read: Formulation) -> Divisor:
@@ -65,6 +67,7 @@ def _weighted(read: Formulation, a: float, b: float, ends: tuple[float, float]) 
 class _GraphRatio:
     def __init__(self, first: Formulation, settings: Settings, request: Request) -> None:
         self._first, self._settings, self._request = first, settings, request
+        self.progress = -math.inf, 0
         self._formulations = {settings.monotonicity: first}
         divisor, program = _divisor(first), first.program
         self.least, self.has_gap = divisor.least, divisor.least == settings.strict_gap
@@ -100,6 +103,22 @@ class _GraphRatio:
             debug_solution.DebugSolution(known.value_of, steps=known.steps)
         )
 
+    def _observer(self, found: Formulation) -> Observer | None:
+        """Each point counts by its ratio."""
+        if (incumbents := self._request.incumbents) is None:
+            return None
+        checker, tolerance = self._request.checker_of(found), self._request.options.feasibility_tol
+
+        def observe(search: MainSearch, x: Vector, _objective: float) -> None:
+            below = abs(checker.value(_divisor(found).nodes[1], x))
+            if below and below >= self.least - tolerance / 2:
+                ruling, (bound, nodes) = checker(x, math.nan, tolerance), self.progress
+                if not (ruling.fault or checker.lost_tie(ruling.x)):
+                    progress = bound, nodes + search.nodes
+                    report(incumbents, found, checker, search, ruling, progress)
+
+        return observe
+
     def solve(
         self, weights: tuple[float, float], ends: Interval, options: Options, start: Trial | None
     ) -> Trial:
@@ -115,7 +134,7 @@ class _GraphRatio:
         if start is not None:
             request = request.starting_at(start.source[0].carried_back(start.result.x))
         with self._debug_solution(ends):
-            finished = run_formulation(stage, request, Log([]))
+            finished = run_formulation(stage, request, Log([]), observer=self._observer(found))
         x, ray = finished.result.x, finished.result.ray
         above, below, slopes = math.nan, math.nan, (math.nan, math.nan)
         if x is not None:

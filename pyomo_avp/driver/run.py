@@ -22,6 +22,7 @@ from ..reductions.lowering.other_sides import with_other_sides
 from ..reductions.within_tolerance import with_room_for_constants, with_room_for_zeros
 from .attempts import PAPER_METHODS, Attempts, form_for
 from .failed_check import search_and_check
+from .incumbents import Observer
 from .reporting.conclusion import Ending, Finished, conclude
 from .reporting.log import Log
 from .tolerance import WIDE_SHARE, search_within_tolerance
@@ -45,6 +46,7 @@ def run(
     warm: bool = True,
     head_start: HeadStart | None = None,
     names: Names | None = None,
+    observer: Observer | None = None,
 ) -> Finished:
     """Solve a program. The paper's methods begin at `start`; if `warm`, it is the incumbent too."""
     # Overflow and NaN in hostile data are caught by the checks, not announced on the way.
@@ -63,6 +65,7 @@ def run(
             warm,
             head_start or HeadStart(),
             names or Names(),
+            observer,
         )
         ending = _first_search(attempts, program, options)
         if ending.search.bound == np.inf:

@@ -16,6 +16,7 @@ from ..methods.search.search import allowed_gap
 from ..reductions.formulation.formulate import formulate
 from ..reductions.formulation.formulated import Formulation
 from .ratio_solves import solve_ratio
+from .reporting.conclusion import ON_SCIPS_WORD, optimal_message
 from .reporting.log import Log
 from .request import Request, Solved, run_formulation
 
@@ -27,7 +28,10 @@ def _under_both_readings(either: Result, exact: Result, options: Options, tie: s
     both = replace(exact, bound=min(either.bound, exact.bound), nodes=nodes, iterations=iterations)
     value = both.objective or 0.0
     is_closed = both.status is Status.OPTIMAL and value - both.bound <= allowed_gap(options, value)
-    if is_closed or both.status is Status.UNBOUNDED:
+    if is_closed:
+        word = ON_SCIPS_WORD * (ON_SCIPS_WORD in either.message + exact.message)
+        return replace(both, message=optimal_message(options, value, both.bound) + word)
+    if both.status is Status.UNBOUNDED:
         return both
     status = Status.UNKNOWN if both.x is None else Status.FEASIBLE
     if stopped := next((r for r in (both, either) if r.reason is not Reason.PROVED), None):
@@ -58,6 +62,8 @@ def solve_with_ties(
     log.remark("Searching again, with each rounding as floating point has it.")
     assert formulation.graph is not None
     settings = replace(settings, ties_as_evaluated=True)
+    if request.incumbents is not None:
+        request.incumbents.highest_bound = either.bound
     with debug_solution.left_out():
         second = _solved(formulate(formulation.graph, settings), settings, request, log, None)
     result = _under_both_readings(either, second.finished.result, request.options, tie)

@@ -30,6 +30,9 @@ def search_within_tolerance(attempts: Attempts, empty: Ending) -> Ending:
     if ending.search.bound == np.inf or not (ending.search.has_point or is_open):
         return empty
     with suppress(Stopped):
-        if (neater := within(_NARROW_SHARE)).search.has_point:
+        attempts.clock.check()
+        neater = within(_NARROW_SHARE)
+        is_cut_short = attempts.clock.stopped and neater.search.objective > ending.search.objective
+        if neater.search.has_point and not is_cut_short:
             return neater
     return ending

@@ -8,7 +8,8 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from pyomo_avp import OptionError
-from pyomo_avp.core.options import OTHER_NAMES, Options, parse_options
+from pyomo_avp.core.options import Options, parse_options
+from pyomo_avp.core.other_options import OTHER_NAMES
 
 SCRIPTS = {
     "glpk": {"mipgap": 0.02, "tmlim": 7, "seed": 3},
@@ -18,6 +19,23 @@ SCRIPTS = {
     "gurobi": {"MIPGap": 0.02, "TimeLimit": 7, "Seed": 3, "Threads": 0},
     "cplex": {"mip tolerances mipgap": 0.02, "timelimit": 7, "randomseed": 3},
 }
+
+USUAL = {
+    "highs": {"presolve": "on", "solver": "choose", "parallel": "on", "mip_heuristic_effort": 0.2},
+    "cbc": {"preprocess": "off", "cuts": "on", "gomoryCuts": "root", "heuristicsOnOff": "off"},
+    "scip": {"presolving/maxrounds": 0, "heuristics/rins/freq": -1, "lp/initalgorithm": "b"},
+    "gurobi": {"MIPFocus": 1, "Method": 2, "Presolve": 2, "NonConvex": 2, "MIRCuts": 0},
+    "cplex": {
+        "emphasis_mip": 1,
+        "mip strategy search": 1,
+        "lpmethod": 4,
+        "preprocessing_presolve": 0,
+    },
+}
+MISSPELT = {
+    "MIPFocuss": "MIPFocus", "FeasibilityTl": "FeasibilityTol", "time_limt": "time_limit",
+    "numerics/feastl": "numerics/feastol", "limits/tim": "limits/time", "presolv": "presolve",
+}  # fmt: skip
 
 
 def model():
@@ -65,10 +83,43 @@ def test_two_names_with_different_values_are_an_error(solve):
 
 @pytest.mark.parametrize("solve", [legacy, contrib])
 def test_other_names_and_bad_values_stay_errors(solve):
-    with pytest.raises(OptionError, match="Unknown option 'MIPFocus'"):
-        solve({}, {"MIPFocus": 1}, {})
+    for name, meant in MISSPELT.items():
+        for places in (({}, {name: 1}, {}), ({}, {}, {name: 1})):
+            with pytest.raises(
+                OptionError, match=f"Unknown option '{name}'. Did you mean '{meant}'"
+            ):
+                solve(*places)
+    with pytest.raises(OptionError, match="Unknown option 'Method'"):
+        solve({}, {"Method": "local"}, {})
+    for name in ("Cutoff", "objective_bound", "mip tolerances uppercutoff"):
+        with pytest.raises(OptionError, match="Add a constraint on the objective"):
+            solve({}, {name: 5}, {})
     with pytest.raises(OptionError, match="Option MIPGap=-1 must be"):
         solve({}, {}, {"MIPGap": -1})
+
+
+@pytest.mark.parametrize("solve", [legacy, contrib])
+@pytest.mark.parametrize("options", USUAL.values(), ids=USUAL)
+def test_options_that_only_tune_get_one_warning(solve, options, caplog):
+    for places in ((options, {}, {}), ({}, options, {}), ({}, {}, options)):
+        caplog.clear()
+        assert solve(*places) == "optimal"
+        (record,) = caplog.records
+        assert all(name in record.message for name in options)
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
+def test_a_log_file_is_added_to_and_the_output_flag_silences_tee(factory, tmp_path, capsys):
+    (path := tmp_path / "run.log").write_text("earlier\n")
+    for options in (
+        {"log_file": path, "output_flag": False},
+        {"LogFile": str(path), "OutputFlag": 0},
+    ):
+        factory("avp_sla").solve(model(), tee=True, solver_options=options)
+    assert path.read_text().startswith("earlier\n") and path.read_text().count("optimal.") == 4
+    assert not capsys.readouterr().out
+    factory("avp_sla").solve(model(), tee=True, solver_options={"OutputFlag": 1, "log_file": ""})
+    assert "Status: optimal" in capsys.readouterr().out
 
 
 def test_another_solvers_infinity_is_no_limit():
@@ -88,6 +139,16 @@ def test_the_page_for_switchers_lists_the_whole_table():
         ({"randomCbcSeed": -1, "Threads": -1, "sec": -1}, {}),
         ({"randomCbcSeed": 5, "randomSeed": 7}, {"seed": 5}),
         ({"lp/threads": 1, "parallel/maxnthreads": 4}, {"threads": 4}),
+        (
+            {"FeasibilityTol": 1e-8, "SolutionLimit": 2},
+            {"feasibility_tol": 1e-8, "solution_limit": 2},
+        ),
+        (
+            {"primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-5},
+            {"feasibility_tol": 1e-5},
+        ),
+        ({"objective_target": float("-inf"), "limits/nodes": -1, "NodeLimit": 1e100}, {}),
+        ({"method": 2, "PoolSolutions": 3}, {"solutions": 3}),
         ({"lp/threads": 3}, {"threads": 3}),
     ],
 )

@@ -23,16 +23,28 @@ _STOPS = {
     Reason.NODE_LIMIT: "The node limit was reached.",
     Reason.ITERATION_LIMIT: "The iteration limit was reached.",
     Reason.INTERRUPTED: "The run was interrupted.",
+    Reason.CALLBACK: "The callback stopped the run.",
+    Reason.OBJECTIVE_TARGET: "The objective target was reached.",
+    Reason.SOLUTION_LIMIT: "The solution limit was reached.",
     Reason.NO_CERTIFICATE: 'This method ended with no certificate; method="global" finds one.',
     Reason.LOCALLY_OPTIMAL: "The first-order conditions hold. Other points may be better.",
     Reason.NUMERICAL: "No engine's answer passed the checks. Rescale the most extreme numbers.",
 }
-_ON_SCIPS_WORD = " The bound rests on SCIP's word."
+ON_SCIPS_WORD = " The bound rests on SCIP's word."
 _TOO_ROUGH = "Rounding in the objective is wider than the gap. Shift its largest numbers to zero."
 
 
 def message_for(status: Status, reason: Reason) -> str:
     return _PROOFS[status] if reason is Reason.PROVED else _STOPS[reason]
+
+
+def optimal_message(options: Options, objective: float, bound: float) -> str:
+    """It names the gap if the user has allowed a wider one than the default."""
+    if allowed_gap(options, objective) <= allowed_gap(Options(), objective):
+        return _PROOFS[Status.OPTIMAL]
+    gap = max(objective - bound, 0.0)
+    share = f"{100 * gap / abs(objective):.3g}%, or " if objective else ""
+    return f"The point is proved optimal to within a gap of {share}{gap:.3g} in the objective."
 
 
 @dataclass(frozen=True)
@@ -80,7 +92,9 @@ def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
         status = Status.OPTIMAL if closed else Status.FEASIBLE
         if objective - bound <= LEAST_GAP * (1 + abs(objective)):
             bound = objective  # they differ in their last digits, or by the point's tolerance
-    if status in _PROOFS:
+    if status is Status.OPTIMAL and objective is not None:
+        reason, message = Reason.PROVED, optimal_message(search.options, objective, bound)
+    elif status in _PROOFS:
         reason, message = Reason.PROVED, _PROOFS[status]
     elif reason is Reason.NUMERICAL and remark and search.form.to_w is not None:
         reason, message = Reason.NO_CERTIFICATE, remark  # a smooth term has no range
@@ -89,7 +103,7 @@ def conclude(ending: Ending, nodes: int, solves: int) -> Finished:
     else:
         message = f"{remark} {_STOPS[reason]}".strip()
     if search.prover == SCIP and bound > -np.inf:
-        message += _ON_SCIPS_WORD
+        message += ON_SCIPS_WORD
     result = Result(
         status=status,
         reason=reason,

@@ -3,8 +3,9 @@
 import io
 import math
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Any, TextIO
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from typing import IO, Any, TextIO
 
 import numpy as np
 
@@ -33,13 +34,13 @@ def streams_of(tee: Any) -> list[Any]:
 class LogFile(io.TextIOBase):
     """Opens on the first write, so that a refused model or option leaves an old log as it was."""
 
-    def __init__(self, path: Any) -> None:
-        self._path = path
-        self._file: TextIO | None = None
+    def __init__(self, path: Any, mode: str = "w") -> None:
+        self._path, self._mode = path, mode
+        self._file: IO[Any] | None = None
 
     def write(self, text: str) -> int:
         try:
-            self._file = self._file or open(self._path, "w", 1, "utf-8")  # noqa: SIM115
+            self._file = self._file or open(self._path, self._mode, 1, "utf-8")  # noqa: SIM115
         except OSError as cause:
             raise OptionError(
                 f"logfile {self._path} cannot be written: {cause.strerror}."
@@ -49,6 +50,17 @@ class LogFile(io.TextIOBase):
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+
+
+@contextmanager
+def log_streams(options: Options, shown: Sequence[Any], kept: Sequence[Any] = ()) -> Iterator[Any]:
+    """Those that `tee` has `shown`, unless they are turned off; and the others."""
+    streams = [*kept, *(shown if options.output_flag else ())]
+    if options.log_file is None:
+        yield streams
+    else:
+        with closing(LogFile(options.log_file, "a")) as file:
+            yield [*streams, file]
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,7 +1,7 @@
 """Absolute value equations and LCPs: generalized Newton first, then SLA, then the tree."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ from ...ir.programs.terms import Affine
 from ...methods.paper.conversions import as_lcp_data
 from ...methods.paper.newton import first_solution
 from ..reporting.conclusion import message_for
-from ..reporting.log import Log, streams_of
+from ..reporting.log import Log, log_streams, streams_of
 from ..run import run
 from .standard_form import solve_problem
 
@@ -33,13 +33,23 @@ _NEWTON_RESTARTS = 20
 _LONG_STEP = 2500  # unknowns, from which one factorisation can take a second
 
 
+@contextmanager
+def _logged(user: str, options: dict[str, Any], tee: Any) -> Iterator[tuple[Options, Log]]:
+    (settings := parse_options(options)).refuse(user)  # its first point is its last
+    with log_streams(settings, streams_of(tee)) as streams:
+        yield settings, Log(streams)
+
+
 def solve_ave(
     A: Any, B: Any, b: Any, *, start: Any = None, tee: Any = False, **options: Any
 ) -> Result:
     """Solve Ax + B|x| = b, of any shape. A solution is `optimal`; none is `infeasible`."""
-    settings, log = parse_options(options), Log(streams_of(tee))
+    with _logged("solve_ave", options, tee) as (settings, log):
+        return _solve_ave(Problem(A=A, B=B, b=b), start, settings, log)
+
+
+def _solve_ave(problem: Problem, start: Any, settings: Options, log: Log) -> Result:
     clock = Clock(settings.time_limit)
-    problem = Problem(A=A, B=B, b=b)
     start = None if start is None else as_point(start, problem.n, "start")
     if problem.m == problem.n:
         equation, check = (problem.A, problem.B, problem.b), partial(check_point, problem)
@@ -50,10 +60,12 @@ def solve_ave(
 
 def solve_lcp(M: Any, q: Any, *, start: Any = None, tee: Any = False, **options: Any) -> Result:
     """Solve 0 <= z ⊥ Mz + q >= 0, with the statuses of `solve_ave`. `result.x` is z."""
-    settings, log = parse_options(options), Log(streams_of(tee))
-    clock = Clock(settings.time_limit)
-    M, q = as_lcp_data(M, q)
-    n = q.size
+    with _logged("solve_lcp", options, tee) as (settings, log):
+        return _solve_lcp(*as_lcp_data(M, q), start, settings, log)
+
+
+def _solve_lcp(M: Matrix, q: Vector, start: Any, settings: Options, log: Log) -> Result:
+    clock, n = Clock(settings.time_limit), q.size
     start = None if start is None else as_point(start, n, "start")
     sides = sp.vstack([sp.eye_array(n, format="csr"), as_sparse(M)], format="csr")
     # Each disjunct holds one side down to zero, and both disjuncts hold both sides up to it.

@@ -16,7 +16,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from ...core.errors import AvpError, OptionError
-from ...core.options import overridden, parse_options, usable_cores
+from ...core.options import overridden, parse_options, usable_cores, without_tuning
 from ...core.problem import Problem
 from ...core.result import Result
 from ...core.status import Reason, Status
@@ -111,7 +111,9 @@ def solve_many(
     raises gets the status `unknown`, the reason `error` and the cause in `message`. `progress` is
     True to count on standard error, or a function of (done, total).
     """
-    options = overridden(options, {"threads": parse_options(options).threads or 1})
+    settings = parse_options(options := without_tuning(options))
+    settings.refuse("solve_many", ["callback", "solutions"])
+    options = overridden(options, {"threads": settings.threads or 1})
     if executor is not None and not isinstance(executor, Executor):
         raise OptionError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "

@@ -25,6 +25,7 @@ from .units import Units
 _GLANCE, _LAST_WAIT = 0.01, 0.05  # seconds
 _SHORTEST_STINT, _LONGEST_STINT = 40e6, 400e6  # in work, of about a nanosecond
 _INFINITE = 1e13  # SCIP's own is 1e20, and it stops making sense before that
+_COVERED = 1e-7, 1e-11  # rounding inside a term: a tenth of its tolerance, and of the strict one
 _PARAMETERS = {
     "misc/catchctrlc": False,
     # Under 1e-7, SoPlex is asked for a tolerance that it lacks, and says so on the terminal.
@@ -76,7 +77,8 @@ class ScipRun:
         self._cutoff, self._lease, self._most_nodes, self.nodes = math.inf, 0.0, math.inf, 0
         self.implied = implied_enclosure(program)
         self._units = Units.of(program, self.implied, settings.near)
-        self.is_ill_conditioned, self.failure = self._units.is_ill_conditioned, ""
+        is_blurred = self._units.inner_error > _COVERED[settings.is_strict]
+        self.is_ill_conditioned, self.failure = self._units.is_ill_conditioned or is_blurred, ""
 
     def request(self, cutoff: float, nodes_left: float, lease: float) -> None:
         """Of a stint, unless one is under way or waits to be taken. Until `lease`, more follow."""

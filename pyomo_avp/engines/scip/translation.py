@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core.arrays import Vector, entry_rows
 from ...core.interval_arithmetic import Enclosure
-from ...core.tolerances import EPSILON
 from ...ir.graph.operator import Kind
 from ...ir.graph.smooth_operator import Smooth
 from ...ir.operators.table import OPERATORS
@@ -40,9 +39,7 @@ class Translation:
         self._entries = list(zip(matrix.indices.tolist(), scaled.tolist(), strict=True))
         self._start = matrix.indptr.tolist()
         self._constant = (sources.at(units.centre) / units.of_sources).tolist()
-        errors = sources.error + 4 * EPSILON * (program.source_sizes @ np.abs(units.centre))
-        errors /= units.of_sources
-        self._error = (errors * (errors > _UNSEEN)).tolist()
+        self._error = (units.errors * (units.errors > _UNSEEN)).tolist()
         found = enclosed(sources, ranges)
         self._least, self._most = (np.array([found.lower, found.upper]) / units.of_sources).tolist()
         ends = np.array([ranges.lower, ranges.upper])

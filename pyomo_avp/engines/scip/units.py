@@ -6,6 +6,7 @@ A model in moderate units stays as it was written.
 import numpy as np
 
 from ...core.arrays import Indices, Mask, Vector, entry_rows, group_largest
+from ...core.tolerances import EPSILON
 from ...ir.graph.operator import Kind
 from ...ir.graph.smooth_operator import Smooth
 from ...ir.programs.enclosures import Implied
@@ -57,6 +58,11 @@ class Units:
         is_outer = np.ones(sources.count, dtype=bool)
         is_outer[of_arguments] = False
         self.of_sources[is_outer] = self._balanced(rows, columns, values, sources.count)[is_outer]
+        errors = sources.error + 4 * EPSILON * (program.source_sizes @ np.abs(self.centre))
+        self.errors = errors / self.of_sources  # the rounding in each source's constant
+        # No side makes room for that of a smooth term's argument, so SCIP's tolerance has to.
+        is_curve = terms.is_smooth[terms.owner]
+        self.inner_error = float(self.errors[of_arguments][is_curve].max(initial=0.0))
         self.is_ill_conditioned = self._has_lost_entries(rows, columns, values)
 
     @classmethod
@@ -82,9 +88,7 @@ class Units:
         felt = 1 / group_largest(matrix.indices[inside], np.abs(matrix.data[inside]), sizes.size)
         units = np.maximum(units, np.minimum(felt, sizes))
         if self._scales_all:
-            units = np.where(
-                (felt > 0) & (sizes <= _LARGE), np.maximum(units, sizes / 8), units
-            )
+            units = np.where((felt > 0) & (sizes <= _LARGE), np.maximum(units, sizes / 8), units)
         if x is not None:
             at = np.abs(x - self.centre[:n])
             units[:n] = np.where(at > 1e-6 * np.minimum(sizes[:n], 1), at, units[:n])

@@ -19,7 +19,6 @@ class Settings:
     implied: Mapping[int, Interval] = field(default_factory=dict)  # by the rows
     as_tables: frozenset[Node] = frozenset()  # the norms that the model proved to be decreasing in
     monotonicity: tuple[int, int] = INCREASING, INCREASING  # in a ratio's two parts
-    wants_point: bool = False  # any one, so that of the objective only its domain counts
     takes_smooth: bool = False  # whether what has no linear formulation becomes a smooth term
     # The equations that may hold on one side, with the key and the way of what each one defines.
     defining: Mapping[Any, tuple[int, int]] = field(default_factory=dict)

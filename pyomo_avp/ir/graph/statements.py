@@ -42,6 +42,17 @@ class Cost(Statement):
 
 
 @dataclass(slots=True, eq=False)
+class Defined(Statement):
+    """An objective that is not optimised. It must still have a value, so its domain counts."""
+
+    expression: Node
+
+    @property
+    def expressions(self) -> Sequence[Node]:
+        return (self.expression,)
+
+
+@dataclass(slots=True, eq=False)
 class Row(Statement):
     lower: float
     body: Node

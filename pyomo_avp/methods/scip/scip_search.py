@@ -176,7 +176,7 @@ class ScipSearch:
         """At a time limit or on Ctrl-C, its last stint may hold a better point and bound."""
         whole, run = self._whole, self._run
         try:
-            if whole.clock.stopped and not (self.is_over or whole.proved):
+            if whole.clock.stopped and not (self.is_over or whole.proved or whole.clock.request):
                 run.wait(0.0)
                 claims = [claim for claim in (self._claim, run.take()) if claim is not None]
                 points = [claim.x for claim in claims if claim.x is not None]

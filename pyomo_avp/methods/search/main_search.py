@@ -50,6 +50,7 @@ class MainSearch(Search):
         self.names = Names()
         self.scip: Closable | None = None  # its run, which outlasts the rounds
         self.on_point: Callable[[], None] | None = None
+        self.on_feasible: Callable[[Vector, float], None] | None = None  # better or not
         self._rounding: tuple[Vector, float] | None = None
         self._exact: tuple[Vector, Vector] | None = None
 
@@ -113,6 +114,8 @@ class MainSearch(Search):
             (self.x, self.objective), self.finder = found, self.worker
             if self.on_point is not None:
                 self.on_point()
+        if found and self.on_feasible is not None and self.ray is None:
+            self.on_feasible(*found)
         return found is not None
 
     def neaten(self) -> None:
@@ -187,4 +190,5 @@ class MainSearch(Search):
         if self.scip is not None:
             self.scip.close()
             self.scip = None
+        self.on_feasible = None
         super().close()

@@ -1,10 +1,12 @@
 """Each statement that a formulation rewrote, evaluated as it was written."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any
+from collections import ChainMap, Counter
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property, partial
+from typing import Any, cast
+
+from pyomo.core.base.indexed_component import IndexedComponent
 
 from ...core.arrays import Vector
 from ...core.garbage import paused_collector
@@ -89,6 +91,18 @@ class LastCheck:
 
     def value(self, node: Node, x: Vector) -> float:
         return float(self._evaluation(x)(origin_of(node)))
+
+    def values_at(self, x: Vector) -> Callable[[Any], Any]:
+        """The point is carried back only if it is asked about."""
+        values = cache(partial(values_at, self._model, x))
+
+        def value(expression: Any) -> Any:
+            if isinstance(expression, IndexedComponent) and expression.is_indexed():
+                return {index: value(member) for index, member in expression.items()}
+            # An evaluation knows nodes by their ids, which a later expression may have too.
+            return Evaluation(cast(Any, ChainMap({}, values())))(expression)
+
+        return value
 
     def lost_tie(self, x: Vector) -> str:
         at = NodeEvaluation(values_at(self._model, x))

@@ -87,6 +87,10 @@ def active_components(model: Any) -> list[Any]:
     return of_types(model, COMPONENTS)
 
 
+def is_objective(component: Any) -> bool:
+    return getattr(component, "ctype", None) in (pyo.Objective, IObjective)
+
+
 def active_objective(model: Any) -> Any:
     """The first, or None. It walks no constraint."""
     if isinstance(model, IBlock):

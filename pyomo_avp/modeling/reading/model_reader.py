@@ -24,6 +24,7 @@ from ...ir.graph.statements import (
     Alternatives,
     Complementary,
     Cost,
+    Defined,
     Guard,
     Proposition,
     Row,
@@ -61,6 +62,13 @@ class Reader:
         self.guards = Guards(model, disjunctions)
         self.walk = Walk(self.guards.around)
         self.source = PyomoSource(self.walk.variables, self.walk.keys, self.walk.booleans)
+
+    @classmethod
+    def of_components(cls, model: Any, components: list[Any]) -> "Reader":
+        reader = cls(model, (part for part in components if part.ctype is Disjunction))
+        if reader.guards.has_disjuncts:
+            reader.guards.walked.update(map(id, components))
+        return reader
 
     def statements(self, components: Iterable[Any], *, even_off: bool = False) -> list[Statement]:
         """`even_off` takes those in disjuncts too whose indicator is fixed at zero."""
@@ -190,15 +198,16 @@ _READERS: dict[type, Callable[[Reader, Any, Guard | None], Sequence[Statement]]]
 
 def read_components(model: Any, components: list[Any]) -> tuple[Reader, TermGraph]:
     """These components of the model, for a solve."""
-    reader = Reader(
-        model, (component for component in components if component.ctype is Disjunction)
-    )
-    if reader.guards.has_disjuncts:
-        reader.guards.walked.update(map(id, components))
+    reader = Reader.of_components(model, components)
     with paused_collector:
         graph = reader.graph(reader.statements(components))
     require_plain(graph.variables.origins)
     return reader, graph
+
+
+def without_costs(statements: Iterable[Statement]) -> list[Statement]:
+    """For a question of feasibility."""
+    return [Defined(s.origin, None, s.expression) if isinstance(s, Cost) else s for s in statements]
 
 
 def read_graph(model: Any) -> TermGraph:

@@ -2,7 +2,8 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyomo.common.collections import ComponentMap
 from ...core.arrays import Vector
 from ...core.result import Result
 from ...core.status import Reason, Status
+from ...driver.solution_pool import Pooled
 from ...ir.programs.linear import Rows
 from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import Piece
@@ -35,11 +37,31 @@ def is_optimum(result: Result) -> bool:
 class Answer(ABC):
     model: Formulation | Piece
     result: Result
+    others: Sequence[Pooled] = ()  # the next best points, if more than one was asked for
 
-    def values(self) -> Any:
-        """By variable."""
+    def values(self, number: int = 0) -> Any:
+        """By variable. Zero is the best point."""
         assert self.result.x is not None
-        return ComponentMap(source_of(self.model).decided(self.model.carried_back(self.result.x)))
+        found = self.others[number - 1].values if number else self.model.carried_back(self.result.x)
+        return ComponentMap(source_of(self.model).decided(found))
+
+    def objective_of(self, number: int) -> float | None:
+        if not number or self.objective is None:
+            return self.objective
+        return self.model.sense * self.others[number - 1].objective + 0.0
+
+    def leave_out_rows(self, origins: Iterable[Any]) -> None:
+        """Those that the solve has added, so that they get no dual."""
+        ids = set(map(id, origins))
+        kept = {
+            origin: row for origin, row in self.model.constraints.items() if id(origin) not in ids
+        }
+        self.model = replace(self.model, constraints=kept)
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether its rows hold only to the tolerance, even at a vertex."""
+        return True
 
     @abstractmethod
     def _prices(self) -> tuple[Vector, Vector] | None:

@@ -24,9 +24,10 @@ from pyomo.contrib.solver.common.util import (
 )
 from pyomo.core.staleflag import StaleFlagManager
 
-from ...core.errors import OptionError, suggestion
+from ...core.errors import OptionError
 from ...core.first_use import import_scipy
-from ...core.options import OPTION_FIELDS, option_name, overridden, parse_options
+from ...core.options import OPTION_FIELDS, overridden, parse_options, unknown_option
+from ...core.other_options import only_tunes, option_name
 from ...core.status import Reason, Status
 from .availability import VERSION, missing_packages
 
@@ -42,6 +43,9 @@ _TERMINATIONS = {
     Reason.NODE_LIMIT: TerminationCondition.iterationLimit,
     Reason.ITERATION_LIMIT: TerminationCondition.iterationLimit,
     Reason.INTERRUPTED: TerminationCondition.interrupted,
+    Reason.CALLBACK: TerminationCondition.interrupted,
+    Reason.OBJECTIVE_TARGET: TerminationCondition.objectiveLimit,
+    Reason.SOLUTION_LIMIT: TerminationCondition.iterationLimit,
     Reason.LOCALLY_OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
     Reason.NO_CERTIFICATE: TerminationCondition.unknown,
     Reason.NUMERICAL: TerminationCondition.error,
@@ -62,14 +66,26 @@ class Config(SolverConfig):
 class Loader(SolutionLoader):
     def __init__(self, model: Any, answer: "Answer") -> None:
         self._pyomo_model, self._answer = model, answer
+        self._solution_id: Any = None
 
     def get_number_of_solutions(self) -> int:
-        return int(self._answer.has_solution)
+        return self._answer.has_solution + len(self._answer.others)
+
+    def get_solution_ids(self) -> list[Any]:
+        """None stands for the best one, and so does zero."""
+        count = self.get_number_of_solutions()
+        return list(range(count)) if count > 1 else [None] * count
+
+    def _set_solution_id(self, solution_id: Any) -> Any:
+        if solution_id is not None and solution_id not in range(self.get_number_of_solutions()):
+            raise OptionError(f"There is no solution {solution_id!r}: see get_solution_ids().")
+        before, self._solution_id = self._solution_id, solution_id
+        return before
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         if not self._answer.has_solution:
             raise NoSolutionError()
-        values = self._answer.values()
+        values = self._answer.values(self._solution_id or 0)
         values.update(
             (variable, variable.value)
             for variable in vars_to_load or ()
@@ -80,15 +96,17 @@ class Loader(SolutionLoader):
     def _why_no_duals(self) -> tuple[str, ...]:
         from .answer import NO_DUALS
 
+        if self._solution_id:
+            return ("Only the best solution has duals.",)
         return (NO_DUALS,) if self._answer.has_solution else ()
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
-        if (duals := self._answer.duals()) is None:
+        if self._solution_id or (duals := self._answer.duals()) is None:
             raise NoDualsError(*self._why_no_duals())
         return dict(_selected(duals, cons_to_load))
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        if (costs := self._answer.reduced_costs()) is None:
+        if self._solution_id or (costs := self._answer.reduced_costs()) is None:
             raise NoReducedCostsError(*self._why_no_duals())
         return _selected(costs, vars_to_load)
 
@@ -97,7 +115,12 @@ class Loader(SolutionLoader):
             raise NoSolutionError()
         from .legacy_results import import_suffixes
 
-        self._answer.load_suffixes(import_suffixes(self._pyomo_model))
+        suffixes = import_suffixes(self._pyomo_model)
+        if not self._solution_id:
+            self._answer.load_suffixes(suffixes)
+            return
+        for name in suffixes.keys() & {"dual", "rc", "slack"}:
+            suffixes[name].clear()
 
 
 def require_optimal(result: "Result") -> None:
@@ -141,8 +164,8 @@ class Sla(SolverBase):
         """Other solvers' names for options are moved into `solver_options`."""
         others = {name: value for name, value in keywords.items() if name not in self.CONFIG}
         for name in others:
-            if option_name(name) not in OPTION_FIELDS:
-                raise OptionError(f"Unknown option {name!r}. {suggestion(name, self.CONFIG)}")
+            if option_name(name) not in OPTION_FIELDS and not only_tunes(name):
+                raise unknown_option(name, self.CONFIG)
         declared = {name: value for name, value in keywords.items() if name not in others}
         if others:
             declared["solver_options"] = {**(keywords.get("solver_options") or {}), **others}
@@ -166,6 +189,7 @@ class Sla(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         import_scipy()
+        from ...driver.reporting.log import log_streams
         from .answer import is_optimum
         from .legacy_results import forget_solution
         from .solving import answer_for
@@ -173,12 +197,11 @@ class Sla(SolverBase):
         results, log, started = Results(), io.StringIO(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
         keywords = self._declared(keywords)
-        options = self._options(self.config, keywords)
-        parse_options(options)
+        options = parse_options(self._options(self.config, keywords))
         config = self.config(value=keywords, preserve_implicit=True)
         config.timer = results.timing_info.timer = timer = config.timer or HierarchicalTimer()
-        with _timed(timer, "optimize"):
-            answer = answer_for(model, options, [log, *config.tee], config.warmstart, self)
+        with _timed(timer, "optimize"), log_streams(options, config.tee, [log]) as streams:
+            answer = answer_for(model, options, streams, config.warmstart, self)
         StaleFlagManager.mark_all_as_stale()
 
         result = answer.result

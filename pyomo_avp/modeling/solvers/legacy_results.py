@@ -19,6 +19,9 @@ _LIMITS = {
     Reason.NODE_LIMIT: TerminationCondition.maxIterations,
     Reason.ITERATION_LIMIT: TerminationCondition.maxIterations,
     Reason.INTERRUPTED: TerminationCondition.userInterrupt,
+    Reason.CALLBACK: TerminationCondition.userInterrupt,
+    Reason.OBJECTIVE_TARGET: TerminationCondition.minFunctionValue,
+    Reason.SOLUTION_LIMIT: TerminationCondition.maxEvaluations,
 }
 _ENDINGS = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
@@ -56,27 +59,49 @@ def legacy_results(model: Any, answer: Answer, solver_name: str, load: bool, suf
     if answer.has_solution:
         declared = import_suffixes(model)
         wanted = {*declared, *([suffixes] if isinstance(suffixes, str) else suffixes or ())}
-        if load and not hasattr(model, "solutions"):
+        is_whole = hasattr(model, "solutions")
+        if load and not is_whole:
             _load_into_block(answer, declared)
-        else:
+        if is_whole or not load or answer.others:
             with paused_collector:
-                _add_solution(results, answer, wanted)
-                if isinstance(model, IBlock):  # where its `load_solution` looks
-                    results.solution(0).symbol_map = results.__dict__.pop("_smap")
-                    results.solution(0).default_variable_value = None
-                if load:
-                    model.solutions.load_from(results)
-                    results._smap_id = None
-                    results.solution.clear()
-    elif load:
-        forget_solution(model)
+                symbols = _add_solutions(results, answer, wanted)
+                if isinstance(model, IBlock):
+                    for solution in results.solution:  # where its `load_solution` looks
+                        solution.symbol_map, solution.default_variable_value = symbols, None
+                elif load and is_whole:
+                    _load(model, results, symbols)
+                else:
+                    results._smap = symbols  # where `model.solutions.load_from` looks
     _describe(results, answer, solver_name, model.name)
     if answer.has_solution and wanted & {"dual", "rc"} and not answer.has_duals:
         results.solver.message = f"{answer.result.message} {NO_DUALS}"
     return results
 
 
-def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
+def _load(model: Any, results: Any, symbols: Any) -> None:
+    """Pyomo's results keep no solution that is loaded. Several stay, as they were asked for."""
+    results._smap = symbols
+    model.solutions.load_from(results)
+    results._smap_id = None
+    if len(results.solution) > 1:
+        results._smap = symbols
+    else:
+        results.solution.clear()
+
+
+def _other_solution(answer: Answer, number: int, names: Any) -> Any:
+    solution = Solution()
+    solution.status = SolutionStatus.feasible
+    for variable, value in answer.values(number).items():
+        solution.variable[names[variable]] = {"Value": value}
+    if (objective := answer.objective_of(number)) is not None and answer.bound is not None:
+        solution.objective["objective"] = {"Value": objective}
+        solution.gap = abs(objective - answer.bound)
+    return solution
+
+
+def _add_solutions(results: Any, answer: Answer, suffixes: set[str]) -> Any:
+    """Returns their symbols."""
     solution, symbols = Solution(), SymbolMap()
     optimal = is_optimum(answer.result)
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
@@ -103,7 +128,9 @@ def _add_solution(results: Any, answer: Answer, suffixes: set[str]) -> None:
         named.append((answer.model.objective.origin, "objective"))
     symbols.addSymbols(named)
     results.solution.insert(solution)
-    results._smap = symbols  # where `model.solutions.load_from` looks
+    for number in range(len(answer.others)):
+        results.solution.insert(_other_solution(answer, number + 1, ComponentMap(named)))
+    return symbols
 
 
 def _load_into_block(answer: Answer, suffixes: dict[str, Any]) -> None:

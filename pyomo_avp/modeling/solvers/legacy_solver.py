@@ -13,7 +13,7 @@ from pyomo.opt import OptSolver
 
 from ...core.errors import OptionError
 from ...core.first_use import import_scipy
-from ...core.options import overridden
+from ...core.options import overridden, parse_options
 from .availability import VERSION, missing_packages
 from .contrib_solver import require_optimal
 
@@ -25,7 +25,7 @@ _WITHOUT_EFFECT = (
 )  # fmt: skip
 
 
-def _named_options(options: Any) -> dict[str, Any]:
+def named_options(options: Any) -> dict[str, Any]:
     """Options from a mapping, or from text such as "method=local seed=3"."""
     if isinstance(options, str):
         try:
@@ -71,7 +71,7 @@ class LegacySla(OptSolver):
             self._capabilities[capability] = True
 
     def set_options(self, istr: Any) -> None:
-        for name, value in _named_options(istr).items():
+        for name, value in named_options(istr).items():
             self.options[name] = value
 
     def available(self, exception_flag: bool = False) -> bool:
@@ -103,8 +103,8 @@ class LegacySla(OptSolver):
         **keywords: Any,
     ) -> Any:
         import_scipy()
-        from ...driver.reporting.log import LogFile, streams_of
-        from .legacy_results import legacy_results
+        from ...driver.reporting.log import LogFile, log_streams, streams_of
+        from .legacy_results import forget_solution, legacy_results
         from .solving import answer_for
 
         for name in _WITHOUT_EFFECT:
@@ -114,21 +114,23 @@ class LegacySla(OptSolver):
         ]
         options: dict[str, Any] = {}
         for source in (*given, keywords):
-            options |= _named_options(source)
-        options = overridden(self.DEFAULTS | _named_options(self.options), options)
+            options |= named_options(source)
+        settings = parse_options(overridden(self.DEFAULTS | named_options(self.options), options))
         if logfile is None and keepfiles:
             handle, logfile = tempfile.mkstemp(suffix=f".{self.NAME}.log")
             os.close(handle)
             print(f"Solver log file: '{logfile}'")
         self._log_file = logfile  # where `pyomo solve --print-logfile` looks
         with ExitStack() as files:
-            streams = streams_of(tee)
+            streams = files.enter_context(log_streams(settings, streams_of(tee)))
             if logfile is not None:
                 streams.append(files.enter_context(closing(LogFile(logfile))))
-            answer = answer_for(model, options, streams, bool(warmstart), self)
+            answer = answer_for(model, settings, streams, bool(warmstart), self)
 
         if raise_exception_on_nonoptimal_result:
             require_optimal(answer.result)
+        if load_solutions and not answer.has_solution:
+            forget_solution(model)
         return legacy_results(model, answer, self.name, bool(load_solutions), suffixes)
 
 

@@ -15,6 +15,11 @@ class LinearAnswer(Answer):
     def __init__(self, solved: Solved) -> None:
         self.model, self._solved, self.result = solved.formulation, solved, solved.finished.result
 
+    @property
+    def is_curved(self) -> bool:
+        form = self._solved.finished.search.form
+        return form.is_curved or form.to_w is not None
+
     @cached_property
     def _sensitivity(self) -> Sensitivity | None:
         return sensitivity(self._solved.finished) if self._solved.factor else None

@@ -3,20 +3,25 @@
 A refusal names the other solver only if that one can formulate the model.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
 
+import numpy as np
+
 from ...core.clock import Clock
 from ...core.errors import ModelError, OptionError
 from ...core.interrupts import stop_on_interrupt
-from ...core.options import Options, parse_options
-from ...core.status import Stopped
+from ...core.options import Options
+from ...core.status import Status, Stopped
+from ...driver.incumbents import incumbents_for
 from ...driver.reporting.log import Log
 from ...driver.request import Request, require_engines
 from ...driver.ties import solve_with_ties
 from ...ir.builder.settings import Settings
+from ...ir.graph.term_graph import TermGraph
+from ...methods.search.head_start import HeadStart
 from ...reductions.formulation.formulate import formulate
 from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import is_nonlinear
@@ -28,6 +33,8 @@ from .answer import Answer
 from .linear_answer import LinearAnswer
 from .unread_answer import UnreadAnswer
 
+Streams = Sequence[TextIO]
+_IF_INFEASIBLE = "pyomo_avp.find_conflict(model) says why, and find_repair(model) what must give."
 _TO_SMOOTH = 'SolverFactory("avp_smooth") takes this model, and finds a local optimum.'
 _TO_SLA = 'SolverFactory("avp_sla") takes this model.'
 _TO_GLOBAL = 'The default, method="global", takes this model.'
@@ -57,64 +64,80 @@ def _sla_takes(model: Any, options: Options) -> bool:
     return True
 
 
-def _by_smoothing(
-    model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool
+def _linear(
+    found: Formulation, request: Request, streams: Streams, head: HeadStart | None = None
 ) -> Answer:
+    log = Log(streams, found.sense)
+    answer = LinearAnswer(solve_with_ties(found, request, log, head))
+    result = answer.result
+    if request.incumbents is not None and result.x is not None and result.objective is not None:
+        values = answer.model.carried_back(result.x)
+        answer.others = request.incumbents.pool.after(result.objective, values)
+    if result.status is Status.INFEASIBLE:
+        answer.result = replace(result, message=f"{result.message} {_IF_INFEASIBLE}")
+        log.remark(_IF_INFEASIBLE)
+    return answer
+
+
+def _by_smoothing(graph: TermGraph, request: Request, streams: Streams) -> Answer:
     """The paper's method, where the model is of its kind."""
     from ...driver.descent import solve_locally  # `avp_sla` need not load the nonlinear methods
     from .local_answer import LocalAnswer
 
-    graph = read_graph(model)
-    request = Request(options, clock, LastCheck, current_values(graph.variables.origins), warm)
     try:
-        if not (found := formulate(graph, Settings.of(options))).has_auxiliaries:
-            return LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense)))
+        if not (found := formulate(graph, Settings.of(request.options))).has_auxiliaries:
+            return _linear(found, request, streams)
     except (ModelError, OptionError):
         if not is_nonlinear(graph):
             raise
+    request.options.refuse("avp_smooth, on a nonlinear model,")
     return LocalAnswer(*solve_locally(graph, request, streams))
 
 
-def _from_memory(
-    model: Any,
-    memory: Memory,
-    options: Options,
-    clock: Clock,
-    streams: Sequence[TextIO],
-    warm: bool,
-) -> Answer:
-    found, head = memory.read(model, Settings.of(options)), memory.head_start
+def answer_of_graph(graph: TermGraph, request: Request, streams: Streams) -> Answer:
+    """For a graph that is not quite the model's."""
+    settings, method = Settings.of(request.options), request.options.method
+    if method == "smooth":
+        return _by_smoothing(graph, request, streams)
+    try:
+        return _linear(formulate(graph, settings), request, streams)
+    except ModelError:
+        if method != "global":
+            raise
+    return _linear(formulate(graph, replace(settings, takes_smooth=True)), request, streams)
+
+
+def _from_memory(model: Any, memory: Memory, request: Request, streams: Streams) -> Answer:
+    found, head = memory.read(model, Settings.of(request.options)), memory.head_start
     head.x = memory.last_point(found)
     checker = partial(LastCheck, long_sums=memory.long_sums)
-    request = Request(options, clock, checker, current_values(found.variables), warm)
-    answer = LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense), head))
+    request = replace(request, checker_of=checker, values=current_values(found.variables))
+    answer = _linear(found, request, streams, head)
+    assert isinstance(answer.model, Formulation)
     memory.keep_point(answer.model, answer.result.x)
     head.rest()
     return answer
 
 
-def _globally(
-    model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool, owner: Any
-) -> Answer:
+def _globally(model: Any, request: Request, streams: Streams, owner: Any) -> Answer:
     try:
         with memory_of(owner, model) as memory:
-            return _from_memory(model, memory, options, clock, streams, warm)
+            return _from_memory(model, memory, request, streams)
     except ModelError:
-        if options.method != "global":
+        if request.options.method != "global":
             raise
-    found = _with_smooth_terms(model, options)
-    request = Request(options, clock, LastCheck, current_values(found.variables), warm)
-    return LinearAnswer(solve_with_ties(found, request, Log(streams, found.sense)))
+    found = _with_smooth_terms(model, request.options)
+    return _linear(found, replace(request, values=current_values(found.variables)), streams)
 
 
-def _answer(
-    model: Any, options: Options, clock: Clock, streams: Sequence[TextIO], warm: bool, owner: Any
-) -> Answer:
-    is_smooth = options.method == "smooth"
+def _answer(model: Any, request: Request, streams: Streams, owner: Any) -> Answer:
+    """The request gets its values once the model is read."""
+    options, is_smooth = request.options, request.options.method == "smooth"
     try:
-        if is_smooth:
-            return _by_smoothing(model, options, clock, streams, warm)
-        return _globally(model, options, clock, streams, warm, owner)
+        if not is_smooth:
+            return _globally(model, request, streams, owner)
+        values = current_values((graph := read_graph(model)).variables.origins)
+        return _by_smoothing(graph, replace(request, values=values), streams)
     except ModelError as error:
         if options.method != "global" and _sla_takes(model, options):
             raise type(error)(f"{error} {_TO_SLA if is_smooth else _TO_GLOBAL}") from None
@@ -123,15 +146,17 @@ def _answer(
         raise
 
 
-def answer_for(
-    model: Any, given: Mapping[str, Any], streams: Sequence[TextIO], warm: bool, owner: Any
-) -> Answer:
+def answer_for(model: Any, options: Options, streams: Streams, warm: bool, owner: Any) -> Answer:
     """`owner` stands for the solver, which remembers the model while both live."""
-    options = parse_options(given)
     clock = Clock(options.time_limit)
     try:
-        with stop_on_interrupt(clock), clock.at_checkpoints():
-            return _answer(model, options, clock, streams, warm, owner)
+        with (
+            incumbents_for(options, clock) as incumbents,
+            stop_on_interrupt(clock),
+            clock.at_checkpoints(),
+        ):
+            request = Request(options, clock, LastCheck, np.zeros(0), warm, incumbents)
+            return _answer(model, request, streams, owner)
     except Stopped as stop:
         reason = stop.reason
     answer = UnreadAnswer(model, reason, clock)

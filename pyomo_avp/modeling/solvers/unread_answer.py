@@ -18,9 +18,10 @@ from .answer import Answer
 
 
 class UnreadAnswer(Answer):
-    def __init__(self, model: Any, reason: Reason, clock: Clock) -> None:
+    def __init__(self, model: Any, reason: Reason, clock: Clock, objective: Any = None) -> None:
         self.model = formulate(read_components(model, [])[1], Settings())
-        if (objective := active_objective(model)) is not None:
+        objective = active_objective(model) if objective is None else objective
+        if objective is not None:
             self.model = replace(
                 self.model, objective=Cost(objective, None, as_node(0), int(objective.sense))
             )

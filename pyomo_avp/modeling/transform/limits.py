@@ -104,7 +104,8 @@ def no_safe_bound(
         if len(named) == len(variables)
         else "Bound its nonlinear part through a variable"
     )
+    wider = "raise max_bound, " * (limit < np.inf)
     return ModelError(
         f"{brief(origin_of(node))} in '{label[1].name}' is nonconvex and needs a binary, but "
-        f"{cause}. {remedy}, pass sos1=True, or solve with avp_sla, which needs no bound."
+        f"{cause}. {remedy}, {wider}pass sos1=True, or solve with avp_sla, which needs no bound."
     )

@@ -13,7 +13,7 @@ from ...ir.builder.program_builder import Filler
 from ...ir.builder.smooth_terms import holds_smooth_term
 from ...ir.graph.algebra import Sum, total
 from ...ir.graph.operator import Kind
-from ...ir.graph.statements import Cost
+from ...ir.graph.statements import Cost, Defined
 from ...ir.linearization.domains import is_discrete_key
 from ...ir.linearization.products import flat, suits_milp
 from ...ir.linearization.ratios import cleared
@@ -95,17 +95,19 @@ def _squares_of_abs(builder: Builder, cost: Sum) -> Sum:
     return result
 
 
+def add_defined(builder: Builder, statement: Defined) -> None:
+    ratio = cleared(builder, statement.expression)
+    builder.expand(ratio.above if ratio else statement.expression)
+
+
 def add_cost(builder: Builder, objective: Cost) -> None:
     if builder.objective is not None:
         first, second = (builder.source.text(c.origin, 500) for c in (builder.objective, objective))
         raise ModelError(
             f"The model has two active objectives, '{first}' and '{second}'. Deactivate all but "
-            "one."
+            "one, or take them by priority with pyomo_avp.solve_in_order."
         )
     builder.objective, expression = objective, objective.expression
-    if builder.settings.wants_point:
-        builder.expand(ratio.above if (ratio := cleared(builder, expression)) else expression)
-        return
     takes_smooth = builder.settings.takes_smooth
     if not (builder.symbolic or takes_smooth) and (
         ratio := cleared(builder, expression, open_sign=True)

@@ -19,6 +19,7 @@ from ...ir.graph.statements import (
     Alternatives,
     Complementary,
     Cost,
+    Defined,
     Proposition,
     Row,
     Sos,
@@ -31,7 +32,7 @@ from ...ir.operators.table import OPERATORS
 from ...ir.programs.implied_bounds import with_implied_bounds
 from .alternatives import add_alternatives, close_disjunctions
 from .conditions import add_complementary, add_proposition, add_sos
-from .cost import add_cost
+from .cost import add_cost, add_defined
 from .defining_rows import defining_rows
 from .formulated import Formulation
 from .rows import add_constraint
@@ -39,6 +40,7 @@ from .rows import add_constraint
 _ROOM = 1e-4
 STATEMENTS: dict[type, Callable[[Any, Any], None]] = {
     Cost: add_cost,
+    Defined: add_defined,
     Row: add_constraint,
     Proposition: add_proposition,
     Complementary: add_complementary,

@@ -4,7 +4,7 @@ A part is dropped whenever the rest is proved infeasible without it. Parts go in
 so a conflict of k among n takes about k log n solves, on ever smaller models.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pyomo.gdp import Disjunct
 from ...core.clock import Clock
 from ...core.errors import ModelError
 from ...core.interrupts import stop_on_interrupt
-from ...core.options import Options, parse_options
+from ...core.options import FOR_POINTS, Options
 from ...core.rounding import integer_above, integer_below
 from ...core.status import Status, Stopped
 from ...driver.reporting.log import Log
@@ -25,12 +25,22 @@ from ...reductions.formulation.formulate import formulate, implied_bounds, relax
 from ...reductions.formulation.formulated import Formulation
 from ..checking.last_check import LastCheck
 from ..reading.components import active_components
-from ..reading.model_reader import read_components
+from ..reading.model_reader import read_components, without_costs
 from ..reading.refusals import brief, kind_of
 from ..reading.variables import current_values
+from .arguments import options_of
+from .data_in import data_in, expressions_of
 
 # Without their bounds, integers can be branched on forever.
 _NODE_LIMIT = 20_000
+_SHOWN_VALUES = 8  # of the parameters in one constraint
+
+
+def _parameters_in(expression: Any) -> str:
+    found = [item for item in data_in([expression]) if item.is_parameter_type()]
+    values = [f"{item.name} = {item(exception=False)}" for item in found[:_SHOWN_VALUES]]
+    more = ["..."] * (len(found) > _SHOWN_VALUES)
+    return f", where {', '.join(values + more)}" if values else ""
 
 
 @dataclass(frozen=True)
@@ -41,16 +51,19 @@ class Conflict:
     bounds: list[tuple[Any, str]]  # a variable, and "lower" or "upper"
     irreducible: bool  # whether it is proved that each of them is needed
     message: str
+    fixed: list[Any] = field(default_factory=list)  # the fixed variables that the constraints hold
 
     def __str__(self) -> str:
         lines = [self.message]
         for component in self.constraints:
             written = getattr(component, "expr", None)
             what = kind_of(component) if written is None else brief(written)
-            lines.append(f"  {component.name}: {what}")
+            lines.append(f"  {component.name}: {what}{_parameters_in(written)}")
         for variable, side in self.bounds:
             relation = f">= {variable.lb}" if side == "lower" else f"<= {variable.ub}"
-            lines.append(f"  {side} bound: {variable.name} {relation}")
+            written = getattr(variable, side, None)
+            lines.append(f"  {side} bound: {variable.name} {relation}{_parameters_in(written)}")
+        lines += [f"  fixed: {variable.name} = {variable.value}" for variable in self.fixed]
         return "\n".join(lines)
 
 
@@ -69,12 +82,13 @@ class _Filter:
 
     def __init__(self, model: Any, options: Options, clock: Clock) -> None:
         self._model, self._options, self.clock, self.undecided = model, options, clock, False
-        self._settings = replace(Settings.of(options), wants_point=True)
+        self._settings = Settings.of(options)
         self._components = active_components(model)
         self.parts = [c for c in self._components if c.ctype is not Disjunct]
 
     def add_bounds(self) -> None:
-        self.graph = graph = read_components(self._model, self._components)[1]
+        graph = read_components(self._model, self._components)[1]
+        self.graph = graph = replace(graph, statements=without_costs(graph.statements))
         try:
             whole = formulate(graph, self._settings)
         except ModelError:
@@ -101,7 +115,7 @@ class _Filter:
         }
         statements = [s for s in self.graph.statements if id(s.origin) in kept]
         graph, settings = replace(self.graph, statements=statements), self._settings
-        return replace(relaxed_formulation(graph, replace(settings, bounds=bounds)), objective=None)
+        return relaxed_formulation(graph, replace(settings, bounds=bounds))
 
     def _solved(self, formulation: Formulation, node_limit: int | None) -> Status:
         options = replace(self._options, node_limit=node_limit)
@@ -122,6 +136,12 @@ class _Filter:
         read = self._formulated(parts, wider)
         status = Status.UNKNOWN if read.lacking else self._solved(read, node_limit)
         return Status.UNKNOWN if status is Status.INFEASIBLE else status
+
+    def fixed_variables(self) -> list[Any]:
+        kept = set(map(id, self.parts))
+        statements = (s for s in self.graph.statements if id(s.origin) in kept)
+        found = data_in(expression for s in statements for expression in expressions_of(s))
+        return [item for item in found if item.is_variable_type()]
 
     def reduce(self) -> None:
         size, node_limit = len(self.parts), self._options.node_limit or _NODE_LIMIT
@@ -147,7 +167,8 @@ def find_conflict(model: Any, **options: Any) -> Conflict:
     It takes the solver's options. Under `time_limit` it returns the smallest set so far. The model
     is left as it was.
     """
-    settings = parse_options(options)
+    settings = options_of(options)
+    settings.refuse("find_conflict", (*FOR_POINTS, "log_file"))
     clock = Clock(settings.time_limit)
     search, status = _Filter(model, settings, clock), Status.UNKNOWN
     try:
@@ -175,4 +196,5 @@ def find_conflict(model: Any, **options: Any) -> Conflict:
         ],
         status is Status.INFEASIBLE and not search.undecided,
         message,
+        search.fixed_variables() if status is Status.INFEASIBLE else [],
     )

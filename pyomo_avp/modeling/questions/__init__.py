@@ -1,0 +1,1 @@
+"""What comes after a solve: objectives by priority, a conflict, a repair."""

@@ -35,9 +35,8 @@ class Incumbent:
 
 
 class Incumbents:
-    def __init__(self, options: Options, clock: Clock) -> None:
-        self._options, self._clock = options, clock
-        self.pool = SolutionPool(options.solutions)
+    def __init__(self, options: Options, clock: Clock, pool: SolutionPool) -> None:
+        self._options, self._clock, self.pool = options, clock, pool
         self._best, self._count = math.inf, 0
         self.highest_bound = math.inf  # that a search of only some of the points may show
         self._error: BaseException | None = None
@@ -82,7 +81,8 @@ def incumbents_for(options: Options, clock: Clock) -> Iterator[Incumbents | None
     if options.first_given() is None:
         yield None
         return
-    incumbents, threads = Incumbents(options, clock), set(threading.enumerate())
+    incumbents = Incumbents(options, clock, SolutionPool(options.solutions))
+    threads = set(threading.enumerate())
     try:
         yield incumbents
     finally:

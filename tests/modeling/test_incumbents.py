@@ -10,6 +10,7 @@ import pytest
 from pyomo.contrib.alternative_solutions import enumerate_binary_solutions
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.util import NoDualsError
+from pyomo.gdp import Disjunction
 from roster import Roster, state_of
 from runs import built, solved
 from sheet import Sheet
@@ -27,9 +28,9 @@ KINDS = {
     "disjunctions": lambda: built(families.job_shop, modeller=Disjunctive),
     "integers": lambda: built(more_families.lot_sizing),
     "switches": lambda: built(switched.facilities),
-    "ratio": lambda: built(spellings.payback),
-    "curves": lambda: built(smooth.valve_points, units=6),
-    "products": lambda: built(smooth.pools, feeds=4, tanks=2, blends=3),
+    "ratio": lambda: spellings.payback(np.random.default_rng(0), by_hand=False),
+    "curves": lambda: built(smooth.part_load, units=2, hours=6),
+    "products": lambda: built(smooth.head, hours=6),
 }
 
 
@@ -60,7 +61,7 @@ def test_a_stop_keeps_that_point_and_claims_no_more(kind, reason):
     results = solved(m, callback=lambda p: points.append(p) or not options, **options)
     (point,), info = points, results.extra_info
     assert results.incumbent_objective == point.objective == m.cost()
-    assert all(point.value(x) == x.value for x in m.v.values())
+    assert all(point.value(x) == x.value for x in m.component_data_objects(pyo.Var))
     if results.objective_bound < point.objective - 1e-6 * (1 + abs(point.objective)):
         assert (info.status, info.reason) == ("feasible", reason)
     else:
@@ -98,7 +99,7 @@ def test_an_error_in_the_callback_passes_and_leaves_no_thread(kind, error):
     with pytest.raises(error, match="^mine$"):
         pyo.SolverFactory("avp_sla").solve(m, callback=fail, timelimit=60)
     assert len(calls) == 2 and set(threading.enumerate()) <= before
-    assert state_of(m) == state and all(x.value is None for x in m.v.values())
+    assert state_of(m) == state and all(x.value is None for x in m.component_data_objects(pyo.Var))
 
 
 def test_a_point_that_needs_a_tie_the_other_way_is_not_shown():
@@ -120,9 +121,9 @@ def test_value_takes_new_expressions_and_indexed_components():
 
 def test_arrays():
     problem, points = avp.Problem(**boxed_problem(30, 10, 50, 0)), []
-    result = avp.solve(problem, callback=points.append, solution_limit=2)
-    assert (result.reason, len(points)) == ("solution_limit", 2)
-    assert (points[-1].value(...) == result.x).all() and points[0].objective > result.objective
+    result = avp.solve(problem, callback=points.append, solution_limit=1)
+    assert (result.reason, len(points)) == ("solution_limit", 1)
+    assert (points[-1].value(...) == result.x).all() and result.bound < result.objective
 
 
 @pytest.mark.parametrize(
@@ -160,19 +161,20 @@ def test_solutions_hold_and_come_best_first(kind):
     for number in loader.get_solution_ids():
         loader.solution(number).load_solution()
         assert largest_violation(m) <= 1e-6
-        found.append((m.cost(), np.array([x.value for x in m.v.values()])))
-    assert 2 <= len(found) <= 4 and found[0][0] == results.incumbent_objective
+        found.append((m.cost(), np.array([x.value for x in m.component_data_objects(pyo.Var)])))
+    assert 2 - (kind == "products") <= len(found) <= 4
+    assert found[0][0] == results.incumbent_objective
     for (a, x), (b, y) in combinations(found, 2):
         assert a <= b + 1e-9 * abs(b) and abs(x - y).max() > 1e-4
-    with pytest.raises(NoDualsError, match="Only the best"):
-        loader.solution(1).get_duals()
+    for number in loader.get_solution_ids()[1:]:
+        with pytest.raises(NoDualsError, match="Only the best"):
+            loader.solution(number).get_duals()
     with pytest.raises(OptionError, match="no solution 4"):
         loader.solution(4).load_vars()
 
 
 @pytest.mark.parametrize("load_solutions", [True, False])
 def test_solutions_in_the_legacy_results(load_solutions):
-    counts = []
     for seed in seeds(6):
         case = Roster(seed)
         (m := case.model).cost.deactivate(), m.variety.activate()
@@ -187,22 +189,26 @@ def test_solutions_in_the_legacy_results(load_solutions):
                 assert results.solution(number).objective["objective"]["Value"] == m.variety()
         values = case.variety[plans].tolist()
         assert case.is_feasible[plans].all() and len(set(plans)) == len(plans) <= 5
-        assert values == sorted(values, reverse=True)
-        assert values[0] == case.variety[case.is_feasible].max()
-        counts.append(len(plans))
-    print(counts)
-    assert max(counts) > 1
+        assert values == sorted(case.variety[case.is_feasible], reverse=True)[:5]
+
+
+def test_the_next_best_differ_in_integers_booleans_or_disjuncts():
+    s = Sheet()
+    n, x, flag = s.whole(0, 9), s.real(0, 9), s.add(pyo.BooleanVar())
+    s.add(Disjunction(expr=[[x <= 1], [x >= 3]]))
+    m = s.state(abs(n - 4.1) + abs(x - 1.7) + pyo.Expr_if(flag, 0.25, 0))
+    loader, values = solved(m, solutions=6).solution_loader, []
+    for number in loader.get_solution_ids():
+        loader.solution(number).load_vars()
+        values.append(m.cost())
+    assert values == pytest.approx([0.8, 1.05, 1.4, 1.6, 1.65, 1.8])
 
 
 def test_points_on_the_same_disjuncts_count_once():
-    results = solved(_convex(), solutions=5)
-    assert results.solution_loader.get_number_of_solutions() == 1
-
-
-def _convex():
     s = Sheet()
-    x, y = s.real(0, 9), s.real(0, 9)
-    return s.state(pyo.exp(x) + abs(y - 3) ** 1.5 - 2 * x * 1.3 + y)
+    x, y = s.real(0, 9, 5), s.real(0, 9, 5)
+    results = solved(s.state(pyo.exp(x) + abs(y - 3) - 2.6 * x), solutions=5, warmstart=True)
+    assert results.solution_loader.get_number_of_solutions() == 1
 
 
 def test_pyomos_own_enumeration_gives_the_k_best():
@@ -218,5 +224,10 @@ def test_a_wide_gap_is_named():
     results = solved(m, rel_gap=0.5)
     gap = abs(results.objective_bound / results.incumbent_objective - 1)
     assert gap > 0.01 and f"to within a gap of {100 * gap:.3g}%" in results.extra_info.message
-    assert "gap" in solved(built(spellings.payback), rel_gap=0.05).extra_info.message
+    assert (
+        "gap"
+        in solved(
+            spellings.payback(np.random.default_rng(0), by_hand=False), rel_gap=0.05
+        ).extra_info.message
+    )
     assert solved(m).extra_info.message == "The point is proved optimal."

@@ -16,11 +16,11 @@ from planted.rare import PlantedRarities
 from planted.spellings import PlantedSpellings
 from planted.switches import PlantedSwitches
 from planted.units import PlantedInUnits
-from planted.verdicts import debug_solution_of, judge, judge_in_both_units, room_of
+from planted.verdicts import assert_holds, debug_solution_of, judge, judge_in_both_units, room_of
 from pyomo.gdp import Disjunction
-from support import ENGINES, seeds
+from support import ENGINES, evaluating_pieces, seeds
 
-from pyomo_avp import ModelError, OptionError, find_conflict
+from pyomo_avp import ModelError, OptionError, find_conflict, solve_in_order
 from pyomo_avp.driver import refinement, run
 from pyomo_avp.forms import simplify
 from pyomo_avp.forms.debug_solution import DebugSolution, DebugSolutionLost, following
@@ -184,6 +184,43 @@ def test_scip_alone_claims_nothing_false_in_any_units(products, monkeypatch):
     monkeypatch.setattr(refinement._Refinement, "run", lambda _: None)
     cases = [*(ONCE_FALSE_BY_SCIP if products else ONCE_CURVED), *seeds(40)]
     assert_most_are_proved(partial(curved, products=products), cases, 0.55)
+
+
+def any_kind(seed):
+    return [tiny, spelled, switched, curved, in_units][seed % 5](seed // 5)
+
+
+def test_every_point_on_the_way_holds_and_no_stop_claims_too_much():
+    for seed in seeds(25):
+        case, points = any_kind(seed), []
+        stop = {"solution_limit": 1 + seed % 2} if seed % 3 else {"solutions": 3}
+        judge(case, seed, time_limit=3, callback=points.append, **stop)
+        if case.cost is not None:
+            assert all(case.sense * p.bound <= case.value + room_of(case) for p in points), seed
+        loader = case.results.solution_loader
+        for number in loader.get_solution_ids():
+            loader.solution(number).load_vars()
+            with evaluating_pieces():
+                assert_holds(case, seed)
+
+
+def test_a_second_objective_keeps_the_planted_point_if_the_first_does():
+    for seed in seeds(25):
+        case = [tiny, spelled, switched, curved][seed % 4](10 * (seed // 4))
+        second, bound = case.expression(1), None
+        if case.cost is None or not hasattr(second.written, "is_expression_type"):
+            continue
+        first, last = solve_in_order(case.model, [case.cost, second.written], 0.5, time_limit=4)
+        assert "infeasible" not in (str(r.solver.termination_condition) for r in (first, last)), (
+            seed
+        )
+        value = case.sense * (first.problem.upper_bound, first.problem.lower_bound)[case.sense < 0]
+        if value < np.inf:
+            with evaluating_pieces():
+                assert_holds(case, seed)
+            if case.value + room_of(case) < value + 0.5 * abs(value):
+                bound = last.problem.lower_bound
+        assert bound is None or bound <= second.value + 1e-6 * (1 + second.size), seed
 
 
 def middling(seed):

@@ -42,7 +42,7 @@ def _objectives_in(model: Any, given: Any) -> list[Any]:
         if is_objective(item):
             require_part_of(model, item)
         elif isinstance(item, NumericValue):
-            item = pyo.Objective(expr=item, name=f"objectives[{number}]")
+            item = pyo.Objective(expr=item, name=f"objective_{number + 1}")
             item.construct()
         else:
             raise ModelError(f"objectives holds {item!s}. Pass Objectives, or expressions.")
@@ -72,13 +72,15 @@ def _level_row(cost: Cost, answer: Answer, slack: float) -> Row:
     room += found.source.at(values).rounding(cost.expression)
     level = value + max(slack * abs(value), room)
     ends = (-math.inf, level) if cost.sense > 0 else (-level, math.inf)
-    return Row(cost.origin, None, ends[0], cost.expression, ends[1])
+    origin = pyo.Constraint(name=f"level_of_{cost.origin.local_name}")  # on no model
+    return Row(origin, None, ends[0], cost.expression, ends[1])
 
 
 class _Stages:
     def __init__(self, model: Any, options: Options, clock: Clock, streams: Any) -> None:
         self._model, self._options, self._clock, self._streams = model, options, clock, streams
         self.answers: list[Answer] = []
+        self.levels: list[Row] = []
 
     def _solved(self, graph: TermGraph, request: Request, share: float) -> Answer:
         """A stage with no point within its share goes on, as the later ones need that point."""
@@ -103,12 +105,12 @@ class _Stages:
         for number, (cost, slack) in enumerate(zip(costs, slacks, strict=True), 1):
             Log(self._streams).remark(f"Stage {number} of {len(costs)}: {cost.origin.name}")
             later = [Defined(other.origin, None, other.expression) for other in costs[number:]]
-            stage = replace(graph, statements=[*rows, cost, *later])
+            stage = replace(graph, statements=[*rows, *self.levels, cost, *later])
             self.answers.append(answer := self._solved(stage, request, _SHARE if later else 1.0))
             if not (later and answer.has_solution) or answer.result.x is None:
                 return
             self._clock.check()
-            rows.append(_level_row(cost, answer, slack))
+            self.levels.append(_level_row(cost, answer, slack))
             request = request.starting_at(answer.model.carried_back(answer.result.x))
 
     def fill_up(self, objectives: list[Any], reason: Reason | None) -> None:
@@ -155,7 +157,7 @@ def solve_in_order(model: Any, objectives: Any, slack: Any = 0, **options: Any) 
     stages.fill_up(objectives, reason)
     answers, unproved = stages.answers, None
     for answer, objective in zip(answers, objectives, strict=True):
-        answer.leave_out_rows(objectives)
+        answer.leave_out_rows(level.origin for level in stages.levels)
         if unproved is not None:
             answer.result = _after_unproved(answer.result, *unproved)
         elif answer.has_solution and not is_optimum(answer.result):

@@ -128,7 +128,7 @@ class _Elastic:
         self.rows = [s for s in statements if isinstance(s, Row) and s.origin in weights]
         loosened = {id(row): self._loosened(row) for row in self.rows}
         parts = [weights[row] * miss for (row, _), miss in self._sides.items()]
-        total = pyo.Objective(expr=LinearExpression(parts), name="total miss")
+        total = pyo.Objective(expr=LinearExpression(parts), name="total_miss")
         total.construct()
         cost: Statement = Cost(total, None, reader.walk.node(total.expr), 1)
         self.graph: TermGraph = reader.graph([*(loosened.get(id(s), s) for s in statements), cost])

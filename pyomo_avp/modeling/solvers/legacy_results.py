@@ -9,6 +9,7 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.results.solution import SolutionSet
 
 from ...core.garbage import paused_collector
 from ...core.status import Reason, Status
@@ -30,6 +31,13 @@ _ENDINGS = {
     Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
     Status.UNKNOWN: (SolverStatus.warning, TerminationCondition.noSolution),
 }
+
+
+class _BestFirst(SolutionSet):
+    """Pyomo's `load_from` counts from zero, and its list of solutions from one."""
+
+    def __call__(self, i: int = 0) -> Any:
+        return self[i]
 
 
 def import_suffixes(model: Any) -> dict[str, Any]:
@@ -103,6 +111,8 @@ def _other_solution(answer: Answer, number: int, names: Any) -> Any:
 def _add_solutions(results: Any, answer: Answer, suffixes: set[str]) -> Any:
     """Returns their symbols."""
     solution, symbols = Solution(), SymbolMap()
+    if answer.others:
+        results.declare("solution", value=_BestFirst(), active=False)
     optimal = is_optimum(answer.result)
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
     costs = (answer.reduced_costs() if "rc" in suffixes else None) or ComponentMap()

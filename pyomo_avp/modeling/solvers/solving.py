@@ -26,11 +26,13 @@ from ...reductions.formulation.formulate import formulate
 from ...reductions.formulation.formulated import Formulation
 from ...reductions.nonlinear.piece import is_nonlinear
 from ..checking.last_check import LastCheck
-from ..reading.model_reader import read_graph, read_model
+from ..reading.components import active_components
+from ..reading.model_reader import read_components, read_graph, read_model
 from ..reading.variables import current_values
 from ..resolving.memory import Memory, memory_of
 from .answer import Answer
 from .linear_answer import LinearAnswer
+from .next_best import add_next_best
 from .unread_answer import UnreadAnswer
 
 Streams = Sequence[TextIO]
@@ -130,10 +132,20 @@ def _globally(model: Any, request: Request, streams: Streams, owner: Any) -> Ans
     return _linear(found, replace(request, values=current_values(found.variables)), streams)
 
 
+def _with_next_best(model: Any, request: Request, streams: Streams) -> Answer:
+    reader, graph = read_components(model, active_components(model))
+    request = replace(request, values=current_values(graph.variables.origins))
+    answer = answer_of_graph(graph, request, streams)
+    add_next_best(answer, reader, graph, request, partial(answer_of_graph, streams=[]))
+    return answer
+
+
 def _answer(model: Any, request: Request, streams: Streams, owner: Any) -> Answer:
     """The request gets its values once the model is read."""
     options, is_smooth = request.options, request.options.method == "smooth"
     try:
+        if options.solutions > 1 and options.method == "global":
+            return _with_next_best(model, request, streams)
         if not is_smooth:
             return _globally(model, request, streams, owner)
         values = current_values((graph := read_graph(model)).variables.origins)

@@ -28,8 +28,8 @@ from ..reading.components import active_components
 from ..reading.model_reader import read_components, without_costs
 from ..reading.refusals import brief, kind_of
 from ..reading.variables import current_values
-from .arguments import options_of
 from .data_in import data_in, expressions_of
+from .inputs import options_of
 
 # Without their bounds, integers can be branched on forever.
 _NODE_LIMIT = 20_000

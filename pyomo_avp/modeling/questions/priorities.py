@@ -29,7 +29,7 @@ from ..solvers.answer import Answer, is_optimum
 from ..solvers.legacy_results import forget_solution, legacy_results
 from ..solvers.solving import answer_of_graph
 from ..solvers.unread_answer import UnreadAnswer
-from .arguments import members_of, options_of, require_part_of
+from .inputs import members_of, options_of, require_part_of
 
 _SHARE = 0.6  # of the time that is left, for a stage that others follow
 _MOST_GAINED = 1e4  # times a point's miss of its rows: what its objective may owe to that

@@ -35,7 +35,7 @@ from ..reading.model_reader import Reader, without_costs
 from ..reading.variables import current_values, require_plain
 from ..solvers.answer import Answer
 from ..solvers.solving import answer_of_graph
-from .arguments import blocks_around, members_of, options_of
+from .inputs import blocks_around, members_of, options_of
 
 _DEFINITIONS = PiecewiseData, TransformedPiecewiseLinearFunction  # whose rows the user never wrote
 

@@ -173,4 +173,5 @@ def search_smooth(whole: MainSearch) -> None:
                 finished(local.steps(whole.x, _FIRST_MOVE))
     finally:
         if not whole.proved and whole.bound == -np.inf:
-            whole.note = Obstacles(program, whole.names).likeliest(whole.x)
+            obstacles = Obstacles(program, whole.names)
+            whole.note = obstacles.likeliest(whole.x, is_cut_short=whole.clock.stopped)

@@ -25,6 +25,7 @@ from benchmarks.models.problems import boxed_problem
 from pyomo_avp import Problem, solve, write_dat, zero_gap_problem
 
 
+@pytest.mark.slow
 def test_hostile_numbers_neither_abort_nor_mislead():
     finished = run_python(ROOT / "tests/hostile.py", len(seeds(25)))
     assert (finished.returncode, finished.stdout) == (0, "survived\n"), finished.stderr

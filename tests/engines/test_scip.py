@@ -47,6 +47,7 @@ except pyomo_avp.MissingDependencyError as error:
     assert "x*y" in second and 'pip install "pyomo-avp[scip]"' in second
 
 
+@pytest.mark.slow
 def test_it_prints_nothing_and_outlasts_a_hundred_threads():
     script = f"""{PRELUDE}
 import threading
@@ -60,6 +61,7 @@ print(*values, threading.active_count())
     assert (finished.returncode, finished.stdout, finished.stderr) == (0, "-8.0 1\n", "")
 
 
+@pytest.mark.slow
 def test_a_forked_process_has_threads_of_its_own():
     script = f"""{PRELUDE}
 import multiprocessing
@@ -77,6 +79,7 @@ def test_a_model_without_smooth_terms_does_not_load_it():
     assert run_python("-c", script).stdout == "-5.0 False\n"
 
 
+@pytest.mark.slow
 def test_a_node_limit_holds_and_the_run_repeats():
     runs = [solved(built(smooth.pools), node_limit=12) for _ in range(2)]
     facts = [(r.extra_info.nodes, r.incumbent_objective, r.objective_bound) for r in runs]

@@ -541,18 +541,56 @@ def _integral(s, x, n):
     )
 
 
+@remedy("Pass Objectives, or expressions")
+def _not_objectives(s, x, n):
+    goal = s.add(pyo.Objective(expr=x))
+    yield from calls(avp.solve_in_order, *((s.model, given) for given in (["c3"], [goal], [x + n])))
+
+
+@remedy("Pass at least one")
+def _no_objectives(s, x, n):
+    yield from calls(avp.solve_in_order, (s.model, []), (s.model, [x]))
+
+
+@remedy("Pass one of its own")
+def _of_another_model(s, x, n):
+    model = s.state(x)
+    yield from calls(avp.solve_in_order, (model.clone(), [model.cost]), (model, [model.cost]))
+
+
+@remedy("Write it as one, or leave it out")
+def _not_a_row(s, x, n):
+    logic, row = s.add(pyo.LogicalConstraint(expr=n >= 2)), s.add(pyo.Constraint(expr=n >= 2))
+    yield from calls(avp.find_repair, (s.model, [logic]), (s.model, [row]))
+
+
+@remedy("Activate it in this model and list it")
+def _not_active(s, x, n):
+    row = s.add(pyo.Constraint(expr=n >= 5))
+    for switch in (row.deactivate, row.activate):
+        switch()
+        yield from calls(avp.find_repair, (s.model, [row]))
+
+
+@remedy("Call find_conflict to see which")
+def _beyond_repair(s, x, n):
+    yield from calls(avp.find_repair, (s.state(x, n >= 5, x <= 0), s.model.c3))
+    yield from calls(avp.find_conflict, (s.model,))
+
+
 @remedy("Solve it")
 def _feasible(s, x, n):
     yield partial(avp.find_conflict, s.state(x))
     yield partial(solve, s.model)
 
 
-@remedy("Give tighter bounds to", "pass sos1=True, or solve with avp_sla")
+@remedy("Give tighter bounds to", "raise max_bound, pass sos1=True, or solve with avp_sla")
 def _no_safe_bound(s, x, n):
     x.setub(1e7)
     yield partial(apply, "avp.linearize", s.state(-abs(x - 2)))
     yield partial(solve, s.model)
     yield partial(apply, "avp.linearize", s.model.clone(), sos1=True)
+    yield partial(apply, "avp.linearize", s.model.clone(), max_bound=1e8)
     x.setub(9)
     yield partial(apply, "avp.linearize", s.model)
 

@@ -87,6 +87,7 @@ def test_a_stop_has_a_valid_bound_by_enumeration():
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, avp.ModelError, KeyboardInterrupt])
 @pytest.mark.parametrize("kind", ["integers", "ratio", "curves"])
+@pytest.mark.slow
 def test_an_error_in_the_callback_passes_and_leaves_no_thread(kind, error):
     m, calls, before = KINDS[kind](), [], set(threading.enumerate())
 
@@ -155,6 +156,7 @@ def test_what_cannot_honour_them_says_so():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_solutions_hold_and_come_best_first(kind):
     results = solved(m := KINDS[kind](), solutions=4)
     loader, found = results.solution_loader, []

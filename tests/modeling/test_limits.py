@@ -121,6 +121,7 @@ def too_large():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces RLIMIT_AS.")
+@pytest.mark.slow
 def test_a_large_expansion_is_refused_before_its_memory_is_taken():
     script = """
 import resource

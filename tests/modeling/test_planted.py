@@ -135,6 +135,7 @@ def test_switches_in_one_large_unit():
     assert proofs.count(False) <= 2 + 0.05 * len(cases)
 
 
+@pytest.mark.slow
 def test_switches_in_any_units():
     cases = [*ONCE_SWITCHED, *seeds(50)]
     proofs = [judge_in_both_units(partial(switched, seed), seed, time_limit=10) for seed in cases]
@@ -169,6 +170,7 @@ def assert_most_are_proved(build, cases, least=0.8, **options):
     assert sum(proofs) >= least * 2 * len(cases)
 
 
+@pytest.mark.slow
 def test_curves_without_scip():
     assert_most_are_proved(curved, seeds(12), scip="off")
 
@@ -190,6 +192,7 @@ def any_kind(seed):
     return [tiny, spelled, switched, curved, in_units][seed % 5](seed // 5)
 
 
+@pytest.mark.slow
 def test_every_point_on_the_way_holds_and_no_stop_claims_too_much():
     for seed in seeds(25):
         case, points = any_kind(seed), []
@@ -204,6 +207,7 @@ def test_every_point_on_the_way_holds_and_no_stop_claims_too_much():
                 assert_holds(case, seed)
 
 
+@pytest.mark.slow
 def test_a_second_objective_keeps_the_planted_point_if_the_first_does():
     for seed in seeds(25):
         case = [tiny, spelled, switched, curved][seed % 4](10 * (seed // 4))

@@ -75,6 +75,7 @@ def compare_on_planted(seed):
             x.setub(x.ub + change)
 
 
+@pytest.mark.slow
 def test_planted_models_under_edits():
     for seed in seeds(10):
         compare_on_planted(seed)

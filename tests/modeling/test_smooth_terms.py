@@ -102,6 +102,7 @@ def random_curve(seed, f):
     return lambda x: sum((float(c) or 1) * shape(x - float(at)) for shape, c, at in parts)
 
 
+@pytest.mark.slow
 def test_random_curves_against_a_grid():
     grid = np.linspace(-4, 4, 80_001).round(4)
     for seed in seeds(12):
@@ -155,6 +156,7 @@ def test_no_point_is_in_the_rows_and_the_domain(statement, scip):
         (lambda x: pyo.tan(x), (0, 3)),
     ],
 )
+@pytest.mark.slow
 def test_a_cost_that_falls_without_end_has_no_bound(cost, bounds, scip):
     results = solved(model_of(cost, bounds), scip=scip, time_limit=20)
     assert results.extra_info.status != "optimal" and results.objective_bound == -math.inf

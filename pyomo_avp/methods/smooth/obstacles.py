@@ -112,11 +112,14 @@ class Obstacles:
             return f"{self._names.term(term)} falls under 1e-9, which is its zero."
         return ""
 
-    def likeliest(self, x: Vector | None) -> str:
-        """Why a search has ended with no bound. Empty if every term has a range."""
-        gains = self._gains_without_end
+    def likeliest(self, x: Vector | None, *, is_cut_short: bool) -> str:
+        """Why a search has ended with no bound. Empty if every term has a range.
+
+        Intervals can show a pole where there is none, so a search that was stopped blames none.
+        """
+        gains, poles = self._gains_without_end, self._has_pole & (not is_cut_short)
         return (
             self._described(*self._drawn(x), x)
-            or self._described(self._has_pole & gains, self._is_endless & gains, x)
-            or self._described(self._has_pole, self._is_endless, x)
+            or self._described(poles & gains, self._is_endless & gains, x)
+            or self._described(poles, self._is_endless, x)
         )

@@ -169,10 +169,7 @@ def _repair_from(
     is_optimal = result.status is Status.OPTIMAL or not misses
     message = "The model is feasible, so nothing must give."
     if misses:
-        proof = "No smaller total will do." if is_optimal else "A smaller total may do."
-        more = "" if result.message == message_for(result.status, result.reason) else result.message
-        message = f"These must give, by a weighted total of {total:.6g}. {proof}"
-        message = f"{message} {more if is_optimal else result.message}".strip()
+        message = f"These give, by a weighted total of {total:.6g}. {result.message}"
     value = LastCheck(answer.model).values_at(result.x)
     return Repair(total, is_optimal, misses, min(bound, total), message, value)
 

@@ -25,7 +25,7 @@ from .failed_check import search_and_check
 from .incumbents import Observer
 from .reporting.conclusion import Ending, Finished, conclude
 from .reporting.log import Log
-from .tolerance import WIDE_SHARE, search_within_tolerance
+from .tolerance import WIDE_SHARE, has_no_exact_point, search_within_tolerance
 
 
 def _remembering(check: Callable[[Vector], Check]) -> Callable[[Vector], Check]:
@@ -68,7 +68,7 @@ def run(
             observer,
         )
         ending = _first_search(attempts, program, options)
-        if ending.search.bound == np.inf:
+        if has_no_exact_point(ending):
             with suppress(Stopped):  # the first proof stands
                 ending = search_within_tolerance(attempts, ending)
         finished = conclude(ending, attempts.nodes, attempts.solves)

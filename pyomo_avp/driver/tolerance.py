@@ -15,6 +15,13 @@ WIDE_SHARE, _NARROW_SHARE = 0.9, 1e-3
 _SPARE_NODES = 2000
 
 
+def has_no_exact_point(ending: Ending) -> bool:
+    """A point that passes by the tolerance alone hides that, and need not be the best such one."""
+    search, check = ending.search, ending.check
+    is_inexact = check is not None and check.excess > 0 and search.clock.request is None
+    return search.bound == np.inf or (search.claimed == np.inf and is_inexact)
+
+
 def search_within_tolerance(attempts: Attempts, empty: Ending) -> Ending:
     form, options = empty.search.form, empty.search.options
 
@@ -33,6 +40,6 @@ def search_within_tolerance(attempts: Attempts, empty: Ending) -> Ending:
         attempts.clock.check()
         neater = within(_NARROW_SHARE)
         is_cut_short = attempts.clock.stopped and neater.search.objective > ending.search.objective
-        if neater.search.has_point and not is_cut_short:
+        if neater.search.has_point and not (is_cut_short or has_no_exact_point(neater)):
             return neater
     return ending

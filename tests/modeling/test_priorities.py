@@ -70,6 +70,20 @@ def test_a_later_objective_keeps_its_domain_and_only_rows_get_duals():
     assert list(m.dual) == [m.c4]
 
 
+@pytest.mark.parametrize("miss", [1e-9, 5e-7])
+@pytest.mark.parametrize("make", [Sheet.real, Sheet.whole])
+def test_a_start_that_holds_only_within_the_tolerance_is_not_the_optimum(make, miss):
+    s = Sheet()
+    x, y, z = s.real(0, 9), s.real(0, 9), make(s, 0, 9)
+    m = s.state(-abs(z - 1), x + y == 1, x == 0.3, y == 0.7 + miss, z + x <= 8.3)
+    assert endings(solve_in_order(m, [x, m.cost])) == ["optimal"] * 2
+    assert z.value == pytest.approx(8, abs=1e-5)
+    solver = pyo.SolverFactory("avp_sla")
+    for z.ub, warm in ((0, False), (9, False), (0, False), (9, True)):
+        pyo.assert_optimal_termination(solver.solve(m, warmstart=warm))
+        assert z.value == pytest.approx(min(z.ub, 8), abs=1e-5)
+
+
 def test_a_kernel_model():
     b = pmo.block()
     b.x, b.y = pmo.variable(lb=0, ub=4), pmo.variable(lb=0, ub=4)

@@ -119,7 +119,7 @@ def test_home_and_the_plots(script, tmp_path, monkeypatch):
     monkeypatch.setattr("home.solve", lambda m: (s.results, s.gap))
     monkeypatch.setattr("sys.argv", ["plots.py", str(tmp_path)])
     runpy.run_path(str(ROOT / "models/plots.py"), run_name="__main__")
-    assert len(list(tmp_path.glob("*.png"))) == 9
+    assert len(list(tmp_path.glob("*.png"))) == 11
 
 
 def test_portfolio(script):

@@ -44,6 +44,7 @@ every_family = pytest.mark.parametrize(
 
 
 @pytest.mark.usefixtures("every_technique")
+@pytest.mark.slow
 def test_enumeration_with_every_technique_and_two_threads():
     for seed in seeds(40):
         data = small_problem(seed, integers=seed % 2) if seed % 5 else boxed_problem(2, 1, 5, seed)

@@ -55,6 +55,7 @@ def test_each_point_is_better_and_holds_on_the_model(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("reason", ["callback", "solution_limit", "objective_target"])
+@pytest.mark.slow
 def test_a_stop_keeps_that_point_and_claims_no_more(kind, reason):
     m, points = KINDS[kind](), []
     options = {"solution_limit": {reason: 1}, "objective_target": {reason: 1e15}}.get(reason, {})

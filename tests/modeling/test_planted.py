@@ -145,6 +145,7 @@ def test_switches_in_any_units():
 
 
 @pytest.mark.usefixtures("highs_alone")
+@pytest.mark.slow
 def test_highs_alone_claims_nothing_false_in_any_units():
     proofs = []
     for seed in (*ONCE_FALSE_BY_HIGHS, *seeds(12)):

@@ -98,6 +98,7 @@ def test_a_kernel_model():
     assert find_repair(b, b.rows).misses == find_repair(b).misses == {b.rows[0]: -3}
 
 
+@pytest.mark.slow
 def test_a_planted_point_needs_no_repair_and_bounds_one():
     for seed in seeds(15):
         case = Planted(seed, numbers="plain")

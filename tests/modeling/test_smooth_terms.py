@@ -116,6 +116,7 @@ def test_random_curves_against_a_grid():
 
 
 @pytest.mark.parametrize("scip", ["off", "auto"])
+@pytest.mark.slow
 def test_fifty_periods(scip):
     best = minimize_scalar(lambda x: x * math.sin(x), bounds=(297, 300), options={"xatol": 1e-9})
     assert optimum(model_of(lambda x: x * sin(x), (0, 300)), scip=scip) == best.fun

@@ -131,7 +131,8 @@ class ScipSearch:
             whole.remark(_POINTS_ONLY)
             whole.refusal = whole.refusal or f"{_POINTS_ONLY} Rescale the most extreme numbers."
         elif obstacle := self._obstacles.beyond_scip(self._last, whole.x):
-            whole.remark(f"SCIP only finds points: {obstacle}")
+            whole.remark(why := f"SCIP only finds points: {obstacle}")
+            whole.refusal = whole.refusal or why
         elif not self._is_unconfirmed(claim):
             if self._last is not None and claim.is_final and not whole.closes_gap(claim.bound):
                 whole.offer_point(self._last)

@@ -102,12 +102,16 @@ class Obstacles:
 
     @cached_property
     def _spike(self) -> str:
-        """SCIP now and then cuts one off. Its word on that is taken only if no other can be had."""
+        """SCIP now and then cuts one off. A plain decay counts too, if our own search takes it."""
         program = self._program
         is_spike = program.terms.kind == OPERATORS["exp"].kind
         is_spike &= self._ranges.lower[program.n :] < _SCIPS_ZERO
-        if not is_spike.any() or multivariate_terms(program).size:
+        if not is_spike.any():
             return ""
+        if multivariate_terms(program).size:
+            terms = program.terms
+            inner = abs(terms.arguments.matrix) @ np.append(np.zeros(program.n), terms.is_smooth)
+            is_spike &= inner[terms.start[:-1]] > 0
         for term in np.flatnonzero(is_spike & analyse(program).decreasing).tolist():
             return f"{self._names.term(term)} falls under 1e-9, which is its zero."
         return ""

@@ -35,9 +35,6 @@ class Reason(_Word):
     ERROR = "error"  # solve_many only: this problem raised
 
 
-REQUESTS = Reason.CALLBACK, Reason.OBJECTIVE_TARGET, Reason.SOLUTION_LIMIT  # to stop at a point
-
-
 class Stopped(Exception):
     """Unwinds a method when a limit is hit. The driver catches it; a user never sees it."""
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from ..core.clock import Clock
 from ..core.options import Options
 from ..core.result import Result
-from ..core.status import REQUESTS, Reason, Status, Stopped
+from ..core.status import Reason, Status, Stopped
 from ..methods.search.search import allowed_gap
 from .reporting.conclusion import ON_SCIPS_WORD, message_for, optimal_message
 from .reporting.log import Log
@@ -102,8 +102,12 @@ class _Search:
         return allowed_gap(self._options, target if target < math.inf else 0.0)
 
     @property
+    def is_asked_to_stop(self) -> bool:
+        return self._clock.request is not None
+
+    @property
     def is_stopped(self) -> bool:
-        is_limited = self.reason in _LIMITS or self._clock.request is not None
+        is_limited = self.reason in _LIMITS or self.is_asked_to_stop
         return is_limited or self.is_unbounded or self.solves >= _MOST_SOLVES
 
     def _solve(self, weights: Any, ends: Any, start: Trial | None, **gaps: Any) -> Trial:
@@ -230,7 +234,7 @@ def _verdict(search: _Search, sides: list[_Side]) -> tuple[Status, Reason, float
     if best is None and bound == math.inf:
         return Status.INFEASIBLE, Reason.PROVED, bound, ""
     is_approached = search.limit - bound <= search.gap < search.value - bound
-    if search.limit < search.value and is_approached and search.reason not in REQUESTS:
+    if search.limit < search.value and is_approached and not search.is_asked_to_stop:
         search.go_far(sides)
         status = Status.UNKNOWN if search.best is None else Status.FEASIBLE
         return status, Reason.NO_CERTIFICATE, bound, _NOT_ATTAINED

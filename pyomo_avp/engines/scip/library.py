@@ -70,9 +70,9 @@ class _Threads:
                 self._open_jobs -= 1
                 self._changed.notify_all()
 
-    def wait_until_idle(self, seconds: float = _WAIT_AT_EXIT) -> bool:
+    def wait_until_idle(self) -> None:
         with self._changed:
-            return self._changed.wait_for(lambda: not self._open_jobs, seconds)
+            self._changed.wait_for(lambda: not self._open_jobs, _WAIT_AT_EXIT)
 
 
 threads = _Threads()

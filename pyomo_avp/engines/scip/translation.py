@@ -78,8 +78,7 @@ class Translation:
     def _add_terms(self) -> None:
         program, terms, analysis = self._program, self._program.terms, analyse(self._program)
         matrix, first = program.sources.matrix, program.first_argument
-        in_smooth = np.zeros(program.sources.count, dtype=bool)
-        in_smooth[first : program.first_expression] = terms.is_smooth[terms.owner]
+        in_smooth = program.smooth_arguments()
         elsewhere = np.bincount(matrix.indices, ~in_smooth[entry_rows(matrix)], program.cost.size)
         if program.hessian is not None:
             elsewhere[program.hessian.indices] += 1

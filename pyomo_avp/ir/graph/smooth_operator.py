@@ -9,9 +9,8 @@ from ...core.arrays import Mask, Vector
 from ...core.interval_arithmetic import Derivatives, Enclosure, Jet
 from .operator import Operator
 
-_STEEPEST = (
-    1e3  # times its value: the most that a term's rounding is magnified, as near a root's edge
-)
+# Times its value: the most that a term's rounding is magnified, as near a root's edge.
+_STEEPEST = 1e3
 
 
 class Smooth(Operator):

@@ -71,6 +71,16 @@ class Program:
     def first_argument(self) -> int:
         return 1 + self.rows.count
 
+    def smooth_entries(self) -> Mask:
+        """The entries of w that are smooth terms."""
+        return np.append(np.zeros(self.n, dtype=bool), self.terms.is_smooth)
+
+    def smooth_arguments(self) -> Mask:
+        """The sources that are arguments of smooth terms."""
+        found, terms = np.zeros(self.sources.count, dtype=bool), self.terms
+        found[self.first_argument : self.first_expression] = terms.is_smooth[terms.owner]
+        return found
+
     @property
     def first_expression(self) -> int:
         return self.first_argument + self.terms.arguments.count

@@ -110,7 +110,7 @@ class Obstacles:
             return ""
         if multivariate_terms(program).size:
             terms = program.terms
-            inner = abs(terms.arguments.matrix) @ np.append(np.zeros(program.n), terms.is_smooth)
+            inner = abs(terms.arguments.matrix) @ program.smooth_entries()
             is_spike &= inner[terms.start[:-1]] > 0
         for term in np.flatnonzero(is_spike & analyse(program).decreasing).tolist():
             return f"{self._names.term(term)} falls under 1e-9, which is its zero."

@@ -5,7 +5,7 @@ Each chosen row l <= e <= u becomes l <= e − over + under <= u, and Σ w (over
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -64,10 +64,9 @@ def _is_row(component: Any) -> bool:
     return getattr(component, "ctype", None) in (pyo.Constraint, IConstraint)
 
 
-def _rows_in(given: Any, rows: list[Any], argument: str) -> list[Any]:
+def _rows_in(given: Any, rows: Collection[Any], argument: str) -> list[Any]:
     """The active rows that these constraints and blocks stand for."""
-    found, active = [], set(map(id, rows))
-    members = members_of(given, argument)
+    found, members = [], members_of(given, argument)
     for item in members:
         if isinstance(item, BlockData | IBlock):
             inside = (row for row in rows if any(b is item for b in blocks_around(row)))
@@ -77,7 +76,7 @@ def _rows_in(given: Any, rows: list[Any], argument: str) -> list[Any]:
                 f"{argument} holds {getattr(item, 'name', item)!r}, which is no Constraint, so it "
                 "has no amount to miss by. Write it as one, or leave it out."
             )
-        elif id(item) in active:
+        elif item in rows:
             found.append(item)
         elif item.active or len(members) == 1:
             raise ModelError(
@@ -112,7 +111,7 @@ def _weights(given: Any, constraints: Any, chosen: list[Any]) -> dict[Any, float
                 f"The weight of {getattr(item, 'name', item)!r} is {weight!r}. It must be a finite "
                 "number above zero: a constraint that must hold is left out of constraints."
             )
-        weights |= dict.fromkeys(_rows_in(item, chosen, "weights"), float(weight))
+        weights |= dict.fromkeys(_rows_in(item, weights, "weights"), float(weight))
     return weights
 
 
@@ -184,7 +183,7 @@ def find_repair(model: Any, constraints: Any = None, weights: Any = None, **opti
     settings = options_of(options)
     settings.refuse("find_repair")
     clock, components = Clock(settings.time_limit), active_components(model)
-    rows = [part for part in components if _is_row(part) and not is_marked(part)]
+    rows = dict.fromkeys(part for part in components if _is_row(part) and not is_marked(part))
     chosen = _rows_in(model if constraints is None else constraints, rows, "constraints")
     weights = _weights(weights, constraints, chosen)
     try:

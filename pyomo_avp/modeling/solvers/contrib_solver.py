@@ -113,14 +113,12 @@ class Loader(SolutionLoader):
     def load_import_suffixes(self) -> None:
         if not self._answer.has_solution:
             raise NoSolutionError()
-        from .legacy_results import import_suffixes
+        from .legacy_results import clear_suffixes, import_suffixes
 
-        suffixes = import_suffixes(self._pyomo_model)
-        if not self._solution_id:
-            self._answer.load_suffixes(suffixes)
-            return
-        for name in suffixes.keys() & {"dual", "rc", "slack"}:
-            suffixes[name].clear()
+        if self._solution_id:
+            clear_suffixes(self._pyomo_model)
+        else:
+            self._answer.load_suffixes(import_suffixes(self._pyomo_model))
 
 
 def require_optimal(result: "Result") -> None:

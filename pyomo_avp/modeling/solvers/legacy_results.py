@@ -56,6 +56,11 @@ def forget_solution(model: Any) -> None:
     StaleFlagManager.mark_all_as_stale()
     if hasattr(model, "solutions"):
         model.solutions.clear()
+    clear_suffixes(model)
+
+
+def clear_suffixes(model: Any) -> None:
+    """Those that a solve fills."""
     for name, suffix in import_suffixes(model).items():
         if name in ("dual", "rc", "slack"):
             suffix.clear()
@@ -138,8 +143,10 @@ def _add_solutions(results: Any, answer: Answer, suffixes: set[str]) -> Any:
         named.append((answer.model.objective.origin, "objective"))
     symbols.addSymbols(named)
     results.solution.insert(solution)
-    for number in range(len(answer.others)):
-        results.solution.insert(_other_solution(answer, number + 1, ComponentMap(named)))
+    if answer.others:
+        names = ComponentMap(named)
+        for number in range(len(answer.others)):
+            results.solution.insert(_other_solution(answer, number + 1, names))
     return symbols
 
 

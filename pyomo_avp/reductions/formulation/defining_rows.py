@@ -37,7 +37,7 @@ def defining_rows(formulation: Formulation) -> dict[Any, tuple[int, int]]:
         is_plain[part.indices] = False
     is_plain[formulation.column[formulation.listed_keys]] = False
     is_plain &= (count(is_equation) == 1) & (wants_less != wants_more)
-    is_smooth = np.append(np.zeros(program.n, dtype=bool), terms.is_smooth)
+    is_smooth = program.smooth_entries()
     has_smooth = np.bincount(row, is_smooth[column], rows.count) > 0
     entries = np.flatnonzero(is_equation & is_plain[column] & has_smooth[row])
     row, column, slope = row[entries], column[entries], slope[entries]

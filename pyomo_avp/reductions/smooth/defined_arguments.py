@@ -16,7 +16,7 @@ from .extension import Extension
 
 
 @dataclass(frozen=True)
-class Defined:
+class DefinedArguments:
     """A relaxation with the same x. It is exact where these variables equal their expressions."""
 
     program: Program
@@ -30,13 +30,11 @@ class Defined:
         return x
 
 
-def with_defined_arguments(program: Program) -> Defined:
+def with_defined_arguments(program: Program) -> DefinedArguments:
     """For each continuous v that only one row holds up, and that the model gains by lowering."""
-    terms, rows, matrix, n = program.terms, program.rows, program.sources.matrix, program.n
+    terms, rows, matrix = program.terms, program.rows, program.sources.matrix
     source, column, analysis = entry_rows(matrix), matrix.indices, analyse(program)
-    in_smooth = np.zeros(program.sources.count, dtype=bool)
-    in_smooth[program.first_argument : program.first_expression] = terms.is_smooth[terms.owner]
-    in_smooth, width = in_smooth[source], program.cost.size
+    in_smooth, width = program.smooth_arguments()[source], program.cost.size
     ways = [
         np.append(way, False) for way in (analysis.source_increasing, analysis.source_decreasing)
     ]
@@ -46,7 +44,7 @@ def with_defined_arguments(program: Program) -> Defined:
         return np.bincount(column, entries, width)[column]
 
     # Only a row of kinks and variables may define it, so that nothing comes to depend on itself.
-    is_inner = np.append(np.zeros(n, dtype=bool), terms.is_smooth)
+    is_inner = program.smooth_entries()
     for level in terms.levels:
         held = level.total(1.0 * is_inner[level.entry_column])
         is_inner[level.columns] |= level.largest(held) > 0
@@ -68,7 +66,7 @@ def with_defined_arguments(program: Program) -> Defined:
     is_one_sided = np.isinf(rows.upper[row] - rows.lower[row])
     kept = is_one_sided & (least >= program.lower[variables]) & (np.diff(rest.indptr) == 1)
     if not kept.any():
-        return Defined(program, variables[:0], expressions)
+        return DefinedArguments(program, variables[:0], expressions)
     variables, expressions = variables[kept], expressions.selected(kept)
     number = np.full(width, -1)
     number[variables] = np.arange(variables.size)
@@ -85,4 +83,4 @@ def with_defined_arguments(program: Program) -> Defined:
         error=program.sources.error + abs(moved) @ error[kept],
     )
     extended = extension.finished()
-    return Defined(extended.program, variables, extended.of(expressions))
+    return DefinedArguments(extended.program, variables, extended.of(expressions))

@@ -54,7 +54,7 @@ def outline_of(program: Program) -> Outline:
     univariate, n, width = Univariate(program), program.n, program.cost.size
     sources, count = stacked([program.sources, univariate.bases], width), program.sources.count
     matrix, rows = sources.matrix, entry_rows(sources.matrix)
-    is_smooth = np.append(np.zeros(n, dtype=bool), program.terms.is_smooth)[matrix.indices]
+    is_smooth = program.smooth_entries()[matrix.indices]
     taken = is_smooth & _live_sources(program, univariate, sources)[rows]
     family = univariate.family[matrix.indices[taken] - n]
     pairs, use = np.unique(rows[taken] * univariate.count + family, return_inverse=True)

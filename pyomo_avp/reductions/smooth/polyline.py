@@ -21,7 +21,7 @@ class Polyline:
     @property
     def slopes(self) -> list[float]:
         """Before its first vertex, between each two, and after the last."""
-        inner = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self.vertices)]
+        inner = [slope_between(a, b) for a, b in pairwise(self.vertices)]
         (before, after), ends = self.rays, inner or [a for a in self.rays if a is not None] or [0.0]
         return [ends[0] if before is None else before, *inner, ends[-1] if after is None else after]
 
